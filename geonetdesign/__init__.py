@@ -1,0 +1,1 @@
+"""Design monitoring networks by kriging."""

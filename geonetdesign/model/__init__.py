@@ -1,0 +1,1 @@
+"""What is assumed of the field: distances, covariance, trend and their fitting. Arrays only."""

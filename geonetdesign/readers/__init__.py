@@ -1,0 +1,1 @@
+"""Files and GeoDataFrames in; sites, grids and covariates out."""

@@ -1,0 +1,1 @@
+"""Frozen answers, and the neutral description of them that writers consume."""

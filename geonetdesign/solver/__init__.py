@@ -1,0 +1,1 @@
+"""Kriging, criteria, ranking, search, allocation and bounds. Arrays only."""

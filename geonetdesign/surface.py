@@ -1,0 +1,67 @@
+"""Raster grids, and values on them that need not fit in memory."""
+
+import tempfile
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geonetdesign.arrays import Array
+
+if TYPE_CHECKING:
+    from affine import Affine
+    from pyproj import CRS
+
+_BYTES_KEPT_IN_MEMORY = 32 * 2**20
+_CELLS_PER_STRIP = 2**20
+
+
+@dataclass(frozen=True)
+class RasterGrid:
+    """The layout of a raster. Its CRS may differ from the working CRS."""
+
+    crs: "CRS | None"
+    transform: "Affine"
+    width: int
+    height: int
+
+
+class Surface:
+    """A value for each cell of a grid, NaN where there is none. Large ones spill to a temporary file."""
+
+    def __init__(self, grid: RasterGrid) -> None:
+        self.grid = grid
+        self._file = tempfile.SpooledTemporaryFile(max_size=_BYTES_KEPT_IN_MEMORY)  # noqa: SIM115
+        self._rows = 0
+        weakref.finalize(self, self._file.close)
+
+    def append(self, rows: Array) -> None:
+        """Add the next whole rows, from the first row down."""
+        self._file.seek(8 * self._rows * self.grid.width)
+        self._file.write(np.ascontiguousarray(rows, dtype=np.float64).data)
+        self._rows += len(rows)
+
+    def rows(self, start: int, stop: int) -> Array:
+        """Read rows `start` to `stop`."""
+        values = np.empty((stop - start, self.grid.width))
+        self._file.seek(8 * start * self.grid.width)
+        self._file.readinto(values.data)
+        return values
+
+    def strips(self) -> Iterator[tuple[int, Array]]:
+        """Each strip of whole rows with the number of its first row, in bounded memory."""
+        step = max(1, _CELLS_PER_STRIP // self.grid.width)
+        for start in range(0, self.grid.height, step):
+            yield start, self.rows(start, min(start + step, self.grid.height))
+
+    def to_array(self) -> Array:
+        """All the values, as (height, width)."""
+        return self.rows(0, self.grid.height)
+
+    def every(self, step: int) -> Array:
+        """Every `step`-th row and column, for pictures."""
+        return np.vstack(
+            [self.rows(row, row + 1)[:, ::step].copy() for row in range(0, self.grid.height, step)]
+        )

@@ -1,0 +1,1 @@
+"""Results in; GeoPackage, GeoTIFFs, QGIS project and report out."""
