@@ -1,0 +1,42 @@
+"""The names that options take. Nothing heavy is imported, so that `--help` can list them at once."""
+
+from collections.abc import Collection
+
+from geonetdesign.errors import InputError
+
+COVARIANCES = ("exponential", "spherical", "gaussian", "matern", "powered-exponential")
+TRENDS = ("known", "constant", "linear", "quadratic")
+TRANSFORMS = ("log",)
+PARAMETERS = ("partial-sill", "range", "nugget")
+LIKELIHOODS = ("ml", "reml")
+DISTANCES = ("auto", "great-circle", "planar")
+METHODS = ("auto", "exhaustive", "exchange", "annealing", "greedy")
+CRITERIA = (
+    "max-variance",
+    "mean-variance",
+    "covariance-parameters",
+    "max-empirical",
+    "mean-empirical",
+    "mean-adjusted",
+    "trend-parameters",
+    "entropy",
+)
+CRITERION_ALIASES = {
+    "k": "max-variance",
+    "cp": "covariance-parameters",
+    "ek": "max-empirical",
+    "d": "entropy",
+}
+
+
+def choose(given: object, known: Collection[str], what: str, error: type[InputError] = InputError) -> str:
+    """The known name that `given` spells, in any case and with - or _."""
+    name = str(given).strip().lower().replace("_", "-")
+    if name not in known:
+        raise error(f"The {what} {given!r} is unknown. Use one of {', '.join(known)}.")
+    return name
+
+
+def criterion_name(given: str) -> str:
+    """The full name of a criterion given by name or alias."""
+    return choose(CRITERION_ALIASES.get(str(given).strip().lower(), given), CRITERIA, "criterion")

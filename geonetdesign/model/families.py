@@ -1,0 +1,127 @@
+"""The covariance families, each a correlation function of t = distance / range, scaled as in gstat."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import gammaln, kve
+
+from geonetdesign.arrays import Array
+
+PRACTICAL_CORRELATION = 0.05
+Curve = Callable[[Array, float], Array]
+
+
+@dataclass(frozen=True)
+class ExponentialForm:
+    """A correlation written as polynomial(s)·exp(−s), with s = t or t²; compiled code evaluates these."""
+
+    polynomial: tuple[float, ...]
+    squared: bool = False
+
+    def decay(self) -> "ExponentialForm":
+        """The same form for −t·ρ'(t)."""
+        terms = [*self.polynomial, 0.0]
+        factor = 2.0 if self.squared else 1.0
+        shifted = (factor * (terms[i] - (i + 1) * terms[i + 1]) for i in range(len(self.polynomial)))
+        return ExponentialForm((0.0, *shifted), self.squared)
+
+
+@dataclass(frozen=True)
+class Family:
+    """Every callable takes the smoothness last; families without one ignore it."""
+
+    name: str
+    correlation: Curve
+    decay: Curve
+    """−t·ρ'(t): the derivative of the correlation by the logarithm of the range."""
+    valid_on_arcs: Callable[[float], bool]
+    exponential_form: Callable[[float], ExponentialForm | None] = lambda smoothness: None
+    largest_smoothness: float | None = None
+    """None where the family has no smoothness parameter."""
+    compact: bool = False
+
+    def practical_range(self, smoothness: float) -> float:
+        """The t at which the correlation has fallen to 5 %, or to 0 where it gets there."""
+        if self.compact:
+            return 1.0
+
+        def excess(log_t: float) -> float:
+            return float(self.correlation(np.exp([log_t]), smoothness)[0]) - PRACTICAL_CORRELATION
+
+        if excess(-200) < 0 or excess(15) > 0:
+            return 0.0 if excess(-200) < 0 else math.inf
+        return math.exp(brentq(excess, -200, 15, xtol=1e-13))
+
+    def __reduce__(self) -> tuple[Callable[[str], "Family"], tuple[str]]:
+        return _family, (self.name,)
+
+
+def _bessel_term(t: Array, smoothness: float, power: float, order: float, at_zero: float) -> Array:
+    """t^power · K_order(t) over the Matern constant, in logarithms so that neither factor overflows."""
+    t = np.minimum(t, 1e4)
+    with np.errstate(all="ignore"):
+        constant = (1 - smoothness) * math.log(2) - gammaln(smoothness)
+        term = np.exp(constant + power * np.log(t) - t + np.log(kve(order, t)))
+    return np.where(np.isfinite(term), term, at_zero)
+
+
+def _matern_form(smoothness: float) -> ExponentialForm | None:
+    if smoothness not in (0.5, 1.5, 2.5, 3.5, 4.5):
+        return None
+    order = int(smoothness)
+    return ExponentialForm(
+        tuple(2**i * math.comb(order, i) / math.perm(2 * order, i) for i in range(order + 1))
+    )
+
+
+def _spherical(t: Array, smoothness: float) -> Array:
+    inside = np.minimum(t, 1.0)
+    return (1 - inside) ** 2 * (1 + inside / 2)
+
+
+_DEFINITIONS = (
+    Family(
+        "exponential",
+        correlation=lambda t, _: np.exp(-t),
+        decay=lambda t, _: t * np.exp(-t),
+        valid_on_arcs=lambda _: True,
+        exponential_form=lambda _: ExponentialForm((1.0,)),
+    ),
+    Family(
+        "spherical",
+        correlation=_spherical,
+        decay=lambda t, _: 1.5 * t * np.maximum(1 - t * t, 0.0),
+        valid_on_arcs=lambda _: True,
+        compact=True,
+    ),
+    Family(
+        "gaussian",
+        correlation=lambda t, _: np.exp(-t * t),
+        decay=lambda t, _: 2 * t * t * np.exp(-t * t),
+        valid_on_arcs=lambda _: False,
+        exponential_form=lambda _: ExponentialForm((1.0,), squared=True),
+    ),
+    Family(
+        "matern",
+        correlation=lambda t, nu: np.minimum(_bessel_term(t, nu, nu, nu, at_zero=1.0), 1.0),
+        decay=lambda t, nu: _bessel_term(t, nu, nu + 1, nu - 1, at_zero=0.0),
+        valid_on_arcs=lambda nu: nu <= 0.5,
+        exponential_form=_matern_form,
+        largest_smoothness=30.0,
+    ),
+    Family(
+        "powered-exponential",
+        correlation=lambda t, power: np.exp(-(t**power)),
+        decay=lambda t, power: power * t**power * np.exp(-(t**power)),
+        valid_on_arcs=lambda power: power <= 1,
+        largest_smoothness=2.0,
+    ),
+)
+FAMILIES = {family.name: family for family in _DEFINITIONS}
+
+
+def _family(name: str) -> Family:
+    return FAMILIES[name]

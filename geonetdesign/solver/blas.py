@@ -1,0 +1,59 @@
+"""In-place BLAS on row-major arrays.
+
+SciPy's Python wrappers hold the GIL and NumPy has neither routine, so these go through the
+function pointers that SciPy exports for Cython.
+"""
+
+import ctypes
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from geonetdesign.arrays import Array
+
+
+def _routine(name: str, arguments: int) -> "ctypes._CFuncPtr":
+    address = get_cython_function_address("scipy.linalg.cython_blas", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+
+
+_TRMM, _GEMM = _routine("dtrmm", 11), _routine("dgemm", 13)
+
+
+def _integer(value: int) -> object:
+    return ctypes.byref(ctypes.c_int(value))
+
+
+def _real(value: float) -> object:
+    return ctypes.byref(ctypes.c_double(value))
+
+
+def _require_writable(out: Array, shape: tuple[int, int]) -> None:
+    if not (
+        out.shape == shape and out.dtype == np.float64 and out.flags.c_contiguous and out.flags.writeable
+    ):
+        raise ValueError(f"BLAS needs a writable row-major float64 array of shape {shape}, not {out.shape}.")
+
+
+def multiply_rows(rows: Array, lower: Array, *, transposed: bool = False) -> Array:
+    """Replace each row r by lower·r (or lower'·r), at half the cost of a full product."""
+    lower = np.ascontiguousarray(lower, dtype=np.float64)
+    _require_writable(rows, (len(rows), len(lower)))
+    if rows.size:
+        size, count = _integer(len(lower)), _integer(len(rows))
+        mode = b"N" if transposed else b"T"
+        _TRMM(b"L", b"U", mode, b"N", size, count, _real(1), lower.ctypes.data, size, rows.ctypes.data, size)
+    return rows
+
+
+def add_product(out: Array, left: Array, right: Array, factor: float = 1.0) -> Array:
+    """out += factor · left · right', with no temporary."""
+    left, right = np.ascontiguousarray(left, dtype=np.float64), np.ascontiguousarray(right, dtype=np.float64)
+    _require_writable(out, (len(left), len(right)))
+    if left.shape[1] != right.shape[1]:
+        raise ValueError(f"Rows of {left.shape[1]} and {right.shape[1]} numbers cannot be multiplied.")
+    if out.size and left.size:
+        rows, columns, inner = _integer(len(left)), _integer(len(right)), _integer(left.shape[1])
+        operands = (right.ctypes.data, inner, left.ctypes.data, inner)
+        _GEMM(b"T", b"N", columns, rows, inner, _real(factor), *operands, _real(1), out.ctypes.data, columns)
+    return out
