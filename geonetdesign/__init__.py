@@ -1,1 +1,81 @@
-"""Design monitoring networks by kriging."""
+"""Design monitoring networks by kriging.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command
+line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from geonetdesign._version import __version__
+
+if TYPE_CHECKING:
+    from geonetdesign.errors import (
+        GeoNetDesignError,
+        GeoNetDesignWarning,
+        InfeasibleError,
+        InputError,
+        ModelError,
+        OutputError,
+    )
+    from geonetdesign.jobs.allocate import allocate
+    from geonetdesign.jobs.fit import fit
+    from geonetdesign.model.spec import Model
+    from geonetdesign.problem import Problem
+    from geonetdesign.readers.grids import grid
+    from geonetdesign.results.allocation import Allocation
+    from geonetdesign.results.design import Design
+    from geonetdesign.results.fit import Fit
+    from geonetdesign.results.ranking import Ranking
+    from geonetdesign.results.satellites import Satellites
+    from geonetdesign.results.variance_map import VarianceMap
+
+_HOMES = {
+    "Allocation": "results.allocation",
+    "Design": "results.design",
+    "Fit": "results.fit",
+    "GeoNetDesignError": "errors",
+    "GeoNetDesignWarning": "errors",
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "Model": "model.spec",
+    "ModelError": "errors",
+    "OutputError": "errors",
+    "Problem": "problem",
+    "Ranking": "results.ranking",
+    "Satellites": "results.satellites",
+    "VarianceMap": "results.variance_map",
+    "allocate": "jobs.allocate",
+    "fit": "jobs.fit",
+    "grid": "readers.grids",
+}
+__all__ = [
+    "Allocation",
+    "Design",
+    "Fit",
+    "GeoNetDesignError",
+    "GeoNetDesignWarning",
+    "InfeasibleError",
+    "InputError",
+    "Model",
+    "ModelError",
+    "OutputError",
+    "Problem",
+    "Ranking",
+    "Satellites",
+    "VarianceMap",
+    "__version__",
+    "allocate",
+    "fit",
+    "grid",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

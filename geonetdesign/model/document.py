@@ -63,7 +63,8 @@ def _check_format(version: object) -> None:
         raise ModelError(f'Its "format" is {version!r}. A model file states "format": {FORMAT}.')
     if version > FORMAT:
         raise ModelError(
-            f"It has format {version}, newer than format {FORMAT} that this version reads. Upgrade geonetdesign."
+            f"It has format {version}, newer than format {FORMAT} that this version reads. "
+            "Upgrade geonetdesign."
         )
 
 

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from geonetdesign.choices import COVARIANCES, TRANSFORMS, TRENDS, choose
 from geonetdesign.errors import ModelError
@@ -64,6 +64,8 @@ class Model:
     mean: float | None
     transform: str | None
     fit: Mapping[str, Any] | None = field(compare=False)
+    _file: ClassVar[str | None] = None
+    """Set on a model read from a file, so that a run can name that file and protect it."""
 
     def __init__(
         self,
@@ -118,17 +120,19 @@ class Model:
         return Length(self.range.value * factor, self.range.unit)
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with some parameters changed. A changed model forgets its fit, which no longer describes it."""
+        """A copy with some parameters changed. It forgets a fit that no longer describes it."""
         family = FAMILIES.get(changes.get("covariance", ""))
         if family is not None and family.largest_smoothness is None:
             changes.setdefault("smoothness", None)
         changed = dataclasses.replace(self, **changes)
         # The same covariates may be found under other paths.
         moved = {"covariates": self.covariates, "categorical": self.categorical}
+        origin = {"_file": self._file}
         alike = all(len(getattr(changed, key)) == len(names) for key, names in moved.items())
-        if "fit" in changes or (alike and dataclasses.replace(changed, **moved) == self):  # type: ignore[arg-type]
-            return changed
-        return dataclasses.replace(changed, fit=None)
+        if "fit" not in changes and not (alike and vars(changed) | moved | origin == vars(self) | origin):
+            changed = dataclasses.replace(changed, fit=None)
+        vars(changed).update(origin)
+        return changed
 
     def save(self, path: Name, *, overwrite: bool = False) -> None:
         """Write the model as model.json."""
@@ -152,7 +156,9 @@ class Model:
 
     def __repr__(self) -> str:
         given = {
-            name: value for name, value in vars(self).items() if value and name not in ("covariance", "fit")
+            name: value
+            for name, value in vars(self).items()
+            if value and name not in ("covariance", "fit", "_file")
         }
         shown = {**given, "range": str(self.range)} if self.range else given
         return (

@@ -16,6 +16,7 @@ def read_model(path: Name) -> Model:
         model = from_document(document)
     except InputError as error:
         raise ModelError(f"The model file {os.fspath(path)} cannot be used. {error}") from None
+    vars(model).update(_file=os.fspath(path))
     return anchored(model, Path(path).absolute().parent)
 
 

@@ -78,7 +78,7 @@ class PredictionCriterion(Criterion):
     def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
         if self.uses_parameters and np.isinf(network.information.log_determinant):
             return math.inf
-        pieces = (targets.sites[block] for block in blocks(len(targets), 4 * network.block_size))
+        pieces = (targets.sites[block] for block in blocks(len(targets), network.task_size))
         variance = np.concatenate(list(executor.map(type(self).variance, (self, network), pieces)))
         return float(variance.max() if self.maximum else np.average(variance, weights=targets.weights))
 

@@ -10,7 +10,7 @@ from geonetdesign.solver.kriging import REDUNDANT
 
 
 def empirical_variance(information: Information, sites: Sites, *, adjusted: bool) -> Array:
-    """σ²(x) + tr(A(x)B), Zimmerman's (4); `adjusted` adds Zhu and Stein's term for the variance's own error."""
+    """σ²(x) + tr(A(x)B), Zimmerman's (4); `adjusted` adds Zhu and Stein's term."""
     if np.isinf(information.log_determinant):
         return np.full(len(sites), np.inf)
     slopes = information.slopes(sites)

@@ -93,6 +93,11 @@ class Kriging:
         """How many sites to project at once: few enough for the cache, enough for BLAS to run flat out."""
         return max(_CACHED_NUMBERS // max(len(self.sites), 16), 512)
 
+    @property
+    def task_size(self) -> int:
+        """How many sites to hand to a worker at once: some hundredths of a second of work at least."""
+        return self.block_size * (4 if len(self.sites) > 500 else 32)
+
     def with_known_mean(self) -> "Kriging":
         """The same factor with no trend."""
         simple = copy.copy(self)
@@ -162,8 +167,8 @@ def require_estimable(basis: Array) -> None:
         singular_values = np.linalg.svd(basis, compute_uv=False)
         if singular_values[-1] <= _DEPENDENT_TREND * singular_values[0]:
             raise InestimableTrendError(
-                f"The {count} stations cannot estimate the trend's {terms} coefficients: they lie on one line "
-                f"or curve, or a covariate is constant at them or repeats another term. {remedy}"
+                f"The {count} stations cannot estimate the trend's {terms} coefficients: they lie on one "
+                f"line or curve, or a covariate is constant at them or repeats another term. {remedy}"
             )
 
 

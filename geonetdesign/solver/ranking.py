@@ -22,7 +22,7 @@ _STAGE = "Scoring candidates"
 
 def variances(kriging: Kriging, sites: Sites, executor: Executor) -> Array:
     """The kriging variance at `sites`, in parallel."""
-    pieces = (sites[block] for block in blocks(len(sites), 4 * kriging.block_size))
+    pieces = (sites[block] for block in blocks(len(sites), kriging.task_size))
     return np.concatenate([np.zeros(0), *executor.map(Kriging.variance, (kriging,), pieces)])
 
 

@@ -1,0 +1,159 @@
+"""Everything that the questions put to one Problem have in common."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geonetdesign.errors import InputError, warn
+from geonetdesign.jobs.scenario import Scenario
+from geonetdesign.progress import Progress
+from geonetdesign.readers.places import Places
+from geonetdesign.readers.study import Study
+from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.results.content import Story
+from geonetdesign.results.phrases import counted, describe_model
+from geonetdesign.results.record import Record
+from geonetdesign.solver.criteria import Criterion, PredictionCriterion
+from geonetdesign.solver.executor import Executor, open_executor
+from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.prediction import Predictor
+
+if TYPE_CHECKING:
+    from geonetdesign.readers.targets import TargetSource
+    from geonetdesign.results.content import Content
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    study: Study
+    primary: Scenario
+    """The model given first, or the fitted one. Predictions come from it."""
+    scenarios: Sequence[Scenario]
+    """The models that criteria and variance maps are averaged over."""
+    inputs: Mapping[str, Any]
+    options: Mapping[str, Any]
+    warnings: Sequence[str] = ()
+    predictor: Predictor | None = None
+    threshold: float | None = None
+    """On the model's scale."""
+    fitted: "Content | None" = None
+    """The fit's own content, where the model was fitted first."""
+    model_paths: Sequence[Path] = ()
+    seed: int = 0
+    jobs: int | None = None
+    scheduler: Any = None
+    progress: Progress | None = None
+    _loaded: dict[int, TargetBlock] = field(default_factory=dict)
+
+    def executor(self, progress: Progress | None = None) -> Executor:
+        """To be opened as a context."""
+        return open_executor(self.jobs, self.scheduler, progress or self.progress)
+
+    @property
+    def targets(self) -> "TargetSource":
+        if self.study.targets is None:
+            raise InputError(
+                "There are no targets, the places where predictions matter. Give --region with --spacing, or "
+                "--grid, or --targets."
+            )
+        return self.study.targets
+
+    def load_targets(self, step: int = 1) -> TargetBlock:
+        """The targets of every `step`-th row and column, all in memory."""
+        if step not in self._loaded:
+            block = self._reweighted(self.targets.load(step))
+            if step == 1:
+                self._require_weight(bool(block.weights.any()))
+            self._loaded.clear()
+            self._loaded[step] = block
+        return self._loaded[step]
+
+    def target_blocks(self) -> Iterator[TargetBlock]:
+        """All the targets, a strip at a time."""
+        weighted = False
+        for block in map(self._reweighted, self.targets.blocks()):
+            weighted = weighted or bool(block.weights.any())
+            yield block
+        self._require_weight(weighted)
+
+    def candidates(self, step: int = 1) -> Places:
+        """The user's candidates or, without any, the targets of every `step`-th row and column."""
+        if self.study.candidates is not None:
+            return self.study.candidates
+        if self.study.targets is None:
+            raise InputError("There are no candidates. Give --candidates, or targets to choose among.")
+        return self.load_targets(step).places
+
+    def check(self, criterion: Criterion) -> None:
+        """Refuse a criterion that means nothing here, and warn where it will pass the weights over."""
+        if criterion.name == "trend-parameters" and any(s.model.trend == "known" for s in self.scenarios):
+            raise InputError(
+                "A known mean has no trend parameters. Use another --trend or another criterion."
+            )
+        weighted = self.threshold is not None or "weights" in self.inputs
+        if weighted and isinstance(criterion, PredictionCriterion) and criterion.maximum:
+            warn(
+                f"The criterion {criterion.name} counts every target with a weight above 0 alike. Use a mean "
+                "criterion for the weights to matter."
+            )
+
+    def record(self, command: str, options: Mapping[str, Any], warnings: Sequence[str]) -> Record:
+        drawn = self.scenarios[0] is not self.primary
+        return Record(
+            command,
+            self.inputs,
+            {**self.options, **options},
+            models=[scenario.model for scenario in ([self.primary] if drawn else self.scenarios)],
+            metric=self.study.metric.name,
+            crs=None if self.study.crs is None else self.study.crs.to_string(),
+            seed=self.seed,
+            warnings=list(warnings),
+            input_paths=[*self.study.input_paths, *self.model_paths],
+            extras={"draws": len(self.scenarios)} if drawn else {},
+        )
+
+    def story(self, record: Record, **parts: Any) -> Story:
+        """A story with the set-up, the fit, the warnings and the command filled in."""
+        facts = {**parts.pop("facts", {}), **self.facts()}
+        if self.fitted is not None:
+            fit = self.fitted.story
+            parts |= {"model_figures": fit.model_figures, "model_tables": fit.model_tables}
+        return Story(facts=facts, warnings=record.warnings, command=record.command_line, **parts)
+
+    def facts(self) -> dict[str, str]:
+        model, covariance = self.primary.model, self.primary.covariance
+        like = model.range if self.fitted is None and model.fit is None else None
+        lengths = (
+            self.study.show_length(size, like) for size in (covariance.range, covariance.practical_range)
+        )
+        facts = {"Network": counted(len(self.study.network), "station"), **describe_model(model, *lengths)}
+        if self.fitted is not None:
+            facts["Model"] += f"; fitted to {self.options['value']}"
+        if len(self.scenarios) > 1:
+            drawn = self.scenarios[0] is not self.primary
+            source = "drawn from the fit's uncertainty" if drawn else "of which the first is shown"
+            facts["Averaged over"] = f"{len(self.scenarios)} models, {source}"
+        if self.threshold is not None:
+            limit = f"{self.options['threshold']:g}"
+            facts["Weights"] = f"the chance of being classed on the wrong side of {limit}"
+        return facts | self.study.describe()
+
+    def _reweighted(self, block: TargetBlock) -> TargetBlock:
+        if self.threshold is None or self.predictor is None:
+            return block
+        sites = self.primary.targets(block, unweighted_too=True).sites
+        pieces = (sites[piece] for piece in blocks(len(sites), self.predictor.kriging.task_size))
+        with Executor(self.jobs) as executor:
+            chances = executor.map(Predictor.chance_misclassified, (self.predictor, self.threshold), pieces)
+            return dataclasses.replace(block, weights=block.weights * np.concatenate([np.zeros(0), *chances]))
+
+    def _require_weight(self, weighted: bool) -> None:
+        if not weighted and self.threshold is not None:
+            raise InputError(
+                f"No target has any chance of lying on the other side of the threshold "
+                f"{self.options['threshold']:g}. Give it in the unit of the measurements, within their range."
+            )

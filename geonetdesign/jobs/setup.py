@@ -1,0 +1,145 @@
+"""From a Problem's arguments to its Setting: read the layers, and fit or draw the models."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from geonetdesign.errors import InputError, ModelError, collect_warnings
+from geonetdesign.jobs.scenario import Scenario
+from geonetdesign.jobs.setting import Setting
+from geonetdesign.model.spec import Model, Name
+from geonetdesign.progress import Progress, silent
+from geonetdesign.readers.study import Study
+from geonetdesign.results.record import model_options
+from geonetdesign.solver.executor import Executor
+
+DEFAULT_DRAWS = 20
+Models = Model | Name | Sequence[Model | Name]
+
+
+def prepare(
+    model: Models | None,
+    layers: Mapping[str, Any],
+    *,
+    value: str | None = None,
+    threshold: float | None = None,
+    robust: bool | int = False,
+    estimate: str | Sequence[str] | None = None,
+    likelihood: str = "ml",
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Setting:
+    """`layers` are the arguments of Study, less the covariates, which the model names."""
+    given = _models(model)
+    seed = require_whole(seed, "seed", least=0)
+    draws = (
+        0
+        if robust is False
+        else DEFAULT_DRAWS
+        if robust is True
+        else require_whole(robust, "number of draws", 2)
+    )
+    _check_request(given, value, threshold, draws)
+    first, fitted, predictor = given[0], None, None
+    with collect_warnings() as warnings, Executor(jobs):
+        study = Study(**layers, covariates=first.covariates, categorical=first.categorical)
+        if not first.is_complete and value is not None:
+            from geonetdesign.jobs.fit import fit_study
+
+            fit = fit_study(
+                study, first, value=value, likelihood=likelihood, jobs=jobs, progress=progress or silent
+            )
+            first, fitted = fit.model, fit._content
+        scenarios = [Scenario(each, study, estimate, likelihood) for each in (first, *given[1:])]
+        for scenario in scenarios:
+            study.check_range(scenario.covariance.range)
+        primary = scenarios[0]
+        if draws:
+            from geonetdesign.model.fitting.draws import draw_models
+
+            counted = primary.covariance.estimated
+            scenarios = [
+                Scenario(each, study, counted, likelihood) for each in draw_models(first, draws, seed)
+            ]
+        if value is not None:
+            from geonetdesign.jobs.measurements import measurements
+
+            predictor = primary.predictor(measurements(study, value, first.transform))
+    files, flags = model_options(given, with_fit=bool(draws))
+    options = {
+        **flags,
+        "value": value,
+        "threshold": threshold,
+        "robust": bool(draws) or None,
+        "draws": draws if draws not in (0, DEFAULT_DRAWS) else None,
+        "estimate": None if estimate is None else ",".join(primary.covariance.estimated),
+        "likelihood": None if primary.covariance.likelihood == "ml" else primary.covariance.likelihood,
+        "seed": seed or None,
+    }
+    return Setting(
+        study,
+        primary,
+        scenarios,
+        {**study.inputs, **files},
+        options,
+        warnings,
+        predictor,
+        math.log(threshold) if threshold is not None and first.transform == "log" else threshold,
+        fitted,
+        [Path(each._file) for each in given if each._file],
+        seed,
+        jobs,
+        scheduler,
+        progress,
+    )
+
+
+def require_whole(value: object, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"The {what} is {value!r}. Give a whole number from {least} up.")
+    return int(value)
+
+
+def _models(model: Models | None) -> list[Model]:
+    listed = model if isinstance(model, list | tuple) else [Model() if model is None else model]
+    if not listed or not all(isinstance(each, Model | str | os.PathLike) for each in listed):
+        raise ModelError(
+            f"The model is {model!r}. Give a Model, the path of a model.json, or a list of those."
+        )
+    return [each if isinstance(each, Model) else Model.load(each) for each in listed]
+
+
+def _check_request(models: Sequence[Model], value: str | None, threshold: float | None, draws: int) -> None:
+    first = models[0]
+    if len({(model.covariates, model.categorical, model.transform) for model in models}) > 1:
+        raise ModelError(
+            "Models that are averaged must share their covariates and transform, but these differ. Give "
+            "--covariate once for all of them."
+        )
+    if len(models) > 1 and (draws or not all(model.is_complete for model in models)):
+        raise ModelError(
+            "Several models must each be complete, and cannot be drawn from. Give one, or drop --robust."
+        )
+    if draws and first.is_complete and first.fit is None:
+        raise ModelError(
+            "--robust draws from a fit's uncertainty, and this model has none. Give --value and no parameters, "
+            "or an unchanged model.json written by fit."
+        )
+    if threshold is None:
+        return
+    if value is None:
+        raise InputError("A threshold needs measurements to predict from. Give --value COLUMN.")
+    if (
+        not isinstance(threshold, Real)
+        or not math.isfinite(threshold)
+        or (first.transform and threshold <= 0)
+    ):
+        raise InputError(
+            f"The threshold is {threshold!r}. Give a finite number in the unit of the measurements, and above 0 "
+            "under a log transform."
+        )

@@ -1,0 +1,215 @@
+"""One streamed pass over all the targets, for a network before and after a change."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geonetdesign.arrays import Array
+from geonetdesign.jobs.setting import Setting
+from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.solver.criteria import Criterion, KrigingVariance, Network, PredictionCriterion
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.prediction import Predictor
+from geonetdesign.solver.updating import Addition
+from geonetdesign.surface import Surface
+
+SIDES = ("before", "after")
+Key = tuple[str, str]
+"""A quantity (a criterion's name, "variance" or "prediction") and one of SIDES."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Two networks under one model. None stands for one that cannot krige, or that is not asked about."""
+
+    before: Network | None
+    after: Network | None = None
+    addition: Addition | None = None
+    """Where sites were only added, this gives the kriging variance after at almost no further cost."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    values: Mapping[str, tuple[float, float]]
+    """Each criterion before and after, averaged over the models."""
+    rasters: Mapping[str, Surface]
+    columns: Mapping[str, Array]
+    """What `rasters` would hold, where the targets are points."""
+    worst: Mapping[Key, tuple[float, float]]
+    """For each maximum criterion and side, the target that decides it, in the working CRS."""
+    count: int
+
+
+def survey(
+    setting: Setting,
+    comparisons: Sequence[Comparison],
+    criteria: Sequence[Criterion],
+    executor: Executor,
+    *,
+    predict: bool = False,
+) -> Survey:
+    """Evaluate `comparisons`, one for each of the setting's scenarios, and map their mean variance."""
+    tally = _Tally(setting, criteria, comparisons)
+    if setting.study.targets is not None or any(isinstance(c, PredictionCriterion) for c in criteria):
+        empirical = [c for c in criteria if isinstance(c, PredictionCriterion) and c.uses_parameters]
+        for network in (n for each in comparisons for n in (each.before, each.after) if n and empirical):
+            _ = network.information  # Made once here, not by each task.
+        shared = (comparisons, empirical, setting.predictor if predict else None)
+        for block, fields in _stream(setting, shared, executor):
+            tally.add(block, fields)
+    return tally.finish()
+
+
+def _stream(
+    setting: Setting, shared: tuple, executor: Executor
+) -> Iterator[tuple[TargetBlock, dict[Key, Array]]]:
+    """Each block with its (models, targets) fields. The next block is read while workers finish this one."""
+    networks = [n for each in shared[0] for n in (each.before, each.after) if n is not None]
+    size = min((network.task_size for network in networks), default=2**18)
+    under_way: deque[tuple[TargetBlock, int]] = deque()
+
+    def pieces() -> Iterator[tuple[list[Sites], Sites]]:
+        for block in setting.target_blocks():
+            each = [scenario.targets(block, unweighted_too=True).sites for scenario in setting.scenarios]
+            drawn = setting.scenarios[0] is not setting.primary
+            primary = setting.primary.targets(block, unweighted_too=True).sites if drawn else each[0]
+            slices = blocks(len(block.places), size) or [slice(0, 0)]
+            under_way.append((block, len(slices)))
+            yield from (([sites[piece] for sites in each], primary[piece]) for piece in slices)
+
+    parts: list[dict[Key, Array]] = []
+    done = 0
+    for part in executor.map(_fields, shared, pieces()):
+        parts.append(part)
+        block, expected = under_way[0]
+        cells = len(block.places) if block.valid is None else block.valid.size
+        executor.progress("Mapping the variance", done + cells * len(parts) / expected, setting.targets.size)
+        if len(parts) == expected:
+            under_way.popleft()
+            yield block, {key: np.hstack([each[key] for each in parts]) for key in part}
+            parts, done = [], done + cells
+
+
+def _fields(
+    comparisons: Sequence[Comparison],
+    empirical: Sequence[PredictionCriterion],
+    predictor: Predictor | None,
+    piece: tuple[list[Sites], Sites],
+) -> dict[Key, Array]:
+    by_model = [
+        _model_fields(each, empirical, sites) for each, sites in zip(comparisons, piece[0], strict=True)
+    ]
+    keys = [key for key in by_model[0] if all(key in fields for fields in by_model)]
+    stacked = {key: np.array([fields[key] for fields in by_model]) for key in keys}
+    if predictor is not None:
+        stacked["prediction", "before"] = predictor.predict(piece[1])[None]
+    return stacked
+
+
+def _model_fields(
+    comparison: Comparison, empirical: Sequence[PredictionCriterion], sites: Sites
+) -> dict[Key, Array]:
+    networks = {side: getattr(comparison, side) for side in SIDES if getattr(comparison, side) is not None}
+    fields = {
+        (c.name, side): c.variance(network, sites) for c in empirical for side, network in networks.items()
+    }
+    if comparison.addition is None:
+        return fields | {("variance", side): network.variance(sites) for side, network in networks.items()}
+    before, after = np.empty((2, len(sites)))
+    kriging = comparison.addition.kriging
+    for block in blocks(len(sites), kriging.block_size):
+        projected = kriging.project(sites[block])
+        before[block], after[block] = projected.variance, comparison.addition.variances(projected)[:, -1]
+    return fields | {("variance", "before"): before, ("variance", "after"): after}
+
+
+class _Tally:
+    """Running sums and maxima, and the maps so far."""
+
+    def __init__(
+        self, setting: Setting, criteria: Sequence[Criterion], comparisons: Sequence[Comparison]
+    ) -> None:
+        self._setting = setting
+        self._criteria = criteria
+        self._comparisons = comparisons
+        self._changed = any(each.after is not None or each.addition is not None for each in comparisons)
+        self._weight = 0.0
+        self._count = 0
+        self._totals: dict[Key, Array] = {}
+        self._worst: dict[Key, tuple[float, tuple[float, float]]] = {}
+        self._rasters: dict[str, Surface] = {}
+        self._columns: dict[str, Array] = {}
+
+    def add(self, block: TargetBlock, fields: Mapping[Key, Array]) -> None:
+        self._count += len(block.places)
+        self._keep_maps(block, fields)
+        if not block.weights.any():
+            return
+        self._weight += block.weights.sum()
+        for criterion in self._criteria:
+            quantity = "variance" if isinstance(criterion, KrigingVariance) else criterion.name
+            for side in SIDES:
+                if isinstance(criterion, PredictionCriterion) and (quantity, side) in fields:
+                    self._reduce((criterion.name, side), criterion.maximum, fields[quantity, side], block)
+
+    def finish(self) -> Survey:
+        values = {c.name: (self._value(c, "before"), self._value(c, "after")) for c in self._criteria}
+        worst = {key: place for key, (_, place) in self._worst.items()}
+        return Survey(values, self._rasters, self._columns, worst, self._count)
+
+    def _reduce(self, key: Key, maximum: bool, field: Array, block: TargetBlock) -> None:
+        counts = block.weights > 0
+        field = field if counts.all() else np.where(counts, field, 0.0)
+        if not maximum:
+            self._totals[key] = self._totals.get(key, 0.0) + field @ block.weights
+            return
+        self._totals[key] = np.maximum(self._totals.get(key, 0.0), field.max(axis=1))
+        mean = _over_models(field)
+        row = int(np.argmax(mean))
+        if mean[row] > self._worst.get(key, (-1.0,))[0]:
+            x, y = block.places.xy[row]
+            self._worst[key] = float(mean[row]), (float(x), float(y))
+
+    def _value(self, criterion: Criterion, side: str) -> float:
+        if isinstance(criterion, PredictionCriterion):
+            total = self._totals.get((criterion.name, side), np.array([math.inf]))
+            return float(total.mean() / (1.0 if criterion.maximum else self._weight))
+        networks = [getattr(each, side) for each in self._comparisons]
+        return float(
+            np.mean([math.inf if n is None else criterion.value(n, no_targets(n)) for n in networks])
+        )
+
+    def _keep_maps(self, block: TargetBlock, fields: Mapping[Key, Array]) -> None:
+        maps = {
+            f"variance_{side}" if self._changed else "variance": _over_models(fields["variance", side])
+            for side in SIDES
+            if ("variance", side) in fields
+        }
+        if ("prediction", "before") in fields:
+            maps["prediction"] = fields["prediction", "before"][0]
+        grid = self._setting.targets.grid
+        if grid is None or block.valid is None:
+            self._columns = maps
+            return
+        if {"variance_before", "variance_after"} <= maps.keys():
+            maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
+        for name, values in maps.items():
+            strip = np.full(block.valid.shape, np.nan)
+            strip[block.valid] = values
+            if name not in self._rasters:
+                self._rasters[name] = Surface(grid)
+            self._rasters[name].append(strip)
+
+
+def no_targets(network: Network) -> Targets:
+    """For criteria that take no notice of targets."""
+    return Targets(network.sites[:0], np.zeros(0))
+
+
+def _over_models(field: Array) -> Array:
+    return field[0] if len(field) == 1 else field.mean(axis=0)

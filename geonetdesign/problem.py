@@ -1,0 +1,130 @@
+"""The front door: a model and GIS layers go in, and results come out."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from geonetdesign.jobs.setup import Models, prepare
+from geonetdesign.model.spec import Model, Name
+from geonetdesign.progress import Progress
+from geonetdesign.readers.options import ReadOptions, Source
+from geonetdesign.units import LengthLike
+
+if TYPE_CHECKING:
+    from geonetdesign.readers.grids import Grid
+    from geonetdesign.results.ranking import Ranking
+    from geonetdesign.results.variance_map import VarianceMap
+
+
+class Problem:
+    """A network, the sites that could join it, and the places where predictions matter.
+
+    Parameters
+    ----------
+    model
+        A `Model` or the path of a model.json. With a list, criteria are averaged over the models.
+        A model that lacks its partial sill or range is fitted to `value` first.
+    network, candidates
+        Each a path, a GeoDataFrame, or an (n, 2) array of plain coordinates. Without candidates,
+        every target is one. Polygons and lines as candidates are sampled at `spacing`.
+    targets
+        A `grid`, or points.
+    weights
+        A raster, or a column of point targets, giving the importance of each target.
+    value
+        The network's column of measurements.
+    threshold
+        Weight each target by the chance that it is classed on the wrong side of this limit.
+    robust
+        Average over models drawn from the fit's uncertainty: True for 20, or a number of draws.
+    estimate, likelihood
+        Which of partial-sill, range and nugget count as estimated, and whether by ml or reml.
+    crs, input_crs, distance
+        The working CRS, the CRS of inputs that state none, and auto, great-circle or planar.
+    x_column, y_column, encoding, decimal
+        How to read tables that do not make these plain.
+    seed, jobs, scheduler
+        The random seed, the number of cores (default all), and a Dask address or Client to use instead.
+    progress
+        Called as `progress(stage, done, total)` during long work.
+
+    Examples
+    --------
+    >>> model = Model("exponential", partial_sill=1, range=100)
+    >>> problem = Problem(model, network=[[0, 0], [100, 0]], targets=[[50, 0], [50, 80], [60, 90]])
+    >>> problem.rank("mean-variance").candidates.geometry.iloc[0].wkt
+    'POINT (50 80)'
+    """
+
+    def __init__(
+        self,
+        model: Models | None = None,
+        *,
+        network: Source | None = None,
+        candidates: Source | None = None,
+        targets: "Grid | Source | None" = None,
+        weights: Name | None = None,
+        spacing: LengthLike | None = None,
+        value: str | None = None,
+        threshold: float | None = None,
+        robust: bool | int = False,
+        estimate: str | Sequence[str] | None = None,
+        likelihood: str = "ml",
+        crs: Any = None,
+        input_crs: Any = None,
+        distance: str = "auto",
+        x_column: str | None = None,
+        y_column: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        seed: int = 0,
+        jobs: int | None = None,
+        scheduler: Any = None,
+        progress: Progress | None = None,
+    ) -> None:
+        layers = {
+            "network": network,
+            "candidates": candidates,
+            "targets": targets,
+            "weights": weights,
+            "spacing": spacing,
+            "crs": crs,
+            "distance": distance,
+            "options": ReadOptions(input_crs, x_column, y_column, encoding, decimal),
+        }
+        self._setting = prepare(
+            model,
+            layers,
+            value=value,
+            threshold=threshold,
+            robust=robust,
+            estimate=estimate,
+            likelihood=likelihood,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+
+    @property
+    def model(self) -> Model:
+        """The model in use: the fitted one if it was fitted here, the first if there are several."""
+        return self._setting.primary.model
+
+    def rank(
+        self, criterion: str | Sequence[str] = "mean-variance", *more: str, progress: Progress | None = None
+    ) -> "Ranking":
+        """Score every candidate as the one addition to the network. The first criterion orders them."""
+        from geonetdesign.jobs.rank import rank
+
+        first = [criterion] if isinstance(criterion, str) else criterion
+        return rank(self._setting, [*first, *more], progress)
+
+    def map(self, *, progress: Progress | None = None) -> "VarianceMap":
+        """The kriging variance at every target and, if the problem has a `value`, the prediction."""
+        from geonetdesign.jobs.map import variance_map
+
+        return variance_map(self._setting, progress)
+
+    def __repr__(self) -> str:
+        facts = "".join(f"\n  {label}: {fact}" for label, fact in self._setting.facts().items())
+        return f"Problem{facts}"

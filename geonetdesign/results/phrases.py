@@ -1,0 +1,78 @@
+"""Numbers and models in words, the same in every result."""
+
+import math
+
+from geonetdesign.model.spec import Model
+from geonetdesign.solver.criteria import Criterion, PredictionCriterion
+
+
+def number(value: float, digits: int = 5) -> str:
+    """A value for a table; infinity means that something cannot be estimated."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "infinite"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:#.{digits}g}".rstrip(".")
+
+
+def percent(value: float) -> str:
+    if not math.isfinite(value):
+        return "-"
+    return f"{value:.2g} %" if 1e-4 <= abs(value) < 1 else f"{round(value, 1) + 0.0:.1f} %"
+
+
+def gain(criterion: Criterion, before: float, after: float) -> float:
+    """The fall from `before` in percent: of the variance, or of the determinant whose logarithm is the criterion.
+
+    NaN where there is nothing to compare with, and for entropy, whose change depends on the unit.
+    """
+    if not (math.isfinite(before) and math.isfinite(after)) or criterion.name == "entropy":
+        return math.nan
+    if isinstance(criterion, PredictionCriterion):
+        return 100 * (1 - after / before) if before > 0 else 0.0
+    return -100 * math.expm1(min(after - before, 700))
+
+
+def change(criterion: Criterion, before: float, after: float) -> str:
+    """Such as "lowers the average prediction variance by 4.5 %", to follow a subject in the singular."""
+    if math.isinf(after):
+        return f"leaves too little to work out {criterion.meaning}"
+    if math.isinf(before):
+        return f"brings {criterion.meaning} to {number(after, 4)}"
+    fall = gain(criterion, before, after)
+    if math.isnan(fall):
+        return f"takes the entropy criterion from {number(before, 4)} to {number(after, 4)}"
+    if abs(fall) < 1e-4:
+        return f"leaves {criterion.meaning} as it is"
+    return f"{'lowers' if fall > 0 else 'raises'} {criterion.meaning} by {percent(abs(fall))}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def column_name(criterion: Criterion) -> str:
+    return criterion.name.replace("-", "_")
+
+
+def describe_model(model: Model, shown_range: str, practical_range: str) -> dict[str, str]:
+    """The Model and Trend lines of a story."""
+    parts = [model.covariance]
+    if model.smoothness is not None:
+        parts.append(f"smoothness {model.smoothness:.3g}")
+    parts += [
+        f"partial sill {model.partial_sill:.4g}",
+        f"range {shown_range} (practical range {practical_range})",
+    ]
+    if model.nugget:
+        parts.append(f"nugget {model.nugget:.4g}")
+    if model.error_variance:
+        noise = model.error_variance
+        parts.append(
+            f"error variance from {noise}" if isinstance(noise, str) else f"error variance {noise:.4g}"
+        )
+    if model.anisotropy:
+        parts.append("major axis at {:.4g}°, ratio {:.3g}".format(*model.anisotropy))
+    if model.transform:
+        parts.append("on the logarithmic scale")
+    covariates = ", ".join([*model.covariates, *model.categorical])
+    trend = "known mean" if model.trend == "known" else model.trend
+    return {"Model": ", ".join(parts), "Trend": f"{trend}, with {covariates}" if covariates else trend}

@@ -1,0 +1,139 @@
+"""What was asked for in a run: enough to run it again."""
+
+import os
+import platform
+import re
+import shlex
+import subprocess
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from geonetdesign._version import __version__
+from geonetdesign.model.document import to_document
+from geonetdesign.model.spec import Model
+
+SUMMARY_FORMAT = 1
+_LIBRARIES = ("numpy", "scipy", "numba", "geopandas", "pyogrio", "pyproj", "rasterio", "shapely")
+
+
+@dataclass(frozen=True)
+class Record:
+    """The part of summary.json that every command shares."""
+
+    command: str
+    inputs: Mapping[str, Any]
+    """Flag name without dashes -> the source as text or a list of them; None for one held in memory."""
+    options: Mapping[str, Any]
+    """Every other flag -> its value. A list repeats the flag, True is a bare flag, None and False are left out."""
+    models: Sequence[Model] = ()
+    """The model used; or several, where criteria were averaged."""
+    metric: str | None = None
+    crs: str | None = None
+    seed: int | None = None
+    warnings: Sequence[str] = ()
+    input_paths: Sequence[Path] = ()
+    extras: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def arguments(self) -> list[str] | None:
+        """The command line's words, or None where an input cannot be named."""
+        if any(item is None for source in self.inputs.values() for item in _listed(source)):
+            return None
+        words = ["geonetdesign", self.command]
+        for flag, value in {**self.inputs, **self.options}.items():
+            for item in _listed(value):
+                if item is True:
+                    words.append(f"--{flag}")
+                elif item is not None and item is not False:
+                    words += [f"--{flag}", _word(item)]
+        return words
+
+    @property
+    def command_line(self) -> str | None:
+        return None if self.arguments is None else quote_command(self.arguments)
+
+    def summary(
+        self, values: Mapping[str, tuple[float, float]], lower_bound: float | None = None, **more: Any
+    ) -> dict[str, Any]:
+        """summary.json, given each criterion's (before, after) and whatever the command adds."""
+        documents = [to_document(model) for model in self.models]
+        return {
+            "format": SUMMARY_FORMAT,
+            "command": self.command,
+            "values": {name: {"before": before, "after": after} for name, (before, after) in values.items()},
+            "lower_bound": lower_bound,
+            "warnings": list(self.warnings),
+            **more,
+            "inputs": dict(self.inputs),
+            "options": {flag: _plain(value) for flag, value in self.options.items() if value is not None},
+            "arguments": self.arguments,
+            "model": documents[0] if documents else None,
+            **({"models": documents} if len(documents) > 1 else {}),
+            **self.extras,
+            "metric": self.metric,
+            "crs": self.crs,
+            "seed": self.seed,
+            "versions": _versions(),
+        }
+
+
+def model_options(
+    models: Sequence[Model], *, with_fit: bool = False
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The inputs and options that state these models. Flags do for one, unless its fit is needed too."""
+    flags = [_model_flags(model) for model in models]
+    shared = {flag: value for flag, value in flags[0].items() if all(other[flag] == value for other in flags)}
+    needs_files = len(models) > 1 or (with_fit and models[0].is_complete)
+    return ({"model": [model._file for model in models]} if needs_files else {}), shared
+
+
+def quote_command(words: Sequence[str]) -> str:
+    """The words as this system's shell needs them."""
+    if os.name != "nt":
+        return shlex.join(words)
+    # list2cmdline leaves the shell's own special characters bare unless the word holds a space.
+    return " ".join(
+        f'"{word}"' if re.search(r"[|&<>^()]", word) and '"' not in word else subprocess.list2cmdline([word])
+        for word in words
+    )
+
+
+def _model_flags(model: Model) -> dict[str, Any]:
+    return {
+        "covariance": model.covariance,
+        "partial-sill": model.partial_sill,
+        "range": model.range,
+        "nugget": (model.nugget or None) if model.is_complete and model._file is None else model.nugget,
+        "error-variance": model.error_variance or (None if model._file is None else 0),
+        "smoothness": model.smoothness,
+        "anisotropy": model.anisotropy and ",".join(map(_word, model.anisotropy)),
+        "trend": model.trend,
+        "covariate": list(model.covariates) or None,
+        "categorical": list(model.categorical) or None,
+        "mean": model.mean,
+        "transform": model.transform,
+    }
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _word(value: Any) -> str:
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, bool | int | float) else str(value)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"geonetdesign": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,32 @@
+"""Predictions from measurements."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from geonetdesign.arrays import Array
+from geonetdesign.model.sites import Sites
+from geonetdesign.solver.kriging import Kriging, blocks
+
+
+class Predictor:
+    """Zimmerman's (1) in its dual form, which costs O(n) a site."""
+
+    def __init__(self, kriging: Kriging, values: Array, known_mean: float = 0.0) -> None:
+        self.kriging = kriging
+        self._known_mean = known_mean
+        whitened = kriging.whitener @ (values - known_mean)
+        spanned = kriging.trend_span.T @ whitened
+        self._coefficients = kriging.trend_whitener @ spanned
+        self._loadings = kriging.whitener.T @ (whitened - kriging.trend_span @ spanned)
+
+    def predict(self, sites: Sites) -> Array:
+        prediction = self._known_mean + sites.basis @ self._coefficients
+        for block in blocks(len(sites), self.kriging.block_size):
+            covariances = self.kriging.covariance.between(sites.position[block], self.kriging.sites.position)
+            prediction[block] += covariances @ self._loadings
+        return prediction
+
+    def chance_misclassified(self, threshold: float, sites: Sites) -> Array:
+        """The chance that the field lies on the other side of `threshold` from its prediction."""
+        margin, spread = np.abs(self.predict(sites) - threshold), np.sqrt(self.kriging.variance(sites))
+        return ndtr(-np.divide(margin, spread, out=np.full(len(sites), np.inf), where=spread > 0))
