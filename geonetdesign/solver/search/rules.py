@@ -1,0 +1,214 @@
+"""The constraints, restated for lists of changes and in a form that compiled loops can read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.compiled import compiled
+from geonetdesign.solver.search.task import SearchTask
+
+# Sites exactly the spacing apart, and costs that sum exactly to the budget, must survive round-off.
+_SLACK = 1e-12
+
+
+class Rules(NamedTuple):
+    """Arrays have one row a change."""
+
+    closes: Mask
+    usable: Mask
+    position: Array
+    error_free: Mask
+    crowding: Indices
+    """How many stations lie within the spacing of a candidate, and must all close to let it in."""
+    cost: Array
+    zones: Array
+    """(changes, z): what the change does to each zone's count."""
+    least: Array
+    """With `most`: limits on the net change of each zone's count."""
+    most: Array
+    budget: float
+    spacing: float
+    """As a straight line, and 0 for none."""
+    tolerance: float
+    add: int
+    remove: int
+
+    def among(self, changes: Indices) -> "Rules":
+        """The same rules for some of the changes, numbered afresh."""
+        names = ("closes", "usable", "position", "error_free", "crowding", "cost", "zones")
+        return self._replace(**{name: getattr(self, name)[changes] for name in names})
+
+
+def rules_of(task: SearchTask) -> Rules:
+    first, constraints = task.instances[0], task.constraints
+    count, metric = task.candidate_count, first.covariance.metric
+    position = np.concatenate([first.candidates.position, first.stations.position]).astype(float)
+    closes = np.arange(len(position)) >= count
+    error_free = np.any(
+        [(one.candidates + one.stations).error_variance == 0 for one in task.instances], axis=0
+    )
+    removable = (
+        np.ones(len(first.stations), bool) if task.removable is None else np.array(task.removable, bool)
+    )
+    removable &= task.remove > 0
+    spacing = metric.straight(constraints.min_spacing) * (1 - _SLACK)
+    spacing = max(spacing - 4 * float(np.spacing(np.abs(position).max(initial=0))), 0.0)
+
+    def stations_within(which: Mask, radius: float) -> Indices:
+        if not (radius and count and which.any()):
+            return np.zeros(count, dtype=np.intp)
+        tree = KDTree(position[count:][which])
+        return tree.query_ball_point(position[:count], np.nextafter(radius, 0), return_length=True)
+
+    crowding = stations_within(np.ones_like(removable), spacing)
+    # On an error-free station a candidate either adds nothing or only undoes a closure.
+    usable = (stations_within(error_free[count:], metric.tolerance) == 0) & (task.add > 0)
+    usable &= (stations_within(~removable, spacing) == 0) & (crowding <= task.remove)
+    cost, budget = np.zeros(len(position)), np.inf
+    if constraints.cost is not None and constraints.budget is not None:
+        cost[:count], budget = constraints.cost, constraints.budget + _SLACK * abs(constraints.budget)
+    return Rules(
+        closes,
+        np.concatenate([usable, removable]),
+        position,
+        error_free,
+        np.concatenate([crowding, np.zeros(len(removable))]).astype(np.intp),
+        cost,
+        *_zone_limits(task, len(position)),
+        float(budget),
+        float(spacing),
+        float(metric.tolerance),
+        int(task.add),
+        int(task.remove),
+    )
+
+
+def _zone_limits(task: SearchTask, changes: int) -> tuple[Array, Array, Array]:
+    zones = task.constraints.zones
+    if zones is None:
+        return np.zeros((changes, 0)), np.zeros(0), np.zeros(0)
+    present = zones.stations.sum(axis=0).astype(float)
+    effect = np.concatenate([1.0 * zones.candidates, -1.0 * zones.stations])
+    return np.ascontiguousarray(effect), zones.least - present, zones.most - present
+
+
+@compiled
+def _squared_distance(position: Array, first: int, second: int) -> float:
+    total = 0.0
+    for axis in range(position.shape[1]):
+        total += (position[first, axis] - position[second, axis]) ** 2
+    return total
+
+
+@compiled
+def _has_room(rules: Rules, design: Indices, slot: int) -> bool:
+    """Whether the added site in `slot` keeps its distance from the rest of the design and the stations."""
+    site, cleared = design[slot], 0
+    for other in range(len(design)):
+        change = design[other]
+        gap = _squared_distance(rules.position, site, change)
+        if other == slot or gap >= max(rules.spacing, rules.tolerance) ** 2:
+            continue
+        if rules.closes[change]:
+            if gap < rules.tolerance**2:
+                return False
+            cleared += 1
+        elif change == site or rules.spacing > 0 or rules.error_free[site] or rules.error_free[change]:
+            return False
+    return cleared == rules.crowding[site]
+
+
+@compiled
+def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
+    """Whether the constraints that `slot` touches still hold, now that its change is no longer `former`."""
+    change, spent = design[slot], 0.0
+    for other in range(len(design)):
+        spent += rules.cost[design[other]]
+        if other != slot and design[other] == change:
+            return False
+    if spent > rules.budget:
+        return False
+    for zone in range(len(rules.least)):
+        if rules.zones[change, zone] != rules.zones[former, zone]:
+            count = 0.0
+            for other in range(len(design)):
+                count += rules.zones[design[other], zone]
+            if not rules.least[zone] <= count <= rules.most[zone]:
+                return False
+    for other in range(len(design)):
+        affected = other == slot or rules.closes[change]
+        if affected and not rules.closes[design[other]] and not _has_room(rules, design, other):
+            return False
+    return True
+
+
+def is_feasible(rules: Rules, design: Indices) -> bool:
+    """Whether a design is complete and breaks no constraint."""
+    counts = rules.zones[design].sum(axis=0)
+    return bool(
+        len(design) == rules.add + rules.remove
+        and rules.closes[design].sum() == rules.remove
+        and rules.usable[design].all()
+        and ((rules.least <= counts) & (counts <= rules.most)).all()
+        and all(allows(rules, design, slot, design[slot]) for slot in range(len(design)))
+    )
+
+
+class Draft:
+    """A design under construction, closures first, that knows which changes may come next."""
+
+    def __init__(self, rules: Rules, changes: Indices | None = None) -> None:
+        self.rules = rules
+        self.design: Indices = np.zeros(0, dtype=np.intp)
+        self._free = rules.usable.copy()
+        self._crowding = rules.crowding.copy()
+        for change in () if changes is None else changes:
+            self.take(change)
+
+    @property
+    def missing(self) -> int:
+        return self.rules.add + self.rules.remove - len(self.design)
+
+    @property
+    def closing(self) -> bool:
+        """Whether the next change is a closure."""
+        return bool(self.rules.closes[self.design].sum() < self.rules.remove)
+
+    @property
+    def counts(self) -> Array:
+        return self.rules.zones[self.design].sum(axis=0)
+
+    def take(self, change: int) -> None:
+        rules = self.rules
+        self.design = np.append(self.design, change)
+        offsets = rules.position - rules.position[change]
+        gaps = np.einsum("ij,ij->i", offsets, offsets)
+        near, same = gaps < rules.spacing**2, gaps < rules.tolerance**2
+        if rules.closes[change]:
+            self._crowding -= near
+            self._free &= ~same | rules.closes
+        else:
+            clash = near | same & (rules.error_free | rules.error_free[change])
+            self._free &= ~np.where(rules.closes, same, clash)
+        self._free[change] = False
+
+    def options(self) -> Indices:
+        """The next changes that break nothing yet. For the last change, that is the whole test."""
+        rules, closing = self.rules, self.closing
+        closures = rules.remove - int(rules.closes[self.design].sum())
+        additions = self.missing - closures
+        options = np.flatnonzero(self._free & (rules.closes == closing) & (self._crowding <= 0))
+        if len(rules.least):
+            counts = self.counts + rules.zones[options]
+            reachable = counts + additions - (not closing) >= rules.least
+            options = options[(reachable & (counts - closures + closing <= rules.most)).all(axis=1)]
+        if np.isfinite(rules.budget):
+            options = options[self._affordable(options, additions - (not closing))]
+        return options
+
+    def _affordable(self, options: Indices, later: int) -> Mask:
+        cost = self.rules.cost
+        cheapest = np.sort(cost[self._free & ~self.rules.closes])[:later].sum() if later else 0.0
+        return cost[self.design].sum() + cost[options] + cheapest <= self.rules.budget
