@@ -1,0 +1,92 @@
+"""Certificates: values that no design of a given size from given candidates can go below."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from geonetdesign.arrays import Indices
+from geonetdesign.model.covariance import Covariance
+from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.solver.bounds.entropy import entropy_bounds
+from geonetdesign.solver.bounds.relaxation import Effort
+from geonetdesign.solver.bounds.residual import Residual
+from geonetdesign.solver.bounds.variance import MAXIMUM_TARGETS, max_variance_bounds, mean_variance_bounds
+from geonetdesign.solver.criteria import Criterion
+from geonetdesign.solver.executor import blas_threads, core_count
+
+__all__ = ["BOUNDED", "MOST_CANDIDATES", "MOST_PAIRS", "Bound", "is_cheap", "lower_bound"]
+
+BOUNDED = ("mean-variance", "max-variance", "entropy")
+MOST_CANDIDATES = 4000
+MOST_PAIRS = 10**9
+"""Candidates times targets, for the mean variance."""
+_CHEAP_CANDIDATES = 800
+_CHEAP_OPERATIONS = 2e10
+# Taken off every bound, so that round-off cannot lift it above an optimum that it equals.
+_MARGIN = 1e-9
+
+
+@dataclass(frozen=True)
+class Bound:
+    value: float | None
+    method: str | None = None
+    reason: str | None = None
+    """Why there is no value."""
+
+
+def is_cheap(criterion: Criterion, kept: Sites, candidates: Sites, targets: Targets) -> bool:
+    """Whether a bound applies and takes no more than a few seconds."""
+    counted = {"mean-variance": len(targets), "max-variance": min(len(targets), MAXIMUM_TARGETS)}
+    operations = (counted.get(criterion.name, 0) + len(kept)) * (len(kept) + len(candidates)) ** 2
+    return (
+        criterion.name in BOUNDED and len(candidates) <= _CHEAP_CANDIDATES and operations <= _CHEAP_OPERATIONS
+    )
+
+
+def lower_bound(
+    criterion: Criterion,
+    covariance: Covariance,
+    kept: Sites,
+    candidates: Sites,
+    targets: Targets,
+    add: int,
+    *,
+    design: Indices | None = None,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+) -> Bound:
+    """The best bound found on the criterion of `kept` plus any `add` candidates.
+
+    It holds under any further constraints, and however early the work stops. A good `design` only
+    helps to choose the targets that a bound on the maximum rests on.
+    """
+    if criterion.name not in BOUNDED:
+        return Bound(
+            None, reason=f"No lower bound is known for {criterion.name}, only for {', '.join(BOUNDED)}."
+        )
+    if len(candidates) > MOST_CANDIDATES:
+        reason = f"Lower bounds stop at {MOST_CANDIDATES:,} candidates, and there are {len(candidates):,}."
+        return Bound(None, reason=reason)
+    if criterion.name == "mean-variance" and len(candidates) * len(targets) > MOST_PAIRS:
+        return Bound(None, reason=f"Lower bounds stop at {MOST_PAIRS:,} pairs of a candidate and a target.")
+    effort = Effort(math.inf if time_limit is None else time.monotonic() + time_limit)
+    with blas_threads().limit(limits=core_count(jobs)):
+        residual = Residual(covariance, kept, candidates)
+        if criterion.name == "entropy":
+            found = entropy_bounds(residual, add, effort)
+        elif criterion.name == "mean-variance":
+            found = mean_variance_bounds(residual, targets, add, effort)
+        else:
+            chosen = None if design is None else kept + candidates[np.asarray(design, dtype=np.intp)]
+            found = max_variance_bounds(residual, targets, add, chosen, effort)
+    finite = {method: value for method, value in found.items() if math.isfinite(value)}
+    if not finite:
+        return Bound(
+            None, reason="No lower bound applies, as the candidates' covariance is too near singular."
+        )
+    method = max(finite, key=finite.__getitem__)
+    if criterion.name == "entropy":
+        return Bound(finite[method] - _MARGIN * (1 + abs(finite[method])), method)
+    return Bound(max(finite[method] - _MARGIN * covariance.sill, 0.0), method)

@@ -1,0 +1,60 @@
+"""Bounds on −ln det S."""
+
+import math
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import minimize_scalar
+
+from geonetdesign.arrays import Array
+from geonetdesign.solver.bounds.relaxation import Effort, Tangent, descend
+from geonetdesign.solver.bounds.residual import Residual
+
+_TOLERANCE = 1e-3
+# The relaxation squares the covariance, so it is trusted only where half the digits are to spare.
+_WELL_CONDITIONED = 1e-5
+
+
+def entropy_bounds(residual: Residual, count: int, effort: Effort) -> dict[str, float]:
+    """No n rows have a determinant above the product of the n largest eigenvalues, or of their variances."""
+    size, kept = len(residual), -residual.kept.log_determinant
+    if count == 0 or count > size:
+        return {"no choice": kept} if count == 0 else {}
+    eigenvalues = np.linalg.eigvalsh(residual.covariance)[::-1]
+    leading = np.maximum(eigenvalues[:count], 0.0) + size * 1e-15 * residual.sill
+    bounds = {
+        "eigenvalues": kept - np.log(leading).sum(),
+        "variances": kept - np.log(np.sort(np.diag(residual.covariance))[-count:]).sum(),
+    }
+    if count < size and leading[-1] > _WELL_CONDITIONED * leading[0]:
+        scale = _best_scale(eigenvalues, count)
+        scaled = scale * residual.covariance
+        start = np.full(size, count / size)
+        relaxed, _ = descend(
+            lambda w: _linx(scaled, w), start, count, _TOLERANCE, effort.steps(4 * size**3), effort
+        )
+        bounds["convex relaxation"] = kept + relaxed + count * math.log(scale) - 1e-6 * count
+    return bounds
+
+
+def _linx(covariance: Array, weights: Array) -> Tangent:
+    """Anstreicher's −½ ln det(C·diag(w)·C + diag(1 − w)): convex, and −ln det of the chosen rows at 0/1 weights."""
+    factor = cholesky(
+        (covariance * weights) @ covariance + np.diag(1 - weights), lower=True, check_finite=False
+    )
+    inverse = solve_triangular(factor, np.eye(len(weights)), lower=True, check_finite=False)
+    value = float(-np.log(np.diag(factor)).sum())
+    return Tangent(value, value, ((inverse**2).sum(axis=0) - ((inverse @ covariance) ** 2).sum(axis=0)) / 2)
+
+
+def _best_scale(eigenvalues: Array, count: int) -> float:
+    """Any scaling of the covariance gives a bound; this one is tightest at equal weights."""
+    share = count / len(eigenvalues)
+
+    def log_determinant(log_scale: float) -> float:
+        return (
+            np.log(share * (math.exp(log_scale) * eigenvalues) ** 2 + 1 - share).sum() / 2 - count * log_scale
+        )
+
+    middle = -math.log(eigenvalues[count - 1])
+    return math.exp(minimize_scalar(log_determinant, bounds=(middle - 3, middle + 3), method="bounded").x)

@@ -1,0 +1,48 @@
+"""The design problem that is left once the kept stations have been measured."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geonetdesign.arrays import Array
+from geonetdesign.model.covariance import Covariance
+from geonetdesign.model.sites import Sites, coincident_groups
+from geonetdesign.solver.kriging import REDUNDANT, Kriging
+
+
+class Residual:
+    """Covariances given the kept stations and a known mean; the trend is carried beside them."""
+
+    def __init__(self, covariance: Covariance, kept: Sites, candidates: Sites) -> None:
+        self.sill = covariance.sill
+        self.kept = Kriging(covariance, replace(kept, basis=kept.basis[:, :0]))
+        self._whitened_basis = self.kept.whitener @ kept.basis
+        self.trend_information = self._whitened_basis.T @ self._whitened_basis
+        projected = self.kept.project(_distinct(candidates, covariance.metric.tolerance))
+        useful = projected.simple_variance + projected.sites.error_variance > REDUNDANT * self.sill
+        self._candidates = projected = projected[useful]
+        self.covariance = self.kept.error_covariance(projected, projected) + np.diag(
+            projected.sites.error_variance
+        )
+        """Of measurements at the candidates that could add something."""
+        self.basis = projected.sites.basis - projected.explained @ self._whitened_basis
+
+    def __len__(self) -> int:
+        return len(self.covariance)
+
+    def towards(self, targets: Sites) -> tuple[Array, Array]:
+        """The targets' variances, and a column each of its covariances with the candidates above its trend row."""
+        projected = self.kept.project(targets)
+        basis = targets.basis - projected.explained @ self._whitened_basis
+        return projected.variance, np.vstack(
+            [self.kept.error_covariance(self._candidates, projected), basis.T]
+        )
+
+
+def _distinct(candidates: Sites, tolerance: float) -> Sites:
+    """Without exact, error-free repeats, of which a design could use only one."""
+    groups = coincident_groups(candidates.position, tolerance)
+    first = np.unique(groups, return_index=True)[1][groups]
+    exact = (candidates.error_variance == 0) & (candidates.error_variance[first] == 0)
+    alike = (candidates.basis == candidates.basis[first]).all(axis=1)
+    return candidates[~(exact & alike) | (first == np.arange(len(candidates)))]

@@ -1,0 +1,184 @@
+"""Bounds on the mean and the largest kriging variance."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, eigh
+from scipy.special import logsumexp, softmax
+
+from geonetdesign.arrays import Array
+from geonetdesign.errors import ModelError
+from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.solver.bounds.relaxation import Effort, Tangent, descend
+from geonetdesign.solver.bounds.residual import Residual
+from geonetdesign.solver.kriging import Kriging, blocks
+
+MAXIMUM_TARGETS = 1200
+"""A bound on the maximum over some of the targets holds for all of them."""
+_EIGENVALUE_TARGETS = 4000
+_USABLE_NOISE = 1e-7
+_TOLERANCE = 5e-4
+_SHARPNESS = (15.0, 60.0, 240.0)
+
+
+class VirtualNoise:
+    """Pázman and Müller's relaxation: weight w adds noise κ(1/w − 1) to a candidate.
+
+    The variance is then convex in w, provided that the candidates' covariance less diag(κ) stays
+    positive semidefinite. That is their covariance given the kept stations, whose eigenvalues are
+    smaller than those of their plain covariance. Rows are scaled here so that κ is 1.
+    """
+
+    def __init__(self, residual: Residual, noise: Array) -> None:
+        self._scale = 1 / np.sqrt(noise)
+        self._shared = residual.covariance * np.outer(self._scale, self._scale) - np.eye(len(noise))
+        self._basis = residual.basis * self._scale[:, None]
+        self._information = residual.trend_information
+
+    @classmethod
+    def of(cls, residual: Residual) -> "VirtualNoise | None":
+        """With κ equal everywhere or in proportion to each leave-one-out variance, whichever is larger overall."""
+        if not len(residual):
+            return None
+        values, vectors = np.linalg.eigh(residual.covariance)
+        if values[0] < _USABLE_NOISE * residual.sill:
+            return None
+        alone = 1 / (vectors**2 @ (1 / values))
+        share = eigh(
+            residual.covariance / np.sqrt(np.outer(alone, alone)), eigvals_only=True, subset_by_index=(0, 0)
+        )
+        noise = max(np.full(len(values), values[0]), share * alone, key=lambda each: np.log(each).sum())
+        return cls(residual, 0.999 * noise)
+
+    def solve(self, weights: Array, columns: Array) -> tuple[Array, Array]:
+        """For each column: the variance explained, and λᵢ/wᵢ, whose square is minus the variance's slope in wᵢ."""
+        root, size = np.sqrt(weights), len(weights)
+        covariances, trend = columns[:size] * self._scale[:, None], columns[size:]
+        factor = cho_factor(
+            self._shared * np.outer(root, root) + np.eye(size), lower=True, check_finite=False
+        )
+        sides = root[:, None] * np.hstack([self._basis, covariances])
+        spread, simple = np.hsplit(root[:, None] * cho_solve(factor, sides, check_finite=False), [len(trend)])
+        missed = trend - self._basis.T @ simple
+        multipliers = _solve_trend(self._information + self._basis.T @ spread, missed)
+        explained = (simple * covariances).sum(axis=0) - (missed * multipliers).sum(axis=0)
+        return explained, covariances + self._basis @ multipliers - self._shared @ (
+            simple + spread @ multipliers
+        )
+
+
+def mean_variance_bounds(
+    residual: Residual, targets: Targets, count: int, effort: Effort
+) -> dict[str, float]:
+    count, shares = min(count, len(residual)), targets.weights / targets.weights.sum()
+    relaxed = VirtualNoise.of(residual)
+    if relaxed is None:
+        return _spectrum_of_targets(residual, targets.sites, shares, count)
+    present, columns = _summed_columns(residual, targets.sites, shares)
+
+    def tangent(weights: Array) -> Tangent:
+        explained, slopes = relaxed.solve(weights, columns)
+        return Tangent(present - explained.sum(), present - explained.sum(), -np.vecdot(slopes, slopes))
+
+    spectral = present - _explainable(residual, columns, count)
+    convex = _relax([tangent], residual, columns, count, _TOLERANCE * max(spectral, 1e-6 * present), effort)
+    return {"eigenvalues": spectral, "convex relaxation": convex}
+
+
+def max_variance_bounds(
+    residual: Residual, targets: Targets, count: int, design: Sites | None, effort: Effort
+) -> dict[str, float]:
+    """Every weighting of the targets gives a mean that the maximum cannot be under."""
+    count, sites = min(count, len(residual)), _witnesses(residual, targets.sites, design)
+    shares = np.full(len(sites), 1 / len(sites))
+    relaxed = VirtualNoise.of(residual)
+    if relaxed is None:
+        return _spectrum_of_targets(residual, sites, shares, count)
+    present, columns = residual.towards(sites)
+    spectral = present.mean() - _explainable(residual, columns * np.sqrt(shares), count)
+    try:
+        everything = float((present - relaxed.solve(np.ones(len(residual)), columns)[0]).max())
+    except np.linalg.LinAlgError:
+        return {"eigenvalues": spectral}
+    size = max(spectral, everything, 1e-6 * residual.sill)
+
+    def tangent(sharpness: float, weights: Array) -> Tangent:
+        explained, slopes = relaxed.solve(weights, columns)
+        variance = present - explained
+        emphasis = softmax(sharpness * variance)
+        return Tangent(
+            logsumexp(sharpness * variance) / sharpness, emphasis @ variance, -(slopes**2) @ emphasis
+        )
+
+    stages = [partial(tangent, sharpness / size) for sharpness in _SHARPNESS]
+    convex = _relax(stages, residual, columns, count, 10 * _TOLERANCE * size, effort)
+    return {"eigenvalues": spectral, "all candidates": everything, "convex relaxation": convex}
+
+
+def _relax(
+    stages: list[Callable[[Array], Tangent]],
+    residual: Residual,
+    columns: Array,
+    count: int,
+    tolerance: float,
+    effort: Effort,
+) -> float:
+    size, best = len(residual), -math.inf
+    steps = effort.steps(size**2 * (size / 3 + 4 * columns.shape[1])) // len(stages)
+    weights = np.full(size, count / size)
+    for stage in stages:
+        bound, weights = descend(stage, weights, count, tolerance, steps, effort)
+        best = max(best, bound)
+    return best
+
+
+def _solve_trend(information: Array, missed: Array) -> Array:
+    if not len(information):
+        return missed
+    values, vectors = np.linalg.eigh(information)
+    if not values[0] > 1e-9 * values[-1]:
+        raise np.linalg.LinAlgError("These weights cannot estimate the trend.")
+    return vectors @ (vectors.T @ missed / values[:, None])
+
+
+def _summed_columns(residual: Residual, sites: Sites, shares: Array) -> tuple[float, Array]:
+    """The mean variance, and at most a square of columns with the same weighted products as all the targets'."""
+    present, columns = 0.0, np.zeros((len(residual) + residual.basis.shape[1], 0))
+    for block in blocks(len(sites), max(4096, 2 * len(columns))):
+        variance, more = residual.towards(sites[block])
+        present += shares[block] @ variance
+        columns = np.hstack([columns, more * np.sqrt(shares[block])])
+        if columns.shape[1] > len(columns):
+            columns = np.linalg.qr(columns.T, mode="r").T
+    return present, columns
+
+
+def _explainable(residual: Residual, columns: Array, count: int) -> float:
+    """n measurements explain at most the n largest eigenvalues of what all the candidates explain."""
+    whitened = np.linalg.solve(np.linalg.cholesky(residual.covariance), columns[: len(residual)])
+    return float(np.linalg.eigvalsh(whitened @ whitened.T)[::-1][:count].sum())
+
+
+def _spectrum_of_targets(residual: Residual, sites: Sites, shares: Array, count: int) -> dict[str, float]:
+    """The same from the targets' own covariance, which needs no inverse of the candidates'."""
+    if len(sites) > _EIGENVALUE_TARGETS:
+        return {}
+    projected = residual.kept.project(sites)
+    weighted = residual.kept.error_covariance(projected, projected) * np.sqrt(np.outer(shares, shares))
+    return {"eigenvalues": float(np.linalg.eigvalsh(weighted)[::-1][count:].sum())}
+
+
+def _witnesses(residual: Residual, sites: Sites, design: Sites | None) -> Sites:
+    """An even spread of the targets, and those where a good design is weakest."""
+    if len(sites) <= MAXIMUM_TARGETS:
+        return sites
+    spread = np.random.default_rng(0).choice(len(sites), 2 * MAXIMUM_TARGETS // 3, replace=False)
+    try:
+        variance = (residual.kept if design is None else Kriging(residual.kept.covariance, design)).variance(
+            sites
+        )
+    except ModelError:
+        variance = residual.kept.variance(sites)
+    return sites[np.union1d(spread, np.argsort(variance)[-MAXIMUM_TARGETS // 3 :])]
