@@ -42,6 +42,8 @@ class Family:
     largest_smoothness: float | None = None
     """None where the family has no smoothness parameter."""
     compact: bool = False
+    curvature: Callable[[float], float] = lambda smoothness: math.inf
+    """−ρ''(0): finite only where the field is differentiable."""
 
     def practical_range(self, smoothness: float) -> float:
         """The t at which the correlation has fallen to 5 %, or to 0 where it gets there."""
@@ -103,6 +105,7 @@ _DEFINITIONS = (
         decay=lambda t, _: 2 * t * t * np.exp(-t * t),
         valid_on_arcs=lambda _: False,
         exponential_form=lambda _: ExponentialForm((1.0,), squared=True),
+        curvature=lambda _: 2.0,
     ),
     Family(
         "matern",
@@ -111,6 +114,7 @@ _DEFINITIONS = (
         valid_on_arcs=lambda nu: nu <= 0.5,
         exponential_form=_matern_form,
         largest_smoothness=30.0,
+        curvature=lambda nu: 1 / (2 * (nu - 1)) if nu > 1 else math.inf,
     ),
     Family(
         "powered-exponential",
@@ -118,6 +122,7 @@ _DEFINITIONS = (
         decay=lambda t, power: power * t**power * np.exp(-(t**power)),
         valid_on_arcs=lambda power: power <= 1,
         largest_smoothness=2.0,
+        curvature=lambda power: 2.0 if power == 2 else math.inf,
     ),
 )
 FAMILIES = {family.name: family for family in _DEFINITIONS}

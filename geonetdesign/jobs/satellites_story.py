@@ -1,0 +1,110 @@
+"""What was found about satellites, in words, a table and figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.jobs import layers
+from geonetdesign.jobs.probes import Layout
+from geonetdesign.jobs.setting import Setting
+from geonetdesign.jobs.survey import Survey
+from geonetdesign.results.content import Chart, Series, Story, Table
+from geonetdesign.results.phrases import number, percent
+from geonetdesign.results.record import Record
+from geonetdesign.solver.satellites import field_kind
+from geonetdesign.units import Length
+
+_ROWS = 50
+_BARS = 12
+_REASONS = {
+    "smooth": "The field is smooth, so a close pair measures its slope, and the gain stays however small the offset. "
+    "That needs measurements with no error at all: give --error-variance to see what is left with some.",
+    "rough": "The field is rough, so a close measurement mostly repeats the station's, and the gain vanishes with "
+    "the offset.",
+    "nugget": "The field has a nugget, so a close measurement gains mainly by averaging out small-scale variation.",
+    "noisy": "Measurement error drowns the small difference between close measurements, so no slope can be read "
+    "from them. At small offsets the gain is only that of repeating a noisy measurement.",
+}
+
+
+@dataclass(frozen=True)
+class Findings:
+    """One entry a distinct station, best first."""
+
+    layout: Layout
+    offset: Length
+    rows: Indices
+    """Its first row in the network."""
+    azimuths: Array
+    """NaN where the direction makes no difference."""
+    reductions: Array
+    before: float
+    new_station: str
+    new_station_value: float
+
+    @property
+    def gains(self) -> Array:
+        return 100 * self.reductions / (self.before or 1.0)
+
+    @property
+    def new_station_gain(self) -> float:
+        return 100 * (self.before - self.new_station_value) / (self.before or 1.0)
+
+
+def satellites_story(setting: Setting, record: Record, findings: Findings, surveyed: Survey) -> Story:
+    names = [setting.study.network.names[row] for row in findings.rows[:_ROWS]]
+    extra = "One extra measurement" if findings.layout.count == 1 else "Two extra measurements"
+    where = f"{findings.offset} from" if findings.offset.value else "right beside"
+    effect = (
+        f"{where} {names[0]} would lower the average prediction variance by {percent(findings.gains[0])}"
+        if findings.gains[0] > 1e-6
+        else f"{where} a station would gain nothing"
+    )
+    rows = [
+        [str(place), name, _direction(findings, place - 1), number(findings.before - fall), percent(gain)]
+        for place, (name, fall, gain) in enumerate(
+            zip(names, findings.reductions, findings.gains, strict=False), 1
+        )
+    ]
+    rival = [
+        "",
+        f"New: {findings.new_station}",
+        "",
+        number(findings.new_station_value),
+        percent(findings.new_station_gain),
+    ]
+    table = Table(
+        "Satellites, best station first",
+        ["Rank", "Station", "Direction", "mean-variance", "Gain"],
+        [["", "(today's network)", "", number(findings.before), ""], rival, *rows],
+        text_columns=2,
+        note="Each row is one change to today's network. Directions are clockwise from north.",
+    )
+    bars = Series("Satellites", names[:_BARS], findings.gains[:_BARS], "bars")
+    levels = {"Best new station": findings.new_station_gain}
+    maps = layers.before_and_after(
+        surveyed, "mean-variance", f"With satellites at {names[0]}", ("sites", "satellites")
+    )
+    return setting.story(
+        record,
+        title="Extra measurements beside the stations",
+        headline=f"{extra} {effect}, against {percent(findings.new_station_gain)} for the best new station "
+        f"({findings.new_station}).",
+        notes=[_reason(setting)],
+        figures=[
+            *maps,
+            Chart("What satellites would gain", "Station", "Fall in mean-variance (%)", [bars], levels),
+        ],
+        tables=[table],
+    )
+
+
+def _direction(findings: Findings, place: int) -> str:
+    azimuths = findings.layout.azimuths(findings.azimuths[place : place + 1])[0]
+    return "any" if np.isnan(azimuths[0]) else " and ".join(f"{round(each) % 360}°" for each in azimuths)
+
+
+def _reason(setting: Setting) -> str:
+    noisy = setting.primary.stations.error_variance.all()
+    return _REASONS["noisy" if noisy else field_kind(setting.primary.covariance)]
