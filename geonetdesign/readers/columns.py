@@ -53,7 +53,7 @@ def numeric_column(
     if pd.api.types.is_numeric_dtype(series) and not pd.api.types.is_complex_dtype(series):
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        values = _parse_numbers(series.astype(object).tolist(), names, subject)
+        values = parse_numbers(series.astype(object).tolist(), names, subject)
     if np.isinf(values).any():
         rows = name_some(names[row] for row in np.flatnonzero(np.isinf(values)))
         raise InputError(f"{subject} is infinite at {rows}. Give finite numbers.")
@@ -86,7 +86,7 @@ def quote_cells(cells: Sequence[Any], rows: Sequence[int], names: Sequence[str])
     return name_some(f"{str(cells[row])[:60]!r} at {names[row]}" for row in rows)
 
 
-def _parse_numbers(cells: list[Any], names: Sequence[str], subject: str) -> Array:
+def parse_numbers(cells: list[Any], names: Sequence[str], subject: str) -> Array:
     values = np.full(len(cells), np.nan)
     texts: dict[int, str] = {}
     for row, cell in enumerate(cells):

@@ -38,7 +38,7 @@ def decode(data: bytes, encoding: str | None, label: str) -> str:
     if "\0" in text:
         raise InputError(f"{sentence(label)} holds binary data where text was expected. Check the file.")
     if chosen is None:
-        report_guessed_encoding(text, label)
+        _report_guessed_encoding(text, label)
     return text
 
 
@@ -50,7 +50,12 @@ def is_utf8(data: bytes) -> bool:
     return True
 
 
-def report_guessed_encoding(text: str, label: str) -> None:
+def looks_garbled(text: str) -> bool:
+    """Whether the text has a run of accented letters, as another alphabet gives when read as cp1252."""
+    return _ACCENTED_RUN.search(text) is not None
+
+
+def _report_guessed_encoding(text: str, label: str) -> None:
     """Show a word that depends on the guess of cp1252, and refuse what is plainly another alphabet."""
     word = _WORD_BEYOND_ASCII.search(text)
     garbled = _ACCENTED_RUN.search(text)

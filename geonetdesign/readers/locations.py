@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeGuard
 
 from geonetdesign.errors import InputError, name_some
 
@@ -25,7 +26,7 @@ class Location:
     kind: str | None = None
 
 
-def is_path(source: object) -> bool:
+def is_path(source: object) -> "TypeGuard[str | os.PathLike[str]]":
     return isinstance(source, str | os.PathLike)
 
 
@@ -42,6 +43,29 @@ def locate(source: "str | os.PathLike[str]", role: str) -> Location:
         raise InputError(f"The {role} input {name} is a pipe or a device. Save it to a file, and give that.")
     label = f"the {role} file {text}"
     return Location(path.absolute(), text, label, *_wanted_part(options, label))
+
+
+def find_layer(location: Location, names: Sequence[str]) -> int:
+    """The place among `names` of the layer or sheet that the location asks for."""
+    wanted = location.layer
+    if isinstance(wanted, int) and wanted < len(names):
+        return wanted
+    if wanted in names:
+        return names.index(wanted)
+    alike = [place for place, name in enumerate(names) if name.casefold() == str(wanted).casefold()]
+    if len(alike) != 1:
+        raise InputError(
+            f"{sentence(location.label)} has no layer or sheet {wanted!r} with anything in it. "
+            f"Choose from {name_some(map(repr, names), 30)}."
+        )
+    return alike[0]
+
+
+def ask_for_layer(location: Location, names: Sequence[str], noun: str) -> InputError:
+    return InputError(
+        f"{sentence(location.label)} has {len(names)} {noun} that could be meant: "
+        f'{name_some(map(repr, names), 30)}. Name one, as in "{location.text}|layername={names[0]}".'
+    )
 
 
 def sentence(label: str) -> str:

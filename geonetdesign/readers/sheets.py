@@ -1,0 +1,51 @@
+"""A table's cells as they stand in the file, before any header or type is decided."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+MOST_CELLS = 50_000_000
+
+
+class Stored(str):
+    """The text of a number, date or truth value that a workbook holds as such, so beyond doubt."""
+
+    value: Any
+
+    @classmethod
+    def of(cls, value: Any) -> "Stored":
+        cell = cls(value)
+        cell.value = value
+        return cell
+
+
+class Row(NamedTuple):
+    """`number` is the row's place as a spreadsheet shows it. Cells are trimmed, and '' when empty."""
+
+    number: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty. A workbook's sheet has no delimiter."""
+
+    rows: list[Row]
+    label: str
+    delimiter: str | None = None
+
+
+_INVISIBLE = "\ufeff\u200b\u200e\u200f"
+_PADDING = " \t\r\n\v\f\u00a0\u2009\u202f\u3000" + _INVISIBLE
+_TEXT_FORMULA = re.compile(r'="([^"]*)"')
+
+
+def trim(cell: str) -> str:
+    """Drop padding, and the ="007" wrapping with which exports protect identifiers."""
+    cell = cell.strip(_PADDING)
+    wrapped = cell.startswith("=") and _TEXT_FORMULA.fullmatch(cell)
+    return wrapped.group(1) if wrapped else cell
