@@ -62,13 +62,25 @@ class ExampleStudy:
 STUDIES = {
     "acid-deposition": ExampleStudy(
         summary="Zimmerman's choice of one more station for the eastern US.",
-        caveat="Zimmerman (2006), section 5. The paper prints no coordinates, so the sites are a reconstruction: 27 of\n"
-        "the 30 place names are model-recalled and unchecked, and positions are GeoNames town points (CC BY 4.0).\n"
+        caveat="Zimmerman (2006), section 5. The paper prints no coordinates, so the sites are a reconstruction: 27\n"
+        "of the 30 place names are model-recalled and unchecked; positions are GeoNames town points (CC BY 4.0).\n"
         "His Charleston (covariance-parameters) is reproduced; his Charlottesville (the maximum criteria) is not.",
         folder="acid",
         command="rank",
         files={"--network": "stations.shp", "--candidates": "candidates.gpkg", "--region": "region.geojson"},
         flags="--spacing 25mi --partial-sill 0.901 --range 51.7mi --trend quadratic "
         "--criterion K --criterion EK --criterion CP",
+    ),
+    "meuse": ExampleStudy(
+        summary="Fit zinc in a flood plain's soil, then add 10 sites.",
+        caveat="Topsoil samples from the Meuse flood plain, by Ruud van Rijn and Mathieu Rikken, from the R package\n"
+        "sp (GPL-2+). The trend of log(zinc) follows a raster: the square root of the distance to the river.",
+        folder="meuse",
+        command="design",
+        files={"--network": "samples.csv", "--grid": "sqrt_dist.tif", "--covariate": "sqrt_dist.tif"},
+        flags="--input-crs EPSG:28992 --value zinc --transform log --add 10",
+        elsewhere="It is under the GPL, so the wheel leaves it out. Run this in the top folder of geonetdesign's "
+        "source (a checkout, or the unpacked source archive), which has it. It comes from the R package sp "
+        "(Debian's r-cran-sp), and the source's data/meuse/export.py makes it from there.",
     ),
 }

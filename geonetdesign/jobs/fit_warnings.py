@@ -1,0 +1,89 @@
+"""What a user should know before trusting a fit."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geonetdesign.errors import warn
+from geonetdesign.model.fitting.estimate import Estimate
+from geonetdesign.model.fitting.likelihood import Sample
+from geonetdesign.model.fitting.space import LEAST_RATIO, RANGE_MARGIN
+
+_UNCORRELATED = 0.05
+_SIMPLER = "Hold it at a value known from elsewhere, or allow for it with --robust."
+
+
+def warn_about(estimate: Estimate, sample: Sample) -> None:
+    covariance, peak = estimate.covariance, estimate.peak
+    if covariance.uses_chords:
+        warn(
+            f"This {covariance.family.name} covariance is not valid on great-circle arcs, so chords are used."
+        )
+    if not peak.converged:
+        warn(
+            "The fit did not converge, so its likelihood may not be the highest. Hold a parameter, and try again."
+        )
+    if peak.blocked:
+        warn(
+            "The fit stopped at a boundary, where the covariance becomes singular, with the likelihood still rising. "
+            "Leave --nugget out so that it is estimated, or use a rougher covariance."
+        )
+    for name, side in estimate.boundaries.items():
+        warn(f"The {spoken(name)} sits on its {side} boundary: {_meaning(name, side, estimate)}")
+    if vague := estimate.barely_identified:
+        subject = " and ".join(map(spoken, vague))
+        verb, remedy = (
+            ("is", _SIMPLER) if len(vague) == 1 else ("are", _SIMPLER.replace("Hold it", "Hold one"))
+        )
+        warn(
+            f"The {subject} {verb} barely identified by these stations: very different values fit as well. {remedy}"
+        )
+    if _neighbour_correlation(estimate, sample) < _UNCORRELATED:
+        warn(
+            "Under this fit even neighbouring stations are almost uncorrelated, so it says little about where to "
+            "measure. Add stations close to existing ones, or hold --range at a value known from elsewhere."
+        )
+
+
+def spoken(name: str) -> str:
+    return {"ratio": "anisotropy ratio"}.get(name, name.replace("_", " "))
+
+
+def _meaning(name: str, side: str, estimate: Estimate) -> str:
+    """What an estimate on that limit says about the data, and what to do."""
+    meanings = {
+        ("partial_sill", "lower"): "the nugget or the error variance explains all the variation.",
+        ("partial_sill", "upper"): "the held parameters do not suit the data. Leave them out.",
+        ("range", "lower"): "no correlation shows at the distances between these stations.",
+        (
+            "range",
+            "upper",
+        ): f"at {RANGE_MARGIN:g} times the longest distance, the variogram still does not level off. "
+        "Try a trend or a covariate, or hold --range.",
+        ("nugget", "lower"): "it is estimated as 0. Give --nugget 0 to hold it there."
+        if estimate.covariance.nugget == 0
+        else "only a trace is kept, without which the covariance would be singular.",
+        ("smoothness", "lower"): "the field is hardly smoother than noise. Try the exponential family.",
+        ("smoothness", "upper"): "the data look as smooth as this family can be. Try the gaussian family.",
+        ("ratio", "lower"): f"a ratio of {LEAST_RATIO:g} suggests stations in a line, or a missing trend.",
+        ("ratio", "upper"): "no direction differs from another. Drop --fit-anisotropy.",
+    }
+    if name == "smoothness" and estimate.covariance.metric.spherical and _at_the_last_arc(estimate):
+        return "it is where chords take over from great-circle arcs. Try the exponential family."
+    return meanings[name, side]
+
+
+def _at_the_last_arc(estimate: Estimate) -> bool:
+    return any(math.isclose(estimate.covariance.smoothness, value, rel_tol=1e-4) for value in (0.5, 1.0))
+
+
+def _neighbour_correlation(estimate: Estimate, sample: Sample) -> float:
+    """The correlation with its nearest neighbour that a tenth of the stations exceed."""
+    covariance = estimate.covariance
+    position = covariance.isotropic(sample.sites.position)
+    near = np.quantile(KDTree(position).query(position, k=2)[0][:, 1], [0.1])
+    correlation = covariance.family.correlation(near / covariance.range, covariance.smoothness)[0]
+    return float(
+        correlation * covariance.partial_sill / (covariance.sill + np.median(sample.sites.error_variance))
+    )

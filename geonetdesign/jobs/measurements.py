@@ -1,0 +1,88 @@
+"""The network's measurements and their known errors, checked."""
+
+import numpy as np
+
+from geonetdesign.arrays import Array, Mask
+from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.readers.columns import numeric_column
+from geonetdesign.readers.places import Places
+from geonetdesign.readers.study import Study
+from geonetdesign.results.phrases import counted
+
+_GAP_CODES = (-32768, -99999, -9999.9, -9999, -999.9, -999, -99.9, -99, -9, 999, 999.9, 9999, 99999)
+_LARGEST = 1e40
+
+
+def measurements(study: Study, value: str, transform: str | None) -> Array:
+    """One a row of the network, on the model's scale, and NaN where there is none."""
+    network = study.network
+    if not isinstance(value, str):
+        raise InputError(
+            f"The value is of type {type(value).__name__}. Give the name of a column of the network."
+        )
+    if not len(network):
+        raise InputError(f"There is no network to read the measurements {value!r} from. Give --network.")
+    values = numeric_column(
+        network.frame, value, names=network.names, what="measurements", allow_missing=True
+    )
+    missing = np.isnan(values)
+    if missing.all():
+        raise InputError(
+            f"The column {value!r} is empty at every station. Give --value a column of measurements."
+        )
+    _check_sizes(network, value, values, transform)
+    if missing.any():
+        warn(
+            f"The column {value!r} has no value at {counted(int(missing.sum()), 'station')}, left out of the fit and "
+            f"of predictions but kept in the network: {rows_named(network, missing, most=20)}."
+        )
+    return np.log(values) if transform == "log" else values
+
+
+def error_variances(study: Study, places: Places, stated: float | str) -> Array:
+    """The noise on a measurement at each place: one number for all, or a column's."""
+    if not isinstance(stated, str) or not len(places):
+        return np.full(len(places), 0.0 if isinstance(stated, str) else stated)
+    noise = study.numbers(places, stated, what="error variance")
+    if (noise < 0).any():
+        raise InputError(
+            f"The error variance {stated!r} is negative at {rows_named(places, noise < 0)}. Give values of 0 or more."
+        )
+    return noise
+
+
+def rows_named(places: Places, rows: Mask, values: Array | None = None, most: int = 5) -> str:
+    """The chosen rows for a message, each with its value if those are given."""
+    names = places.names
+    return name_some(
+        (
+            names[row] if values is None else f"{values[row]:g} at {names[row]}"
+            for row in np.flatnonzero(rows)
+        ),
+        most,
+    )
+
+
+def _check_sizes(network: Places, value: str, values: Array, transform: str | None) -> None:
+    if transform == "log" and (values <= 0).any():
+        raise InputError(
+            f"The column {value!r} holds {rows_named(network, values <= 0, values)}, but a logarithm needs values "
+            "above 0. Leave those cells empty, replace them (half the detection limit is usual), or drop --transform."
+        )
+    huge = np.abs(values) > _LARGEST
+    if huge.any():
+        raise InputError(
+            f"The column {value!r} holds {rows_named(network, huge, values)}, too large to compute with. Rescale the "
+            "measurements, or leave the cell empty if that stands for no value."
+        )
+    coded = np.isin(values, _GAP_CODES)
+    others = values[~coded & ~np.isnan(values)]
+    if len(others) < 2:
+        return
+    far = np.abs(values - np.median(others)) > 2 * np.ptp(others)
+    suspect = coded & (far | ((values < 0) & (others.min() >= 0)))
+    if suspect.any():
+        warn(
+            f"The column {value!r} holds {rows_named(network, suspect, values)}, which looks like a code for no value "
+            "but is used as a measurement. If it is one, leave those cells empty."
+        )

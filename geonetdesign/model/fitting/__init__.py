@@ -1,0 +1,1 @@
+"""Estimating the covariance parameters from measurements, by maximum likelihood or REML."""

@@ -1,0 +1,44 @@
+"""The empirical variogram, to hold a fitted model against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.model.covariance import Covariance
+from geonetdesign.model.fitting.likelihood import Sample
+
+_BINS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Variogram:
+    """Bins that hold no pair are left out."""
+
+    distance: Array
+    semivariance: Array
+    pairs: Indices
+
+
+def empirical_variogram(sample: Sample, covariance: Covariance) -> Variogram:
+    """Matheron's estimator on the least-squares residuals, out to half the longest distance.
+
+    Distances are the covariance's own, so under anisotropy they are as if along the major axis.
+    """
+    distances = sample.pairs.distances(covariance)
+    near = distances <= distances.max() / 2
+    if near.sum() < _BINS:
+        near[:] = True
+    distances, squares = distances[near], pdist(sample.residuals[:, None], "sqeuclidean")[near]
+    bins = np.minimum((distances * (_BINS / distances.max())).astype(np.intp), _BINS - 1)
+    pairs = np.bincount(bins)
+    filled = pairs > 0
+    distance, square = (np.bincount(bins, each)[filled] / pairs[filled] for each in (distances, squares))
+    return Variogram(distance, square / 2, pairs[filled])
+
+
+def model_variogram(sample: Sample, covariance: Covariance, distance: Array) -> Array:
+    """What the model expects of measurements that far apart, their average error variance included."""
+    correlation = covariance.family.correlation(distance / covariance.range, covariance.smoothness)
+    return covariance.sill + sample.sites.error_variance.mean() - covariance.partial_sill * correlation
