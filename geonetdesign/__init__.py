@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from geonetdesign.jobs.allocate import allocate
     from geonetdesign.jobs.fit import fit
+    from geonetdesign.jobs.simulate import simulate
     from geonetdesign.model.spec import Model
     from geonetdesign.problem import Problem
     from geonetdesign.readers.grids import grid
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from geonetdesign.results.fit import Fit
     from geonetdesign.results.ranking import Ranking
     from geonetdesign.results.satellites import Satellites
+    from geonetdesign.results.simulation import Simulation
     from geonetdesign.results.variance_map import VarianceMap
 
 _HOMES = {
@@ -44,10 +46,12 @@ _HOMES = {
     "Problem": "problem",
     "Ranking": "results.ranking",
     "Satellites": "results.satellites",
+    "Simulation": "results.simulation",
     "VarianceMap": "results.variance_map",
     "allocate": "jobs.allocate",
     "fit": "jobs.fit",
     "grid": "readers.grids",
+    "simulate": "jobs.simulate",
 }
 __all__ = [
     "Allocation",
@@ -63,11 +67,13 @@ __all__ = [
     "Problem",
     "Ranking",
     "Satellites",
+    "Simulation",
     "VarianceMap",
     "__version__",
     "allocate",
     "fit",
     "grid",
+    "simulate",
 ]
 
 if not TYPE_CHECKING:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.arrays import Array, Indices
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.solver.criteria import Criterion, KrigingVariance, Network, PredictionCriterion
 from geonetdesign.solver.executor import Executor
-from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.patches import patched_variance, projections, tasks
 from geonetdesign.solver.prediction import Predictor
 from geonetdesign.solver.updating import Addition
 from geonetdesign.surface import Surface
@@ -70,29 +70,36 @@ def _stream(
 ) -> Iterator[tuple[TargetBlock, dict[Key, Array]]]:
     """Each block with its (models, targets) fields. The next block is read while workers finish this one."""
     networks = [n for each in shared[0] for n in (each.before, each.after) if n is not None]
-    size = min((network.task_size for network in networks), default=2**18)
-    under_way: deque[tuple[TargetBlock, int]] = deque()
+    largest = max(networks, key=lambda network: len(network.sites), default=None)
+    under_way: deque[tuple[TargetBlock, Sequence[slice | Indices]]] = deque()
 
     def pieces() -> Iterator[tuple[list[Sites], Sites]]:
         for block in setting.target_blocks():
             each = [scenario.targets(block, unweighted_too=True).sites for scenario in setting.scenarios]
             drawn = setting.scenarios[0] is not setting.primary
             primary = setting.primary.targets(block, unweighted_too=True).sites if drawn else each[0]
-            slices = blocks(len(block.places), size) or [slice(0, 0)]
-            under_way.append((block, len(slices)))
+            slices = (largest and tasks(largest, block.places.position)) or [slice(None)]
+            under_way.append((block, slices))
             yield from (([sites[piece] for sites in each], primary[piece]) for piece in slices)
 
     parts: list[dict[Key, Array]] = []
     done = 0
     for part in executor.map(_fields, shared, pieces()):
         parts.append(part)
-        block, expected = under_way[0]
+        block, rows = under_way[0]
         cells = len(block.places) if block.valid is None else block.valid.size
-        executor.progress("Mapping the variance", done + cells * len(parts) / expected, setting.targets.size)
-        if len(parts) == expected:
+        executor.progress("Mapping the variance", done + cells * len(parts) / len(rows), setting.targets.size)
+        if len(parts) == len(rows):
             under_way.popleft()
-            yield block, {key: np.hstack([each[key] for each in parts]) for key in part}
+            yield block, {key: _assembled([each[key] for each in parts], rows) for key in part}
             parts, done = [], done + cells
+
+
+def _assembled(parts: Sequence[Array], rows: Sequence[slice | Indices]) -> Array:
+    whole = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)))
+    for part, place in zip(parts, rows, strict=True):
+        whole[:, place] = part
+    return whole
 
 
 def _fields(
@@ -119,11 +126,11 @@ def _model_fields(
         (c.name, side): c.variance(network, sites) for c in empirical for side, network in networks.items()
     }
     if comparison.addition is None:
-        return fields | {("variance", side): network.variance(sites) for side, network in networks.items()}
+        return fields | {
+            ("variance", side): patched_variance(network, sites) for side, network in networks.items()
+        }
     before, after = np.empty((2, len(sites)))
-    kriging = comparison.addition.kriging
-    for block in blocks(len(sites), kriging.block_size):
-        projected = kriging.project(sites[block])
+    for block, projected in projections(comparison.addition.kriging, sites):
         before[block], after[block] = projected.variance, comparison.addition.variances(projected)[:, -1]
     return fields | {("variance", "before"): before, ("variance", "after"): after}
 

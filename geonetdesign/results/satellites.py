@@ -15,7 +15,7 @@ class Satellites(Result):
 
     @property
     def sites(self) -> "GeoDataFrame":
-        """The network, with `satellite_gain` (percent), `satellite_azimuth`, `satellite_rank` and `new_station_gain`."""
+        """The network, with `satellite_gain` (%), `satellite_azimuth`, `satellite_rank` and `new_station_gain`."""
         return self._layer("sites")
 
     @property

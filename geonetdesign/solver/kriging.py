@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Array
+from geonetdesign.arrays import Array, Indices
 from geonetdesign.errors import ModelError
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Selection, Sites
@@ -50,13 +50,23 @@ class Projection:
     simple_variance: Array
     """The variance if the mean were known."""
     variance: Array
+    span: Array | None = None
+    """(k, n), for a compressed patch: `explained` is then (m, k), and L⁻¹c(x) is explained @ span."""
+    near: Indices | None = None
+    """The stations whose own covariances are the last columns of a compressed `explained`."""
 
     def __len__(self) -> int:
         return len(self.sites)
 
     def __getitem__(self, rows: Selection) -> "Projection":
-        parts = (self.explained, self.trend, self.simple_variance, self.variance)
-        return Projection(self.sites[rows], *(part[rows] for part in parts))
+        variances = self.simple_variance[rows], self.variance[rows]
+        return Projection(
+            self.sites[rows], self.explained[rows], self.trend[rows], *variances, self.span, self.near
+        )
+
+    def matching(self, whitened: Array) -> Array:
+        """Whitened rows of n numbers, in the terms that `explained` can be multiplied with."""
+        return whitened if self.span is None else whitened @ self.span.T
 
 
 class Kriging:
@@ -127,20 +137,34 @@ class Kriging:
         return variance
 
     def error_covariance(self, first: Projection, second: Projection) -> Array:
-        """R(x, y), the covariance of the kriging errors: Cabannes' (2.5)."""
+        """R(x, y), the covariance of the kriging errors: Cabannes' (2.5). Only `first` may be compressed."""
         matrix = self.covariance.between(first.sites.position, second.sites.position)
-        add_product(matrix, first.explained, second.explained, -1.0)
+        add_product(matrix, first.explained, first.matching(second.explained), -1.0)
         return add_product(matrix, first.trend, second.trend)
 
     def weights(self, projection: Projection) -> Array:
         """(m, n) kriging weights λ(x)."""
+        if projection.span is not None:
+            return np.matmul(*self.weight_factors(projection))
         whitened = add_product(projection.explained.copy(), projection.trend, self.trend_span)
         return multiply_rows(whitened, self.whitener, transposed=True)
+
+    def weight_factors(self, patch: Projection) -> tuple[Array, Array]:
+        """Thin matrices whose product is the weights of a compressed patch."""
+        assert patch.span is not None and patch.near is not None
+        series = patch.span[: len(patch.span) - len(patch.near)]
+        rows = multiply_rows(np.vstack([self.trend_span.T, series]).copy(), self.whitener, transposed=True)
+        return np.hstack([patch.trend, patch.explained]), np.vstack([rows, self._inverse[patch.near]])
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return self.whitener.T @ self.whitener
 
     def predict(self, projection: Projection, values: Array) -> Array:
         """The best linear unbiased prediction from the stations' `values`, less any known mean."""
         whitened = self.whitener @ values
-        return projection.explained @ whitened + projection.trend @ (self.trend_span.T @ whitened)
+        simple = projection.explained @ projection.matching(whitened)
+        return simple + projection.trend @ (self.trend_span.T @ whitened)
 
     def novelty(self, candidates: Projection) -> Array:
         """1/v, where v is the variance of a new measurement's error; 0 where it would add nothing."""

@@ -11,6 +11,7 @@ from geonetdesign.solver.empirical import EmpiricalUpdate
 from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.information import Information, Slopes
 from geonetdesign.solver.kriging import Kriging, Projection, blocks
+from geonetdesign.solver.patches import patched_variance, tasks
 
 Tile = TypeVar("Tile")
 
@@ -22,8 +23,11 @@ _STAGE = "Scoring candidates"
 
 def variances(kriging: Kriging, sites: Sites, executor: Executor) -> Array:
     """The kriging variance at `sites`, in parallel."""
-    pieces = (sites[block] for block in blocks(len(sites), kriging.task_size))
-    return np.concatenate([np.zeros(0), *executor.map(Kriging.variance, (kriging,), pieces)])
+    variance, parts = np.empty(len(sites)), tasks(kriging, sites.position)
+    outcomes = executor.map(patched_variance, (kriging,), (sites[rows] for rows in parts))
+    for rows, outcome in zip(parts, outcomes, strict=True):
+        variance[rows] = outcome
+    return variance
 
 
 def mean_variance_after_adding(

@@ -75,7 +75,7 @@ class SatelliteAddition:
         errors = difference_covariances(
             self.kriging.covariance, self._origins, self._steps, targets.sites.position
         )
-        add_product(errors, self._explained, targets.explained, -1.0)
+        add_product(errors, targets.matching(self._explained), targets.explained, -1.0)
         add_product(errors, self._trend, targets.trend)
         responses = self._standardise @ errors.reshape(len(self._standardise), self._count, len(targets))
         return np.minimum((responses**2).sum(axis=1), targets.variance)

@@ -1,0 +1,205 @@
+"""Kriging dense targets from many stations at less than n² a target.
+
+Over a small patch, the covariance to a distant station is so smooth that a Chebyshev series
+holds it. All the distant stations together then act as about a hundred, and the n-by-n factor
+is applied to those series once a patch instead of once a target.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.model.covariance import Covariance
+from geonetdesign.model.metric import EARTH_RADIUS
+from geonetdesign.model.sites import Sites
+from geonetdesign.solver.blas import multiply_rows
+from geonetdesign.solver.kriging import Kriging, Projection, blocks
+
+TOLERANCE = 5e-9
+"""The share of the sill by which a patch may miss the dense result at its check points."""
+FEWEST_STATIONS = 500
+LARGEST_PATCH = 2**14
+_DEGREE = 15
+_TERMS = (_DEGREE + 1) * (_DEGREE + 2) // 2
+_MARGINS = (1.25, 2.25)
+"""Stations within this many half-widths of a patch are near, and enter exactly."""
+_CHECKS = 16
+_SMALLEST_PATCH = 400
+_WIDEST_ON_SPHERE = 0.3 * EARTH_RADIUS
+# What one covariance or series term costs, in floating-point operations of a matrix product.
+_ENTRY_COST = 120
+_WORTHWHILE = 0.75
+
+
+def compresses(kriging: Kriging) -> bool:
+    """Whether patches can pay. A compact covariance has a kink at its range, which no series holds."""
+    return len(kriging.sites) >= FEWEST_STATIONS and not kriging.covariance.family.compact
+
+
+def tasks(kriging: Kriging, position: Array) -> list[slice] | list[Indices]:
+    """The rows to hand to each worker: compact neighbourhoods where that helps, else runs."""
+    if not compresses(kriging) or not len(position):
+        return blocks(len(position), kriging.task_size)
+    parts = [np.arange(len(position))]
+    while len(parts[0]) > LARGEST_PATCH:
+        parts = [part[half] for part in parts for half in _halves(position[part])]
+    return parts
+
+
+def projections(kriging: Kriging, sites: Sites) -> Iterator[tuple[slice | Indices, Projection]]:
+    """Projections that together cover `sites`, each with its rows; compressed where that pays and is accurate."""
+    if not compresses(kriging):
+        yield from (
+            (block, kriging.project(sites[block])) for block in blocks(len(sites), kriging.block_size)
+        )
+        return
+    for rows, patch in _patches(kriging, sites.position, np.arange(len(sites))):
+        compressed = None if patch is None else _compress_if_accurate(kriging, sites[rows], patch)
+        if compressed is not None:
+            yield rows, compressed
+            continue
+        for block in blocks(len(rows), kriging.block_size):
+            yield rows[block], kriging.project(sites[rows[block]])
+
+
+def patched_variance(kriging: Kriging, sites: Sites) -> Array:
+    """`Kriging.variance`, by way of patches."""
+    variance = np.empty(len(sites))
+    for rows, projected in projections(kriging, sites):
+        variance[rows] = projected.variance
+    return variance
+
+
+class _Patch:
+    """A box round some positions: on the plane, or on the plane that touches the sphere at their middle."""
+
+    def __init__(self, covariance: Covariance, position: Array) -> None:
+        self._spherical = covariance.metric.spherical
+        self._covariance = covariance
+        self._axes = np.eye(2)
+        if self._spherical:
+            self._axes = np.linalg.svd(position.mean(axis=0)[None])[2][1:]
+            self._normal = np.cross(*self._axes)
+            self._normal *= np.copysign(1.0, self._normal @ position[0])
+        flat = position @ self._axes.T
+        # Along its own principal axes the box is tight, however the grid is turned.
+        self._axes = np.linalg.eigh(np.cov(flat[:: 1 + len(flat) // 512].T))[1].T @ self._axes
+        if not self._spherical:
+            self._axes = min(self._axes, np.eye(2), key=lambda axes: np.ptp(position @ axes.T, axis=0).prod())
+        flat = position @ self._axes.T
+        low, high = flat.min(axis=0), flat.max(axis=0)
+        self._centre = (low + high) / 2
+        self._half = np.maximum((high - low) / 2, max(1e-3 * (high - low).max(), covariance.metric.tolerance))
+        self.unit = (flat - self._centre) / self._half
+        """The positions, between −1 and 1."""
+        self.is_flat = not self._spherical or bool(
+            np.abs(flat).max() < _WIDEST_ON_SPHERE and (position @ self._normal).min() > 0
+        )
+
+    def near(self, stations: Array, margin: float) -> Indices:
+        beyond = np.maximum(np.abs(stations @ self._axes.T - self._centre) - self._half, 0.0)
+        stretch = 1 / self._covariance.anisotropy[1] if self._covariance.anisotropy else 1.0
+        near = np.hypot(*beyond.T) < margin * stretch * self._half.max()
+        return np.flatnonzero(near & (stations @ self._normal > 0) if self._spherical else near)
+
+    def nodes(self) -> Array:
+        flat = self._centre + _fitting()[0] * self._half
+        if not self._spherical:
+            return flat @ self._axes
+        return flat @ self._axes + np.sqrt(EARTH_RADIUS**2 - (flat**2).sum(axis=1))[:, None] * self._normal
+
+    def checks(self) -> Indices:
+        """Positions on the rim, where distant stations come closest and the series errs most."""
+        angles = np.arange(_CHECKS) * 2 * np.pi / _CHECKS
+        rim = np.column_stack([np.cos(angles), np.sin(angles)])
+        rim /= np.abs(rim).max(axis=1, keepdims=True)
+        return np.unique((2 * rim @ self.unit.T - (self.unit**2).sum(axis=1)).argmax(axis=1))
+
+
+def _patches(kriging: Kriging, position: Array, rows: Indices) -> Iterator[tuple[Indices, _Patch | None]]:
+    """Halve the rows for as long as that saves work: smaller patches have fewer near stations."""
+    if len(rows) < _SMALLEST_PATCH:
+        yield rows, None
+        return
+    patch = _Patch(kriging.covariance, position[rows])
+    near = len(patch.near(kriging.sites.position, _MARGINS[0]))
+    whole, halved = (_cost(len(kriging.sites), near / parts, len(rows) / parts) for parts in (1, 2))
+    if len(rows) >= 2 * _SMALLEST_PATCH and (
+        halved < whole or len(rows) > LARGEST_PATCH or not patch.is_flat
+    ):
+        for half in _halves(position[rows]):
+            yield from _patches(kriging, position, rows[half])
+    else:
+        yield rows, patch if patch.is_flat else None
+
+
+def _compress_if_accurate(kriging: Kriging, sites: Sites, patch: _Patch) -> Projection | None:
+    """Counting more stations as near if need be; None where that costs too much, or still misses the checks."""
+    stations, checks, exact = len(kriging.sites), patch.checks(), None
+    for margin in _MARGINS:
+        near = patch.near(kriging.sites.position, margin)
+        if _cost(stations, len(near), len(sites)) > _WORTHWHILE * stations * (stations + _ENTRY_COST):
+            break
+        exact = kriging.variance(sites[checks]) if exact is None else exact
+        compressed = _compress(kriging, sites, patch, near)
+        if np.abs(compressed.variance[checks] - exact).max() <= TOLERANCE * kriging.covariance.sill:
+            return compressed
+    return None
+
+
+def _compress(kriging: Kriging, sites: Sites, patch: _Patch, near: Indices) -> Projection:
+    covariance, stations = kriging.covariance, kriging.sites.position
+    series = _fitting()[1] @ covariance.between(patch.nodes(), stations)
+    series[:, near] = 0.0
+    span = np.vstack([multiply_rows(series, kriging.whitener), kriging.whitener[:, near].T])
+    loadings = np.empty((len(sites), len(span)))
+    _fill_series_terms(patch.unit, loadings[:, :_TERMS])
+    loadings[:, _TERMS:] = covariance.between(sites.position, stations[near])
+    halved = np.tril(span @ span.T)
+    halved.flat[:: len(span) + 1] /= 2
+    explained = np.empty(len(sites))
+    for block in blocks(len(sites), 512):
+        explained[block] = 2 * np.vecdot(multiply_rows(loadings[block].copy(), halved), loadings[block])
+    simple = np.maximum(covariance.sill - explained, 0.0)
+    terms = len(kriging.trend_whitener)
+    trend = sites.basis[:, :terms] @ kriging.trend_whitener - loadings @ (span @ kriging.trend_span)
+    variance = simple + np.einsum("ij,ij->i", trend, trend)
+    return Projection(sites, loadings, trend, simple, variance, span, near)
+
+
+def _cost(stations: int, near: float, targets: float) -> float:
+    """Operations a target."""
+    terms = _TERMS + near
+    once = stations * (
+        (_TERMS + _CHECKS) * stations + terms**2 + (_DEGREE + 1) ** 2 * (_ENTRY_COST + 2 * _TERMS)
+    )
+    return once / targets + terms * (terms + _ENTRY_COST)
+
+
+def _fill_series_terms(unit: Array, out: Array) -> None:
+    """Tᵢ(u)·Tⱼ(v) for i + j up to the degree."""
+    first, second = (np.ascontiguousarray(chebvander(axis, _DEGREE)) for axis in unit.T)
+    start = 0
+    for degree in range(_DEGREE + 1):
+        count = _DEGREE + 1 - degree
+        np.multiply(first[:, degree, None], second[:, :count], out=out[:, start : start + count])
+        start += count
+
+
+@cache
+def _fitting() -> tuple[Array, Array]:
+    """Chebyshev nodes in the unit box, and the matrix that takes values there to a series' coefficients."""
+    nodes = np.stack(np.meshgrid(chebpts1(_DEGREE + 1), chebpts1(_DEGREE + 1)), axis=-1).reshape(-1, 2)
+    terms = np.empty((len(nodes), _TERMS))
+    _fill_series_terms(nodes, terms)
+    return nodes, terms.T / (terms**2).sum(axis=0)[:, None]
+
+
+def _halves(position: Array) -> list[Indices]:
+    """The rows on either side of the median along the longest side."""
+    sample = position[:: 1 + len(position) // 997]
+    order = np.argpartition(position[:, np.ptp(sample, axis=0).argmax()], len(position) // 2)
+    return [np.sort(order[len(order) // 2 :]), np.sort(order[: len(order) // 2])]
