@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 
 from geonetdesign.errors import InputError, warn
 from geonetdesign.readers.locations import sentence
@@ -25,7 +24,7 @@ def decode(data: bytes, encoding: str | None, label: str) -> str:
     UTF-8 goes before `encoding` because one option serves all inputs, and text in
     another encoding is almost never valid UTF-8.
     """
-    chosen = _evident_encoding(data) or encoding
+    chosen = _evident_encoding(data) or encoding or ("utf-8" if _is_damaged_utf8(data) else None)
     try:
         text = data.decode(chosen or "cp1252")
     except UnicodeError as error:
@@ -50,6 +49,13 @@ def is_utf8(data: bytes) -> bool:
     return True
 
 
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Whether half the characters beyond ASCII are valid UTF-8, so that cp1252 would garble them."""
+    text = data.decode("utf-8", "replace")
+    invalid = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - invalid >= invalid
+
+
 def looks_garbled(text: str) -> bool:
     """Whether the text has a run of accented letters, as another alphabet gives when read as cp1252."""
     return _ACCENTED_RUN.search(text) is not None
@@ -68,7 +74,7 @@ def _report_guessed_encoding(text: str, label: str) -> None:
     if word:
         warn(
             f"{sentence(label)} is not UTF-8, and was read as Western European text (cp1252). "
-            f"If {unicodedata.normalize('NFC', word.group())!r} is misspelt, give --encoding."
+            f"If {word.group()!r} is misspelt, give --encoding."
         )
 
 

@@ -14,7 +14,7 @@ from geonetdesign.readers.locations import is_path, locate, sentence
 from geonetdesign.readers.numerals import is_missing, is_number
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.readers.sheets import Row, Sheet
-from geonetdesign.readers.sniffing import Cells, cut_table, find_header
+from geonetdesign.readers.sniffing import Cells, cut_table, find_header, holds_remarks
 from geonetdesign.readers.tables import Table, as_array, read_sheet, typed_table
 
 _MOMENT = re.compile(
@@ -38,6 +38,7 @@ def read_history(source: Source, options: ReadOptions) -> pd.DataFrame:
         site: numeric_column(table.frame, site, names=names, what=f"a site in {label}", allow_missing=True)
         for place, site in enumerate(table.frame.columns)
         if not _marks_time(table.frame[site], site, place == 0, label)
+        and not holds_remarks(site, table.frame[site].tolist(), label)
     }
     if len(readings) < 2:
         raise InputError(
@@ -115,7 +116,7 @@ def _marks_time(column: pd.Series, heading: str, is_first: bool, label: str) -> 
         return True
     if not is_first:
         return False
-    if not any(map(is_number, texts)) and column.dtype.kind == "O":
+    if column.dtype.kind == "O" and all(text[0].isalnum() and not is_number(text) for text in texts):
         return True
     counts = column.dtype.kind in "iu" and len(texts) > 5 and (column.diff().iloc[1:] == 1).all()
     if counts:

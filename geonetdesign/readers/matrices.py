@@ -1,5 +1,6 @@
 """Square tables of numbers, with or without labels."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,14 +9,14 @@ import pandas as pd
 
 from geonetdesign.arrays import Array
 from geonetdesign.errors import InputError, name_some
-from geonetdesign.readers.columns import parse_numbers
+from geonetdesign.readers.columns import parse_numbers, simple_name
 from geonetdesign.readers.datatypes import typed_columns
 from geonetdesign.readers.histories import read_history
 from geonetdesign.readers.locations import is_path, locate, sentence
 from geonetdesign.readers.numerals import is_missing, is_number
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet
-from geonetdesign.readers.sniffing import is_wordy, without_notes
+from geonetdesign.readers.sniffing import holds_remarks, is_wordy, without_notes
 from geonetdesign.readers.tables import as_array, read_sheet
 
 __all__ = ["read_history", "read_matrix"]
@@ -42,8 +43,15 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[Array, Labels]:
             f"{sentence(label)} has {values.shape[0]} rows and {values.shape[1]} columns of numbers, but must "
             "be square. Give one row and one column a site, with any labels above them or to their left."
         )
+    if top and left and _only_counts(left) and not any(map(is_number, top)):
+        left = None
     order = _column_order(left, top, label)
     return _completed(values[:, order], left or top, label), left or top
+
+
+def _only_counts(labels: list[str]) -> bool:
+    """R and pandas number the rows of a table whose columns alone have names."""
+    return labels in ([str(first + place) for place in range(len(labels))] for first in (0, 1))
 
 
 def _from_frame(frame: pd.DataFrame, label: str) -> tuple[Array, Labels, Labels]:
@@ -57,7 +65,7 @@ def _from_frame(frame: pd.DataFrame, label: str) -> tuple[Array, Labels, Labels]
 
 
 def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Array, Labels, Labels]:
-    rows = _block(sheet)
+    rows = _labels_first(_block(sheet), sheet.label)
     has_top, has_left = _find_labels([row.cells for row in rows])
     if has_top and has_left and rows[0].cells[0] and not rows[0].cells[-1]:
         rows[0] = Row(rows[0].number, ["", *rows[0].cells[:-1]])  # R writes no corner cell.
@@ -83,13 +91,29 @@ def _block(sheet: Sheet) -> list[Row]:
     rows = rows[start:]
     if not rows:
         raise InputError(f"{sentence(sheet.label)} is empty. Give a square table of numbers.")
-    rows = [rows[0], *without_notes(rows[1:], rows[0], sheet.label, summaries=False)]
+    rows = [rows[0], *without_notes(rows[1:], rows[0], sheet.label)]
     used = sorted({place for row in rows for place, cell in enumerate(row.cells) if cell})
     if len(used) * len(rows) > MOST_CELLS:
         raise InputError(f"{sentence(sheet.label)} has over {MOST_CELLS:,} cells. Give fewer sites.")
     return [
         Row(number, [cells[place] if place < len(cells) else "" for place in used]) for number, cells in rows
     ]
+
+
+def _labels_first(rows: list[Row], label: str) -> list[Row]:
+    """Move a column that repeats the headings to the left, and leave out columns of remarks."""
+    headings, *body = (row.cells for row in rows)
+    known = set(map(simple_name, headings))
+    worded = {
+        place: cells for place, cells in enumerate(zip(*body, strict=True)) if _mostly_words(cells[:50])
+    }
+    first = next((place for place, cells in worded.items() if set(map(simple_name, cells)) <= known), 0)
+    kept = [first] + [
+        place
+        for place, heading in enumerate(headings)
+        if place != first and not (place in worded and holds_remarks(heading, worded[place], label))
+    ]
+    return [Row(number, [cells[place] for place in kept]) for number, cells in rows]
 
 
 def _is_title(row: Row, following: Row, width: int) -> bool:
@@ -108,7 +132,10 @@ def _find_labels(grid: list[list[str]]) -> tuple[bool, bool]:
     first_row, first_column = grid[0], [cells[0] for cells in grid]
     corner = first_row[0]
     if len(grid) > 1 and not corner:
-        return True, True
+        # Without labels that could be such, the corner is a gap.
+        labelled = set(first_row[1:]) == set(first_column[1:]) and _are_codes(first_row[1:])
+        labelled = labelled or _mostly_words(first_row[1:]) or _mostly_words(first_column[1:])
+        return labelled, labelled
     if first_row[:-1] == first_column[1:] and not first_row[-1]:
         return True, True
     has_top, has_left = _mostly_words(first_row[1:]), _mostly_words(first_column[1:])
@@ -150,17 +177,19 @@ def _column_order(left: Labels, top: Labels, label: str) -> list[int] | slice:
     places = {name: place for place, name in enumerate(top)}
     if set(left) == set(top):
         return [places[name] for name in left]
-    # R and pandas number the rows of a table whose columns alone have names.
-    if left in ([str(n + first) for n in range(len(left))] for first in (0, 1)) and not any(
-        map(is_number, top)
-    ):
-        left[:] = top
-        return slice(None)
+    # R spells the heading "New York" as New.York.
+    loosely = {_bare(name): place for place, name in enumerate(top)}
+    if len(loosely) == len(top) and set(map(_bare, left)) == set(loosely):
+        return [loosely[_bare(name)] for name in left]
     raise InputError(
         f"{sentence(label)} has the row labels {name_some(repr(name) for name in left if name not in places)}, "
         f"but the column labels {name_some(repr(name) for name in top if name not in left)}. "
         "Label rows and columns alike."
     )
+
+
+def _bare(label: str) -> str:
+    return re.sub(r"^x(?=\d)|[\W_]+", "", label.casefold())
 
 
 def _completed(values: Array, labels: Labels, label: str) -> Array:

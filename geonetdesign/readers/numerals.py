@@ -8,6 +8,7 @@ MISSING = frozenset(
 )
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 
 
 def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -22,7 +23,7 @@ _TO_PLAIN = {".": str.maketrans("", "", " ',"), ",": str.maketrans(",", ".", " '
 
 def tidy(text: str) -> str:
     """The text without padding, with plain minus signs and spaces."""
-    return text.strip() if text.isascii() else text.translate(_SIGNS).strip()
+    return text.strip() if text.isascii() else text.translate(_SIGNS).translate(_FULL_WIDTH).strip()
 
 
 def is_missing(text: str) -> bool:

@@ -16,16 +16,18 @@ from geonetdesign.readers.locations import sentence
 
 _log = logging.getLogger(__name__)
 
-# curl rejects the proxy's scheme before it looks up or connects to anything.
+# A proxy without a host makes curl give up before it looks up or connects to anything.
 _SETTINGS = {
-    "GDAL_HTTP_PROXY": "offline://offline.invalid",
-    "GDAL_HTTPS_PROXY": "offline://offline.invalid",
+    "GDAL_HTTP_PROXY": "offline://",
+    "GDAL_HTTPS_PROXY": "offline://",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "GML_DOWNLOAD_SCHEMA": "NO",
     "SHAPE_RESTORE_SHX": "NO",
 }
 _SERVICE = re.compile(rb"<(?:\w+:)?(?:OGRWFSDataSource|WFS_Capabilities)|gdal_streamed_alg", re.IGNORECASE)
+_LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"type"\s*:\s*"(?:link|url)"', re.IGNORECASE)
+_PEEK_BYTES = 2**14
 _MOST_VIRTUAL_DEPTH = 8
 _lock = threading.RLock()
 
@@ -50,7 +52,14 @@ def local_sources(path: Path, label: str, depth: int = 0) -> list[Path]:
     if not path.is_file():
         return []
     with path.open("rb") as file:
-        head = file.read(2**14)
+        head = file.read(_PEEK_BYTES)
+        file.seek(max(path.stat().st_size - _PEEK_BYTES, 0))
+        tail = file.read()
+    if _LINKED_CRS.search(head) or _LINKED_CRS.search(tail):
+        raise InputError(
+            f"{sentence(label)} gives its CRS as a link, which is not followed. "
+            'Remove its "crs" entry, and name the CRS with --input-crs.'
+        )
     if _SERVICE.search(head) or depth > _MOST_VIRTUAL_DEPTH:
         raise _not_local(label)
     if b"<ogrvrtdatasource" not in head.lower():

@@ -72,8 +72,8 @@ def states_encoding(staged: Path) -> bool:
 
 
 def recode(texts: list[str], staged: Path, encoding: str | None, label: str) -> list[str]:
-    """Decode the texts of a .dbf that were read as Latin-1, which keeps every byte."""
-    raw = [text.encode("latin-1") for text in texts]
+    """Decode the texts that were read as Latin-1, which keeps every byte."""
+    raw = [text.encode("latin-1", "replace") for text in texts]
     # A fixed-width field may end in the middle of a character.
     whole = [data[: _utf8_length(data)] for data in raw]
     if all(map(is_utf8, whole)) and (whole == raw or not all(data.isascii() for data in whole)):

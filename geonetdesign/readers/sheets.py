@@ -1,6 +1,7 @@
 """A table's cells as they stand in the file, before any header or type is decided."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -47,5 +48,7 @@ _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 def trim(cell: str) -> str:
     """Drop padding, and the ="007" wrapping with which exports protect identifiers."""
     cell = cell.strip(_PADDING)
+    if not cell.isascii():  # macOS spells an accent apart from its letter, and names are joined on.
+        cell = unicodedata.normalize("NFC", cell)
     wrapped = cell.startswith("=") and _TEXT_FORMULA.fullmatch(cell)
     return wrapped.group(1) if wrapped else cell

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import median_low
 
 from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.readers.columns import is_gap
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.numerals import is_missing, is_number
 from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet
@@ -13,6 +14,7 @@ from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet
 HeaderTest = Callable[[Sequence[str]], bool]
 
 _MOST_TITLE_ROWS = 200
+_VALUE = re.compile(r"^\W*\d|\d\d|\d[.,]\d")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
@@ -66,20 +68,47 @@ def cut_table(sheet: Sheet, header: Row, below: list[Row]) -> Cells:
     )
 
 
-def without_notes(rows: list[Row], header: Row, label: str, *, summaries: bool = True) -> list[Row]:
-    """Set aside comment lines, and the notes and totals below a table, and say so."""
+def without_notes(rows: list[Row], header: Row, label: str) -> list[Row]:
+    """Set aside a row of units, comment lines, and the notes and totals below a table, and say so."""
     if len(header.filled) < 2:
         return rows
+    start = int(len(rows) > 1 and _is_units(rows[0], rows[1]))
     end = len(rows)
-    while end and (_is_note(rows[end - 1]) or (summaries and _SUMMARY.fullmatch(rows[end - 1].filled[0]))):
+    while end > start and (_is_note(rows[end - 1]) or _is_summary(rows[end - 1], header)):
         end -= 1
-    end = end or len(rows)
-    notes = [row for row in rows[:end] if _is_comment(row, header)] + rows[end:]
-    if not notes:
+    if end == start:
         return rows
-    shown = name_some(f"row {row.number} ({row.filled[0][:40]!r})" for row in notes)
-    warn(f"In {label}, notes or totals were left out: {shown}.")
-    return [row for row in rows[:end] if not _is_comment(row, header)]
+    notes = rows[:start] + [row for row in rows[start:end] if _is_comment(row, header)] + rows[end:]
+    if notes:
+        shown = name_some(f"row {row.number} ({row.filled[0][:40]!r})" for row in notes)
+        warn(f"In {label}, units, notes or totals were left out: {shown}.")
+    return [row for row in rows[start:end] if not _is_comment(row, header)]
+
+
+def holds_remarks(heading: str, cells: Sequence[object], label: str) -> bool:
+    """Whether a column beside numbers holds only words, and says so. '<0.5' is no word, but a fault."""
+    if not all(isinstance(cell, str) or is_gap(cell) for cell in cells):
+        return False
+    texts = [cell for cell in cells if isinstance(cell, str) and not is_missing(cell)]
+    remarks = bool(texts) and all(text[0].isalpha() and not _VALUE.search(text) for text in texts)
+    if remarks:
+        warn(
+            f"In {label}, the column {heading!r} holds only words, such as {texts[0][:40]!r}, and was left out."
+        )
+    return remarks
+
+
+def _is_units(row: Row, following: Row) -> bool:
+    above_numbers = [
+        cell for cell, below in zip(row.cells, following.cells, strict=False) if is_number(below)
+    ]
+    units = [cell for cell in above_numbers if cell == "-" or not is_missing(cell)]
+    return len(units) > 1 and not any(_VALUE.search(cell) for cell in row.filled)
+
+
+def _is_summary(row: Row, header: Row) -> bool:
+    """A matrix may have a component called Total, but then it heads a column too."""
+    return bool(_SUMMARY.fullmatch(row.filled[0])) and row.filled[0] not in header.cells
 
 
 def _is_note(row: Row) -> bool:

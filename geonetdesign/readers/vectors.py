@@ -49,17 +49,12 @@ def is_result(path: Path, layer: int, label: str) -> bool:
 def read_vector(path: Path, layer: int, label: str, options: ReadOptions) -> Features | pd.DataFrame:
     """The layer's features, with curves as short straight pieces; or its table, if it has no geometry."""
     raw_text = path.suffix in (".shp", ".dbf") and not states_encoding(path)
-    settings: dict[str, Any] = {"layer": layer, "encoding": "ISO-8859-1" if raw_text else None}
     with _gdal(path, label):
-        info = pyogrio.read_info(path, **settings)
-        settings |= _OPEN_OPTIONS.get(info["driver"], {})
-        meta, ids, wkb, fields = pyogrio.raw.read(path, return_fids=True, datetime_as_string=True, **settings)
-        shapes = None if wkb is None else shapely.from_wkb(wkb, on_invalid="fix")
-        headings = [str(name) for name in meta["fields"]]
-        columns = [
-            _typed(_exact(values, str(dtype), name, ids, path, settings), str(dtype))
-            for name, values, dtype in zip(headings, fields, meta["dtypes"], strict=True)
-        ]
+        try:
+            info, ids, shapes, headings, columns = _read(path, layer, raw_text)
+        except UnicodeError:
+            raw_text = True
+            info, ids, shapes, headings, columns = _read(path, layer, raw_text)
     if raw_text:
         headings, columns = _recoded(headings, columns, path, options, label)
     frame = pd.DataFrame(
@@ -69,7 +64,23 @@ def read_vector(path: Path, layer: int, label: str, options: ReadOptions) -> Fea
     frame = frame if mark else _with_feature_ids(_without_boilerplate(frame, info["driver"]), ids, info)
     if shapes is None:
         return frame
-    return Features(frame, shapes, stated_crs(meta["crs"], label), list(range(1, len(frame) + 1)), mark=mark)
+    return Features(frame, shapes, stated_crs(info["crs"], label), list(range(1, len(frame) + 1)), mark=mark)
+
+
+def _read(
+    path: Path, layer: int, raw_text: bool
+) -> tuple[dict[str, Any], Any, Shapes | None, list[str], list[pd.Series]]:
+    """The layer's description, feature ids, shapes, headings and columns. Raw text is a character a byte."""
+    settings: dict[str, Any] = {"layer": layer, "encoding": "ISO-8859-1" if raw_text else None}
+    info = pyogrio.read_info(path, **settings)
+    settings |= _OPEN_OPTIONS.get(info["driver"], {})
+    meta, ids, wkb, fields = pyogrio.raw.read(path, return_fids=True, datetime_as_string=True, **settings)
+    headings = [str(name) for name in meta["fields"]]
+    columns = [
+        _typed(_exact(values, str(dtype), name, ids, path, settings), str(dtype))
+        for name, values, dtype in zip(headings, fields, meta["dtypes"], strict=True)
+    ]
+    return info, ids, None if wkb is None else shapely.from_wkb(wkb, on_invalid="fix"), headings, columns
 
 
 @contextmanager
