@@ -57,19 +57,20 @@ def build_models(options: Options) -> list["Model"]:
 
 
 def build_targets(options: Options) -> dict[str, Any]:
-    """The `targets` keyword, and `spacing` where it can only be meant for the candidates."""
+    """The `targets` keyword, and `spacing` for candidates that are polygons or lines."""
     from geonetdesign import grid
 
     region, spacing, raster, points = (options.get(name) for name in ("region", "spacing", "grid", "targets"))
     if points is not None and (region is not None or raster is not None):
         raise InputError("--targets cannot be combined with --region or --grid. Give one kind of targets.")
+    between_candidates = options.get("candidate_spacing")
     if raster is not None:
-        return {"targets": grid(raster, region=region), "spacing": spacing}
+        return {"targets": grid(raster, region=region), "spacing": between_candidates or spacing}
     if region is not None and spacing is None:
         raise InputError("--region needs the size of its grid's cells. Give one such as --spacing 25km.")
     if region is not None:
-        return {"targets": grid(region, spacing=spacing)}
-    return {"targets": points, "spacing": spacing}
+        return {"targets": grid(region, spacing=spacing), "spacing": between_candidates}
+    return {"targets": points, "spacing": between_candidates or spacing}
 
 
 def build_problem(options: Options, progress: Progress) -> "Problem":

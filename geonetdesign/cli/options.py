@@ -29,10 +29,17 @@ def one_of(names: tuple[str, ...]) -> click.Choice:
 CRITERIA_HELP = f"{', '.join(choices.CRITERIA)}; or K, CP, EK, D. Default: mean-variance."
 
 network = click.option("--network", metavar="FILE", help="Today's stations: a path, or path|layername=NAME.")
-candidates = click.option(
-    "--candidates",
-    metavar="FILE",
-    help="Points, polygons or lines where stations could go. Default: every target.",
+candidates = group(
+    click.option(
+        "--candidates",
+        metavar="FILE",
+        help="Points, polygons or lines where stations could go. Default: every target.",
+    ),
+    click.option(
+        "--candidate-spacing",
+        metavar="LENGTH",
+        help="Between candidates laid in polygons or along lines. Default: --spacing.",
+    ),
 )
 targets = group(
     click.option("--region", metavar="FILE", help="Polygons to lay a grid over, or to clip --grid with."),

@@ -18,7 +18,7 @@ from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.solver.criteria import Network
-from geonetdesign.solver.kriging import SingularCovarianceError, closest_pair
+from geonetdesign.solver.kriging import InestimableTrendError, SingularCovarianceError, closest_pair
 from geonetdesign.solver.prediction import Predictor
 
 _NEARLY_SINGULAR = 1e-8
@@ -61,6 +61,12 @@ class Scenario:
     @cached_property
     def network(self) -> Network:
         """Today's network, factorised."""
+        if self.study.classes_without_station:
+            raise InestimableTrendError(
+                f"The trend cannot be estimated, because no station is in the class "
+                f"{name_some(self.study.classes_without_station)}. Merge it with another class, leave its area "
+                "out, or use design to add a station there."
+            )
         return self.factorise(self.stations, self.station_names)
 
     def factorise(self, sites: Sites, names: Sequence[str]) -> Network:
