@@ -40,6 +40,8 @@ class Scores:
 def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: Executor) -> Scores:
     step = _step(setting, criteria)
     candidates = setting.candidates(step)
+    if step > 1 and setting.study.candidates is None and any(c.uses_parameters for c in criteria):
+        candidates = with_cells_beside_stations(setting, candidates)
     scorer = _Scorer(setting, executor, setting.load_targets(step) if step > 1 else None)
     by_model = {criterion.name: scorer.screen(criterion, candidates) for criterion in criteria}
     order = {c.name: scorer.order(c, candidates, by_model[c.name]) for c in criteria}
@@ -51,6 +53,17 @@ def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: 
         "them where cells are the candidates, were then scored on the full grid; the column full_grid marks those."
     )
     return _refine(scorer, criteria, screened, step)
+
+
+def with_cells_beside_stations(setting: Setting, thinned: Places) -> Places:
+    """Close pairs teach the covariance most, and thinning would skip the cells that make them."""
+    stations = setting.study.network.position
+    if not len(stations):
+        return thinned
+    beside = cells_near(setting, stations, reach=1.2)
+    return Places.concatenate(
+        [thinned, without_repeats(beside, thinned.position, setting.study.metric.tolerance)]
+    )
 
 
 def _step(setting: Setting, criteria: Sequence[Criterion]) -> int:
@@ -119,13 +132,13 @@ class _Scorer:
 
 def _refine(scorer: _Scorer, criteria: Sequence[Criterion], screened: Scores, step: int) -> Scores:
     """Score the shortlist on the full grid and, where cells are the candidates, close in on the best cell."""
-    setting, leading = scorer.setting, criteria[0]
+    setting = scorer.setting
     listed = np.unique(np.concatenate([order[:SHORTLIST] for order in screened.order.values()]))
     finalists = screened.candidates[listed]
     exact = {c.name: scorer.exact(c, finalists) for c in criteria}
     centres = _REFINED
     while setting.study.candidates is None and step > 1:
-        best = best_first(exact[leading.name].mean(axis=0), finalists.position)[:centres]
+        best = np.concatenate([np.argsort(scores.mean(axis=0))[:centres] for scores in exact.values()])
         stride = math.ceil(step / _ZOOM)
         known = np.vstack([screened.candidates.position, finalists.position])
         near = cells_near(setting, finalists.position[best], step, stride)

@@ -1,0 +1,77 @@
+"""Zimmerman (2006), section 5: which of 11 sites should join the acid-deposition network?
+
+The sites are a reconstruction (see data/acid/README.md): 27 of the 30 place names are model-recalled and
+unchecked, and the positions are GeoNames town points. The paper does not give its grid's outline, or the
+fit under a constant mean, so several of each are tried.
+
+    python examples/acid_deposition.py [--picture FILE.png]
+"""
+
+import argparse
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+import geonetdesign as gnd
+
+DATA = Path(__file__).resolve().parents[1] / "data" / "acid"
+CRITERIA = {"K": "max-variance", "EK": "max-empirical", "CP": "covariance-parameters"}
+PAPER = {
+    "quadratic": {"K": "Charlottesville", "EK": "Charlottesville", "CP": "Charleston"},
+    "constant": dict.fromkeys(CRITERIA, "Minneapolis"),
+}
+
+
+def outlines() -> dict[str, gpd.GeoDataFrame]:
+    stations, candidates = (gpd.read_file(DATA / name) for name in ("stations.shp", "candidates.gpkg"))
+    shapes = {
+        "the sites' convex hull": pd.concat([stations, candidates]).union_all().convex_hull,
+        "the network's bounding box": shapely.box(*stations.total_bounds),
+    }
+    drawn = {name: gpd.GeoDataFrame(geometry=[shape], crs=stations.crs) for name, shape in shapes.items()}
+    return {"land east of 97° W": gpd.read_file(DATA / "region.geojson"), **drawn}
+
+
+def rank(region: gpd.GeoDataFrame, trend: str, miles: float) -> gnd.Ranking:
+    return gnd.Problem(
+        gnd.Model("exponential", partial_sill=0.901, range=f"{miles} mi", trend=trend),
+        network=DATA / "stations.shp",
+        candidates=DATA / "candidates.gpkg",
+        targets=gnd.grid(region, spacing="25 mi"),
+    ).rank(list(CRITERIA))
+
+
+def compare(case: str, ranking: gnd.Ranking, paper: dict[str, str]) -> None:
+    print(case)
+    ranked = ranking.candidates.set_index("name")
+    for symbol, criterion in CRITERIA.items():
+        ranks = ranked[f"{criterion.replace('-', '_')}_rank"]
+        place = ranks[paper[symbol]]
+        verdict = "agrees" if place == 1 else f"differs: the paper's is number {place} here"
+        print(f"  {symbol:<3} paper {paper[symbol]:<16} ours {ranks.idxmin():<16} {verdict}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--picture", type=Path, help="save the figures of the first case here")
+    picture = parser.parse_args().picture
+    print("The sites are a reconstruction; see data/acid/README.md.\n")
+    regions = outlines()
+    rankings = {name: rank(region, "quadratic", 51.7) for name, region in regions.items()}
+    for name, ranking in rankings.items():
+        compare(f"Quadratic mean, range 51.7 mi, over {name}", ranking, PAPER["quadratic"])
+    land = next(iter(regions))
+    for miles in (200, 225, 250, 300, 350):
+        compare(
+            f"Constant mean, assumed range {miles} mi, over {land}",
+            rank(regions[land], "constant", miles),
+            PAPER["constant"],
+        )
+    if picture:
+        rankings[land].plot().savefig(picture, dpi=110)
+
+
+if __name__ == "__main__":
+    main()
