@@ -1,0 +1,87 @@
+"""Zimmerman (2006), sections 3 and 4: do the approximate criteria rank designs as the true errors do?
+
+Four sites on a 5 × 5 grid, with covariance ρ^h. For each of 102 designs, fields are simulated and refitted by
+maximum likelihood with ρ at most 0.99. The designs are spaced evenly through the list ranked by K, as his are,
+but that list has 1,666 designs up to symmetry where he counts 2,012, so they cannot be the same ones.
+
+    python examples/zimmerman_simulation.py [--fields 1000] [--designs 102] [--seed 0]
+"""
+
+import argparse
+import itertools
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+import geonetdesign as gnd
+
+GRID = np.array(list(itertools.product(range(5), repeat=2)), dtype=float)
+LARGEST_RHO = 0.99
+PAPER = {0.2: ("0.37", "0.63", "2"), 0.5: ("-", "-", "1"), 0.8: ("0.50", "0.97", "2")}
+"""His rank correlations for CP and EK, and the place of the CP-optimal design by its true error."""
+
+
+def distinct_designs() -> np.ndarray:
+    """Rows of GRID: one design for each class under the square's eight symmetries."""
+    numbers = np.arange(25).reshape(5, 5)
+    symmetries = np.array(
+        [np.rot90(side, turns).ravel() for side in (numbers, numbers.T) for turns in range(4)]
+    )
+    designs = np.array(list(itertools.combinations(range(25), 4)))
+    codes = (2 ** symmetries[:, designs]).sum(axis=2)
+    return designs[codes[0] == codes.min(axis=0)]
+
+
+def largest_variance(designs: np.ndarray, rho: float) -> np.ndarray:
+    """K of every design at once, from the bordered kriging equations."""
+    covariance = rho ** cdist(GRID, GRID)
+    bordered = np.ones((len(designs), 5, 5))
+    bordered[:, :4, :4], bordered[:, 4, 4] = covariance[designs[:, :, None], designs[:, None, :]], 0
+    sides = np.concatenate([covariance[designs], np.ones((len(designs), 1, 25))], axis=1)
+    return (1 - (np.linalg.solve(bordered, sides) * sides).sum(axis=1)).max(axis=1)
+
+
+def check(design: np.ndarray, rho: float, fields: int, seed: int) -> dict[str, float]:
+    model = gnd.Model("exponential", partial_sill=1, range=-1 / math.log(rho))
+    problem = gnd.Problem(model, network=GRID[design], targets=GRID, seed=seed, jobs=1)
+    simulation = gnd.simulate(problem, fields=fields, largest_range=-1 / math.log(LARGEST_RHO))
+    # His parameters are ρ and the sill. That changes det B by one factor for all designs, but not so det M.
+    estimates = simulation.estimates
+    errors = np.column_stack([np.exp(-1 / estimates["range"]) - rho, estimates["partial_sill"] - 1])
+    return {
+        "B": simulation.values["covariance-parameters"]["approximate"],
+        "M": np.linalg.det(errors.T @ errors / fields),
+        "EK": simulation.values["max-empirical"]["approximate"],
+        "true EK": simulation.values["max-empirical"]["simulated"],
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    for flag, default in (("--fields", 1000), ("--designs", 102), ("--seed", 0)):
+        parser.add_argument(flag, type=int, default=default)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", gnd.GeoNetDesignWarning)
+    designs = distinct_designs()
+    places = np.linspace(0, len(designs) - 1, options.designs).round().astype(int)
+    print(
+        f"Rank correlation of each criterion with its true value: {len(places)} designs, {options.fields} fields\n"
+    )
+    print("rho   CP: ours  paper   EK: ours  paper   true place of the CP-best design: ours  paper")
+    for rho, (paper_cp, paper_ek, paper_place) in PAPER.items():
+        chosen = designs[np.argsort(largest_variance(designs, rho).round(10), kind="stable")[places]]
+        table = pd.DataFrame([check(design, rho, options.fields, options.seed) for design in chosen])
+        ranks = table.round({"B": 9, "EK": 9}).rank()
+        cp, ek = ranks["B"].corr(ranks["M"]), ranks["EK"].corr(ranks["true EK"])
+        place = ranks["M"][ranks["B"].idxmin()]
+        print(
+            f"{rho:<6}{cp:>8.2f}{paper_cp:>7}{ek:>11.2f}{paper_ek:>7}{place:>41.0f}{paper_place:>7}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
