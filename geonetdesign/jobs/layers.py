@@ -66,8 +66,8 @@ def before_and_after(surveyed: Survey, criterion: str, after_title: str, layers:
     return maps
 
 
-def deciding_note(study: Study, surveyed: Survey, criterion: str) -> list[str]:
-    """Where the one target lies that decides a maximum criterion, before and after."""
+def deciding_note(study: Study, surveyed: Survey, criterion: str, *alike: str) -> list[str]:
+    """Where the one target lies that decides a maximum criterion (and those `alike`), before and after."""
     before, after = (surveyed.worst.get((criterion, side)) for side in ("before", "after"))
     place = before or after
     if place is None:
@@ -79,9 +79,10 @@ def deciding_note(study: Study, surveyed: Survey, criterion: str) -> list[str]:
             if before == after
             else f" today, and at {show_place(study, after)} afterwards"
         )
+    names = " and ".join([criterion, *alike])
     unit = "target" if surveyed.columns else "cell"
     return [
-        f"One {unit} decides {criterion}, so the answer hangs on the study area's outline. It lies at {where}."
+        f"One {unit} decides {names}, so the answer hangs on the study area's outline. It lies at {where}."
     ]
 
 

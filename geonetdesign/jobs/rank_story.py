@@ -8,7 +8,7 @@ from geonetdesign.arrays import Array
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.scoring import Scores
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import Survey
+from geonetdesign.jobs.survey import SIDES, Survey
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
 from geonetdesign.results.content import Chart, Map, Series, Story, Table
@@ -43,7 +43,11 @@ def rank_story(
         notes.insert(
             0, f"It is the best choice under {round(wins[order[0]] * models)} of the {models} models."
         )
-    deciding = [note for c in criteria for note in layers.deciding_note(study, surveyed, c.name)]
+    by_cells: dict[tuple, list[str]] = {}
+    for criterion in criteria:
+        cells = tuple(surveyed.worst.get((criterion.name, side)) for side in SIDES)
+        by_cells.setdefault(cells, []).append(criterion.name)
+    deciding = [note for alike in by_cells.values() for note in layers.deciding_note(study, surveyed, *alike)]
     figures: list[Map | Chart] = [
         *layers.before_and_after(
             surveyed, leading.name, "With the best candidate added", ("sites", "candidates")

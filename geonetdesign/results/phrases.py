@@ -16,7 +16,7 @@ def number(value: float, digits: int = 5) -> str:
 def percent(value: float) -> str:
     if not math.isfinite(value):
         return "-"
-    return f"{value:.2g} %" if 1e-4 <= abs(value) < 1 else f"{round(value, 1) + 0.0:.1f} %"
+    return f"{value:#.2g} %" if 1e-4 <= abs(value) < 1 else f"{round(value, 1) + 0.0:.1f} %"
 
 
 def gain(criterion: Criterion, before: float, after: float) -> float:

@@ -207,10 +207,10 @@ _DEFINITIONS = (
     KrigingVariance("mean-variance", "the average prediction variance", maximum=False),
     CovarianceParameters("covariance-parameters", "the uncertainty of the covariance parameters"),
     EmpiricalVariance(
-        "max-empirical", "the largest prediction variance, allowing for an estimated model", maximum=True
+        "max-empirical", "the largest prediction variance under an estimated model", maximum=True
     ),
     EmpiricalVariance(
-        "mean-empirical", "the average prediction variance, allowing for an estimated model", maximum=False
+        "mean-empirical", "the average prediction variance under an estimated model", maximum=False
     ),
     EmpiricalVariance(
         "mean-adjusted", "the average estimation-adjusted prediction variance", maximum=False, adjusted=True
