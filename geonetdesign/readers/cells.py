@@ -55,7 +55,7 @@ def centres(grid: RasterGrid, rows: range, step: int, valid: Mask) -> Array:
     """The centres of the valid cells among `rows` and every `step`-th column, row by row."""
     if not is_upright(grid):
         row, column = np.nonzero(valid)
-        return to_map(grid, column * step + 0.5, np.array(rows)[row] + 0.5)
+        return to_map(grid, column.astype(float) * step + 0.5, np.array(rows)[row] + 0.5)
     x, y = axes(grid, rows, step)
     return np.column_stack([by_column(x, valid), by_row(y, valid)])
 

@@ -197,7 +197,7 @@ def require_values(values: Array, places: Places, subject: str, label: str, rast
 
 def names_where(places: Places, rows: Mask) -> str:
     names = places.names
-    return name_some((names[row] for row in np.flatnonzero(rows)), 10)
+    return name_some((names[row] for row in np.flatnonzero(rows).tolist()), 10)
 
 
 def finite_or_nan(values: Array) -> Array:

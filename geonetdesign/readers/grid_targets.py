@@ -24,6 +24,7 @@ from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.readers.weights import check_weights, require_some_weight
 from geonetdesign.surface import RasterGrid
 
+_WEIGHTS = "the weights"
 _CELLS_FOR_ESTIMATES = 50_000
 _BYTES_WORTH_AN_ESTIMATE = 2**28
 
@@ -41,6 +42,8 @@ class GridTargets:
     """A raster, or one number for each polygon of the region."""
     covariates: Covariates = field(default_factory=Covariates)
     points: None = None
+    _counts: list[int] = field(default_factory=list, init=False)
+    """The number of targets, once a pass has counted them."""
 
     @property
     def size(self) -> int:
@@ -59,18 +62,14 @@ class GridTargets:
         )
 
     def describe(self) -> str:
-        shape = f"{self.grid.width:,} x {self.grid.height:,} grid"
-        count = f"{sum(len(block.places) for block in self._kept):,}" if self._kept else "the valid"
-        return f"{count} cells of a {shape}, {self.space.show_length(self.spacing)} apart"
+        shape = f"{self.grid.width:,} columns and {self.grid.height:,} rows"
+        count = f"{self._counts[0]:,}" if self._counts else "the valid"
+        return f"{count} cells, {self.space.show_length(self.spacing)} apart, in {shape}"
 
     def check(self) -> None:
         """Bring out a grid's faults before any work: all of them if it is small, else most."""
-        block = self.load(1 if self._kept else self._coarse_step)
-        for column, item in zip(block.places.covariates.T, self.covariates.items, strict=False):
-            if item.raster is not None and not any(other.classes for other in self.covariates.items):
-                item.raster.warn_of_fill_values(column)
-        if self.raster is not None and not self.covariates.items and block.valid is not None:
-            self.raster.warn_of_fill_values(self.raster.sample(block.places.xy, self.space.crs))
+        if not self._kept and self._fields:
+            self.load(self._coarse_step)
 
     @cached_property
     def _kept(self) -> list[TargetBlock]:
@@ -101,6 +100,7 @@ class GridTargets:
         if step == 1:
             self._report(found, +lacking)
             require_some_weight(weighted)
+            self._counts[:] = [found]
 
     def _report(self, found: int, lacking: Counter[str]) -> None:
         if not found and lacking:
@@ -126,16 +126,16 @@ class GridTargets:
         valid = self._inside(rows, step)
         xy, position = self._locate(rows, step, valid)
         known = np.isfinite(xy[:, 0]) if not self._in_working_crs else np.ones(len(xy), dtype=bool)
-        lacking["position in the working CRS"] += len(known) - np.count_nonzero(known)
-        columns = {}
-        for what, source in self._fields.items():
-            columns[what] = self._values(source, rows, step, valid, xy)
-            missing = known & (
-                np.isnan(columns[what]) if what == "the weights" else ~np.isfinite(columns[what])
-            )
-            lacking[what] += np.count_nonzero(missing)
+        lacking["position in the working CRS"] += int(np.count_nonzero(~known))
+        columns = {what: self._values(source, rows, step, valid, xy) for what, source in self._fields.items()}
+        for what, values in columns.items():
+            # An infinite weight is a mistake to refuse; an infinite covariate is only no value.
+            missing = known & (np.isnan(values) if what == _WEIGHTS else ~np.isfinite(values))
+            lacking[what] += int(np.count_nonzero(missing))
             known &= ~missing
-        weights, areas = columns.pop("the weights", None), self._areas(rows, step, valid)
+            if isinstance(source := self._fields[what], Raster) and what != _WEIGHTS:
+                source.warn_of_fill_values(values[:: 1 + len(values) // 4096])
+        weights, areas = columns.pop(_WEIGHTS, None), self._areas(rows, step, valid)
         raw = np.column_stack([np.empty((len(xy), 0)), *columns.values()])
         places = Places(xy, position, self.covariates.encode(raw), self.space.crs)
         if weights is not None:
@@ -148,7 +148,7 @@ class GridTargets:
 
     @cached_property
     def _fields(self) -> dict[str, Raster | Array]:
-        weights = {} if self.weights is None else {"the weights": self.weights}
+        weights = {} if self.weights is None else {_WEIGHTS: self.weights}
         rasters = ((item.source, item.raster) for item in self.covariates.items)
         return weights | {
             f"the covariate {source}": raster for source, raster in rasters if raster is not None

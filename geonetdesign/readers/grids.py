@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from affine import Affine
 
-from geonetdesign.errors import InputError
+from geonetdesign.errors import InputError, warn
 from geonetdesign.limits import MAX_CELLS, MAX_CELLS_PER_ROW, require_count
 from geonetdesign.readers.options import Source
 from geonetdesign.readers.overlap import Footprint
@@ -16,6 +16,7 @@ from geonetdesign.readers.space import Space
 from geonetdesign.surface import RasterGrid
 from geonetdesign.units import Length, LengthLike, parse_length
 
+_SUSPICIOUSLY_MANY_CELLS = 100_000_000
 _VECTOR_SUFFIXES = (".shp", ".geojson", ".json", ".kml", ".fgb", ".gml", ".csv")
 
 
@@ -41,7 +42,7 @@ def grid(source: Source, *, spacing: LengthLike | None = None, region: Source | 
         return Grid(source, None, region)
     if looks_like_raster(source):
         raise InputError(
-            f"The raster {source} has its own cells, so a spacing does not apply. "
+            f"The raster {source!s} has its own cells, so a spacing does not apply. "
             "Leave the spacing out, or resample the raster."
         )
     if region is not None:
@@ -65,6 +66,10 @@ def lay_grid(footprint: Footprint, spacing: float, space: Space, *, limited: boo
     # Scattered candidate polygons may span far more cells than are ever looked at.
     if limited or not width * height < 1e18:
         check_size(width, height, f"{asked} asks for", "Check the unit of the spacing, or make it larger.")
+    if limited and width * height > _SUSPICIOUSLY_MANY_CELLS:
+        warn(
+            f"{asked} gives {width * height:,.0f} cells, which will take long. Check the unit of the spacing."
+        )
     x, y = (low + high) / 2
     transform = Affine(side, 0, x - width * side / 2, 0, -side, y + height * side / 2)
     return RasterGrid(crs, transform, int(width), int(height))

@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.affinity import translate
 
-from geonetdesign.arrays import Array
+from geonetdesign.arrays import Array, Mask
 from geonetdesign.errors import warn
 
 Shapes: TypeAlias = NDArray[np.object_]
@@ -15,6 +15,7 @@ Shapes: TypeAlias = NDArray[np.object_]
 # An edge that spans this many degrees is taken to go the short way, across the antimeridian.
 _JUMP = 270.0
 _SEAM = 1e-6
+_TALL_SIDE = 30.0
 _SMALLEST_GAP = 15.0
 
 
@@ -71,16 +72,18 @@ def _turns(path: Array) -> Array:
     steps = np.diff(x)
     jumps = np.abs(steps) >= _JUMP
     if jumps.any():
-        jumps &= np.minimum(np.abs(y[1:]), np.abs(y[:-1])) < 90 - _SEAM
-        # A band drawn from -180 to 180 has sides along the seam, and its full-width edges are meant.
-        if np.ptp(y[x < x.min() + _SEAM]) > _SEAM and np.ptp(y[x > x.max() - _SEAM]) > _SEAM:
-            full_width = np.abs(steps) > 360 - _SEAM
-            jumps &= ~full_width | (abs(np.sum(steps[~full_width])) < 180 and _has_short_edges(steps))
+        along_pole = np.minimum(np.abs(y[1:]), np.abs(y[:-1])) > 90 - _SEAM
+        jumps &= ~along_pole & ~_spans_globe(steps, np.diff(y))
     return np.where(jumps, np.round(steps / 360), 0.0)
 
 
-def _has_short_edges(steps: Array) -> bool:
-    return bool(((np.abs(steps) > _SEAM) & (np.abs(steps) < _JUMP)).any())
+def _spans_globe(east: Array, north: Array) -> Mask:
+    """Edges of a band round the world: full width, or so nearly that the short way leaves a tall sliver."""
+    meridian = np.where(np.abs(east) < _SEAM, np.abs(north), 0.0)
+    side = np.maximum(np.roll(meridian, 1), np.roll(meridian, -1))
+    short_way = 360 - np.abs(east)
+    full_width = (short_way < _SEAM) & ((side > _SEAM) | (len(east) == 1))
+    return full_width | (side > np.maximum(4 * short_way, _TALL_SIDE))
 
 
 def _continuous(path: Array) -> Array:

@@ -7,9 +7,10 @@ import numpy as np
 from pyproj import CRS, Proj
 
 from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, warn
+from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.readers.projections import (
+    SPHERE,
     crs_name,
     geographic_base,
     in_degrees,
@@ -23,6 +24,7 @@ from geonetdesign.readers.projections import (
 _NEAR, _FAR = 0.1, 5.0
 _ALWAYS_PLAUSIBLE_METRES = 100e3
 _MOST_POINTS = 20_000
+_FEWEST_FOR_STRAYS, _MOST_STRAYS = 6, 5
 _SLACK_DEGREES = 1e-3
 
 
@@ -33,6 +35,8 @@ class Footprint:
     label: str
     xy: Array
     crs: CRS | None
+    names: Sequence[str] | None = None
+    """Of the points, where they are the layer's own."""
 
     def __str__(self) -> str:
         (west, south), (east, north) = self.xy.min(axis=0), self.xy.max(axis=0)
@@ -65,14 +69,28 @@ def check_overlap(footprints: Sequence[Footprint]) -> None:
     """Compare each layer with the last, which should be the targets if there are any."""
     present = [footprint for footprint in footprints if len(footprint.xy)]
     for footprint in present[:-1]:
-        _compare(footprint, present[-1])
+        message, certain = _diagnose(footprint, present[-1])
+        if message is not None and certain:
+            raise InputError(message)
+        if message is not None:
+            warn(message)
+    for footprint in present:
+        _warn_of_strays(footprint, present[-1])
 
 
-def _compare(layer: Footprint, anchor: Footprint) -> None:
+def warn_if_apart(layer: Footprint, area: Footprint) -> None:
+    """For a layer that does no harm by missing the study area, such as exclusions."""
+    message = _diagnose(layer, area)[0] if len(layer.xy) and len(area.xy) else None
+    if message is not None:
+        warn(message)
+
+
+def _diagnose(layer: Footprint, anchor: Footprint) -> tuple[str | None, bool]:
+    """What is wrong with two layers, if anything, and whether it can only be a mistake."""
     gap, size = _gap_and_size(layer, anchor)
     if gap <= _NEAR * size:
-        return
-    plain = layer.crs is None
+        return None, False
+    remote = layer.crs is not None and gap > _ALWAYS_PLAUSIBLE_METRES and (size > 0 or np.isinf(gap))
     for suspect, other in ((layer, anchor), (anchor, layer)):
         if _overlaps_when_swapped(suspect, other):
             axes = "Latitude and longitude" if in_degrees(suspect.crs) else "X and y"
@@ -80,13 +98,30 @@ def _compare(layer: Footprint, anchor: Footprint) -> None:
                 f"{axes} look swapped: {suspect} overlaps {other} only with its coordinates exchanged. "
                 "Swap them in the layer that is wrong, with --x-column and --y-column for a table."
             )
-            if plain:
-                return warn(message)
-            raise InputError(message)
-    message = f"The layers {layer} and {anchor} do not overlap. {_likely_cause(layer, anchor)}"
-    if not plain and gap > max(_FAR * size, _ALWAYS_PLAUSIBLE_METRES) and (size > 0 or np.isinf(gap)):
-        raise InputError(message)
-    return warn(message)
+            return message, remote and gap > size
+    message = f"Two layers do not overlap: {layer} and {anchor}. {_likely_cause(layer, anchor)}"
+    return message, remote and gap > _FAR * size
+
+
+def _warn_of_strays(layer: Footprint, anchor: Footprint) -> None:
+    """Name the few points, typically mistyped, that lie far from all the rest."""
+    if layer.names is None or len(layer.xy) < _FEWEST_FOR_STRAYS or not on_earth(layer.crs):
+        return
+    base = geographic_base(layer.crs)
+    position = SPHERE.position(reproject(layer.xy, layer.crs, base))
+    reach = SPHERE.length(np.linalg.norm(position - np.median(position, axis=0), axis=1))
+    usual = max(4 * np.percentile(reach, 80), _ALWAYS_PLAUSIBLE_METRES)
+    if not (reach > usual).any():
+        return
+    # Far from the others is no fault within reach of the targets. With nothing to compare, ask for more.
+    extent = 2 * usual if layer is anchor else _size_on_sphere(_degrees(anchor, base))
+    strays = np.flatnonzero(reach > max(usual, 1.5 * extent))
+    if 0 < len(strays) <= _MOST_STRAYS:
+        warn(
+            f"In {layer.label}, {name_some(layer.names[row] for row in strays.tolist())} "
+            f"{'lies' if len(strays) == 1 else 'lie'} at least {reach[strays].min() / 1000:,.0f} km from "
+            "most other points. Check for a wrong sign or swapped coordinates."
+        )
 
 
 def _overlaps_when_swapped(suspect: Footprint, other: Footprint) -> bool:
@@ -108,28 +143,32 @@ def _likely_cause(*pair: Footprint) -> str:
 
 def _gap_and_size(layer: Footprint, anchor: Footprint) -> tuple[float, float]:
     """The distance between two layers' bounding boxes, and the longer of their diagonals."""
-    first, second = _on_one_plane(layer, anchor)
-    if len(first) == 0 or len(second) == 0:
-        return np.inf, 0.0
-    apart = np.maximum(first.min(axis=0) - second.max(axis=0), second.min(axis=0) - first.max(axis=0))
-    size = max(float(np.hypot(*np.ptp(points, axis=0))) for points in (first, second))
-    return float(np.hypot(*np.maximum(apart, 0))), size
-
-
-def _on_one_plane(layer: Footprint, anchor: Footprint) -> tuple[Array, Array]:
     crs = anchor.crs
     if crs is None or not on_earth(crs) or (crs.is_projected and same_crs(layer.crs, crs)):
         unit = 1.0 if crs is None else crs.axis_info[0].unit_conversion_factor
-        return reproject(layer.xy, layer.crs, crs) * unit, anchor.xy * unit
-    first, second = (_degrees(footprint, geographic_base(crs)) for footprint in (layer, anchor))
-    if len(first) == 0 or len(second) == 0:
-        return first, second
-    # Centred on the smaller layer, which would otherwise smear round the rim if it lay at the antipode.
-    smaller = min(first, second, key=lambda lonlat: np.ptp(np.sin(np.radians(lonlat)), axis=0).sum())
+        pair = reproject(layer.xy, layer.crs, crs) * unit, anchor.xy * unit
+        return _gap(*pair), max(float(np.hypot(*np.ptp(xy, axis=0))) for xy in pair)
+    pair = _degrees(layer, geographic_base(crs)), _degrees(anchor, geographic_base(crs))
+    if not all(map(len, pair)):
+        return np.inf, 0.0
+    smaller, larger = sorted(pair, key=_size_on_sphere)
     longitude, latitude = middle_of(smaller)
     plane = Proj(proj="aeqd", lon_0=longitude, lat_0=latitude, R=EARTH_RADIUS)
-    first, second = (np.column_stack(plane(*lonlat.T.tolist())) for lonlat in (first, second))
-    return first[np.isfinite(first).all(axis=1)], second[np.isfinite(second).all(axis=1)]
+    inner, outer = (np.column_stack(plane(*lonlat.T.tolist())) for lonlat in (smaller, larger))
+    outer = np.nan_to_num(outer, posinf=np.pi * EARTH_RADIUS)
+    # A layer at the antipode is smeared round the rim of this plane, where its box would hold everything.
+    beyond = np.hypot(*outer.T).min() - np.hypot(*inner.T).max()
+    size = _size_on_sphere(larger)
+    return (float(beyond) if beyond > size else _gap(inner, outer)), size
+
+
+def _gap(first: Array, second: Array) -> float:
+    apart = np.maximum(first.min(axis=0) - second.max(axis=0), second.min(axis=0) - first.max(axis=0))
+    return float(np.hypot(*np.maximum(apart, 0)))
+
+
+def _size_on_sphere(lonlat: Array) -> float:
+    return float(np.linalg.norm(np.ptp(SPHERE.position(lonlat), axis=0))) if len(lonlat) else 0.0
 
 
 def _degrees(footprint: Footprint, base: CRS) -> Array:

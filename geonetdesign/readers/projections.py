@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from pyproj import CRS, Geod, Transformer
-from pyproj.crs import ProjectedCRS
+from pyproj.crs import CoordinateOperation, ProjectedCRS
 from pyproj.crs.coordinate_operation import (
     LambertAzimuthalEqualAreaConversion,
     LambertCylindricalEqualAreaConversion,
@@ -100,7 +100,8 @@ def ground_scales(xy: Array, crs: CRS) -> Array:
         azimuth, _, length = np.array(_ELLIPSOID.inv(*start.T.tolist(), *end.T.tolist()))
         jacobian[:, 0, axis] = length * np.sin(np.radians(azimuth)) / metres
         jacobian[:, 1, axis] = length * np.cos(np.radians(azimuth)) / metres
-    return np.linalg.svd(jacobian[np.isfinite(jacobian).all(axis=(1, 2))], compute_uv=False)
+    usable = jacobian[np.isfinite(jacobian).all(axis=(1, 2))]
+    return np.asarray(np.linalg.svd(usable, compute_uv=False), dtype=float)
 
 
 def middle_of(lonlat: Array) -> tuple[float, float]:
@@ -117,7 +118,7 @@ def local_equal_area(lonlat: Array, base: CRS, central_meridian: float) -> CRS:
     if (SPHERE.position(lonlat) @ middle).min() > -0.05 * EARTH_RADIUS**2:
         longitude = 0.0 if abs(latitude) == 90 else longitude
         name = f"Lambert azimuthal equal-area at {longitude:g}, {latitude:g}"
-        conversion = LambertAzimuthalEqualAreaConversion(latitude, longitude)
+        conversion: CoordinateOperation = LambertAzimuthalEqualAreaConversion(latitude, longitude)
     else:
         name = f"Cylindrical equal-area at {central_meridian:g}"
         conversion = LambertCylindricalEqualAreaConversion(30, central_meridian)

@@ -15,13 +15,18 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from geonetdesign.errors import InputError, name_some
+from geonetdesign.readers.locations import locate
 from geonetdesign.readers.overlap import Footprint, check_degrees
 from geonetdesign.readers.projections import WGS84, parse_crs
 from geonetdesign.surface import RasterGrid
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".nc4", ".img", ".asc", ".grd", ".bil", ".jp2", ".grib2")
-# A virtual raster can name a web address as its source. Allowing only an impossible one keeps GDAL offline.
-_OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
+# A virtual raster may point to a server. An impossible address and a proxy with no host keep GDAL offline.
+_OFFLINE = {
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "GDAL_HTTP_PROXY": "offline://",
+    "GDAL_HTTPS_PROXY": "offline://",
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,8 @@ def open_dataset(address: str, label: str) -> Iterator[DatasetReader]:
     except (RasterioError, CRSError, UnicodeError) as error:
         raise InputError(
             f"Cannot read {label}: {str(error.__cause__ or error).rstrip('.')}. "
-            "Check that it is a whole, unzipped raster, or export it again as a GeoTIFF."
+            "Check that it is a whole, unzipped raster, or export it again as a GeoTIFF. "
+            "For a grid over polygons, give --region and --spacing."
         ) from None
 
 
@@ -76,11 +82,10 @@ def find_band(source: str | os.PathLike[str], role: str, input_crs: object | Non
     label = f"the {role} raster {text}"
     if unknown := choices.keys() - {"band", "variable"}:
         raise InputError(f"In {label}, |{min(unknown)} is unknown. Use |band=N or |variable=NAME.")
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
-        raise InputError(f"Cannot find {label}. Give the path of a file on this computer.")
+    path = locate(text if not choices else text.split("|")[0], role).path
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        with open_dataset(str(path.absolute()), label) as container:
+        with open_dataset(str(path), label) as container:
             address = _choose_variable(container, choices.get("variable"), label, path)
         with open_dataset(address, label) as dataset:
             index = _choose_band(dataset, choices.get("band"), label)
@@ -95,8 +100,16 @@ def find_band(source: str | os.PathLike[str], role: str, input_crs: object | Non
                 dtype=dataset.dtypes[index - 1],
                 scale=dataset.scales[index - 1],
                 offset=dataset.offsets[index - 1],
-                paths=tuple(dict.fromkeys([path.absolute(), *map(Path, dataset.files)])),
+                paths=tuple(dict.fromkeys([path, *_local_files(dataset, label)])),
             )
+
+
+def _local_files(dataset: DatasetReader, label: str) -> list[Path]:
+    if any("://" in name for name in dataset.files):
+        raise InputError(
+            f"The cells of {label} are on a server, and only local files are read. Export it as a GeoTIFF."
+        )
+    return [Path(name) for name in dataset.files]
 
 
 def _split(text: str) -> tuple[Path, dict[str, str]]:
@@ -139,8 +152,8 @@ def _choose_band(dataset: DatasetReader, wanted: str | None, label: str) -> int:
     data = [index for index, kind in kinds if kind != ColorInterp.alpha]
     if wanted is None and len(data) == 1:
         index = data[0]
-    elif wanted in map(str, dataset.indexes):
-        index = int(str(wanted))
+    elif wanted is not None and wanted in map(str, dataset.indexes):
+        index = int(wanted)
     else:
         problem = f"There are {len(data)} bands" if wanted is None else f"There is no band {wanted!r}"
         bands = name_some((_describe_band(dataset, index) for index in data), 12)

@@ -101,7 +101,9 @@ class Raster:
             )
 
     def _valid_in_row(self, row: int) -> Array:
-        columns = np.flatnonzero(~np.isnan(self.read(range(row, row + 1))[0]))
+        values = self.read(range(row, row + 1))[0]
+        self.warn_of_fill_values(values)
+        columns = np.flatnonzero(~np.isnan(values))
         columns = np.r_[columns[:: 1 + len(columns) // _FOOTPRINT_SIDE], columns[-1:]]
         return to_map(self.grid, columns + 0.5, np.full(len(columns), row + 0.5))
 

@@ -125,6 +125,14 @@ class Region:
             owners[held[owners[held] < 0]] = row
         return owners
 
+    def shared_with(self, grid: RasterGrid, cells: Footprint) -> Footprint:
+        """The part that a raster's cells cover too. Either may reach far beyond the other."""
+        column, row = to_cell(grid, self.footprint.xy, self.crs)
+        on_grid = (column >= 0) & (column <= grid.width) & (row >= 0) & (row <= grid.height)
+        theirs = reproject(cells.xy, cells.crs, self.crs)
+        xy = np.vstack([self.footprint.xy[on_grid], theirs[self.contains(theirs, self.crs)]])
+        return Footprint(self.label, xy, self.crs) if len(xy) else self.footprint
+
     def window(self, grid: RasterGrid) -> tuple[slice, slice]:
         """Rows and columns of a grid outside which the region has no cell."""
         column, row = to_cell(grid, self.footprint.xy, self.crs)

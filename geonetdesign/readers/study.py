@@ -22,8 +22,9 @@ from geonetdesign.readers.grids import Grid, lay_grid
 from geonetdesign.readers.layers import InputLayer, read_layer
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.options import ReadOptions, Source
-from geonetdesign.readers.overlap import check_degrees, check_overlap
+from geonetdesign.readers.overlap import check_degrees, warn_if_apart
 from geonetdesign.readers.places import Places
+from geonetdesign.readers.projections import in_degrees, reproject
 from geonetdesign.readers.rasters import Raster
 from geonetdesign.readers.regions import footprint_of, members, reproject_frame
 from geonetdesign.readers.space import choose_space, working_crs
@@ -59,13 +60,13 @@ class Study:
         self._options, self._shelf = options, RasterShelf(options.input_crs)
         self._read = read_inputs(network, candidates, targets, options, self._shelf)
         self._layers = list(self._read.layers.values())
+        self._as_read: dict[InputLayer, InputLayer] = {}
         frames = [layer.frame for layer in self._layers]
         self._covariates = read_covariates(covariates, categorical, frames, self._shelf)
         weighting = None if weights is None else self._shelf.resolve(weights, "weights", frames)
         self._settle_space(crs, distance)
 
-        polygons = self._read.polygons
-        self.region = None if polygons is None else reproject_frame(polygons.frame, self.crs, polygons.label)
+        self.region = self._read.region_in(self.crs)
         self.network = self._sites(self._read.network)
         cells_or_points = self._targets(weighting)
         self.candidates = self._candidates(spacing, cells_or_points)
@@ -149,13 +150,17 @@ class Study:
     def polygons(self, source: Source, role: str) -> InputLayer:
         """Another polygon layer, in the working CRS."""
         layer = self._another(source, role, "polygon")
-        return replace(layer, frame=reproject_frame(layer.frame, self.crs, layer.label))
+        moved = replace(layer, frame=reproject_frame(layer.frame, self.crs, layer.label))
+        self._as_read[moved] = layer
+        return moved
 
     def inside(self, places: Places, polygon_layer: InputLayer) -> Mask:
         """Whether each place (row) is in each polygon (column), or on its edge."""
-        shapes = polygon_layer.frame.geometry.to_numpy()
-        inside = np.zeros((len(places), len(shapes)), dtype=bool)
-        for column, rows in enumerate(members(shapes, places.xy, self.space.geographic)):
+        # Edges are straight only in the layer's own CRS.
+        frame = self._as_read.get(polygon_layer, polygon_layer).frame
+        xy = reproject(places.xy, self.crs, frame.crs)
+        inside = np.zeros((len(places), len(frame)), dtype=bool)
+        for column, rows in enumerate(members(frame.geometry.to_numpy(), xy, in_degrees(frame.crs))):
             inside[rows, column] = True
         return inside
 
@@ -186,7 +191,7 @@ class Study:
         require_crs(layer.frame.crs, self.crs, layer.label)
         footprint = footprint_of(layer.frame, layer.label)
         check_degrees(footprint)
-        check_overlap([footprint, self._area])
+        warn_if_apart(footprint, self._area)
         self._layers.append(layer)
         return layer
 

@@ -1,10 +1,12 @@
 """The layers of a study as read, each still in its own CRS."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import geopandas as gpd
+import numpy as np
 from pyproj import CRS
 
 from geonetdesign.errors import InputError
@@ -15,10 +17,10 @@ from geonetdesign.readers.layers import InputLayer, read_layer
 from geonetdesign.readers.locations import is_path, sentence
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.readers.overlap import Footprint, check_degrees, check_overlap
-from geonetdesign.readers.projections import crs_name
+from geonetdesign.readers.projections import crs_name, reproject
 from geonetdesign.readers.raster_files import looks_like_raster
 from geonetdesign.readers.rasters import Raster
-from geonetdesign.readers.regions import Region, footprint_of
+from geonetdesign.readers.regions import Region, footprint_of, reproject_frame
 from geonetdesign.units import Length
 
 
@@ -53,15 +55,28 @@ class StudyInputs:
     def checked_footprints(self, crs: CRS | None) -> list[Footprint]:
         """The study area, layer by layer, once the layers are known to belong together."""
         points = [layer for layer in self.layers.values() if layer is not self.polygons]
-        sites = [footprint_of(layer.frame, layer.label) for layer in points]
+        sites = [_footprint(layer) for layer in points]
         areas = [each.footprint for each in (self.raster, self.region) if each is not None]
         for footprint in (*sites, *areas):
             require_crs(footprint.crs, crs, footprint.label)
             check_degrees(footprint)
         check_overlap(areas)
-        # A raster that a region clips may reach far beyond the study area.
-        check_overlap(sites + areas[-1:])
-        return sites + areas[-1:]
+        if self.raster is not None and self.region is not None:
+            areas = [self.region.shared_with(self.raster.grid, self.raster.footprint)]
+        check_overlap(sites + areas)
+        return sites + areas
+
+    def region_in(self, crs: CRS | None) -> gpd.GeoDataFrame | None:
+        """The region in the working CRS; but in its own if it only clips a raster and reaches beyond that."""
+        if self.polygons is None:
+            return None
+        frame, label = self.polygons.frame, self.polygons.label
+        if (
+            self.raster is not None
+            and np.isnan(reproject(footprint_of(frame, label).xy, frame.crs, crs)).any()
+        ):
+            return frame
+        return reproject_frame(frame, crs, label)
 
     @property
     def flags(self) -> dict[str, Any]:
@@ -113,6 +128,11 @@ def require_crs(own: CRS | None, working: CRS | None, label: str) -> None:
             f"{sentence(label)} is in {crs_name(own)}, but the other layers state no CRS. "
             "State theirs with --input-crs."
         )
+
+
+def _footprint(layer: InputLayer) -> Footprint:
+    footprint = footprint_of(layer.frame, layer.label)
+    return replace(footprint, names=layer.names) if layer.kind == "point" else footprint
 
 
 def _check_count(layer: InputLayer | None, limit: int, what: str, remedy: str) -> None:

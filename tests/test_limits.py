@@ -1,0 +1,67 @@
+import subprocess
+import sys
+
+import pytest
+
+from geonetdesign import limits
+from geonetdesign.errors import InputError
+
+GB = 10**9
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """Writes the kernel's files for a made-up machine with 8 GB free."""
+
+    def write(files):
+        for name, text in {
+            "proc/meminfo": f"MemTotal: 1 kB\nMemAvailable: {8 * GB // 1024} kB",
+            **files,
+        }.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{text}\n")
+
+    monkeypatch.setattr(limits, "_PROC", tmp_path / "proc")
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path / "groups")
+    return write
+
+
+@pytest.mark.parametrize(
+    ("files", "free"),
+    [
+        ({}, 8 * GB),
+        ({"groups/memory.max": "max"}, 8 * GB),
+        ({"groups/memory.max": 3 * GB, "groups/memory.current": GB}, 2 * GB),
+        (
+            {"groups/memory.max": 3 * GB, "groups/memory.current": 3 * GB}
+            | {"groups/memory.stat": f"anon 5\ninactive_file {GB}"},
+            GB,
+        ),
+        (
+            {
+                "proc/self/cgroup": "0::/jobs/7",
+                "groups/jobs/memory.max": GB,
+                "groups/jobs/7/memory.max": "max",
+            },
+            GB,
+        ),
+        ({"groups/memory/memory.limit_in_bytes": 4 * GB, "groups/memory/memory.usage_in_bytes": GB}, 3 * GB),
+    ],
+)
+def test_free_memory_is_the_least_of_machine_and_container(machine, files, free):
+    machine(files)
+    assert limits.available_memory() == free
+
+
+def test_work_that_does_not_fit_is_refused_with_both_sizes(machine):
+    machine({})
+    limits.require_memory(7 * GB, "The job", "Do less.")
+    with pytest.raises(
+        InputError, match=r"The job needs about 9.0 GB of memory, and 8.0 GB is free. Do less"
+    ):
+        limits.require_memory(9 * GB, "The job", "Do less.")
+
+
+def test_limits_import_no_gis_library():
+    code = "import sys, geonetdesign.limits; print({'geopandas', 'rasterio', 'pyproj'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
