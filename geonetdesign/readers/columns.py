@@ -55,10 +55,10 @@ def numeric_column(
     else:
         values = parse_numbers(series.astype(object).tolist(), names, subject)
     if np.isinf(values).any():
-        rows = name_some(names[row] for row in np.flatnonzero(np.isinf(values)))
+        rows = name_some(names[row] for row in np.flatnonzero(np.isinf(values)).tolist())
         raise InputError(f"{subject} is infinite at {rows}. Give finite numbers.")
     if not allow_missing and np.isnan(values).any():
-        rows = name_some(names[row] for row in np.flatnonzero(np.isnan(values)))
+        rows = name_some(names[row] for row in np.flatnonzero(np.isnan(values)).tolist())
         raise InputError(f"{subject} has no value at {rows}. Fill in the gaps, or remove those rows.")
     return values
 

@@ -22,6 +22,7 @@ from geonetdesign.readers.projections import WGS84, parse_crs
 from geonetdesign.readers.tables import Table, show_headings
 
 _PAIRS = (("longitude", "latitude"), ("x", "y"))
+_DEGREES = ("d", "deg", "degree", "degrees")
 _SRID = re.compile(r"SRID=([0-9]{1,9});\s*", re.IGNORECASE)
 _SHAPE_WORD = re.compile(
     r"(?:SRID=\d+;\s*)?[A-Z]*(?:POINT|STRING|POLYGON|CURVE|SURFACE|COLLECTION)[ ZM]*\(", re.I
@@ -103,6 +104,8 @@ def _usual_columns(frame: pd.DataFrame, label: str) -> list[str]:
 def _headed(frame: pd.DataFrame, axis: str, label: str) -> str | None:
     found = [name for name in frame.columns if axis_of(name) == axis and not frame[name].isna().all()]
     found = [name for name in found if not _is_hemispheres(frame[name], axis)]
+    if any(words(name)[-1] in _DEGREES for name in found):
+        found = [name for name in found if words(name)[-1] not in ("m", "s")]
     if len(found) > 1:  # Degrees are often given twice, as text for people and as numbers.
         found = [name for name in found if frame[name].dtype.kind == "f"] or found
     if len(found) > 1:
@@ -191,7 +194,7 @@ def _degrees(frame: pd.DataFrame, column: str, axis: str, names: list[str], labe
 def _with_minutes(values: Array, frame: pd.DataFrame, column: str, names: list[str], label: str) -> Array:
     """Add the columns lat_min and lat_sec to whole degrees in lat_deg."""
     *stem, unit = words(column) or [""]
-    if unit not in ("d", "deg", "degree", "degrees") or (np.nan_to_num(values, posinf=0, neginf=0) % 1).any():
+    if unit not in _DEGREES or (np.nan_to_num(values, posinf=0, neginf=0) % 1).any():
         return values
     fraction = np.zeros(len(values))
     for per_degree, units in ((60, ("m", "min", "minutes")), (3600, ("s", "sec", "seconds"))):

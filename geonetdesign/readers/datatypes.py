@@ -15,6 +15,9 @@ from geonetdesign.readers.sheets import Sheet, Stored
 _LEADING_ZERO = re.compile(r"[+-]?0[0-9]")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?")
+_FLOAT_CHARACTERS = re.compile(r"[0-9.eE+\n-]*")
+_SURELY_A_POINT = re.compile(r"\.(?![0-9]{3}$)", re.MULTILINE)
+_CODE = re.compile(r"^(?:0[0-9]+|[+-]?[0-9]{18,})$", re.MULTILINE)
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -22,16 +25,34 @@ def typed_columns(
     headings: Sequence[str], columns: Sequence[Sequence[str]], sheet: Sheet, decimal: str | None
 ) -> list[pd.Series]:
     """Numbers become numbers; identifiers, and numbers whose decimal mark stays in doubt, stay text."""
-    possible = [_marks(heading, column) for heading, column in zip(headings, columns, strict=True)]
+    floats = [_plain_floats(heading, column) for heading, column in zip(headings, columns, strict=True)]
+    possible = [
+        _marks(heading, column) if values is None else {"."}
+        for heading, column, values in zip(headings, columns, floats, strict=True)
+    ]
     proven = {mark for marks in possible if len(marks) == 1 for mark in marks}
     typed = []
-    for heading, column, marks in zip(headings, columns, possible, strict=True):
-        if _is_identifier(heading, column) or not marks:
+    for heading, column, marks, values in zip(headings, columns, possible, floats, strict=True):
+        if values is not None:
+            typed.append(values)
+        elif not marks or _is_identifier(heading, column):
             typed.append(_as_stored(column))
-            continue
-        mark = min(marks) if len(marks) == 1 else _settle(heading, column, sheet, decimal, proven)
-        typed.append(_as_stored(column) if mark is None else _as_numbers(column, mark))
+        else:
+            mark = min(marks) if len(marks) == 1 else _settle(heading, column, sheet, decimal, proven)
+            typed.append(_as_stored(column) if mark is None else _as_numbers(column, mark))
     return typed
+
+
+def _plain_floats(heading: str, column: Sequence[str]) -> pd.Series | None:
+    """The usual column, of decimals that a program wrote, read without looking at each cell in Python."""
+    text = "\n".join(column)
+    plain = _FLOAT_CHARACTERS.fullmatch(text) and _SURELY_A_POINT.search(text) and not _CODE.search(text)
+    if not plain or name_rank(heading) is not None or any(isinstance(cell, Stored) for cell in column):
+        return None
+    try:
+        return pd.Series(np.array([cell or "nan" for cell in column], dtype=float))
+    except ValueError:
+        return None
 
 
 def _written(column: Sequence[str]) -> list[str]:

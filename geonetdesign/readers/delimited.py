@@ -10,7 +10,7 @@ from itertools import chain, islice
 from geonetdesign.errors import InputError
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.numerals import is_number
-from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet, trim
+from geonetdesign.readers.sheets import Row, Sheet, check_cell_count, trim
 
 # In order of preference: commas also stand in numbers and names, so they prove least.
 _DELIMITERS = "\t;|,"
@@ -28,11 +28,8 @@ def split_text(text: str, label: str) -> Sheet:
     if declared:
         text = text[declared.end() :]
     delimiter = declared.group(1) if declared else find_delimiter(text)
-    if text.count(delimiter) + text.count("\n") > MOST_CELLS:
-        raise InputError(
-            f"{sentence(label)} has over {MOST_CELLS:,} cells, the limit for a table. "
-            "Remove columns or rows, or give dense targets as a raster."
-        )
+    cells = text.count("\n") + (text.count(delimiter) if delimiter != " " else _count_gaps(text))
+    check_cell_count(cells, label)
     try:
         rows = list(_rows(text, delimiter, strict=True))
     except csv.Error:
@@ -57,6 +54,12 @@ def find_delimiter(text: str) -> str:
     return " " if with_numbers and _merit(spaced) > _merit(rows) else best
 
 
+def _count_gaps(text: str) -> int:
+    """About how many runs of spaces the text has, going by its start."""
+    sample = text[:_SAMPLE_CHARACTERS]
+    return len(re.findall(r"\S +(?=\S)", sample)) * len(text) // max(len(sample), 1)
+
+
 def _merit(rows: list[Row]) -> int:
     split = [row.cells for row in rows if len(row.cells) > 1]
     agreeing = max(Counter(map(len, split)).values(), default=0)
@@ -68,8 +71,9 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.strip(" \r\n") + "\n" for line in lines)
     records = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    trimmed = str.strip if text.isascii() and "=" not in text else trim  # The same result, much sooner.
     for number, record in enumerate(records, start=1):
-        cells = [trim(cell) for cell in record]
+        cells = list(map(trimmed, record))
         if any(cells):
             yield Row(number, cells)
 

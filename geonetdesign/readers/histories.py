@@ -107,8 +107,13 @@ def _refuse_repeats(headings: Sequence[str], label: str) -> None:
 
 def _marks_time(column: pd.Series, heading: str, is_first: bool, label: str) -> bool:
     """Whether the column says when a row was read, and not what was read."""
-    if is_time(heading) or column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return True
+    if is_time(heading):
+        # There are towns called Index and Day, and their readings have fractions that rise and fall.
+        fractional = column.dtype.kind == "f" and (column.dropna() % 1 != 0).any()
+        clock = is_first or heading.casefold().startswith(("time", "hour", "sec"))
+        return clock or not fractional or column.is_monotonic_increasing
     texts = [str(cell) for cell in column.iloc[:200].tolist() if not is_gap(cell)]
     if not texts:
         return False

@@ -15,7 +15,7 @@ from geonetdesign.readers.histories import read_history
 from geonetdesign.readers.locations import is_path, locate, sentence
 from geonetdesign.readers.numerals import is_missing, is_number
 from geonetdesign.readers.options import ReadOptions, Source
-from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet
+from geonetdesign.readers.sheets import Row, Sheet, check_cell_count
 from geonetdesign.readers.sniffing import holds_remarks, is_wordy, without_notes
 from geonetdesign.readers.tables import as_array, read_sheet
 
@@ -93,8 +93,7 @@ def _block(sheet: Sheet) -> list[Row]:
         raise InputError(f"{sentence(sheet.label)} is empty. Give a square table of numbers.")
     rows = [rows[0], *without_notes(rows[1:], rows[0], sheet.label)]
     used = sorted({place for row in rows for place, cell in enumerate(row.cells) if cell})
-    if len(used) * len(rows) > MOST_CELLS:
-        raise InputError(f"{sentence(sheet.label)} has over {MOST_CELLS:,} cells. Give fewer sites.")
+    check_cell_count(len(used) * len(rows), sheet.label)
     return [
         Row(number, [cells[place] if place < len(cells) else "" for place in used]) for number, cells in rows
     ]

@@ -39,7 +39,10 @@ def without_removed(features: Features, role: str, label: str) -> Features:
     if role != "network" or "status" not in features.attributes.columns:
         return features
     removed = np.array(
-        [isinstance(cell, str) and cell == "removed" for cell in features.attributes["status"]]
+        [
+            isinstance(cell, str) and cell.strip().lower() == "removed"
+            for cell in features.attributes["status"]
+        ]
     )
     if not removed.any():
         return features

@@ -5,7 +5,12 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-MOST_CELLS = 50_000_000
+from geonetdesign.errors import InputError
+from geonetdesign.limits import require_memory
+from geonetdesign.readers.locations import sentence
+
+MOST_CELLS = 30_000_000
+_BYTES_PER_CELL = 200
 
 
 class Stored(str):
@@ -52,3 +57,11 @@ def trim(cell: str) -> str:
         cell = unicodedata.normalize("NFC", cell)
     wrapped = cell.startswith("=") and _TEXT_FORMULA.fullmatch(cell)
     return wrapped.group(1) if wrapped else cell
+
+
+def check_cell_count(cells: int, label: str) -> None:
+    """Refuse a table that is over the limit, or too large for this machine's memory."""
+    remedy = "Remove rows or columns; give many points as a GeoPackage, and dense targets as a raster."
+    if cells > MOST_CELLS:
+        raise InputError(f"{sentence(label)} has over {MOST_CELLS:,} cells, the limit for a table. {remedy}")
+    require_memory(cells * _BYTES_PER_CELL, f"Reading {label}", remedy)

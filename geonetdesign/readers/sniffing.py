@@ -9,7 +9,7 @@ from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.readers.columns import is_gap
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.numerals import is_missing, is_number
-from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet
+from geonetdesign.readers.sheets import Row, Sheet, check_cell_count
 
 HeaderTest = Callable[[Sequence[str]], bool]
 
@@ -40,7 +40,8 @@ def find_header(sheet: Sheet, is_header: HeaderTest | None = None) -> int:
     header = next((place for place, width in enumerate(widths) if 2 * width > usual), 0)
     # A title with a comma in it, or a line such as "Year, 2020", is narrower than the header below it.
     for place in range(header + 1, len(top)):
-        if widths[place] > max(widths[:place]) and is_wordy(top[place]):
+        corner = not top[header].cells[0] and bool(top[place].cells[0])
+        if widths[place] > max(widths[:place]) + corner and is_wordy(top[place]):
             header = place
     return header
 
@@ -58,8 +59,7 @@ def cut_table(sheet: Sheet, header: Row, below: list[Row]) -> Cells:
             f"{sentence(sheet.label)} has a header but no rows. Add the rows, or check the path."
         )
     width = len(header.cells)
-    if width * len(rows) > MOST_CELLS:
-        raise InputError(f"{sentence(sheet.label)} has over {MOST_CELLS:,} cells. Remove columns or rows.")
+    check_cell_count(width * len(rows), sheet.label)
     padded = (row.cells if len(row.cells) == width else _fitted(row, header, sheet) for row in rows)
     columns = zip(header.cells, zip(*padded, strict=True), strict=True)
     kept = [(" ".join(heading.split()), column) for heading, column in columns if heading or any(column)]

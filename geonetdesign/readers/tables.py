@@ -76,7 +76,7 @@ def table_in_memory(source: Source, label: str) -> Table:
 def as_array(source: object, label: str) -> np.ndarray:
     """Rows of numbers, with NaN where a masked array has none."""
     try:
-        array = np.ma.asarray(source).astype(float).filled(np.nan)
+        array = np.ma.filled(np.ma.asarray(source).astype(float), np.nan)
     except (TypeError, ValueError, OverflowError):
         array = None
     if array is None or array.ndim != 2:

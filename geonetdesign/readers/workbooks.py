@@ -11,7 +11,7 @@ from typing import Any
 from geonetdesign.errors import GeoNetDesignError, InputError
 from geonetdesign.readers.archives import check_unzipped_size
 from geonetdesign.readers.locations import sentence
-from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet, Stored, trim
+from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet, Stored, check_cell_count, trim
 
 _ZERO_PADDED = re.compile(r"00+")
 
@@ -58,7 +58,8 @@ def _rows(sheet: Any, label: str) -> Iterator[Row]:
     count = 0
     for number, cells in enumerate(sheet.iter_rows(), start=1):
         count += len(cells)
-        _check_size(count, label)
+        if count > MOST_CELLS:
+            check_cell_count(count, label)
         if cells:
             yield Row(number, [_text(cell) for cell in cells])
 
@@ -87,13 +88,5 @@ def _show_unsaved_formulas(rows: list[Row], sheet: Any) -> None:
 def _squared(rows: list[Row], label: str) -> list[Row]:
     rows = [row for row in rows if any(row.cells)]
     width = max((place + 1 for row in rows for place, cell in enumerate(row.cells) if cell), default=0)
-    _check_size(width * len(rows), label)
+    check_cell_count(width * len(rows), label)
     return [Row(row.number, [cell or "" for cell in row.cells + [""] * width][:width]) for row in rows]
-
-
-def _check_size(cells: int, label: str) -> None:
-    if cells > MOST_CELLS:
-        raise InputError(
-            f"{sentence(label)} has over {MOST_CELLS:,} cells in a sheet, the limit for a table. "
-            "Copy the table alone to a new workbook."
-        )

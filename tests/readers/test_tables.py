@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from geonetdesign.errors import InputError, collect_warnings
-from geonetdesign.readers import delimited
+from geonetdesign.readers import sheets
 from geonetdesign.readers.columns import numeric_column
 from geonetdesign.readers.layers import read_layer
 from geonetdesign.readers.options import ReadOptions
@@ -148,7 +148,7 @@ def test_refusals_name_the_cause(save, content, message):
 
 
 def test_the_cell_limit(save, monkeypatch):
-    monkeypatch.setattr(delimited, "MOST_CELLS", 10)
+    monkeypatch.setattr(sheets, "MOST_CELLS", 10)
     with pytest.raises(InputError, match="over 10 cells"):
         points(save(CLEAN))
 
@@ -182,6 +182,7 @@ def test_usual_headings_in_any_order(save, headings, crs):
         "Longitude (W),Latitude (N)\n93.26,44.5\n",
         "lat,lat_dir,lon,lon_dir\n44.5,N,93.26,W\n",
         "lat,NS,lon,EW\n44.5,N,93.26,W\n",
+        "lat_d,lat_m,lat_s,lon_d,lon_m,lon_s\n44,30,0.0,-93,15,36.0\n",
         "lat_deg,lat_min,lon_deg,lon_min,lon_sec\n44,30,-93,15,36\n",
         "name,geom\nA,SRID=4326;POINT Z (-93.26 44.5 250)\n",
     ],
@@ -280,9 +281,9 @@ def test_a_comma_that_nothing_settles_is_refused_when_used(save):
         numeric_column(frame, "v", names=["A"], what="values")
 
 
-def workbook(path, **sheets):
+def workbook(path, **contents):
     book = openpyxl.Workbook()
-    for name, rows in sheets.items():
+    for name, rows in contents.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
