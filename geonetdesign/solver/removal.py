@@ -6,13 +6,14 @@ from geonetdesign.arrays import Array
 from geonetdesign.model.sites import Targets
 from geonetdesign.solver.criteria import Criterion, Network
 from geonetdesign.solver.executor import SERIAL, Executor
+from geonetdesign.solver.search.scoring import scorer_for
+from geonetdesign.solver.search.task import Instance, SearchTask
 
 
 def after_removing(
     criterion: Criterion, network: Network, targets: Targets, executor: Executor = SERIAL
 ) -> Array:
     """The criterion with each station closed alone; infinite where the rest cannot estimate the model."""
-    rows = np.arange(len(network.sites))
-    return np.array(
-        [criterion.of_design(network.covariance, network.sites[rows != row], targets) for row in rows]
-    )
+    instance = Instance(network.covariance, network.sites, network.sites[:0], targets, network)
+    scorer = scorer_for(SearchTask(criterion, [instance], add=0, remove=1), executor, reused=False)
+    return scorer.score(np.arange(len(network.sites))[:, None], executor).value

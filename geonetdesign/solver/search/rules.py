@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.compiled import compiled
+from geonetdesign.solver.search.kernel import entry, kernel
 from geonetdesign.solver.search.task import SearchTask
 
 # Sites exactly the spacing apart, and costs that sum exactly to the budget, must survive round-off.
@@ -94,7 +94,7 @@ def _zone_limits(task: SearchTask, changes: int) -> tuple[Array, Array, Array]:
     return np.ascontiguousarray(effect), zones.least - present, zones.most - present
 
 
-@compiled
+@kernel
 def _squared_distance(position: Array, first: int, second: int) -> float:
     total = 0.0
     for axis in range(position.shape[1]):
@@ -102,7 +102,7 @@ def _squared_distance(position: Array, first: int, second: int) -> float:
     return total
 
 
-@compiled
+@kernel
 def _has_room(rules: Rules, design: Indices, slot: int) -> bool:
     """Whether the added site in `slot` keeps its distance from the rest of the design and the stations."""
     site, cleared = design[slot], 0
@@ -120,7 +120,15 @@ def _has_room(rules: Rules, design: Indices, slot: int) -> bool:
     return cleared == rules.crowding[site]
 
 
-@compiled
+@kernel
+def _zone_holds(rules: Rules, design: Indices, zone: int) -> bool:
+    count = 0.0
+    for slot in range(len(design)):
+        count += rules.zones[design[slot], zone]
+    return rules.least[zone] <= count <= rules.most[zone]
+
+
+@entry
 def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
     """Whether the constraints that `slot` touches still hold, now that its change is no longer `former`."""
     change, spent = design[slot], 0.0
@@ -131,12 +139,8 @@ def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
     if spent > rules.budget:
         return False
     for zone in range(len(rules.least)):
-        if rules.zones[change, zone] != rules.zones[former, zone]:
-            count = 0.0
-            for other in range(len(design)):
-                count += rules.zones[design[other], zone]
-            if not rules.least[zone] <= count <= rules.most[zone]:
-                return False
+        if rules.zones[change, zone] != rules.zones[former, zone] and not _zone_holds(rules, design, zone):
+            return False
     for other in range(len(design)):
         affected = other == slot or rules.closes[change]
         if affected and not rules.closes[design[other]] and not _has_room(rules, design, other):
@@ -144,16 +148,28 @@ def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
     return True
 
 
+@entry
+def _mark_feasible(rules: Rules, designs: Indices, feasible: Mask) -> None:
+    for row in range(len(designs)):
+        design, sound = designs[row], True
+        for zone in range(len(rules.least)):
+            sound = sound and _zone_holds(rules, design, zone)
+        for slot in range(len(design)):
+            sound = sound and rules.usable[design[slot]] and allows(rules, design, slot, design[slot])
+        feasible[row] = sound
+
+
+def feasible_rows(rules: Rules, designs: Indices) -> Mask:
+    """Which of some designs, each with the right numbers of additions and closures, break no constraint."""
+    feasible = np.empty(len(designs), dtype=bool)
+    _mark_feasible(rules, np.array(designs, dtype=np.intp, order="C"), feasible)
+    return feasible
+
+
 def is_feasible(rules: Rules, design: Indices) -> bool:
     """Whether a design is complete and breaks no constraint."""
-    counts = rules.zones[design].sum(axis=0)
-    return bool(
-        len(design) == rules.add + rules.remove
-        and rules.closes[design].sum() == rules.remove
-        and rules.usable[design].all()
-        and ((rules.least <= counts) & (counts <= rules.most)).all()
-        and all(allows(rules, design, slot, design[slot]) for slot in range(len(design)))
-    )
+    complete = len(design) == rules.add + rules.remove and rules.closes[design].sum() == rules.remove
+    return bool(complete and feasible_rows(rules, design[None])[0])
 
 
 class Draft:

@@ -60,7 +60,7 @@ class SearchTask:
     add: int
     remove: int = 0
     removable: Mask | None = None
-    constraints: Constraints = Constraints()  # noqa: RUF009
+    constraints: Constraints = Constraints()
 
     @property
     def candidate_count(self) -> int:

@@ -1,0 +1,158 @@
+"""The field given the existing stations, worked out once for the whole search.
+
+A change is a column that borders the stations' kriging system. An added site is an ordinary
+column. A trend term borders it as in universal kriging. So does a closure: closing a station is
+the same as giving it a trend term of its own. K, the Schur complement of the stations' covariance,
+links these columns to each other and to the targets, and a design is a small system in K alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.model.sites import Sites
+from geonetdesign.solver.blas import add_product, multiply_rows
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.kriging import Kriging, blocks
+from geonetdesign.solver.search.jets import monomials
+from geonetdesign.solver.search.task import Instance
+
+_ROWS_PER_TASK = 512
+_CACHED_NUMBERS = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Sites first, then any closures, then any trend terms."""
+
+    sites: Sites
+    parts: Array
+    """(1 + 2k, columns, n): e = L⁻¹c; each hᵢ = L⁻¹(∂ᵢc − ½ ∂ᵢS S⁻¹c); each L⁻¹rᵢ."""
+
+    def __len__(self) -> int:
+        return self.parts.shape[1]
+
+
+class Conditioned:
+    """K under one model, as jets in its estimated parameters if `derivatives` is set."""
+
+    def __init__(self, instance: Instance, derivatives: bool, cache_bytes: float, executor: Executor) -> None:
+        self.instance = instance
+        self.covariance = covariance = instance.covariance
+        self.parameters = len(covariance.estimated) if derivatives else 0
+        stations = instance.stations
+        # The trend is left to the design, because the stations alone may be too few for it.
+        trendless = Sites(stations.position, stations.basis[:, :0], stations.error_variance)
+        factor = instance.factor or Kriging(covariance, trendless)
+        self._whitener = factor.whitener
+        slopes = covariance.derivatives(stations.position, stations.position) if derivatives else []
+        self._slopes = list(executor.map(_whiten_both_sides, (self._whitener,), slopes))
+        self.log_determinant = {(): factor.log_determinant}
+        """The components of ln det S that criteria read."""
+        for i, j in monomials(self.parameters)[1 + self.parameters :]:
+            self.log_determinant[i, j] = -float(np.vdot(self._slopes[i], self._slopes[j])) / (1 + (i == j))
+        self._trend = self._parts([np.ascontiguousarray(stations.basis.T) @ self._whitener.T])
+        self._cache: tuple[Array, Indices] | None = None
+        self._remember(cache_bytes, executor)
+
+    def changes(self, changes: Indices) -> Columns:
+        """The columns of changes in rising order, and of the trend."""
+        count = len(self.instance.candidates)
+        added, closed = changes[changes < count], changes[changes >= count] - count
+        sites = self.instance.candidates[added]
+        parts = self._recall(sites, added), self._parts([self._whitener.T[closed]]), self._trend
+        return Columns(sites, np.concatenate(parts, axis=1))
+
+    def targets(self, rows: Indices) -> Columns:
+        sites = self.instance.targets.sites[rows]
+        return Columns(sites, self._recall(sites, rows + len(self.instance.candidates)))
+
+    def fill(
+        self, out: Array, changes: Columns, others: Columns, components: dict[tuple[int, ...], int]
+    ) -> None:
+        """Write K(changes, others) into the zeros of `out`, whose first axis is numbered by `components`."""
+        self._fill_prior(out, changes.sites, others.sites)
+        terms = changes.sites.basis.shape[1]
+        out[0, len(changes) - terms : len(changes), : len(others.sites)] = others.sites.basis.T
+        if changes is others:
+            sites = np.arange(len(changes.sites))
+            out[0, sites, len(changes) - terms : len(changes)] = changes.sites.basis
+            out[0, sites, sites] += changes.sites.error_variance
+        for term, a, b in self._products():
+            block = out[components[term], : len(changes), : len(others)]
+            if block.flags.c_contiguous:
+                add_product(block, changes.parts[a], others.parts[b], -1.0)
+            else:
+                block -= changes.parts[a] @ others.parts[b].T
+
+    def fill_variances(self, out: Array, targets: Columns, components: dict[tuple[int, ...], int]) -> None:
+        """Write K(x, x) into the zeros of `out`."""
+        out[0] = self.covariance.sill
+        out[1 : 1 + self.parameters] = self.covariance.sill_derivatives[: self.parameters, None]
+        for term, a, b in self._products():
+            out[components[term]] -= np.vecdot(targets.parts[a], targets.parts[b])
+
+    def _fill_prior(self, out: Array, first: Sites, second: Sites) -> None:
+        for rows in blocks(len(first), max(_CACHED_NUMBERS // max(len(second), 1), 16)):
+            positions = first.position[rows], second.position
+            out[0, rows, : len(second)] = self.covariance.between(*positions)
+            for i, slope in enumerate(self.covariance.derivatives(*positions) if self.parameters else ()):
+                out[1 + i, rows, : len(second)] = slope
+
+    def _products(self) -> list[tuple[tuple[int, ...], int, int]]:
+        """Each component of K, with two parts whose inner product the stations take from it."""
+        if not len(self._whitener):
+            return []
+        k = self.parameters
+        slopes = [((i,), a, b) for i in range(k) for a, b in ((0, 1 + i), (1 + i, 0))]
+        curves = [((min(i, j), max(i, j)), 1 + k + i, 1 + k + j) for i in range(k) for j in range(k)]
+        return [((), 0, 0), *slopes, *curves]
+
+    def _parts(self, whitened: list[Array]) -> Array:
+        """`Columns.parts` from L⁻¹c and, unless they are 0, each L⁻¹∂ᵢc."""
+        explained, *slopes = whitened
+        parts = np.empty((1 + 2 * self.parameters, *explained.shape))
+        parts[0] = explained
+        for i, matrix in enumerate(self._slopes):
+            own, induced = slopes[i] if slopes else 0.0, explained @ matrix
+            parts[1 + i], parts[1 + self.parameters + i] = own - induced / 2, own - induced
+        return parts
+
+    def _project(self, position: Array) -> Array:
+        positions = position, self.instance.stations.position
+        rows = [self.covariance.between(*positions)]
+        rows += self.covariance.derivatives(*positions) if self.parameters else []
+        return self._parts([multiply_rows(part, self._whitener) for part in rows])
+
+    def _remember(self, cache_bytes: float, executor: Executor) -> None:
+        """Project every candidate and target now, each place once, if memory allows."""
+        if not (cache_bytes and len(self._whitener)):
+            return
+        everywhere = np.concatenate([self.instance.candidates.position, self.instance.targets.sites.position])
+        places, rows = np.unique(everywhere, axis=0, return_inverse=True)
+        shape = (1 + 2 * self.parameters, len(places), len(self._whitener))
+        if 8 * np.prod(shape, dtype=float) <= cache_bytes:
+            parts, groups = np.empty(shape), blocks(len(places), _ROWS_PER_TASK)
+            pieces = [places[group] for group in groups]
+            projected = executor.map(Conditioned._project, (self,), pieces, "Conditioning on the stations")
+            for group, piece in zip(groups, projected, strict=True):
+                parts[:, group] = piece
+            self._cache = parts, rows.ravel()
+
+    @property
+    def is_cached(self) -> bool:
+        return self._cache is not None
+
+    def _recall(self, sites: Sites, rows: Indices) -> Array:
+        if not len(self._whitener):
+            return np.zeros((1 + 2 * self.parameters, len(sites), 0))
+        if self._cache is None:
+            return self._project(sites.position)
+        parts, place = self._cache
+        return parts.take(place[rows], axis=1)
+
+
+def _whiten_both_sides(whitener: Array, matrix: Array) -> Array:
+    half = multiply_rows(matrix.copy(), whitener)
+    return multiply_rows(np.ascontiguousarray(half.T), whitener)

@@ -1,0 +1,106 @@
+"""What the search's steps cost, in the seconds of a nominal core.
+
+Effort is counted, not timed, so that a seed gives the same design on a busy machine as on an idle one.
+"""
+
+from geonetdesign.solver.criteria import DeterminantCriterion
+from geonetdesign.solver.search.jets import monomials, multiplication_table
+from geonetdesign.solver.search.task import SearchTask
+
+_CALL = 2e-4
+_COVARIANCE = 3.5e-9
+_BESSEL_COVARIANCE = 6e-8
+_BLAS_TERM = 4.5e-11
+_LOOP_TERM = 2e-10
+_SHORT_LOOP = 1.5e-7
+
+
+class Effort:
+    """The cost model of one task."""
+
+    def __init__(self, task: SearchTask, *, compiled: bool, cached: bool) -> None:
+        first, covariances = task.instances[0], [one.covariance for one in task.instances]
+        self.compiled = compiled
+        self.models = len(task.instances)
+        self.stations = len(first.stations)
+        self.cached = cached or not self.stations
+        self.targets = 0 if isinstance(task.criterion, DeterminantCriterion) else len(first.targets)
+        self.size = task.add + task.remove
+        self._terms = first.stations.basis.shape[1]
+        self._slots = self.size + self._terms + 2
+        self._parameters = k = max(len(one.estimated) for one in covariances) * task.criterion.uses_parameters
+        self._stored = len(monomials(k)) if self.stations else 1 + k
+        self._products = int((multiplication_table(k)[0][:, 2] < self._stored).sum()) * self.models
+        slow = any(one.family.exponential_form(one.smoothness) is None for one in covariances)
+        self._covariance = (1 + k) * (_BESSEL_COVARIANCE if slow else _COVARIANCE)
+        self._closing = task.remove / max(self.size, 1)
+
+    def table_bytes(self, changes: int, targets: int) -> float:
+        return 8.0 * self.models * self._stored * changes * (changes + targets)
+
+    def table(self, changes: int, targets: int) -> float:
+        """Tabulating K."""
+        k, stations = self._parameters, self.stations
+        entry = self._covariance + (1 + k) ** 2 * stations * _BLAS_TERM
+        column = (1 + 2 * k) * stations * 1.5e-9 + (0 if self.cached else self._projection())
+        closures = self._closing * changes * k * stations**2 * _BLAS_TERM
+        return self.models * (_CALL + (changes + targets) * (changes * entry + column) + closures)
+
+    def pivots(self, trials: float, commits: float, targets: float) -> float:
+        """Compiled trials, the commits among them, and the targets tried in all for one model."""
+        square = self._slots**2 * _LOOP_TERM + _SHORT_LOOP
+        along = (self._slots + 8) * _LOOP_TERM
+        return self._products * (trials * (square + _SHORT_LOOP) + 3 * commits * square + targets * along)
+
+    def batch(self, moves: int) -> float:
+        """Drawing moves and checking them against the rules."""
+        return _CALL + moves * (1e-7 + self.size * 3e-9)
+
+    def solve(self, targets: int) -> float:
+        """Solving a design's system from its tables."""
+        return self.pivots(self._slots / 2, self._slots / 2, self._slots * targets / 2)
+
+    def move(self, targets: int) -> float:
+        """A typical move of a compiled walk."""
+        return self.pivots(1, 0.1, min(targets, 200 + 0.3 * targets)) + 2e-7
+
+    def single(self) -> float:
+        """Scoring one design."""
+        return self.fresh_scan(1) if self.compiled else self.plain()
+
+    def affordable(self, seconds: float, options: int) -> int:
+        """How many of the options `fresh_scan` gets through in that time."""
+        fixed = self.fresh_scan(0)
+        return min(
+            options, max(int(options * (seconds - fixed) / max(self.fresh_scan(options) - fixed, 1e-12)), 0)
+        )
+
+    def scan(self, designs: int, runs: int = 1) -> float:
+        """Scoring designs on all targets, in runs that differ only in their last change."""
+        if not self.compiled:
+            return runs * self.plain() + designs * self._plain_option()
+        pivots = designs + runs * self._slots / 2
+        return self.pivots(pivots, pivots - designs, pivots * self.targets)
+
+    def fresh_scan(self, options: int) -> float:
+        """`scan` of one run, with the tables that it needs."""
+        groups = 1 + options // 256
+        tables = groups * self.table(self._slots + options // groups, self.targets) if self.compiled else 0.0
+        return tables + self.scan(options, groups if self.compiled else 1)
+
+    def plain(self) -> float:
+        """One design from scratch."""
+        sites, copies = self.stations + self.size, 1 + 3 * self._parameters
+        entry = self._covariance + copies * sites * _BLAS_TERM
+        return self.models * (_CALL * copies + (self.targets + sites) * sites * entry)
+
+    def _plain_option(self) -> float:
+        if self._closing:
+            return self.plain()
+        sites = self.stations + self.size
+        return self.models * (self.targets + sites) * (3 * self._covariance + sites * _BLAS_TERM)
+
+    def _projection(self) -> float:
+        return self.stations * (
+            self._covariance + (1 + 3 * self._parameters) * self.stations * _BLAS_TERM / 2
+        )

@@ -1,0 +1,168 @@
+"""The criteria of a design on trial, read from its system."""
+
+import math
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.solver.kriging import REDUNDANT
+from geonetdesign.solver.search.jets import add_outer, add_scaled, assign, normalise
+from geonetdesign.solver.search.kernel import entry, kernel
+from geonetdesign.solver.search.pivots import enter, solve, try_targets
+from geonetdesign.solver.search.tables import (
+    ADJUSTED,
+    ENTROPY,
+    LANES,
+    PARAMETERS,
+    RUN,
+    TREND,
+    ZERO,
+    System,
+    Tables,
+)
+
+_IDENTIFIED = 1e-12
+_NEGLIGIBLE_INFORMATION = 1e-250
+# Terms of a p-norm are kept above exp(−this), since subnormal numbers are very slow.
+_LEAST_EXPONENT = 300.0
+
+
+@kernel
+def _drop_trend(tables: Tables, system: System, model: int, log_determinant: Array) -> None:
+    """Add ln det (F'S⁻¹F)⁻¹, by pivoting the trend terms out of their corner of the trial's inverse."""
+    block, edge, products, first = system.block, system.edge, tables.products, system.size + 1
+    for part in range(len(block)):
+        for row in range(tables.terms):
+            assign(block[part, row], system.inverse[model, part, first + row][first:])
+    for pivot in range(2):
+        for part in range(len(block)):
+            assign(edge[part], system.vectors[model, pivot, part][first:])
+        add_outer(products, block, system.signs[model, pivot], edge)
+    for term in range(tables.terms):
+        for part in range(len(block)):
+            assign(edge[part], block[part, term])
+            system.jets[0, part] = edge[part, term]
+        normalise(products, edge, system.jets[0], log_determinant, system.jets[1])
+        add_outer(products, block, 1.0, edge)
+
+
+@kernel
+def _invert_information(log_determinant: Array, pairs: Indices, count: int, inverse: Array) -> float:
+    """Write B, and return ln det B: infinite if the information is singular."""
+    for i in range(count):
+        for j in range(count):
+            inverse[i, j] = -log_determinant[pairs[i, j]] / (1 if i == j else 2)
+    total = 0.0
+    for k in range(count):
+        pivot = inverse[k, k]
+        if not pivot > max(-_IDENTIFIED * log_determinant[pairs[k, k]], _NEGLIGIBLE_INFORMATION):
+            return math.inf
+        total -= math.log(pivot)
+        inverse[k, k] = 1.0
+        for j in range(count):
+            inverse[k, j] /= pivot
+        for i in range(count):
+            if i != k:
+                factor, inverse[i, k] = inverse[i, k], 0.0
+                add_scaled(inverse[i], -factor, inverse[k])
+    return total
+
+
+@kernel
+def assess(tables: Tables, system: System, model: int) -> float:
+    """The trial's determinant criterion, or 0 if the targets decide; infinite if it is unusable."""
+    for slot in range(min(system.size + 1, len(system.members))):
+        precision = system.inverse[model, 0, slot, slot]
+        for pivot in range(2):
+            precision += system.signs[model, pivot] * system.vectors[model, pivot, 0, slot] ** 2
+        if system.members[slot] < tables.sites and not precision * tables.sill[model] * REDUNDANT < 1:
+            return math.inf
+    count, log_determinant = tables.parameters[model], system.jets[2]
+    assign(log_determinant, system.log_determinant[1, model])
+    if tables.formula >= TREND or (count > 0 and not tables.restricted[model]):
+        _drop_trend(tables, system, model, log_determinant)
+    if tables.formula == TREND:
+        return log_determinant[0] - system.log_determinant[1, model, 0]
+    if tables.formula == ENTROPY:
+        return -log_determinant[0]
+    value = _invert_information(log_determinant, tables.pairs, count, system.uncertainty[model])
+    return value if tables.formula == PARAMETERS or value == math.inf else 0.0
+
+
+@kernel
+def _target_values(
+    tables: Tables, system: System, model: int, jets: Array, start: int, values: Array
+) -> None:
+    """The criterion's variance at the targets from `start` on, under the trial's B."""
+    variance, least = jets[0][start:], REDUNDANT * tables.sill[model]
+    assign(values, variance)
+    for i in range(tables.parameters[model]):
+        for j in range(i + 1):
+            factor = system.uncertainty[model, i, j]
+            add_scaled(values, -factor, jets[tables.pairs[i, j]][start:])
+            first, second = jets[1 + i][start:], jets[1 + j][start:]
+            factor /= 2 if i == j else 1
+            for x in range(len(values) if tables.formula == ADJUSTED else 0):
+                values[x] += factor * first[x] * second[x] / variance[x] if variance[x] > least else 0.0
+
+
+@kernel
+def measure(
+    tables: Tables,
+    system: System,
+    model: int,
+    jets: Array,
+    start: int,
+    stop: int,
+    squarings: int,
+    scale: float,
+) -> tuple[float, float]:
+    """Over a range of targets, the weighted sum of the values and the largest.
+
+    With `squarings`, the sum is instead of (value / scale) to the power 2**squarings.
+    """
+    a = b = c = d = largest = 0.0
+    floor = math.exp(-_LEAST_EXPONENT / (1 << squarings))
+    for begin in range(start, stop, RUN):
+        values, weights = system.responses[0, 0][: min(RUN, stop - begin)], tables.weights[model][begin:]
+        _target_values(tables, system, model, jets, begin, values)
+        if squarings:
+            for x in range(len(values)):
+                values[x] = max(values[x] * (1 / scale), floor)
+            for _ in range(squarings):
+                for x in range(len(values)):
+                    values[x] *= values[x]
+        else:
+            for x in range(len(values) if tables.maximum else 0):
+                largest = max(largest, values[x])
+            for x in range(len(values)):
+                values[x] *= weights[x]
+        for x in range(0, len(values), LANES):
+            a, b, c, d = a + values[x], b + values[x + 1], c + values[x + 2], d + values[x + 3]
+    return a + b + c + d, largest
+
+
+@entry
+def score_designs(tables: Tables, system: System, designs: Indices, scores: Array, values: Array) -> None:
+    """Write each design's sum (or determinant) and largest value, and the last one's values by target.
+
+    A design that differs from the one before only in its last change costs a single pivot.
+    """
+    size, targets = system.size, tables.variance.shape[2]
+    for model in range(len(tables.sill)):
+        based = False
+        for row in range(len(designs)):
+            repeats = row > 0
+            for slot in range(size):
+                repeats = repeats and (slot == size - 1 or designs[row, slot] == designs[row - 1, slot])
+                system.members[slot] = designs[row, slot]
+            if not repeats:
+                based = len(designs) > 1 and size > 0 and solve(tables, system, model, size - 1)
+            sound = enter(tables, system, model, size - 1) if based else solve(tables, system, model, size)
+            total = largest = assess(tables, system, model) if sound else math.inf
+            if targets and total < math.inf:
+                if based:
+                    try_targets(tables, system, model, ZERO, targets)
+                total, largest = measure(
+                    tables, system, model, system.variance[1, model], ZERO, targets, ZERO, 1.0
+                )
+            scores[model, 0, row], scores[model, 1, row] = total, largest
+        _target_values(tables, system, model, system.variance[1, model], ZERO, values[model])

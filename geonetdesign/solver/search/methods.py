@@ -1,0 +1,165 @@
+"""From a task to an outcome: choosing the method, starting it, and stopping in time."""
+
+import math
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from geonetdesign.arrays import Indices
+from geonetdesign.choices import METHODS, choose
+from geonetdesign.errors import InputError
+from geonetdesign.solver.executor import SERIAL, Executor
+from geonetdesign.solver.search.annealing import anneal
+from geonetdesign.solver.search.exchange import descend, sweep_seconds
+from geonetdesign.solver.search.exhaustive import design_count, enumerate_designs, enumeration_seconds
+from geonetdesign.solver.search.feasibility import feasible_design, try_to_complete
+from geonetdesign.solver.search.greedy import build
+from geonetdesign.solver.search.rules import Rules, rules_of
+from geonetdesign.solver.search.run import Clock, Run
+from geonetdesign.solver.search.sampling import ChangeSampler
+from geonetdesign.solver.search.scoring import FastScorer, PlainScorer, scorer_for
+from geonetdesign.solver.search.task import Constraints, Outcome, SearchTask
+from geonetdesign.solver.search.warming import warm_scoring, warm_walking
+
+# All in nominal seconds.
+_CHEAP_ENUMERATION, _CHEAP_RANKING, _LONGEST_ENUMERATION = 4.0, 30.0, 6 * 3600.0
+_GREEDY, _GREEDY_START, _ORDERING = 60.0, 0.5, 20.0
+_POLISH, _PLAIN_EXCHANGE = 2.0, 10.0
+_CHEAP_CHECK = 0.3
+_RANDOM_STARTS = 20
+_NOTHING = np.zeros(0, dtype=np.intp)
+
+
+def search(
+    task: SearchTask,
+    *,
+    method: str = "auto",
+    seed: int = 0,
+    time_limit: float | None = None,
+    executor: Executor = SERIAL,
+    start: tuple[Indices, Indices] | None = None,
+) -> Outcome:
+    """The best design that `method` finds; InfeasibleError if the constraints allow none.
+
+    `start` is an (added, removed) pair to improve on, which may have too few additions. A
+    KeyboardInterrupt ends the search and gives the best design so far.
+    """
+    method = choose(method, METHODS, "method")
+    warm_scoring()
+    clock, rules = Clock(time_limit), rules_of(task)
+    partial, witness = _beginning(task, rules, start)
+    run, proven = None, False
+    try:
+        scorer = scorer_for(task, executor)
+        run = Run(scorer, ChangeSampler(scorer, rules), executor, clock, seed, (math.inf, np.sort(witness)))
+        method = _choose_method(run, method)
+        proven = _carry_out(run, method, partial, witness)
+        stopped = "time-limit" if clock.has_cut and not proven else None
+    except KeyboardInterrupt:
+        stopped = "interrupted"
+    design = run.best if run else np.sort(witness)
+    value = _final_value(task, run, design)
+    return Outcome(*task.split(design), value, method, proven and math.isfinite(value), stopped)
+
+
+def _beginning(
+    task: SearchTask, rules: Rules, start: tuple[Indices, Indices] | None
+) -> tuple[Indices, Indices]:
+    """The part of `start` to build on (all or none), and a feasible design that contains it."""
+    if start is not None:
+        partial = task.join(*start)[::-1]
+        if len(start[0]) <= task.add and len(start[1]) <= task.remove:
+            witness = try_to_complete(rules, partial, np.random.default_rng(0), 6)
+            if witness is not None:
+                return partial, witness
+    return _NOTHING, feasible_design(task, rules)
+
+
+def _choose_method(run: Run, method: str) -> str:
+    effort, clock = run.scorer.effort, run.clock
+    seconds = enumeration_seconds(run.rules, effort)
+    if method == "exhaustive" and seconds > _LONGEST_ENUMERATION and not clock.limited:
+        raise InputError(
+            f"There are {Decimal(design_count(run.rules)):.2g} designs, too many for the exhaustive method. "
+            "Use the method auto, or fewer candidates."
+        )
+    if method != "auto":
+        return method
+    cheap = _CHEAP_RANKING if effort.size == 1 else _CHEAP_ENUMERATION
+    if effort.size == 0 or seconds <= (max(clock.left / 2, 0.01) if clock.limited else cheap):
+        return "exhaustive"
+    return "annealing"
+
+
+def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> bool:
+    """Run the method, and say whether its result is proven optimal."""
+    effort = run.scorer.effort
+    if effort.size == 0:
+        return True
+    if method == "exhaustive":
+        if run.clock.limited:
+            run.offer(build(run, partial, witness, 0.0))
+        return enumerate_designs(run)
+    _start(run, partial, witness, method)
+    if method == "greedy":
+        return False
+    polish = sweep_seconds(run)
+    if not effort.compiled:
+        descend(run, run.clock.allow(_PLAIN_EXCHANGE, 0.5))
+    with run.clock.paused():
+        warm_walking()
+    polishing = 3 * polish <= run.clock.allow(_POLISH, 0.1)
+    anneal(run, heated=method == "annealing", reserve=2 * polish * polishing + effort.single())
+    if polishing:
+        descend(run, 4 * _POLISH)
+    return False
+
+
+def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
+    """Offer a greedy design, and if that cannot estimate the model, others until one can."""
+    scorer, effort = run.scorer, run.scorer.effort
+    if method != "greedy" or len(partial) == effort.size or effort.single() < _CHEAP_CHECK:
+        spread = build(run, partial, witness, 0.0)
+        run.record = math.inf, np.sort(spread)
+    crowded = effort.stations > 2 * effort.size and run.sampler.count > 500
+    if (
+        crowded
+        and isinstance(scorer, FastScorer)
+        and effort.table(run.sampler.count // 8, 512) * 8 < run.clock.left / 2
+    ):
+        run.sampler.survey(scorer, run.executor)
+    if method == "greedy":
+        design = build(run, partial, witness, _GREEDY, "Choosing sites")
+        run.record = scorer.of(design, run.executor), np.sort(design)
+    else:
+        run.offer(run.best)
+        seconds = run.clock.allow(_GREEDY_START if effort.compiled else _PLAIN_EXCHANGE / 2, 0.05)
+        if effort.affordable(seconds / effort.size, run.sampler.count) >= min(run.sampler.count, 64):
+            run.offer(build(run, partial, witness, seconds))
+    for _ in range(_RANDOM_STARTS):
+        if run.least < math.inf or run.clock.is_up():
+            break
+        if (other := try_to_complete(run.rules, _NOTHING, run.rng, 3)) is not None:
+            run.offer(other)
+
+
+def _final_value(task: SearchTask, run: Run | None, design: Indices) -> float:
+    """From scratch where that is cheap; NaN if it is not, and the search was interrupted before it began."""
+    plain = PlainScorer(task)
+    scorer = plain if plain.effort.plain() < _CHEAP_CHECK else run and run.scorer
+    return float(scorer.score(design[None], run.executor if run else SERIAL).value[0]) if scorer else math.nan
+
+
+def build_order(task: SearchTask, outcome: Outcome, executor: Executor = SERIAL) -> Indices:
+    """The added sites, most useful first: each is the best of those left, given the ones before it."""
+    if len(outcome.added) < 2:
+        return outcome.added
+    instances = [replace(one, candidates=one.candidates[outcome.added]) for one in task.instances]
+    chosen = replace(task, instances=instances, add=len(outcome.added), constraints=Constraints())
+    design = chosen.join(np.arange(chosen.add), outcome.removed)
+    scorer = scorer_for(chosen, executor)
+    run = Run(scorer, ChangeSampler(scorer, rules_of(chosen)), executor, Clock(None), 0, (math.inf, design))
+    return outcome.added[
+        chosen.split(build(run, design[chosen.add :], design, _ORDERING, "Ordering the sites"))[0]
+    ]

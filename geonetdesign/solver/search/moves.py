@@ -1,0 +1,233 @@
+"""The compiled loop of swaps, each accepted if it raises the energy by less than its allowance."""
+
+import math
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.solver.search.kernel import entry, kernel
+from geonetdesign.solver.search.measures import assess, measure
+from geonetdesign.solver.search.pivots import commit, enter, leave, settle, try_targets
+from geonetdesign.solver.search.rules import Rules, allows
+from geonetdesign.solver.search.tables import PRESENT, TRIAL, ZERO, System, Tables
+
+TILE = 32
+"""Targets come in compact tiles of this many."""
+TIE_WEIGHT = 1e-8
+"""The share of the mean added to a maximum, so that ties go to the lower mean."""
+TRIALS, COMMITS, TARGETS = range(3)
+_FAR = cast(bool, np.False_)
+_REPAIRS = 12
+_REPAIR_EVERY = 4
+_AUDIT_EVERY = 64
+
+
+class Moves(NamedTuple):
+    """Proposals, one a row."""
+
+    slot: Indices
+    anchor: Indices
+    """The slot beside whose change the new one is sought, or −1 if `choice` names it outright."""
+    choice: Indices
+    """Otherwise, the rank of the anchor's neighbour."""
+    kind: Indices
+    allowance: Array
+    rise: Array
+    """Written by the walk: the change in energy, and NaN where the rules forbade the move."""
+
+
+class Walk(NamedTuple):
+    """What a walk needs beside the system, and what it leaves behind."""
+
+    neighbours: Indices
+    near: Indices
+    """(changes, t): the tiles nearest each change. With t = 0, trials are not screened."""
+    marked: Mask
+    doubt: Array
+    """For each kind of move, the typical error of judging it by the near tiles alone."""
+    sums: Array
+    """(3, models): the present sum over targets, the trial's, and the scale of a p-norm."""
+    best: Indices
+    levels: Array
+    """The present energy, and the score of `best`."""
+    work: Array
+    """Counts of TRIALS, COMMITS and TARGETS tried."""
+
+
+@kernel
+def _try_tiles(tables: Tables, system: System, walk: Walk, model: int, marked: bool, squarings: int) -> float:
+    """Try the marked tiles and return the change in their sum, or try the others."""
+    change, start, count = 0.0, 0, len(walk.marked)
+    for tile in range(count + 1):
+        if tile == count or walk.marked[tile] != marked:
+            first, last = start * TILE, tile * TILE
+            try_targets(tables, system, model, first, last)
+            walk.work[TARGETS] += last - first
+            for side in range(2 if marked and last > first else 0):
+                jets, scale = system.variance[side, model], walk.sums[2, model]
+                change += (2 * side - 1) * measure(
+                    tables, system, model, jets, first, last, squarings, scale
+                )[0]
+            start = tile + 1
+    return change
+
+
+@kernel
+def _whole(
+    tables: Tables, system: System, walk: Walk, model: int, side: int, squarings: int
+) -> tuple[float, float]:
+    jets, scale = system.variance[side, model], walk.sums[2, model]
+    return measure(tables, system, model, jets, ZERO, jets.shape[1], squarings, scale)
+
+
+@kernel
+def _energy(walk: Walk, model: int, total: float, squarings: int) -> float:
+    share = walk.sums[2, model] * max(total, 0.0) ** (1 / (1 << squarings)) if squarings else total
+    return share / walk.sums.shape[1]
+
+
+@kernel
+def _swap(
+    tables: Tables,
+    system: System,
+    walk: Walk,
+    slot: int,
+    change: int,
+    limit: float,
+    kind: int,
+    squarings: int,
+) -> float:
+    """The energy with `change` in `slot`, and make the swap if that is under `limit`.
+
+    Most swaps are hopeless, and the tiles round the two places show it at a fraction of the cost.
+    """
+    models, screened = len(tables.sill), walk.near.shape[1] > 0
+    system.members[system.size] = change
+    walk.work[TRIALS] += 1
+    for tile in range(len(walk.marked)):
+        walk.marked[tile] = False
+    for rank in range(walk.near.shape[1]):
+        walk.marked[walk.near[change, rank]] = walk.marked[walk.near[system.members[slot], rank]] = True
+    estimate = 0.0
+    for model in range(models):
+        sound = enter(tables, system, model, system.size) and leave(tables, system, model, slot)
+        total = assess(tables, system, model) if sound else math.inf
+        if not total < math.inf:
+            return math.inf
+        if screened:
+            # A new B changes the value at far targets too, but needs no update of their jets.
+            present = walk.sums[0, model]
+            total = (
+                _whole(tables, system, walk, model, PRESENT, squarings)[0] if len(tables.pairs) else present
+            )
+            total += _try_tiles(tables, system, walk, model, screened, squarings)
+        estimate += _energy(walk, model, total, squarings)
+    if screened and estimate - 2 * walk.doubt[kind] > limit and walk.work[TRIALS] % _AUDIT_EVERY:
+        return estimate
+    energy = 0.0 if len(walk.marked) else estimate
+    for model in range(models if len(walk.marked) else 0):
+        _try_tiles(tables, system, walk, model, _FAR, squarings)
+        walk.sums[1, model] = _whole(tables, system, walk, model, TRIAL, squarings)[0]
+        energy += _energy(walk, model, walk.sums[1, model], squarings)
+    if screened and abs(energy - estimate) < math.inf:
+        walk.doubt[kind] += (abs(energy - estimate) - walk.doubt[kind]) / 16
+    if energy < limit:
+        walk.work[COMMITS] += 1
+        walk.levels[0] = energy
+        for model in range(models):
+            walk.sums[0, model] = walk.sums[1, model]
+            commit(tables, system, model)
+        settle(system, slot)
+    return energy
+
+
+@kernel
+def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
+    score = 0.0 if tables.maximum else walk.levels[0]
+    for model in range(len(tables.sill) if tables.maximum else 0):
+        mean, largest = _whole(tables, system, walk, model, PRESENT, ZERO)
+        score += (largest + TIE_WEIGHT * mean) / len(tables.sill)
+    if score < walk.levels[1]:
+        walk.levels[1] = score
+        for slot in range(system.size):
+            walk.best[slot] = system.members[slot]
+
+
+@kernel
+def _take_stock(tables: Tables, system: System, walk: Walk, squarings: int) -> None:
+    """Set the present energy, for a power that may be new."""
+    walk.levels[0] = 0.0
+    for model in range(len(tables.sill)):
+        system.signs[model, 0] = system.signs[model, 1] = 0.0
+        for part in range(system.log_determinant.shape[2]):
+            system.log_determinant[1, model, part] = system.log_determinant[0, model, part]
+        total = assess(tables, system, model)
+        if len(walk.marked):
+            walk.sums[2, model] = _whole(tables, system, walk, model, PRESENT, ZERO)[1]
+            total = walk.sums[0, model] = _whole(tables, system, walk, model, PRESENT, squarings)[0]
+        walk.levels[0] += _energy(walk, model, total, squarings)
+
+
+@kernel
+def _proposed(moves: Moves, neighbours: Indices, design: Indices, move: int) -> int:
+    anchor = moves.anchor[move]
+    return moves.choice[move] if anchor < 0 else neighbours[design[anchor], moves.choice[move]]
+
+
+@entry
+def plan_move(
+    rules: Rules, moves: Moves, neighbours: Indices, design: Indices, move: int
+) -> tuple[int, int, int]:
+    """The new change (−1 if the rules forbid it), and the slot and change of any second swap.
+
+    Under a tight budget or exact counts, some designs can only be reached by two swaps at once.
+    So a forbidden swap is now and then paired with a later proposal that mends it.
+    """
+    slot, change = moves.slot[move], _proposed(moves, neighbours, design, move)
+    former = design[slot]
+    for other in range(len(design)):
+        if design[other] == change:
+            return -1, -1, -1
+    design[slot] = change
+    answer = (change if allows(rules, design, slot, former) else -1, -1, -1)
+    for attempt in range(_REPAIRS if answer[0] < 0 and move % _REPAIR_EVERY == 0 else 0):
+        later = (move + 1 + attempt) % len(moves.slot)
+        second, mend = moves.slot[later], _proposed(moves, neighbours, design, later)
+        replaced, design[second] = design[second], mend
+        if second != slot and allows(rules, design, slot, former) and allows(rules, design, second, replaced):
+            answer = (change, second, mend)
+        design[second] = replaced
+        if answer[0] >= 0:
+            break
+    design[slot] = former
+    return answer
+
+
+@entry
+def make_moves(
+    tables: Tables, system: System, rules: Rules, walk: Walk, moves: Moves, squarings: int
+) -> bool:
+    """Try each move on a solved system. False if round-off left it in a state that breaks the rules."""
+    design = system.members[: system.size]
+    _take_stock(tables, system, walk, squarings)
+    _keep_if_best(tables, system, walk)
+    for move in range(len(moves.slot)):
+        change, second, mend = plan_move(rules, moves, walk.neighbours, design, move)
+        moves.rise[move] = math.nan
+        if change < 0:
+            continue
+        slot, kind, before = moves.slot[move], moves.kind[move], walk.levels[0]
+        former, limit = design[slot], before + moves.allowance[move]
+        energy = _swap(tables, system, walk, slot, change, limit if second < 0 else math.inf, kind, squarings)
+        if second >= 0 and energy < math.inf:
+            energy = _swap(tables, system, walk, second, mend, limit, kind, squarings)
+            if not (
+                energy < limit
+                or _swap(tables, system, walk, slot, former, math.inf, kind, squarings) < math.inf
+            ):
+                return False
+        moves.rise[move] = energy - before
+        if energy < limit:
+            _keep_if_best(tables, system, walk)
+    return True

@@ -1,0 +1,80 @@
+"""The state of one search: its clock, and the best design so far."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geonetdesign.arrays import Indices
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.search.rules import Rules
+from geonetdesign.solver.search.sampling import ChangeSampler
+from geonetdesign.solver.search.scoring import Scorer
+
+
+class Clock:
+    """The time limit, if there is one."""
+
+    def __init__(self, limit: float | None) -> None:
+        self.limited = limit is not None
+        self.has_cut = False
+        """Whether the limit has changed what the search did."""
+        self._deadline = time.monotonic() + (math.inf if limit is None else limit)
+
+    @property
+    def left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def is_up(self) -> bool:
+        up = self.left <= 0
+        self.has_cut |= up
+        return up
+
+    def allow(self, seconds: float, share: float = 1.0) -> float:
+        """`seconds`, or that share of the time left if it is less."""
+        self.has_cut |= share * self.left < seconds
+        return min(seconds, share * self.left)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._deadline += time.monotonic() - began
+
+
+@dataclass(eq=False)
+class Run:
+    """What the methods share. `best` is feasible at every moment, so a search can stop at any."""
+
+    scorer: Scorer
+    sampler: ChangeSampler
+    executor: Executor
+    clock: Clock
+    seed: int
+    record: tuple[float, Indices]
+    """The best design's `Scores.order`, and the design."""
+    rng: np.random.Generator = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.rng = np.random.default_rng(self.seed)
+
+    @property
+    def rules(self) -> Rules:
+        return self.sampler.rules
+
+    @property
+    def least(self) -> float:
+        return self.record[0]
+
+    @property
+    def best(self) -> Indices:
+        return self.record[1]
+
+    def offer(self, design: Indices, score: float | None = None) -> None:
+        """Keep a feasible design if it is the best yet."""
+        score = self.scorer.of(design, self.executor) if score is None else score
+        if score < self.least:
+            self.record = score, np.sort(design)

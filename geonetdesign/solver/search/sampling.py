@@ -1,0 +1,119 @@
+"""Which changes and targets to look at, when there are too many to look at all."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.search.rules import Rules
+from geonetdesign.solver.search.scoring import FastScorer, Scorer
+from geonetdesign.solver.search.tiling import thinned, tiles
+
+_SURVEY_TILE = 128
+_SURVEY_TARGETS = 384
+_WORST_SHARE = 0.3
+
+
+class ChangeSampler:
+    """Draws changes near a design's own, and others from all over."""
+
+    def __init__(self, scorer: Scorer, rules: Rules) -> None:
+        self.rules = rules
+        self.position = scorer.task.instances[0].covariance.isotropic(rules.position)
+        kinds = (np.flatnonzero(rules.usable & (rules.closes == closes)) for closes in (False, True))
+        self.kinds = [changes for changes in kinds if len(changes)]
+        """The usable additions, and the usable closures."""
+        self.count = sum(map(len, self.kinds))
+        self._handicap = np.ones(len(self.position))
+
+    @cached_property
+    def _trees(self) -> list[KDTree]:
+        return [KDTree(self.position[changes]) for changes in self.kinds]
+
+    def survey(self, scorer: FastScorer, executor: Executor) -> None:
+        """Favour the changes that do best alone. Among many stations, that is nearly all that counts."""
+        for changes in self.kinds:
+            groups = [np.unique(changes[rows]) for rows in tiles(self.position[changes], _SURVEY_TILE)]
+            targets = scorer.task.instances[0].targets.sites.position[: scorer.effort.targets]
+            rises = executor.map(
+                _local_rises, (scorer, self.rules.position, targets), groups, "Scoring candidates"
+            )
+            order = np.concatenate(groups)[np.argsort(np.concatenate(list(rises)), kind="stable")]
+            self._handicap[order] = (1 + np.arange(len(order)) / (4 * scorer.effort.size)) ** 2
+
+    def draw(self, options: Indices, count: int, rng: np.random.Generator) -> Indices:
+        """Up to `count` of the options, in rising order."""
+        if len(options) <= count:
+            return options
+        delays = rng.exponential(size=len(options)) * self._handicap[options]
+        return np.sort(options[np.argpartition(delays, count)[:count]])
+
+    def beside(self, changes: Indices, count: int) -> Indices:
+        """The changes themselves, and the `count` of the same kind nearest each."""
+        found = [changes]
+        for kind, tree in zip(self.kinds, self._trees, strict=True):
+            own = changes[self.rules.closes[changes] == self.rules.closes[kind[0]]]
+            found.append(kind[tree.query(self.position[own], min(count + 1, len(kind)))[1].ravel()])
+        return np.unique(np.concatenate(found))
+
+    def around(self, design: Indices, neighbours: int, count: int, rng: np.random.Generator) -> Indices:
+        """About `count` changes: the design, its neighbours, and a fresh sample of the rest."""
+        if self.count <= count:
+            return np.concatenate(self.kinds)
+        near = self.beside(design, neighbours)
+        spare = max(count - len(near), 0)
+        shares = [np.mean(self.rules.closes[design] == self.rules.closes[kind[0]]) for kind in self.kinds]
+        drawn = [
+            self.draw(kind, int(spare * share), rng) for kind, share in zip(self.kinds, shares, strict=True)
+        ]
+        return np.unique(np.concatenate([near, *drawn]))
+
+
+def _local_rises(scorer: FastScorer, position: Array, targets: Array, changes: Indices) -> Array:
+    """What each change alone does to the mean over the targets round them."""
+    gaps = np.linalg.norm(targets - position[changes].mean(axis=0), axis=1)
+    reach = np.linalg.norm(position[changes] - position[changes].mean(axis=0), axis=1).max()
+    count = max(_SURVEY_TARGETS, int((gaps < 1.3 * reach).sum()))
+    rows = np.sort(np.argsort(gaps, kind="stable")[:count])
+    before = scorer.score(changes[None, :0], targets=rows).mean[0]
+    return scorer.score(changes[:, None], targets=rows).mean - (before if np.isfinite(before) else 0.0)
+
+
+class TargetSampler:
+    """Stands a few targets in for many."""
+
+    def __init__(self, scorer: FastScorer, coarse: int, fine: int) -> None:
+        first = scorer.task.instances[0]
+        self._scorer = scorer
+        self._maximum = getattr(scorer.task.criterion, "maximum", False)
+        count = scorer.effort.targets
+        self.position = first.covariance.isotropic(first.targets.sites.position[:count])
+        steps = {False: round(count / coarse), True: -(-count // fine)}
+        self._thinned = {
+            step: thinned(self.position, scorer.weights, step) for step in set(steps.values()) if step > 1
+        }
+        self._steps = steps
+        self._fine = fine
+
+    def count(self, fine: bool) -> int:
+        """About how many `choose` gives."""
+        return len(self.position) // max(self._steps[fine], 1)
+
+    def choose(self, design: Indices, fine: bool) -> tuple[Indices, Array]:
+        """Targets, and their (models, targets) weights."""
+        everything = np.arange(len(self.position)), self._scorer.weights
+        if not self._maximum or self._steps[False] <= 1:
+            return self._thinned[self._steps[fine]][1:] if self._steps[fine] > 1 else everything
+        # A maximum is decided on ridges and edges, which an even sample would miss.
+        groups, centres, weights = self._thinned[self._steps[False]]
+        values = self._scorer.target_values(design)
+        values = np.nan_to_num(values / values.max(axis=1, keepdims=True)).max(axis=0)
+        if fine:
+            worst = np.argsort(-values, kind="stable")[: min(int(_WORST_SHARE * len(values)), self._fine)]
+        else:
+            peaks = groups[np.arange(len(groups)), values[groups].argmax(axis=1)]
+            worst = peaks[np.argsort(-values[peaks], kind="stable")[: int(_WORST_SHARE * len(peaks))]]
+        extra = np.setdiff1d(worst, centres)
+        return np.append(centres, extra), np.hstack([weights, np.zeros((len(weights), len(extra)))])

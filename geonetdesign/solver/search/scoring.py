@@ -1,0 +1,202 @@
+"""Exact scores of designs on all the targets: by closed forms, or through any Criterion."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.model.sites import Sites
+from geonetdesign.solver.criteria import Criterion, DeterminantCriterion, Network
+from geonetdesign.solver.executor import SERIAL, Executor
+from geonetdesign.solver.kriging import InestimableTrendError, SingularCovarianceError, blocks
+from geonetdesign.solver.search.conditioning import Conditioned
+from geonetdesign.solver.search.effort import Effort
+from geonetdesign.solver.search.measures import score_designs
+from geonetdesign.solver.search.moves import TIE_WEIGHT
+from geonetdesign.solver.search.tables import LANES, System, Tables, empty_system, formula_of, tabulate
+from geonetdesign.solver.search.task import Instance, SearchTask
+
+_CACHE_BYTES = 800e6
+_TARGETS_PER_TASK = 2048
+_TABLE_BYTES = 48e6
+_FEW_CHANGES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One entry a design, averaged over the models."""
+
+    value: Array
+    mean: Array
+    """The criterion that breaks ties, or `value` again if there is none."""
+
+    @property
+    def order(self) -> Array:
+        """What the search minimises."""
+        return np.where(np.isfinite(self.value), self.value + TIE_WEIGHT * self.mean, np.inf)
+
+
+class Scorer(ABC):
+    """Scores lists of designs of one size. Runs that differ only in their last change are cheap."""
+
+    def __init__(self, task: SearchTask, effort: Effort) -> None:
+        self.task = task
+        self.effort = effort
+
+    @abstractmethod
+    def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
+        """The criterion of each row, infinite where it is singular or cannot estimate the model."""
+
+    def after(self, design: Indices, options: Indices, executor: Executor = SERIAL) -> Array:
+        """`Scores.order` of the design with each option put in alone."""
+        return self.score(extended(design, options), executor).order
+
+    def of(self, design: Indices, executor: Executor = SERIAL) -> float:
+        return float(self.score(design[None], executor).order[0])
+
+
+def extended(design: Indices, options: Indices) -> Indices:
+    return np.column_stack([np.tile(design, (len(options), 1)), options])
+
+
+def scorer_for(task: SearchTask, executor: Executor, *, reused: bool = True) -> Scorer:
+    """The fastest scorer of the task's criterion. One that is `reused` keeps what it can in memory."""
+    if formula_of(task.criterion) is None:
+        return PlainScorer(task)
+    return FastScorer(task, executor, _CACHE_BYTES if reused else 0.0)
+
+
+class PlainScorer(Scorer):
+    """Needs only `Criterion.value` and `after_adding`."""
+
+    def __init__(self, task: SearchTask) -> None:
+        super().__init__(task, Effort(task, compiled=False, cached=False))
+
+    def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
+        breaks = np.flatnonzero((designs[1:, :-1] != designs[:-1, :-1]).any(axis=1)) + 1
+        parts = list(executor.map(PlainScorer._score_run, (self,), np.split(designs, breaks)))
+        return Scores(*np.concatenate(parts, axis=1))
+
+    def _score_run(self, designs: Indices) -> Array:
+        criteria = filter(None, (self.task.criterion, self.task.criterion.tie_breaker))
+        means = [
+            np.mean([self._values(criterion, one, designs) for one in self.task.instances], axis=0)
+            for criterion in criteria
+        ]
+        return np.array([means[0], means[-1]])
+
+    def _values(self, criterion: Criterion, instance: Instance, designs: Indices) -> Array:
+        if len(designs) > 1 and designs[:, -1].max() < self.task.candidate_count:
+            try:
+                network = Network(instance.covariance, self._sites(instance, designs[0, :-1]))
+            except (SingularCovarianceError, InestimableTrendError):
+                pass
+            else:
+                return criterion.after_adding(network, instance.candidates[designs[:, -1]], instance.targets)
+        networks = (self._sites(instance, design) for design in designs)
+        return np.array(
+            [criterion.of_design(instance.covariance, sites, instance.targets) for sites in networks]
+        )
+
+    def _sites(self, instance: Instance, design: Indices) -> Sites:
+        added, removed = self.task.split(design)
+        return (
+            instance.stations[np.delete(np.arange(len(instance.stations)), removed)]
+            + instance.candidates[added]
+        )
+
+
+class FastScorer(Scorer):
+    """Conditions on the stations once, and then never solves a system larger than a design."""
+
+    def __init__(self, task: SearchTask, executor: Executor, cache_bytes: float) -> None:
+        instances = task.instances
+        if isinstance(task.criterion, DeterminantCriterion):
+            instances = [replace(one, targets=one.targets[:0]) for one in instances]
+        share, derivatives = cache_bytes / len(instances), task.criterion.uses_parameters
+        self.models = [Conditioned(one, derivatives, share, executor) for one in instances]
+        self.weights = np.array([one.targets.weights / one.targets.weights.sum() for one in instances])
+        self._fewest = max(_fewest_sites(model) for model in self.models)
+        super().__init__(task, Effort(task, compiled=True, cached=self.models[0].is_cached))
+
+    def score(self, designs: Indices, executor: Executor = SERIAL, targets: Indices | None = None) -> Scores:
+        """With `targets`, only their share of a mean, or their maximum."""
+        rows = np.arange(self.weights.shape[1]) if targets is None else targets
+        lots = [rows[lot] for lot in blocks(len(rows), _TARGETS_PER_TASK)] or [rows]
+        pieces = [(model, lot) for model in range(len(self.models)) for lot in lots]
+        groups = list(self._groups(designs, slice(0, len(designs))))
+        # Targets that are not cached are dear to project, so each task then takes all the designs.
+        shares = [groups] if len(pieces) > 1 and not self.effort.cached else [[group] for group in groups]
+        items = [(model, lot, share) for model, lot in pieces for share in shares]
+        sums, largest = np.zeros(len(designs)), np.full((len(self.models), len(designs)), -np.inf)
+        parts = executor.map(
+            FastScorer._score_piece,
+            (self,),
+            ((m, lot, [designs[g] for g in share]) for m, lot, share in items),
+        )
+        for (model, _, share), part in zip(items, parts, strict=True):
+            span = slice(share[0].start, share[-1].stop)
+            sums[span] += part[0]
+            largest[model, span] = np.maximum(largest[model, span], part[1])
+        closures = (designs >= self.task.candidate_count).sum(axis=1)
+        enough = len(self.task.instances[0].stations) + designs.shape[1] - 2 * closures >= self._fewest
+        mean = np.where(enough, np.maximum(sums, 0 if len(rows) else -np.inf) / len(self.models), np.inf)
+        maximum = getattr(self.task.criterion, "maximum", False)
+        return Scores(np.where(enough, largest.mean(axis=0), np.inf) if maximum else mean, mean)
+
+    def target_values(self, design: Indices) -> Array:
+        """(models, targets): the variance that the criterion reads at each target."""
+        values = np.empty(self.weights.shape)
+        changes, local = np.unique(design, return_inverse=True)
+        for model in range(len(self.models)):
+            for lot in blocks(values.shape[1], _TARGETS_PER_TASK):
+                rows, weights = padded(np.arange(lot.start, lot.stop), self.weights[model, None, lot], LANES)
+                one = self.models[model]
+                tables = tabulate([one], self.task.criterion, changes, [[one.targets(rows)]], weights)
+                values[model, lot] = run_tables(tables, local[None])[1][0, : lot.stop - lot.start]
+        return values
+
+    def _groups(self, designs: Indices, span: slice) -> Iterator[slice]:
+        """Split designs until the table of each group is small, or is at least well used."""
+        count, changes = span.stop - span.start, len(np.unique(designs[span]))
+        fits = self.effort.table_bytes(changes, _TARGETS_PER_TASK) <= _TABLE_BYTES * len(self.models)
+        if count <= 1 or changes <= _FEW_CHANGES + 2 * designs.shape[1] or (fits and count >= 4 * changes):
+            yield span
+        else:
+            yield from self._groups(designs, slice(span.start, span.start + count // 2))
+            yield from self._groups(designs, slice(span.start + count // 2, span.stop))
+
+    def _score_piece(self, item: tuple[int, Indices, list[Indices]]) -> Array:
+        index, lot, groups = item
+        model = self.models[index]
+        rows, weights = padded(lot, self.weights[index, lot][None], LANES)
+        targets, parts = model.targets(rows), []
+        for designs in groups:
+            changes, local = np.unique(designs, return_inverse=True)
+            tables = tabulate([model], self.task.criterion, changes, [[targets]], weights)
+            parts.append(run_tables(tables, local.reshape(designs.shape))[0][0])
+        return np.concatenate(parts, axis=1)
+
+
+def padded(rows: Indices, weights: Array, multiple: int) -> tuple[Indices, Array]:
+    """Targets made up to a multiple by repeats of the last, with no weight."""
+    extra = -len(rows) % multiple
+    return np.append(rows, rows[-1:].repeat(extra)), np.hstack([weights, np.zeros((len(weights), extra))])
+
+
+def run_tables(tables: Tables, designs: Indices, system: System | None = None) -> tuple[Array, Array]:
+    """(models, 2, designs) sums and maxima, and (models, targets) values of the last design."""
+    system = system or empty_system(tables, designs.shape[1])
+    scores, values = np.empty((len(tables.sill), 2, len(designs))), np.empty(tables.weights.shape)
+    score_designs(tables, system, np.ascontiguousarray(designs), scores, values)
+    return np.where(np.isnan(scores), np.inf, scores), values
+
+
+def _fewest_sites(model: Conditioned) -> int:
+    """Below this many sites the information is 0 in some direction, whatever round-off makes of it."""
+    terms = model.instance.stations.basis.shape[1]
+    contrasts = math.ceil((math.sqrt(8 * model.parameters + 1) - 1) / 2)
+    return terms + contrasts if model.covariance.likelihood == "reml" else max(terms, contrasts)

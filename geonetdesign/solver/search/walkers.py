@@ -1,0 +1,184 @@
+"""A design that moves among a working set of changes, one swap at a time."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.search.moves import TIE_WEIGHT, TILE, Moves, Walk, make_moves, plan_move
+from geonetdesign.solver.search.sampling import ChangeSampler
+from geonetdesign.solver.search.scoring import FastScorer, Scorer, padded, run_tables
+from geonetdesign.solver.search.tables import empty_system, tabulate
+from geonetdesign.solver.search.tiling import tile_order
+
+STEP, STRIDE, JOIN, JUMP = KINDS = range(4)
+"""Moves: to a next-door place, somewhat further, beside another member of the design, and anywhere."""
+_NEXT_DOOR = 8
+_NEIGHBOURS = 32
+_TARGETS_PER_LOT = 2048
+# The targets that a site affects, as a multiple of its own share of them.
+_SHARES_AFFECTED = 6
+_COMMITS_PER_SOLVE = 2000
+
+
+class Walker(ABC):
+    """Inside it, changes are numbered by their place in the working set."""
+
+    def __init__(self, scorer: Scorer, sampler: ChangeSampler, changes: Indices, design: Indices) -> None:
+        self._scorer = scorer
+        self._changes = changes
+        self._rules = sampler.rules.among(changes)
+        self._position = sampler.position[changes]
+        self._sites = int((~self._rules.closes).sum())
+        self._design = np.searchsorted(changes, np.sort(design))
+        self._best = self._design.copy()
+        self._neighbours = np.zeros((len(changes), _NEIGHBOURS), dtype=np.intp)
+        for start, stop in ((0, self._sites), (self._sites, len(changes))):
+            if stop - start > 1:
+                kind = self._position[start:stop]
+                nearest = KDTree(kind).query(kind, min(_NEIGHBOURS + 1, len(kind)))[1][:, 1:]
+                self._neighbours[start:stop] = start + nearest[:, np.arange(_NEIGHBOURS) % nearest.shape[1]]
+            else:
+                self._neighbours[start:stop] = start
+
+    @property
+    def design(self) -> Indices:
+        return self._changes[self._design]
+
+    @property
+    def best(self) -> Indices:
+        """The best design passed through, going by the targets in view."""
+        return np.sort(self._changes[self._best])
+
+    def propose(self, rng: np.random.Generator, shares: Array, allowances: Array) -> Moves:
+        """Random moves, of the kinds in these shares."""
+        count, add, size = len(allowances), self._rules.add, len(self._design)
+        slot, (lot, pick, other) = rng.integers(size, size=count), rng.random((3, count))
+        kind = np.searchsorted(np.cumsum(shares)[:-1] / shares.sum(), lot)
+        closes = slot >= add
+        peer = np.where(closes, add + other * (size - add), other * add).astype(np.intp)
+        anchor = np.where(kind == JUMP, -1, np.where(kind == JOIN, peer, slot))
+        anywhere = np.where(
+            closes, self._sites + pick * (len(self._changes) - self._sites), pick * self._sites
+        )
+        rank = pick * np.where(kind == STRIDE, _NEIGHBOURS, _NEXT_DOOR)
+        choice = np.where(kind == JUMP, anywhere, rank).astype(np.intp)
+        return Moves(slot.astype(np.intp), anchor, choice, kind, allowances, np.empty(count))
+
+    @abstractmethod
+    def walk(self, moves: Moves, squarings: int) -> float:
+        """Make the moves, reading a maximum as a 2**squarings-norm if able. Returns the nominal seconds."""
+
+    def score_of_best(self) -> float:
+        """`Scores.order` of `best`, afresh and on all targets."""
+        return self._scorer.of(self.best)
+
+
+class PlainWalker(Walker):
+    """Scores each move from scratch, so it takes any criterion and any design, even one that scores infinity."""
+
+    def __init__(self, scorer: Scorer, sampler: ChangeSampler, changes: Indices, design: Indices) -> None:
+        super().__init__(scorer, sampler, changes, design)
+        self._known: dict[bytes, float] = {}
+        self._energy = self._least = self._score(self._design)
+
+    def _score(self, design: Indices) -> float:
+        changes = np.sort(self._changes[design])
+        if (key := changes.tobytes()) not in self._known:
+            self._known[key] = self._scorer.of(changes)
+        return self._known[key]
+
+    def walk(self, moves: Moves, squarings: int) -> float:
+        known = len(self._known)
+        moves.rise.fill(np.nan)
+        for move, slot in enumerate(moves.slot):
+            change, second, mend = plan_move(self._rules, moves, self._neighbours, self._design, move)
+            if change < 0:
+                continue
+            trial = self._design.copy()
+            trial[slot] = change
+            if second >= 0:
+                trial[second] = mend
+            energy = self._score(trial)
+            moves.rise[move] = energy - self._energy
+            if energy < self._energy + moves.allowance[move] or self._energy == math.inf:
+                self._design, self._energy = trial, energy
+            if energy < self._least:
+                self._best, self._least = trial.copy(), energy
+        return (
+            self._scorer.effort.batch(len(moves.slot))
+            + (len(self._known) - known) * self._scorer.effort.single()
+        )
+
+
+class FastWalker(Walker):
+    """Updates the design's system in compiled code."""
+
+    def __init__(
+        self,
+        scorer: FastScorer,
+        sampler: ChangeSampler,
+        changes: Indices,
+        design: Indices,
+        targets: Indices,
+        weights: Array,
+    ) -> None:
+        super().__init__(scorer, sampler, changes, design)
+        first = scorer.task.instances[0]
+        position = first.covariance.isotropic(first.targets.sites.position[targets])
+        order = tile_order(position, TILE)
+        rows, weights = padded(order, weights[:, order], TILE)
+        lots = [targets[rows[lot]] for lot in blocks(len(rows), _TARGETS_PER_LOT)]
+        columns = [map(model.targets, lots) for model in scorer.models]
+        self._tables = tabulate(scorer.models, scorer.task.criterion, changes, columns, weights)
+        self._system = empty_system(self._tables, len(design))
+        self._sees_all = len(targets) == scorer.effort.targets
+        self._walk = Walk(
+            self._neighbours,
+            self._near_tiles(position[rows].reshape(-1, TILE, position.shape[1]).mean(axis=1)),
+            np.zeros(len(rows) // TILE, dtype=bool),
+            np.zeros(len(KINDS)),
+            np.zeros((3, len(scorer.models))),
+            self._best,
+            np.array([np.inf, np.inf]),
+            np.zeros(3),
+        )
+        self._commits, self._patience = 0.0, _COMMITS_PER_SOLVE
+        self.is_sound = math.isfinite(self._solve(self._design))
+
+    def _near_tiles(self, centres: Array) -> Indices:
+        effort = self._scorer.effort
+        count = min(_SHARES_AFFECTED * len(centres) // (effort.stations + effort.size) + 3, len(centres))
+        if not count:
+            return np.zeros((len(self._changes), 0), dtype=np.intp)
+        nearest = KDTree(centres).query(self._position, count)[1]
+        return np.array(nearest, dtype=np.intp).reshape(len(self._changes), count)
+
+    def _solve(self, design: Indices) -> float:
+        mean, largest = run_tables(self._tables, design[None], self._system)[0].mean(axis=0)[:, 0]
+        self._commits = 0.0
+        return float((largest if self._tables.maximum else mean) + TIE_WEIGHT * mean)
+
+    def walk(self, moves: Moves, squarings: int) -> float:
+        effort, work = self._scorer.effort, self._walk.work
+        work.fill(0.0)
+        power = squarings if self._tables.maximum else 0
+        sound = make_moves(self._tables, self._system, self._rules, self._walk, moves, power)
+        reached = self._system.members[: len(self._design)].copy()
+        self._commits += work[1]
+        seconds = effort.batch(len(moves.slot)) + effort.pivots(work[0], work[1], work[2] / effort.models)
+        # Round-off builds up, above all after a pass near a singular design.
+        if not sound or self._commits > self._patience or np.isinf(moves.allowance).any():
+            seconds += effort.solve(self._tables.weights.shape[1])
+            if not (sound and math.isfinite(self._solve(reached))):
+                self._patience //= 4
+                reached = self._design if math.isfinite(self._solve(self._design)) else self._best.copy()
+                self._solve(reached)
+        self._design = reached
+        return seconds
+
+    def score_of_best(self) -> float:
+        return self._solve(self._best) if self._sees_all else super().score_of_best()

@@ -1,0 +1,43 @@
+"""Compiling the search's loops, or loading them, before the clock starts."""
+
+from functools import cache
+
+import numpy as np
+
+from geonetdesign.model.covariance import Covariance
+from geonetdesign.model.families import FAMILIES
+from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.solver.criteria import CRITERIA
+from geonetdesign.solver.executor import SERIAL
+from geonetdesign.solver.search.rules import is_feasible, rules_of
+from geonetdesign.solver.search.sampling import ChangeSampler
+from geonetdesign.solver.search.scoring import FastScorer
+from geonetdesign.solver.search.task import Instance, SearchTask
+from geonetdesign.solver.search.walkers import KINDS, FastWalker
+
+_DESIGN = np.zeros(1, dtype=np.intp)
+
+
+@cache
+def _toy() -> tuple[FastScorer, ChangeSampler]:
+    sites = Sites(np.eye(2), np.ones((2, 1)), np.zeros(2))
+    instance = Instance(
+        Covariance(FAMILIES["exponential"], 1.0, 1.0), sites[:0], sites, Targets(sites, np.ones(2))
+    )
+    task = SearchTask(CRITERIA["mean-variance"], [instance], add=1)
+    scorer = FastScorer(task, SERIAL, 0.0)
+    return scorer, ChangeSampler(scorer, rules_of(task))
+
+
+@cache
+def warm_scoring() -> None:
+    scorer, sampler = _toy()
+    is_feasible(sampler.rules, _DESIGN)
+    scorer.of(_DESIGN)
+
+
+@cache
+def warm_walking() -> None:
+    scorer, sampler = _toy()
+    walker = FastWalker(scorer, sampler, np.arange(2), _DESIGN, np.arange(2), scorer.weights)
+    walker.walk(walker.propose(np.random.default_rng(0), np.ones(len(KINDS)), np.zeros(1)), 0)
