@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 
 from rich import box
@@ -108,9 +109,15 @@ def _full_width(column: Column) -> int:
 
 
 def _number_width(column: Column) -> int:
-    """The heading may wrap at its spaces; the numbers may not."""
+    """The heading may wrap at its spaces and hyphens; the numbers may not."""
     head, *cells = column
-    return max([1, *(cell_len(word) for word in head.plain.split()), *(cell.cell_len for cell in cells)])
+    return max(
+        [
+            1,
+            *(cell_len(word) for word in head.plain.replace("-", "- ").split()),
+            *(cell.cell_len for cell in cells),
+        ]
+    )
 
 
 def _groups(words: Sequence[Column], numbers: Sequence[Column], width: int) -> Iterator[list[Column]]:
@@ -150,9 +157,8 @@ def _print_columns(console: Console, words: Sequence[Column], numbers: Sequence[
         width=sum(widths) + _GAP * (len(widths) - 1),
     )
     for index, (column, width) in enumerate(zip((*words, *numbers), widths, strict=True)):
-        grid.add_column(
-            column[0], justify="left" if index < len(words) else "right", width=width, overflow="fold"
-        )
+        head = column[0] if column[0].cell_len <= width else Text(textwrap.fill(column[0].plain, width))
+        grid.add_column(head, justify="left" if index < len(words) else "right", width=width, overflow="fold")
     for row in zip(*(column[1:] for column in (*words, *numbers)), strict=True):
         grid.add_row(*row)
     console.print(grid, crop=False)

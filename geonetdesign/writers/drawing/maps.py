@@ -1,0 +1,113 @@
+"""A map: the background with its colour bar, the region's outline, the sites, and a legend."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Affine2D
+
+from geonetdesign.arrays import Array
+from geonetdesign.results.content import Map
+from geonetdesign.writers import palette
+from geonetdesign.writers.drawing.furniture import frame_map, scale_bar
+from geonetdesign.writers.drawing.labels import Labels
+from geonetdesign.writers.drawing.symbols import Symbols, colour_ramp, numbers
+from geonetdesign.writers.drawing.text import (
+    FAINT,
+    RULE,
+    SMALL,
+    drawable,
+    legend_below,
+    lettering,
+    show_number,
+)
+from geonetdesign.writers.drawing.view import View
+
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.22, 0.88, 0.08, 0.62
+"""Margins in inches, for the coordinates, the colour bar and the legend."""
+_ONE_SCALE = ("variance_before", "variance_after")
+_CAPTIONS = {
+    "variance": "Variance (lower is better)",
+    "variance_before": "Variance (lower is better)",
+    "variance_after": "Variance (lower is better)",
+    "variance_reduction": "Fall in prediction variance",
+    "loo_standardised": "Standardised error",
+}
+
+
+def map_height(view: View, width: float) -> float:
+    """In inches, with the legend, for a figure of this width."""
+    return (width - _LEFT - _RIGHT) * view.shape + _ABOVE + _BELOW
+
+
+def map_rectangle(width: float, height: float, headroom: float) -> tuple[float, float, float, float]:
+    """The axes' place in a panel of this size, as fractions of it."""
+    across, up = width - _LEFT - _RIGHT, height - _ABOVE - _BELOW - headroom
+    return _LEFT / width, _BELOW / height, across / width, up / height
+
+
+def draw_map(axes: Axes, view: View, spec: Map) -> None:
+    symbols = Symbols(axes, view, spec.before)
+    scale = _background(axes, view, spec.background, symbols)
+    if "region" in view.content.layers:
+        axes.plot(*view.layer("region").T, color=palette.OUTLINE, linewidth=0.55, alpha=0.8, zorder=2)
+    # The sites come first, so that they lead the legend and get the best places for their labels.
+    for name in sorted(spec.layers, key=lambda name: name != "sites"):
+        drawn = name == "region" or (name == "targets" and scale is not None)
+        if name in view.content.layers and not drawn:
+            symbols.add_layer(name, with_candidates="candidates" in spec.layers, may_grade=scale is None)
+    symbols.add_marks(spec.marks)
+    frame_map(axes, view)
+    keep_clear = [*symbols.points, np.reshape(scale_bar(axes, view) * 5, (-1, 2))]
+    Labels(axes, symbols.labels, np.vstack(keep_clear))
+    if scale is not None:
+        _colour_bar(axes, scale, spec.background or "")
+    elif symbols.grading is not None:
+        _colour_bar(axes, *symbols.grading)
+    count = len(symbols.entries)
+    legend_below(axes, symbols.entries, 17, count if count <= 3 else 2 if count == 4 else 3)
+
+
+def _background(axes: Axes, view: View, name: str | None, symbols: Symbols) -> ScalarMappable | None:
+    values = None if name is None else _values(view, name)
+    if name is None or values is None:
+        return None
+    family = [_values(view, other) for other in (_ONE_SCALE if name in _ONE_SCALE else [name])]
+    finite = np.concatenate([each[np.isfinite(each)] for each in family if each is not None])
+    if not len(finite):
+        return None
+    low, high = float(finite.min()), float(finite.max())
+    if high - low <= 1e-7 * abs(high):
+        low, high = low - (0.05 * abs(low)), high + (0.05 * abs(high) or 1.0)
+    scale = ScalarMappable(Normalize(low, high), colour_ramp(name))
+    if name not in view.content.rasters:
+        symbols.add_targets(values, scale)
+        return scale
+    height, width = values.shape
+    axes.imshow(
+        scale.to_rgba(np.ma.masked_invalid(values), bytes=True),
+        extent=(0, width, height, 0),
+        origin="upper",
+        interpolation="nearest",
+        transform=Affine2D(view.picture(name).to_view) + axes.transData,
+        zorder=1,
+        in_layout=False,
+    )
+    return scale
+
+
+def _values(view: View, name: str) -> Array | None:
+    if name in view.content.rasters:
+        return view.picture(name).values
+    targets = view.content.layers.get("targets")
+    return None if targets is None else numbers(targets, name)
+
+
+def _colour_bar(axes: Axes, scale: ScalarMappable, name: str) -> None:
+    bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+    bar.set_ticks(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=4))
+    bar.formatter = FuncFormatter(lambda value, _: show_number(value))
+    bar.set_label(drawable(_CAPTIONS.get(name, name.replace("_", " ").capitalize()), 40), **lettering())
+    bar.ax.tick_params(labelsize=SMALL - 0.5, length=2.5, color=RULE, labelcolor=FAINT)
+    bar.ax.spines[:].set_visible(False)
