@@ -12,6 +12,7 @@ from geonetdesign.units import LengthLike
 if TYPE_CHECKING:
     from geonetdesign.readers.grids import Grid
     from geonetdesign.results.ranking import Ranking
+    from geonetdesign.results.satellites import Satellites
     from geonetdesign.results.variance_map import VarianceMap
 
 
@@ -124,6 +125,23 @@ class Problem:
         from geonetdesign.jobs.map import variance_map
 
         return variance_map(self._setting, progress)
+
+    def satellites(
+        self,
+        offset: LengthLike,
+        *,
+        count: int = 1,
+        azimuth: float | None = None,
+        progress: Progress | None = None,
+    ) -> "Satellites":
+        """For each station, the fall in mean variance from `count` extra measurements `offset` away.
+
+        Two stand at right angles. Each station's best direction is found unless `azimuth` fixes it.
+        An offset of 0 gives the limit, in which a smooth field shows its derivative.
+        """
+        from geonetdesign.jobs.satellites import satellites
+
+        return satellites(self._setting, offset, count, azimuth, progress)
 
     def __repr__(self) -> str:
         facts = "".join(f"\n  {label}: {fact}" for label, fact in self._setting.facts().items())

@@ -42,10 +42,20 @@ def run(options: Options, work: Callable[[Progress], "Result"]) -> None:
 
 def check_output(options: Options) -> None:
     """Refuse an output folder that will not do before any time is spent."""
-    if options["out"] is not None:
-        from geonetdesign.writers.folder import check_folder
+    if options["out"] is None:
+        return
+    from geonetdesign.writers.ownership import check_folder, usual_files
 
-        check_folder(options["out"], overwrite=options["overwrite"], input_paths=_files_named(options))
+    names = usual_files(click.get_current_context().command.name or "", report=not options["no_report"])
+    if (
+        options.get("value")
+        and not options.get("model")
+        and None in (options["partial_sill"], options["range"])
+    ):
+        names.append("model.json")
+    check_folder(
+        options["out"], overwrite=options["overwrite"], input_paths=_files_named(options), names=names
+    )
 
 
 @contextmanager

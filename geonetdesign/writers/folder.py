@@ -1,0 +1,124 @@
+"""The output folder: data first, then styles and the report, and then all of it moved into place."""
+
+import logging
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from pyogrio.errors import DataLayerError, DataSourceError
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+
+from geonetdesign.errors import OutputError, collect_warnings, warn
+from geonetdesign.progress import Progress, silent
+from geonetdesign.results.content import Content, Layer
+from geonetdesign.writers.documents import to_json
+from geonetdesign.writers.geopackage import add_styles, write_geopackage
+from geonetdesign.writers.geotiff import Statistics, write_geotiff
+from geonetdesign.writers.ownership import SUMMARY, check_folder, earlier_files, inputs_among, reason
+from geonetdesign.writers.qgis.project import write_project
+from geonetdesign.writers.qgis.styles import layer_style, raster_styles, style_file
+from geonetdesign.writers.spreadsheet import write_csv
+from geonetdesign.writers.staging import staged
+
+logger = logging.getLogger(__name__)
+
+_WRITE_ERRORS = (OSError, sqlite3.Error, DataSourceError, DataLayerError, RasterioError, CPLE_BaseError)
+_STAGE = "Writing the results"
+
+
+def write_folder(
+    content: Content,
+    folder: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: Progress = silent,
+) -> list[Path]:
+    """Write everything, or leave the folder as it was."""
+    folder = Path(folder)
+    check_folder(folder, overwrite=overwrite, input_paths=content.input_paths)
+    created = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with staged(folder) as stage, collect_warnings(content.story.warnings) as warnings:
+            layers, statistics = _write_data(content, stage.new, progress)
+            with _dispensable("The QGIS styles and project", stage.new):
+                _write_styles(content, layers, statistics, stage.new)
+            if report:
+                with _dispensable("The report", stage.new):
+                    _write_report(
+                        replace(content, story=replace(content.story, warnings=warnings)), stage.new
+                    )
+            names = [*sorted(path.name for path in stage.new.iterdir()), SUMMARY]
+            check_folder(folder, overwrite=overwrite, input_paths=content.input_paths, names=names)
+            earlier = earlier_files(folder)
+            kept = inputs_among(folder, earlier, content.input_paths)
+            listing = {"warnings": warnings, "files": names, "kept_files": kept}
+            (stage.new / SUMMARY).write_text(to_json({**content.summary, **listing}), encoding="utf-8")
+            stage.commit([name for name in earlier if name not in kept], names)
+    except _WRITE_ERRORS as error:
+        raise OutputError(
+            f"The results cannot be written to {folder}: {reason(error)}. Anything there is unchanged. Free some "
+            "disk space, close programs that have its files open, or choose another --out."
+        ) from error
+    finally:
+        if created:
+            with suppress(OSError):
+                folder.rmdir()
+    progress(_STAGE, 1, 1)
+    return [folder / name for name in names]
+
+
+def _write_data(
+    content: Content, place: Path, progress: Progress
+) -> tuple[dict[str, Layer], dict[str, Statistics]]:
+    steps = len(content.rasters) + 2
+    progress(_STAGE, 0, steps)
+    layers = write_geopackage(content.layers, place / "design.gpkg") if content.layers else {}
+    for name, table in content.tables.items():
+        write_csv(table, place / f"{name}.csv")
+    for name, document in content.documents.items():
+        (place / f"{name}.json").write_text(to_json(document), encoding="utf-8")
+    statistics = {}
+    for done, (name, surface) in enumerate(content.rasters.items(), start=1):
+        progress(_STAGE, done, steps)
+        statistics[name] = write_geotiff(surface, name, place / f"{name}.tif")
+    return layers, statistics
+
+
+def _write_styles(
+    content: Content, layers: Mapping[str, Layer], statistics: Mapping[str, Statistics], place: Path
+) -> None:
+    vectors = {name: layer_style(name, layer) for name, layer in layers.items()}
+    rasters = raster_styles(statistics)
+    for name, style in rasters.items():
+        (place / f"{name}.qml").write_text(style_file(style), encoding="utf-8")
+    if vectors:
+        add_styles({name: style_file(style) for name, style in vectors.items()}, place / "design.gpkg")
+    if vectors or rasters:
+        write_project(replace(content, layers=layers), vectors, rasters, place / "project.qgz")
+
+
+def _write_report(content: Content, place: Path) -> None:
+    from geonetdesign.writers.report import render_report
+
+    (place / "report.html").write_text(render_report(content), encoding="utf-8")
+
+
+@contextmanager
+def _dispensable(what: str, place: Path) -> Iterator[None]:
+    """A failure in presentation costs only the presentation. One of the disk is still an error."""
+    before = set(place.iterdir())
+    try:
+        yield
+    except (OSError, sqlite3.OperationalError):
+        raise
+    except Exception as error:
+        logger.debug("%s failed", what, exc_info=True)
+        for path in set(place.iterdir()) - before:
+            path.unlink()
+        warn(f"{what} could not be made ({reason(error)}). The data is complete.")

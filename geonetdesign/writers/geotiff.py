@@ -1,0 +1,80 @@
+"""Cloud-optimised GeoTIFFs, written a strip at a time."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio.errors import NotGeoreferencedWarning
+from rasterio.windows import Window
+
+from geonetdesign.surface import Surface
+
+TITLES = {
+    "variance": "Kriging variance",
+    "variance_before": "Kriging variance before",
+    "variance_after": "Kriging variance after",
+    "variance_reduction": "Fall in kriging variance",
+    "prediction": "Kriging prediction",
+    "sensitivity": "Sensitivity to one more observation",
+}
+_NODATA = -9999.0
+_CACHE_BYTES = 96 * 2**20
+_COG = {"compress": "deflate", "level": 1, "predictor": "yes", "resampling": "average", "bigtiff": "if_safer"}
+
+
+@dataclass(frozen=True)
+class Statistics:
+    minimum: float
+    maximum: float
+    mean: float
+    stddev: float
+    valid_percent: float
+
+
+def write_geotiff(surface: Surface, name: str, path: Path) -> Statistics:
+    """GDAL can only copy into the cloud-optimised layout, so a plain file is written beside `path` first."""
+    grid, statistics = surface.grid, _statistics(surface)
+    nodata = math.nan if statistics.minimum - 1 <= _NODATA <= statistics.maximum + 1 else _NODATA
+    plain = path.with_suffix(".plain")
+    layout = {"width": grid.width, "height": grid.height, "transform": grid.transform, "count": 1}
+    crs = None if grid.crs is None else grid.crs.to_wkt()
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        with rasterio.open(plain, "w", "GTiff", dtype="float32", nodata=nodata, crs=crs, **layout) as raster:
+            for start, rows in surface.strips():
+                cells = np.where(np.isfinite(rows), rows, nodata).astype(np.float32)
+                raster.write(cells, 1, window=Window(0, start, grid.width, len(rows)))
+            raster.set_band_description(1, TITLES.get(name, name))
+            raster.update_tags(
+                1, **{f"STATISTICS_{key.upper()}": value for key, value in vars(statistics).items()}
+            )
+        rasterio.shutil.copy(plain, path, driver="COG", **_COG)
+        rasterio.shutil.delete(plain)
+        _read_back(path)
+    return statistics
+
+
+def _statistics(surface: Surface) -> Statistics:
+    low, high, count, total, squares, origin = math.inf, -math.inf, 0, 0.0, 0.0, None
+    for _, rows in surface.strips():
+        values = rows[np.isfinite(rows)].astype(np.float32).astype(np.float64)
+        if len(values):
+            origin = values[0] if origin is None else origin
+            low, high, count = min(low, values.min()), max(high, values.max()), count + len(values)
+            total, squares = total + (values - origin).sum(), squares + ((values - origin) ** 2).sum()
+    if origin is None:
+        return Statistics(0.0, 0.0, 0.0, 0.0, 0.0)
+    spread = math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
+    share = 100 * count / (surface.grid.width * surface.grid.height)
+    return Statistics(float(low), float(high), float(origin + total / count), spread, share)
+
+
+def _read_back(path: Path) -> None:
+    """GDAL does not report every write that fails as a file is closed, as on a full disk."""
+    with rasterio.open(path) as raster:
+        *_, (_, last) = raster.block_windows(1)
+        raster.read(1, window=last)

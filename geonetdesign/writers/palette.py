@@ -1,0 +1,20 @@
+"""The colours of QGIS styles and figures alike, all told apart under the common colour blindnesses."""
+
+STATUS = {"existing": "#222222", "added": "#0072B2", "removed": "#CC79A7"}
+ALLOCATION = "#0072B2"
+OUTLINE = "#555555"
+
+# Sequential schemes after Cynthia Brewer's ColorBrewer, and viridis.
+_BROWNS = ("#ffffe5", "#fee391", "#fec44f", "#fe9929", "#cc4c02")
+_GREENS = ("#f7fcf5", "#c7e9c0", "#74c476", "#238b45", "#00441b")
+_BLUES_FALLING = ("#08306b", "#2171b5", "#6baed6", "#c6dbef", "#ffffff")
+_VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+
+
+def ramp(name: str) -> tuple[str, ...]:
+    """The colours, from the lowest value up, for the raster or column of this name."""
+    if name.endswith("rank"):
+        return _BLUES_FALLING
+    if name.endswith(("reduction", "gain")):
+        return _GREENS
+    return _VIRIDIS if name == "prediction" else _BROWNS

@@ -1,0 +1,57 @@
+"""The XML that QGIS describes symbols and labels with."""
+
+import re
+from collections.abc import Mapping
+from xml.etree.ElementTree import Element, tostring
+
+QGIS_VERSION = "3.22.0"
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def node(tag: str, *content: Element | str, **attributes: object) -> Element:
+    """An element whose text and attributes are escaped on writing. Give hyphenated attributes with `**`."""
+    element = Element(tag, {key: _clean(value) for key, value in attributes.items()})
+    element.extend(part for part in content if isinstance(part, Element))
+    element.text = "".join(_clean(part) for part in content if isinstance(part, str)) or None
+    return element
+
+
+def document(root: Element) -> str:
+    return f"<!DOCTYPE qgis>\n{tostring(root, encoding='unicode')}\n"
+
+
+def field(name: str) -> str:
+    """A column as an expression names it."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def marker(shape: str, millimetres: float, colour: str, edge: str = "#ffffff") -> Element:
+    look = {"name": shape, "size": millimetres, "color": colour, "outline_color": edge, "outline_width": 0.25}
+    return _symbol("marker", "SimpleMarker", {**look, "size_unit": "MM", "outline_width_unit": "MM"})
+
+
+def outline(colour: str) -> Element:
+    return _symbol("fill", "SimpleFill", {"style": "no", "outline_color": colour, "outline_width": 0.2})
+
+
+def labels(expression: str, priority: int = 5) -> Element:
+    """Plain-text labels with a white halo, set clear of their points."""
+    halo = node(
+        "text-buffer", bufferDraw=1, bufferSize=0.8, bufferSizeUnits="MM", bufferColor="255,255,255,255"
+    )
+    font = {"fontSize": 9, "fontSizeUnit": "Point", "textColor": "34,34,34,255", "textOpacity": 1}
+    style = node("text-style", halo, fieldName=expression, isExpression=1, allowHtml=0, **font)
+    placement = node("placement", placement=0, dist=2.2, distUnits="MM", priority=priority)
+    return node(
+        "labeling", node("settings", style, placement, node("rendering", drawLabels=1)), type="simple"
+    )
+
+
+def _symbol(kind: str, layer_class: str, properties: Mapping[str, object]) -> Element:
+    options = (node("Option", name=key, type="QString", value=value) for key, value in properties.items())
+    layer = node("layer", node("Option", *options, type="Map"), enabled=1, **{"class": layer_class})
+    return node("symbol", layer, type=kind, name="0", alpha=1)
+
+
+def _clean(value: object) -> str:
+    return _NOT_IN_XML.sub("\ufffd", str(value))

@@ -1,0 +1,219 @@
+"""How each layer and raster looks. A style is the list of elements that a .qml and a project share."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import pandas as pd
+
+from geonetdesign.results.content import Layer
+from geonetdesign.writers import palette
+from geonetdesign.writers.geotiff import Statistics
+from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, field, labels, marker, node, outline
+
+Style = list[Element]
+
+_STATUSES = {
+    "existing": ("Existing station", "circle", 2.6),
+    "added": ("Added", "star", 6.5),
+    "removed": ("Removed", "cross_fill", 4.6),
+}
+_LABELLED = 15
+_CROWDED = 150
+_ONE_SCALE = ("variance_before", "variance_after")
+
+
+@dataclass(frozen=True)
+class _Grade:
+    low: float
+    high: float
+    label: str
+    symbol: Element
+
+
+def layer_style(name: str, layer: Layer) -> Style:
+    frame, column = layer.frame, layer.style_column
+    shrink = float(np.clip((_CROWDED / max(len(frame), 1)) ** 0.3, 0.4, 1))
+    if name == "region":
+        return [_single(outline(palette.OUTLINE))]
+    if name == "sites":
+        return _sites(layer, shrink)
+    values = pd.Series(dtype=float) if column is None else pd.to_numeric(frame[column]).dropna()
+    values = values[np.isfinite(values)]
+    if column is None or values.empty:
+        return [_single(marker("square", 2 * shrink, "#ffffff", palette.OUTLINE))]
+    if name == "candidates":
+        few = len(frame) <= _CROWDED
+        caption = f"if({field(column)} <= {_LABELLED if few else 1}, {_caption(layer, field(column))}, NULL)"
+        return [_graded(column, _ranks(len(frame), shrink), best_last=False), labels(caption, priority=8)]
+    if name == "allocation":
+        share = f"round(100 * {field(column)}, 1) || ' %'"
+        least = max(float(values.nlargest(_LABELLED).min()), 1e-3)
+        caption = f"if({field(column)} >= {least!r}, {_caption(layer, share)}, NULL)"
+        return [_graded(column, _shares(float(values.max()), shrink), best_last=False), labels(caption)]
+    # Before and after share a scale, as their rasters do.
+    both = (
+        frame[list(_ONE_SCALE)].to_numpy(float)
+        if set(_ONE_SCALE) <= set(frame.columns)
+        else values.to_numpy()
+    )
+    shape = "triangle" if name == "satellites" else "square"
+    return [_graded(column, _steps(column, np.nanmin(both), np.nanmax(both), shape, 3 * shrink))]
+
+
+def raster_styles(statistics: Mapping[str, Statistics]) -> dict[str, Style]:
+    styles = {}
+    for name in statistics:
+        sharing = [
+            statistics[other] for other in statistics if other == name or {other, name} <= set(_ONE_SCALE)
+        ]
+        low, high = min(each.minimum for each in sharing), max(each.maximum for each in sharing)
+        styles[name] = [_shaded(name, low, high if high > low else low + 1)]
+    return styles
+
+
+def style_file(style: Style) -> str:
+    return document(node("qgis", *style, version=QGIS_VERSION, labelsEnabled=has_labels(style)))
+
+
+def has_labels(style: Style) -> int:
+    return int(any(part.tag == "labeling" for part in style))
+
+
+def _sites(layer: Layer, shrink: float) -> Style:
+    present = set(layer.frame.get("status", ["existing"]))
+    kinds = [kind for kind in _STATUSES if kind in present] or ["existing"]
+    symbols = [
+        marker(
+            _STATUSES[kind][1],
+            _STATUSES[kind][2] * (shrink if kind == "existing" else 1),
+            palette.STATUS[kind],
+        )
+        for kind in kinds
+    ]
+    if "status" not in layer.frame:
+        return [_single(symbols[0])]
+    categories = (
+        node("category", value=kind, label=_STATUSES[kind][0], symbol=number, render="true")
+        for number, kind in enumerate(kinds)
+    )
+    renderer = node(
+        "renderer-v2",
+        node("categories", *categories),
+        _symbols(symbols),
+        _order("\"status\" <> 'existing'", ascending=True),
+        type="categorizedSymbol",
+        attr="status",
+        enableorderby=1,
+    )
+    if "build_order" not in layer.frame and "removed" not in present:
+        return [renderer]
+    caption = _caption(layer, '"build_order"' if "build_order" in layer.frame else "''")
+    return [renderer, labels(f"if(\"status\" = 'existing', NULL, {caption})", priority=9)]
+
+
+def _caption(layer: Layer, lead: str) -> str:
+    return lead if layer.label_column is None else f"trim(concat({lead}, ' ', {field(layer.label_column)}))"
+
+
+def _ranks(count: int, shrink: float) -> list[_Grade]:
+    """The best alone, and then classes that widen geometrically."""
+    edges = [0, *sorted({math.ceil(count**power - 1e-9) for power in np.linspace(0, 1, 5)})]
+    return [
+        _Grade(
+            low + 0.5,
+            high + 0.5,
+            f"Rank {high:,}" if high == low + 1 else f"Ranks {low + 1:,} to {high:,}",
+            marker(
+                "diamond", (4.4 - 0.4 * place) * (shrink if place else 1), colour, palette.STATUS["existing"]
+            ),
+        )
+        for place, ((low, high), colour) in enumerate(
+            zip(pairwise(edges), palette.ramp("rank"), strict=False)
+        )
+    ]
+
+
+def _shares(largest: float, shrink: float) -> list[_Grade]:
+    """Circles whose area follows the weight."""
+    edges = largest * np.array([1e-3, 0.1, 0.25, 0.5, 0.75, 1 + 1e-9])
+    unused = _Grade(0, edges[0], "Next to none", marker("circle", 1.6 * shrink, "#ffffff", palette.OUTLINE))
+    return [unused] + [
+        _Grade(
+            low,
+            high,
+            f"Up to {100 * high:.3g} %",
+            marker("circle", 8 * shrink * math.sqrt(high / largest), palette.ALLOCATION),
+        )
+        for low, high in pairwise(edges)
+    ]
+
+
+def _steps(column: str, low: float, high: float, shape: str, size: float) -> list[_Grade]:
+    colours = palette.ramp(column)
+    pad = 1e-9 * (abs(high) + abs(low)) or 1e-9
+    edges = np.linspace(low - pad, high + pad, len(colours) + 1)
+    shown = np.linspace(low, high, len(colours) + 1)
+    return [
+        _Grade(*limits, "{:.3g} to {:.3g}".format(*text), marker(shape, size, colour, palette.OUTLINE))
+        for limits, text, colour in zip(pairwise(edges), pairwise(shown), colours, strict=True)
+    ]
+
+
+def _graded(column: str, grades: Sequence[_Grade], *, best_last: bool = True) -> Element:
+    """`best_last` draws high values on top; otherwise low ones are."""
+    ranges = (
+        node(
+            "range",
+            lower=float(grade.low),
+            upper=float(grade.high),
+            label=grade.label,
+            symbol=number,
+            render="true",
+        )
+        for number, grade in enumerate(grades)
+    )
+    parts = (
+        node("ranges", *ranges),
+        _symbols([grade.symbol for grade in grades]),
+        _order(field(column), best_last),
+    )
+    return node("renderer-v2", *parts, type="graduatedSymbol", attr=column, enableorderby=1)
+
+
+def _single(symbol: Element) -> Element:
+    return node("renderer-v2", _symbols([symbol]), type="singleSymbol")
+
+
+def _symbols(symbols: Sequence[Element]) -> Element:
+    for number, symbol in enumerate(symbols):
+        symbol.set("name", str(number))
+    return node("symbols", *symbols)
+
+
+def _order(expression: str, ascending: bool) -> Element:
+    return node("orderby", node("orderByClause", expression, asc=int(ascending), nullsFirst=1))
+
+
+def _shaded(name: str, low: float, high: float) -> Element:
+    colours = palette.ramp(name)
+    items = (
+        node("item", value=float(value), color=colour, alpha=255, label=f"{value:.3g}")
+        for value, colour in zip(np.linspace(low, high, len(colours)), colours, strict=True)
+    )
+    shader = node(
+        "colorrampshader", *items, colorRampType="INTERPOLATED", clip=0, minimumValue=low, maximumValue=high
+    )
+    limits = {"classificationMin": low, "classificationMax": high}
+    renderer = node(
+        "rasterrenderer",
+        node("rastershader", shader),
+        type="singlebandpseudocolor",
+        band=1,
+        opacity=1,
+        **limits,
+    )
+    return node("pipe", renderer)
