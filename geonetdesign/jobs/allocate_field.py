@@ -1,0 +1,132 @@
+"""Candidates under a covariance model, as the subject of an allocation."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geonetdesign.arrays import Array
+from geonetdesign.errors import InputError
+from geonetdesign.jobs.allocate_subject import (
+    PREDICTION_CRITERIA,
+    Subject,
+    Weights,
+    aim_at_components,
+    importance,
+    require_noise,
+    require_room,
+)
+from geonetdesign.jobs.setting import Setting
+from geonetdesign.limits import require_memory
+from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.readers.locations import is_path
+from geonetdesign.solver.allocation.field import Field, without_trend
+from geonetdesign.solver.allocation.prior import Quantities
+from geonetdesign.solver.allocation.targets import condense
+from geonetdesign.solver.criteria import get_criterion
+from geonetdesign.solver.kriging import blocks
+
+_TARGETS_PER_PART = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Geography:
+    setting: Setting
+    field: Field
+    candidates: Sites
+    matrix: Array | None
+    """A over the candidates, or its diagonal; None where the targets are other places."""
+
+    def targets(self) -> Iterator[Targets]:
+        """Those that count, in parts of bounded size."""
+        if self.matrix is not None:
+            yield Targets(self.candidates, self.matrix)[self.matrix > 0]
+            return
+        for targets in map(self.setting.primary.targets, self.setting.target_blocks()):
+            yield from (targets[part] for part in blocks(len(targets), _TARGETS_PER_PART))
+
+
+def field_subject(
+    setting: Setting, criterion: str, weights: "Weights | None", subset: Sequence[str]
+) -> Subject:
+    """`weights` are those of the candidates. The weights of other targets are the study's own."""
+    scenario, places = setting.primary, setting.candidates()
+    setting.check(get_criterion(criterion))
+    require_room(len(places))
+    sites = scenario.sites(places)
+    require_noise(sites.error_variance, places.names)
+    simple = scenario.factorise(without_trend(scenario.stations), scenario.station_names)
+    field = Field(simple, scenario.stations.basis, sites)
+    geography = Geography(setting, field, sites, _candidates_importance(setting, weights, subset))
+    if criterion not in PREDICTION_CRITERIA:
+        prior, target_weights = field.prior(), np.ones(len(sites))
+    elif geography.matrix is not None:
+        prior, target_weights = aim_at_components(field.prior(), geography.matrix, criterion)
+    else:
+        targets, target_weights = _other_targets(geography, criterion)
+        prior = field.prior(targets)
+    record = setting.record("allocate", {}, ())
+    if weights is not None:
+        record = replace(
+            record, inputs={**record.inputs, "weights": os.fspath(weights) if is_path(weights) else None}
+        )
+    facts = setting.facts()
+    facts.setdefault("Targets", "the candidates")
+    return Subject(
+        prior,
+        target_weights,
+        sites.error_variance,
+        places.names,
+        "candidate",
+        record,
+        facts,
+        places,
+        None,
+        geography,
+    )
+
+
+def _candidates_importance(
+    setting: Setting, weights: "Weights | None", subset: Sequence[str]
+) -> Array | None:
+    study = setting.study
+    if study.targets is not None and subset:
+        raise InputError(
+            "--subset picks the targets among the candidates, but targets are given. Give one of the two."
+        )
+    if study.candidates is None:
+        return setting.load_targets().weights
+    if study.targets is not None:
+        return None
+    given = study.numbers(study.candidates, weights, what="weights") if is_path(weights) else weights
+    return importance(given, subset, study.candidates.names)
+
+
+def _other_targets(geography: Geography, criterion: str) -> tuple[Quantities, Array]:
+    """A mean needs no more targets than there are candidates; a maximum needs them all."""
+    field, candidates = geography.field, geography.candidates
+    count, terms = sum(map(len, geography.targets())), candidates.basis.shape[1]
+    if criterion == "mean-variance" and count > 2 * (len(candidates) + terms):
+        return condense(_described(geography, count), len(candidates), terms)
+    require_memory(
+        8 * 5 * count * len(candidates),
+        f"Sharing observations among {len(candidates):,} candidates for {count:,} targets",
+        "Use a coarser grid or fewer candidates, or the criterion mean-variance.",
+    )
+    parts = list(geography.targets())
+    position, basis = (
+        np.concatenate([getattr(part.sites, name) for part in parts]) for name in ("position", "basis")
+    )
+    return field.quantities(Sites(position, basis, np.zeros(count))), np.concatenate(
+        [part.weights for part in parts]
+    )
+
+
+def _described(geography: Geography, count: int) -> Iterator[tuple[Quantities, Array]]:
+    done = 0
+    for targets in geography.targets():
+        yield geography.field.quantities(targets.sites), targets.weights
+        done += len(targets)
+        if geography.setting.progress:
+            geography.setting.progress("Summing over the targets", done, count)

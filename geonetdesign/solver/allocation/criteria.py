@@ -1,0 +1,181 @@
+"""The criteria as functions of the precisions w. Sensitivity is minus the derivative by wᵢ."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.solver.allocation.prior import ROWS_PER_TASK, Posterior
+from geonetdesign.solver.allocation.quadratic import project_on_simplex
+from geonetdesign.solver.blas import add_product
+from geonetdesign.solver.kriging import blocks
+
+if TYPE_CHECKING:
+    from geonetdesign.solver.allocation.recursion import Recursion
+
+State: TypeAlias = "Posterior | Recursion"
+
+
+class Criterion(ABC):
+    uses_targets = False
+    """True for variances. The others are logarithms of determinants, and have no unit."""
+
+    @abstractmethod
+    def value(self, state: State) -> float: ...
+
+    @abstractmethod
+    def falls(self, state: "Recursion", precision: Array) -> Array:
+        """What each component alone would take off the criterion with that much more precision."""
+
+
+class Smooth(Criterion):
+    """A criterion that Newton's method and the exchange can minimise."""
+
+    decay = 2
+    """The power of 1 + wᵢDᵢᵢ by which a component's sensitivity falls as it gains precision."""
+
+    @abstractmethod
+    def sensitivity(self, state: State) -> Array: ...
+
+    @abstractmethod
+    def curvature(self, posterior: Posterior, rows: Indices, scale: Array) -> Array:
+        """The second derivatives by the precisions of `rows`, each row and column times its `scale`."""
+
+    def add_penalty_curvature(self, matrix: Array, posterior: Posterior, rows: Indices, scale: Array) -> None:
+        """Add any curvature that, unlike the rest, does not fade as a component gains precision."""
+
+
+class Determinant(Smooth):
+    """ln det D, less a constant that is infinite if K is singular. Its sensitivity is Dᵢᵢ."""
+
+    decay = 1
+
+    def value(self, state: State) -> float:
+        return -state.log_information
+
+    def sensitivity(self, state: State) -> Array:
+        return state.variance
+
+    def curvature(self, posterior: Posterior, rows: Indices, scale: Array) -> Array:
+        matrix = posterior.among(rows)
+        return _scaled(np.square(matrix, out=matrix), scale)
+
+    def falls(self, state: "Recursion", precision: Array) -> Array:
+        return np.log1p(precision * state.variance)
+
+
+class TrendParameters(Smooth):
+    """ln det of the covariance of the trend estimates: equation (37) of the sensor paper."""
+
+    def value(self, state: State) -> float:
+        return -state.log_trend
+
+    def sensitivity(self, state: State) -> Array:
+        return np.vecdot(state.trend, state.trend)
+
+    def curvature(self, posterior: Posterior, rows: Indices, scale: Array) -> Array:
+        trend, matrix = posterior.trend[rows], posterior.among(rows)
+        from_trend = trend @ trend.T
+        matrix *= 2
+        matrix -= from_trend
+        matrix *= from_trend
+        return _scaled(matrix, scale)
+
+    def falls(self, state: "Recursion", precision: Array) -> Array:
+        from_trend = self.sensitivity(state)
+        return np.log1p(precision * from_trend / (1 + precision * np.maximum(state.variance - from_trend, 0)))
+
+
+class WeightedVariance(Smooth):
+    """A criterion whose derivatives are those of tr AD for a diagonal A over the targets."""
+
+    uses_targets = True
+
+    @abstractmethod
+    def importance(self, state: State) -> Array:
+        """The diagonal of A."""
+
+    def sensitivity(self, state: State) -> Array:
+        return state.weighted_squares(self.importance(state))
+
+    def curvature(self, posterior: Posterior, rows: Indices, scale: Array) -> Array:
+        importance = self.importance(posterior)
+        counted = np.flatnonzero(importance)
+        matrix = np.zeros((len(rows), len(rows)))
+        for block in blocks(len(counted), 4 * ROWS_PER_TASK):
+            weighted = posterior.to_targets(counted[block], rows)
+            weighted *= np.sqrt(2 * importance[counted[block], None])
+            matrix += weighted.T @ weighted
+        matrix *= posterior.among(rows)
+        return _scaled(matrix, scale)
+
+    def falls(self, state: "Recursion", precision: Array) -> Array:
+        return precision * self.sensitivity(state) / (1 + precision * state.variance)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanVariance(WeightedVariance):
+    """tr AD. Any A is made diagonal by the choice of targets."""
+
+    weights: Array
+
+    def importance(self, state: State) -> Array:
+        return self.weights
+
+    def value(self, state: State) -> float:
+        return float(self.weights @ state.target_variance)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothedMaximum(WeightedVariance):
+    """The augmented Lagrangian of the minimax: max of μ·v − |μ − centre|²/(2·penalty) over weightings μ."""
+
+    centre: Array
+    penalty: float
+
+    def importance(self, state: State) -> Array:
+        variance = state.target_variance
+        return project_on_simplex(self.centre + self.penalty * (variance - variance.max()))
+
+    def value(self, state: State) -> float:
+        importance = self.importance(state)
+        moved = importance - self.centre
+        return float(importance @ state.target_variance - moved @ moved / (2 * self.penalty))
+
+    def add_penalty_curvature(self, matrix: Array, posterior: Posterior, rows: Indices, scale: Array) -> None:
+        counted = np.flatnonzero(self.importance(posterior))
+        slopes = posterior.to_targets(counted, rows)
+        np.square(slopes, out=slopes)
+        slopes -= slopes.mean(axis=0)
+        slopes *= scale
+        add_product(matrix, slopes.T, slopes.T, self.penalty)
+
+
+@dataclass(frozen=True)
+class MaxVariance(Criterion):
+    """The largest variance over the targets."""
+
+    squarings: int = 4
+    """`falls` ranks by the norm of order 2**squarings, since most single steps leave the maximum as it is."""
+    uses_targets = True
+
+    def value(self, state: State) -> float:
+        return float(state.target_variance.max())
+
+    def falls(self, state: "Recursion", precision: Array) -> Array:
+        left = np.square(state.target_covariance)
+        left *= -precision / (1 + precision * state.variance)
+        left += state.target_variance[:, None]
+        largest = np.maximum(left.max(axis=0), np.finfo(float).tiny)
+        left /= largest
+        for _ in range(self.squarings):
+            np.square(left, out=left)
+        return self.value(state) - largest * left.mean(axis=0) ** (0.5**self.squarings)
+
+
+def _scaled(matrix: Array, scale: Array) -> Array:
+    matrix *= scale
+    matrix *= scale[:, None]
+    return matrix
