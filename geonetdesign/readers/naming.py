@@ -25,8 +25,18 @@ def name_column(features: Features) -> str | None:
 
 def row_names(features: Features, column: str | None) -> list[str]:
     """Each row's name, or 'row 7' where it has none."""
-    cells = [None] * len(features.numbers) if column is None else features.attributes[column].tolist()
-    return [_as_name(cell) or f"row {number}" for cell, number in zip(cells, features.numbers, strict=True)]
+    names = [""] * len(features.numbers)
+    if column is not None:
+        # A network grown from two layers may have some names under "name" and the rest under "Name".
+        twins = [
+            other
+            for other in features.attributes
+            if other != column and other.casefold() == column.casefold()
+        ]
+        for source in (column, *twins):
+            cells = features.attributes[source].tolist()
+            names = [name or _as_name(cell) for name, cell in zip(names, cells, strict=True)]
+    return [name or f"row {number}" for name, number in zip(names, features.numbers, strict=True)]
 
 
 def _as_name(cell: object) -> str:
