@@ -22,7 +22,7 @@ from geonetdesign.readers.locations import is_path
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.results.allocation import Allocation
 from geonetdesign.results.content import Content
-from geonetdesign.solver.allocation.solve import METHODS
+from geonetdesign.solver.allocation.descent import METHODS
 from geonetdesign.solver.allocation.task import Stopping
 from geonetdesign.solver.executor import Executor
 from geonetdesign.units import LengthLike

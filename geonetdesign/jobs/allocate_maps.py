@@ -14,15 +14,15 @@ from geonetdesign.jobs.allocate_solution import Outcome
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study import Study
 from geonetdesign.readers.targets import TargetBlock
-from geonetdesign.solver.allocation.field import Field
+from geonetdesign.solver.allocation.field import Field, SensitivityField
 from geonetdesign.solver.allocation.prior import Posterior
 from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import InestimableTrendError, blocks
 from geonetdesign.surface import RasterGrid, Surface
 
-_CELLS_ACROSS = 120
+_CELLS_ACROSS = 100
 _MARGIN = 0.04
-_CELLS_PER_TASK = 1024
+_CELLS_PER_TASK = 512
 _PAIRS_TO_SPEND = 2e8
 _FEWEST_TARGETS = 1_000
 
@@ -42,7 +42,7 @@ class _Mapper:
     before: Posterior | None
     after: Posterior
     criterion: str
-    aim: tuple[Sites, Array] | None
+    aimed: SensitivityField | None
 
     def values(self, sites: Sites) -> dict[str, Array]:
         quantities = self.field.quantities(sites)
@@ -50,8 +50,8 @@ class _Mapper:
         values = {"variance_after": np.maximum(errors.variance, 0.0)}
         if self.before is not None:
             values["variance_before"] = self.before.errors(quantities).variance
-        if self.aim is not None:
-            values["sensitivity"] = self.field.weighted_squares(self.after, sites, *self.aim)
+        if self.aimed is not None:
+            values["sensitivity"] = self.aimed.at(sites, errors)
         elif self.criterion == "entropy":
             values["sensitivity"] = values["variance_after"]
         else:
@@ -71,7 +71,9 @@ def draw_maps(geography: Geography, outcome: Outcome, criterion: str, executor: 
     prior, before = observed.prior(), None
     with suppress(InestimableTrendError):
         before = prior.observe(np.zeros(len(support)))
-    mapper = _Mapper(observed, before, prior.observe(outcome.precision[support]), criterion, aim)
+    after = prior.observe(outcome.precision[support])
+    aimed = None if aim is None else SensitivityField(observed, after, *aim)
+    mapper = _Mapper(observed, before, after, criterion, aimed)
 
     def evaluate(block: TargetBlock) -> dict[str, Array]:
         sites = setting.primary.targets(block, unweighted_too=True).sites

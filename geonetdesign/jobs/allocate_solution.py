@@ -10,9 +10,10 @@ from geonetdesign.errors import InputError, warn
 from geonetdesign.jobs.allocate_subject import Subject
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.allocation import criteria
+from geonetdesign.solver.allocation.descent import Solution
 from geonetdesign.solver.allocation.eigenfunctions import truncate
 from geonetdesign.solver.allocation.rounding import round_weights
-from geonetdesign.solver.allocation.solve import Solution, certify, solve
+from geonetdesign.solver.allocation.solve import certify, solve
 from geonetdesign.solver.allocation.task import Stopping, Task
 from geonetdesign.solver.executor import Executor
 

@@ -7,10 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from geonetdesign.arrays import Array, Indices
-from geonetdesign.solver.allocation.prior import ROWS_PER_TASK, Posterior
-from geonetdesign.solver.allocation.quadratic import project_on_simplex
-from geonetdesign.solver.blas import add_product
-from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.allocation.prior import Posterior, gram
 
 if TYPE_CHECKING:
     from geonetdesign.solver.allocation.recursion import Recursion
@@ -103,11 +100,10 @@ class WeightedVariance(Smooth):
     def curvature(self, posterior: Posterior, rows: Indices, scale: Array) -> Array:
         importance = self.importance(posterior)
         counted = np.flatnonzero(importance)
-        matrix = np.zeros((len(rows), len(rows)))
-        for block in blocks(len(counted), 4 * ROWS_PER_TASK):
-            weighted = posterior.to_targets(counted[block], rows)
-            weighted *= np.sqrt(2 * importance[counted[block], None])
-            matrix += weighted.T @ weighted
+        weighted = posterior.to_targets(counted, rows)
+        weighted *= np.sqrt(2 * importance[counted, None])
+        matrix = gram(weighted.T, posterior.executor)
+        del weighted
         matrix *= posterior.among(rows)
         return _scaled(matrix, scale)
 
@@ -126,31 +122,6 @@ class MeanVariance(WeightedVariance):
 
     def value(self, state: State) -> float:
         return float(self.weights @ state.target_variance)
-
-
-@dataclass(frozen=True, eq=False)
-class SmoothedMaximum(WeightedVariance):
-    """The augmented Lagrangian of the minimax: max of μ·v − |μ − centre|²/(2·penalty) over weightings μ."""
-
-    centre: Array
-    penalty: float
-
-    def importance(self, state: State) -> Array:
-        variance = state.target_variance
-        return project_on_simplex(self.centre + self.penalty * (variance - variance.max()))
-
-    def value(self, state: State) -> float:
-        importance = self.importance(state)
-        moved = importance - self.centre
-        return float(importance @ state.target_variance - moved @ moved / (2 * self.penalty))
-
-    def add_penalty_curvature(self, matrix: Array, posterior: Posterior, rows: Indices, scale: Array) -> None:
-        counted = np.flatnonzero(self.importance(posterior))
-        slopes = posterior.to_targets(counted, rows)
-        np.square(slopes, out=slopes)
-        slopes -= slopes.mean(axis=0)
-        slopes *= scale
-        add_product(matrix, slopes.T, slopes.T, self.penalty)
 
 
 @dataclass(frozen=True)

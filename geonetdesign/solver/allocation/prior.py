@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,6 +75,7 @@ class Posterior(ABC):
         self.prior = prior
         self.executor = executor
         self.support = np.flatnonzero(precision)
+        self._whole: Array | None = None
         self._root = np.sqrt(precision[self.support])
         self._whitener, log_determinant = _inverse_factor(self._system())
         self._explained_trend, evidence = self._trend_parts()
@@ -117,15 +118,19 @@ class Posterior(ABC):
 
     def among(self, rows: Indices) -> Array:
         """D among some components."""
-        factor, trend = self.components.factor[rows], self.trend[rows]
-        matrix = factor @ factor.T
+        if self._whole is not None:
+            return self._whole[np.ix_(rows, rows)]
+        everything = len(rows) == len(self.trend) and bool((np.diff(rows) > 0).all())
+        matrix = gram(self.components.factor if everything else self.components.factor[rows], self.executor)
         matrix *= self._sign
         for block in blocks(len(rows), ROWS_PER_TASK):
             matrix[block] += self._base(self.prior.components, rows[block], rows)
-        return add_product(matrix, trend, trend)
+        return add_product(matrix, self.trend[rows], self.trend[rows])
 
     def to_targets(self, targets: Indices, rows: Indices | slice = slice(None)) -> Array:
         """D between some targets, one a row, and some components."""
+        if self._whole is not None:
+            return _block(self._whole, targets, rows)
         matrix = self._base(self.prior.targets, targets, rows)
         add_product(matrix, self.targets.factor[targets], self.components.factor[rows], self._sign)
         return add_product(matrix, self.targets.trend[targets], self.trend[rows])
@@ -134,6 +139,15 @@ class Posterior(ABC):
         """(DAD)ᵢᵢ for each component, where A is the diagonal matrix of the targets' `weights`."""
         counted = np.flatnonzero(weights)
         _ = self.components, self.targets  # Made once here, not by each task.
+        if (
+            self.prior.targets is self.prior.components
+            and 2 * len(counted) > len(weights)
+            and self._whole is None
+        ):
+            # D is symmetric, so all of it costs half as much as its rows do, and the curvature needs it too.
+            self._whole = self.among(np.arange(len(weights)))
+            # Nothing reads the factor now, and it is as large.
+            self.components = self.targets = replace(self.components, factor=np.zeros((0, 0)))
 
         def squares(block: slice) -> Array:
             matrix = self.to_targets(counted[block])
@@ -196,9 +210,7 @@ class KernelPosterior(Posterior):
         return quantities.variance
 
     def _base(self, quantities: Quantities, these: Indices, rows: Indices | slice) -> Array:
-        if isinstance(rows, slice):
-            return np.ascontiguousarray(quantities.loadings[these, rows])
-        return quantities.loadings[these].take(rows, axis=1)
+        return _block(quantities.loadings, these, rows)
 
 
 class EigenPosterior(Posterior):
@@ -230,6 +242,25 @@ class EigenPosterior(Posterior):
 
     def _base(self, quantities: Quantities, these: Indices, rows: Indices | slice) -> Array:
         return np.zeros((len(these), len(self.trend[rows])))
+
+
+def gram(rows: Array, executor: Executor) -> Array:
+    """rows·rows', a strip of the lower triangle to each task."""
+    matrix = np.empty((len(rows), len(rows)))
+
+    def fill(block: slice) -> None:
+        matrix[block, : block.start] = rows[block] @ rows[: block.start].T
+        matrix[block, block] = rows[block] @ rows[block].T
+        matrix[: block.start, block] = matrix[block, : block.start].T
+
+    list(executor.map(fill, (), blocks(len(rows), ROWS_PER_TASK)[::-1]))
+    return matrix
+
+
+def _block(matrix: Array, rows: Indices, columns: Indices | slice) -> Array:
+    if isinstance(columns, slice):
+        return np.ascontiguousarray(matrix[rows, columns])
+    return matrix[np.ix_(rows, columns)]
 
 
 def _inverse_factor(system: Array) -> tuple[Array, float]:

@@ -7,7 +7,7 @@ from geonetdesign.solver.allocation.criteria import Criterion, MaxVariance
 from geonetdesign.solver.allocation.recursion import Recursion
 from geonetdesign.solver.allocation.task import Task
 
-_NUMBERS_TO_SPEND = 5e8
+_NUMBERS_TO_SPEND = 2e9
 _FEWEST_STEPS = 100
 _MOST_SWEEPS = 4
 # This share of the weights keeps the trend estimable while the first observations are placed.
@@ -51,7 +51,7 @@ def _chosen_by_criterion(
         _raise_best(state, criterion, one, raised)
     choices = []
     for ranking in (criterion, MaxVariance(squarings=8)) if minimax else (criterion,):
-        _swap(state, ranking, one, raised, steps - spare)
+        _swap(state, ranking, one, raised, (steps - spare) // 2)
         choices.append(np.flatnonzero(raised))
     return choices
 
@@ -65,11 +65,12 @@ def _raise_best(state: Recursion, criterion: Criterion, one: Array, raised: Mask
 
 def _swap(state: Recursion, criterion: Criterion, one: Array, raised: Mask, steps: int) -> None:
     """Take back each extra observation in turn, and put it where it now does most."""
-    for _ in range(min(_MOST_SWEEPS, steps // (2 * int(raised.sum())))):
+    for _ in range(_MOST_SWEEPS):
         before = raised.copy()
-        for row in np.flatnonzero(before).tolist():
+        for row in np.flatnonzero(before)[: max(steps, 0)].tolist():
             if state.add(row, -one[row]):
                 raised[row] = False
                 _raise_best(state, criterion, one, raised)
+            steps -= 1
         if (raised == before).all():
             return
