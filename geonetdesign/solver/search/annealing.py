@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.solver.search.legs import Arrival, Course, Leg, run_leg
+from geonetdesign.solver.search.legs import Chain, Course, Leg, run_leg
 from geonetdesign.solver.search.run import Run
 from geonetdesign.solver.search.sampling import TargetSampler
 from geonetdesign.solver.search.schedule import FINE, Gauge
@@ -16,8 +16,8 @@ _MOST_CHAINS = 32
 _TABLE_BYTES = 600e6
 _LEG_SECONDS = 0.15
 _REMOTE_LEG_SECONDS = 1.0
-_USUAL_SECONDS, _MOST_SECONDS = 3.0, 12.0
-_CYCLES = 6
+_USUAL_SECONDS, _MOST_SECONDS = 3.0, 10.0
+_CYCLES = 12
 _SHORTEST_CYCLE = 0.004
 _LEGS_WITHOUT_HOPE = 5
 # Moves for each change in the design: enough to be worth the wait, and enough to risk melting it.
@@ -37,24 +37,24 @@ class _Plan:
 def anneal(run: Run, *, heated: bool, reserve: float) -> None:
     """Improve the best design. Under a time limit this takes all but `reserve` seconds of it."""
     timed = run.clock.limited
-    chains = min(run.executor.jobs, _MOST_CHAINS) if timed else _CHAINS
-    course = _course(run, chains, heated)
-    plan = _plan(run, course, run.clock.left - reserve if timed else None)
-    arrivals = [Arrival(run.best, Gauge(), run.best, run.least)] * chains
-    (first, last), spent, number = plan.phases, 0.0, 0
     run.clock.has_cut |= timed
+    if run.clock.left <= reserve:
+        return
+    count = min(run.executor.jobs, _MOST_CHAINS) if timed else _CHAINS
+    course = _course(run, count, heated)
+    plan = _plan(run, course, run.clock.left - reserve if timed else None)
+    chains = [Chain(run.best, Gauge())] * count
+    (first, last), spent, number = plan.phases, 0.0, 0
     while spent < plan.seconds * (1 - 1e-9) and (number < _LEGS_WITHOUT_HOPE or run.least < math.inf):
         left = plan.seconds - spent
         seconds = left / max(round(left / plan.leg_seconds), 1)
         start, end = (first + (last - first) * moment / plan.seconds for moment in (spent, spent + seconds))
         legs = [
-            Leg(arrival.design, arrival.gauge, (start, end), seconds, (run.seed, number, chain))
-            for chain, arrival in enumerate(arrivals)
+            Leg(chain, (start, end), seconds, (run.seed, number, index)) for index, chain in enumerate(chains)
         ]
-        arrivals = []
-        for arrival in run.executor.map(run_leg, (course,), legs):
+        for index, arrival in enumerate(run.executor.map(run_leg, (course,), legs)):
             run.offer(arrival.best, arrival.score)
-            arrivals.append(arrival)
+            chains[index] = arrival.chain
         spent = plan.seconds + reserve - run.clock.left if timed else spent + seconds
         number += 1
         run.executor.progress("Searching", min(spent, plan.seconds), plan.seconds)

@@ -55,6 +55,8 @@ class Conditioned:
         self._trend = self._parts([np.ascontiguousarray(stations.basis.T) @ self._whitener.T])
         self._cache: tuple[Array, Indices] | None = None
         self._remember(cache_bytes, executor)
+        self.send_once = True
+        """Tells a cluster that this is large, and will not change again."""
 
     def changes(self, changes: Indices) -> Columns:
         """The columns of changes in rising order, and of the trend."""

@@ -8,11 +8,12 @@ from geonetdesign.solver.search.jets import monomials, multiplication_table
 from geonetdesign.solver.search.task import SearchTask
 
 _CALL = 2e-4
-_COVARIANCE = 3.5e-9
+_COVARIANCE = 6e-9
 _BESSEL_COVARIANCE = 6e-8
 _BLAS_TERM = 4.5e-11
 _LOOP_TERM = 2e-10
-_SHORT_LOOP = 1.5e-7
+_STREAMED_TERM = 3e-10
+_SHORT_LOOP = 3e-7
 
 
 class Effort:
@@ -49,7 +50,7 @@ class Effort:
     def pivots(self, trials: float, commits: float, targets: float) -> float:
         """Compiled trials, the commits among them, and the targets tried in all for one model."""
         square = self._slots**2 * _LOOP_TERM + _SHORT_LOOP
-        along = (self._slots + 8) * _LOOP_TERM
+        along = (self._slots + 16) * _STREAMED_TERM
         return self._products * (trials * (square + _SHORT_LOOP) + 3 * commits * square + targets * along)
 
     def batch(self, moves: int) -> float:

@@ -33,7 +33,7 @@ def descend(run: Run, seconds: float) -> None:
             drawn = run.sampler.draw(options, effort.affordable(share, len(options)), run.rng)
             options = np.union1d(drawn, run.sampler.beside(design[[slot]], _NEIGHBOURS))
         trials = extended(np.delete(design, slot), np.setdiff1d(options, design))
-        trials = trials[feasible_rows(rules, trials)] if len(trials) else trials
+        trials = trials[feasible_rows(rules, trials, trusted=effort.size - 1)]
         seconds -= effort.fresh_scan(len(trials))
         scores = run.scorer.score(trials, run.executor).order if len(trials) else np.array([np.inf])
         settled += 1

@@ -79,9 +79,8 @@ def _swapped_in(rules: Rules, witness: Indices, settled: Indices, option: int) -
     for slot in dict.fromkeys(
         [*slots[np.argsort(-rules.cost[witness[slots]])[:2]], *slots[np.argsort(gaps)[:4]]]
     ):
-        design = witness.copy()
-        design[slot] = option
-        if feasible_rows(rules, design[None])[0]:
+        design = np.append(np.delete(witness, slot), option)
+        if feasible_rows(rules, design[None], trusted=len(design) - 1)[0]:
             return design
     return None
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Indices
+from geonetdesign.arrays import Array, Indices
 from geonetdesign.solver.search.sampling import ChangeSampler, TargetSampler
 from geonetdesign.solver.search.schedule import FINE, Gauge, squarings_at
 from geonetdesign.solver.search.scoring import FastScorer, Scorer
 from geonetdesign.solver.search.walkers import FastWalker, PlainWalker, Walker
 
 _BATCH_SECONDS = 0.01
-_BATCHES_PER_CYCLE = 12
+_BATCHES_PER_CYCLE = 6
 _FEWEST_MOVES = 4
 
 
@@ -38,9 +38,17 @@ class Course:
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class Chain:
+    """What a chain carries from one leg to the next."""
+
     design: Indices
     gauge: Gauge
+    risk: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    chain: Chain
     phases: tuple[float, float]
     """Where it starts and ends. Each whole number begins a new cycle."""
     seconds: float
@@ -49,27 +57,28 @@ class Leg:
 
 @dataclass(frozen=True, eq=False)
 class Arrival:
-    design: Indices
-    gauge: Gauge
+    chain: Chain
     best: Indices
     score: float
 
 
-def _walker(course: Course, leg: Leg, rng: np.random.Generator) -> Walker:
-    start, end = leg.phases
-    fine = start % 1 >= FINE or end - math.floor(start) > FINE
-    changes = course.sampler.around(leg.design, course.neighbours[fine], course.changes[fine], rng)
+def _walker(course: Course, leg: Leg, risk: Array | None, rng: np.random.Generator) -> Walker:
+    (start, end), design = leg.phases, leg.chain.design
+    fine = (start % 1 + end - math.floor(start)) / 2 > FINE or end >= math.floor(start) + 1
+    changes = course.sampler.around(design, course.neighbours[fine], course.changes[fine], rng)
     if course.targets is not None and isinstance(course.scorer, FastScorer):
-        targets = course.targets.choose(leg.design, fine)
-        walker = FastWalker(course.scorer, course.sampler, changes, leg.design, *targets)
+        walker = FastWalker(
+            course.scorer, course.sampler, changes, design, *course.targets.choose(risk, fine)
+        )
         if walker.is_sound:
             return walker
-    return PlainWalker(course.scorer, course.sampler, changes, leg.design)
+    return PlainWalker(course.scorer, course.sampler, changes, design)
 
 
 def run_leg(course: Course, leg: Leg) -> Arrival:
     deadline, rng = time.monotonic() + leg.seconds, np.random.default_rng(leg.seed)
-    walker, gauge, size = _walker(course, leg, rng), leg.gauge, len(leg.design)
+    risk = course.targets.assess(leg.chain.design, leg.chain.risk) if course.targets else None
+    walker, gauge = _walker(course, leg, risk, rng), leg.chain.gauge
     (start, end), began = leg.phases, time.monotonic()
     seconds = max(deadline - began, leg.seconds / 4) if course.timed else leg.seconds
     pace = (end - start) / seconds
@@ -78,17 +87,14 @@ def run_leg(course: Course, leg: Leg) -> Arrival:
     while spent < seconds:
         phase = start + pace * spent
         if math.floor(phase) > max(cycle, 0):
-            shaken = rng.integers(2, 3 * size + 2)
-            walker.walk(
-                walker.propose(rng, np.ones(len(gauge.tried)), np.full(shaken, np.inf)), squarings_at(0)
-            )
+            walker.shake(rng)
         cycle = math.floor(phase)
         phases = np.minimum(phase % 1 + pace * batch * np.arange(count) / count, 1.0)
         allowances = gauge.temperature(phases) * rng.exponential(size=count) * course.heated
         moves = walker.propose(rng, gauge.shares, allowances)
         nominal = walker.walk(moves, squarings_at(phase % 1))
-        gauge = gauge.after(moves, rescale=phase % 1 < FINE or not gauge.jump)
+        gauge = gauge.after(moves, rescale=phase % 1 < FINE or not gauge.stride)
         took = time.monotonic() - began - spent if course.timed else nominal
         spent += took
         count = int(np.clip(count * batch / max(took, 1e-6), _FEWEST_MOVES, 8 * count))
-    return Arrival(walker.design, gauge, walker.best, walker.score_of_best())
+    return Arrival(Chain(walker.design, gauge, risk), walker.best, walker.score_of_best())

@@ -5,7 +5,7 @@ import math
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.solver.kriging import REDUNDANT
 from geonetdesign.solver.search.jets import add_outer, add_scaled, assign, normalise
-from geonetdesign.solver.search.kernel import entry, kernel
+from geonetdesign.solver.search.kernel import entry, kernel, step
 from geonetdesign.solver.search.pivots import enter, solve, try_targets
 from geonetdesign.solver.search.tables import (
     ADJUSTED,
@@ -25,7 +25,7 @@ _NEGLIGIBLE_INFORMATION = 1e-250
 _LEAST_EXPONENT = 300.0
 
 
-@kernel
+@step
 def _drop_trend(tables: Tables, system: System, model: int, log_determinant: Array) -> None:
     """Add ln det (F'S⁻¹F)⁻¹, by pivoting the trend terms out of their corner of the trial's inverse."""
     block, edge, products, first = system.block, system.edge, tables.products, system.size + 1
@@ -44,7 +44,7 @@ def _drop_trend(tables: Tables, system: System, model: int, log_determinant: Arr
         add_outer(products, block, 1.0, edge)
 
 
-@kernel
+@step
 def _invert_information(log_determinant: Array, pairs: Indices, count: int, inverse: Array) -> float:
     """Write B, and return ln det B: infinite if the information is singular."""
     for i in range(count):
@@ -154,9 +154,13 @@ def score_designs(tables: Tables, system: System, designs: Indices, scores: Arra
             for slot in range(size):
                 repeats = repeats and (slot == size - 1 or designs[row, slot] == designs[row - 1, slot])
                 system.members[slot] = designs[row, slot]
-            if not repeats:
-                based = len(designs) > 1 and size > 0 and solve(tables, system, model, size - 1)
-            sound = enter(tables, system, model, size - 1) if based else solve(tables, system, model, size)
+            based, sound = based and repeats, False
+            # All but the last change if more rows may share them, and the whole row if that is singular.
+            for count in range(size - (len(designs) > 1 and size > 0 and not repeats), size + 1):
+                if not based:
+                    sound = solve(tables, system, model, count)
+                    based = sound and count < size
+            sound = enter(tables, system, model, size - 1) if based else sound
             total = largest = assess(tables, system, model) if sound else math.inf
             if targets and total < math.inf:
                 if based:

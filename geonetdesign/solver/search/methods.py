@@ -28,6 +28,7 @@ _GREEDY, _GREEDY_START, _ORDERING = 60.0, 0.5, 20.0
 _POLISH, _PLAIN_EXCHANGE = 2.0, 10.0
 _CHEAP_CHECK = 0.3
 _RANDOM_STARTS = 20
+_PREPARING = "Preparing the search (slow only the first time)"
 _NOTHING = np.zeros(0, dtype=np.intp)
 
 
@@ -46,7 +47,9 @@ def search(
     KeyboardInterrupt ends the search and gives the best design so far.
     """
     method = choose(method, METHODS, "method")
+    executor.progress(_PREPARING, 0, 1)
     warm_scoring()
+    executor.progress(_PREPARING, 1, 1)
     clock, rules = Clock(time_limit), rules_of(task)
     partial, witness = _beginning(task, rules, start)
     run, proven = None, False

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.solver.search.kernel import entry, kernel
+from geonetdesign.solver.search.kernel import entry, kernel, step
 from geonetdesign.solver.search.measures import assess, measure
 from geonetdesign.solver.search.pivots import commit, enter, leave, settle, try_targets
 from geonetdesign.solver.search.rules import Rules, allows
@@ -62,7 +62,8 @@ def _try_tiles(tables: Tables, system: System, walk: Walk, model: int, marked: b
     for tile in range(count + 1):
         if tile == count or walk.marked[tile] != marked:
             first, last = start * TILE, tile * TILE
-            try_targets(tables, system, model, first, last)
+            if last > first:
+                try_targets(tables, system, model, first, last)
             walk.work[TARGETS] += last - first
             for side in range(2 if marked and last > first else 0):
                 jets, scale = system.variance[side, model], walk.sums[2, model]
@@ -81,13 +82,13 @@ def _whole(
     return measure(tables, system, model, jets, ZERO, jets.shape[1], squarings, scale)
 
 
-@kernel
+@step
 def _energy(walk: Walk, model: int, total: float, squarings: int) -> float:
     share = walk.sums[2, model] * max(total, 0.0) ** (1 / (1 << squarings)) if squarings else total
     return share / walk.sums.shape[1]
 
 
-@kernel
+@step
 def _swap(
     tables: Tables,
     system: System,
@@ -142,7 +143,7 @@ def _swap(
     return energy
 
 
-@kernel
+@step
 def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
     score = 0.0 if tables.maximum else walk.levels[0]
     for model in range(len(tables.sill) if tables.maximum else 0):
@@ -154,7 +155,7 @@ def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
             walk.best[slot] = system.members[slot]
 
 
-@kernel
+@step
 def _take_stock(tables: Tables, system: System, walk: Walk, squarings: int) -> None:
     """Set the present energy, for a power that may be new."""
     walk.levels[0] = 0.0
@@ -169,7 +170,7 @@ def _take_stock(tables: Tables, system: System, walk: Walk, squarings: int) -> N
         walk.levels[0] += _energy(walk, model, total, squarings)
 
 
-@kernel
+@step
 def _proposed(moves: Moves, neighbours: Indices, design: Indices, move: int) -> int:
     anchor = moves.anchor[move]
     return moves.choice[move] if anchor < 0 else neighbours[design[anchor], moves.choice[move]]
@@ -204,30 +205,39 @@ def plan_move(
     return answer
 
 
+@step
+def _make_move(
+    tables: Tables, system: System, rules: Rules, walk: Walk, moves: Moves, move: int, squarings: int
+) -> bool:
+    """Of a pair of swaps, the first is made regardless, the second tried, and if that fails the first undone."""
+    design = system.members[: system.size]
+    change, second, mend = plan_move(rules, moves, walk.neighbours, design, move)
+    first, kind, before = moves.slot[move], moves.kind[move], walk.levels[0]
+    former, limit, sound = design[first], before + moves.allowance[move], True
+    moves.rise[move] = math.nan
+    for stage in range(0 if change < 0 else 1 if second < 0 else 3):
+        slot, entrant = (second, mend) if stage == 1 else (first, former if stage else change)
+        deciding = second < 0 or stage == 1
+        energy = _swap(tables, system, walk, slot, entrant, limit if deciding else math.inf, kind, squarings)
+        if deciding:
+            moves.rise[move] = energy - before
+            if energy < limit:
+                _keep_if_best(tables, system, walk)
+                break
+        elif not energy < math.inf:
+            sound = stage == 0
+            break
+    return sound
+
+
 @entry
 def make_moves(
     tables: Tables, system: System, rules: Rules, walk: Walk, moves: Moves, squarings: int
 ) -> bool:
     """Try each move on a solved system. False if round-off left it in a state that breaks the rules."""
-    design = system.members[: system.size]
     _take_stock(tables, system, walk, squarings)
-    _keep_if_best(tables, system, walk)
+    sound = True
     for move in range(len(moves.slot)):
-        change, second, mend = plan_move(rules, moves, walk.neighbours, design, move)
-        moves.rise[move] = math.nan
-        if change < 0:
-            continue
-        slot, kind, before = moves.slot[move], moves.kind[move], walk.levels[0]
-        former, limit = design[slot], before + moves.allowance[move]
-        energy = _swap(tables, system, walk, slot, change, limit if second < 0 else math.inf, kind, squarings)
-        if second >= 0 and energy < math.inf:
-            energy = _swap(tables, system, walk, second, mend, limit, kind, squarings)
-            if not (
-                energy < limit
-                or _swap(tables, system, walk, slot, former, math.inf, kind, squarings) < math.inf
-            ):
-                return False
-        moves.rise[move] = energy - before
-        if energy < limit:
-            _keep_if_best(tables, system, walk)
-    return True
+        if sound:
+            sound = _make_move(tables, system, rules, walk, moves, move, squarings)
+    return sound

@@ -6,7 +6,7 @@ Whatever the change, a pivot with vector w takes sign · (w'K(members, x))² fro
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.solver.kriging import REDUNDANT
 from geonetdesign.solver.search.jets import add_outer, add_scaled, assign, clear, normalise
-from geonetdesign.solver.search.kernel import kernel
+from geonetdesign.solver.search.kernel import kernel, step
 from geonetdesign.solver.search.tables import LANES, RUN, ZERO, System, Tables
 
 # A pivot that has shrunk to this share of its natural size means that the trend cannot be estimated.
@@ -28,7 +28,7 @@ def _subtract_product(products: Indices, out: Array, matrix: Array, vector: Arra
                     result[x] -= a * first[x] + b * second[x] + c * third[x] + d * fourth[x]
 
 
-@kernel
+@step
 def _refine(
     products: Indices, among: Array, members: Indices, inverse: Array, vector: Array, residual: Array
 ) -> None:
@@ -82,7 +82,7 @@ def enter(tables: Tables, system: System, model: int, slot: int) -> bool:
     return True
 
 
-@kernel
+@step
 def leave(tables: Tables, system: System, model: int, slot: int) -> bool:
     """Complete a swap, with the change in `slot` going out. False if that makes the system singular."""
     entered, vector, pivot, products = (
@@ -106,7 +106,7 @@ def leave(tables: Tables, system: System, model: int, slot: int) -> bool:
     return True
 
 
-@kernel
+@step
 def _respond(
     table: Array, members: Indices, v: Array, w: Array, start: int, first: Array, second: Array
 ) -> None:
@@ -173,7 +173,7 @@ def commit(tables: Tables, system: System, model: int) -> None:
         assign(system.variance[0, model, part], system.variance[1, model, part])
 
 
-@kernel
+@step
 def settle(system: System, slot: int) -> None:
     """After a swap, move the newcomer from the spare slot to the one vacated."""
     spare = system.size
@@ -188,7 +188,7 @@ def settle(system: System, slot: int) -> None:
                 matrix[spare, other] = matrix[other, spare] = 0.0
 
 
-@kernel
+@step
 def solve(tables: Tables, system: System, model: int, count: int) -> bool:
     """Solve afresh for the first `count` slots. Sites, closures, trend: in that order no sound pivot is 0."""
     for part in range(system.inverse.shape[1]):

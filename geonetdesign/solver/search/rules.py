@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.solver.search.kernel import entry, kernel
+from geonetdesign.solver.search.kernel import entry, kernel, step
 from geonetdesign.solver.search.task import SearchTask
 
 # Sites exactly the spacing apart, and costs that sum exactly to the budget, must survive round-off.
@@ -94,7 +94,7 @@ def _zone_limits(task: SearchTask, changes: int) -> tuple[Array, Array, Array]:
     return np.ascontiguousarray(effect), zones.least - present, zones.most - present
 
 
-@kernel
+@step
 def _squared_distance(position: Array, first: int, second: int) -> float:
     total = 0.0
     for axis in range(position.shape[1]):
@@ -102,7 +102,7 @@ def _squared_distance(position: Array, first: int, second: int) -> float:
     return total
 
 
-@kernel
+@step
 def _has_room(rules: Rules, design: Indices, slot: int) -> bool:
     """Whether the added site in `slot` keeps its distance from the rest of the design and the stations."""
     site, cleared = design[slot], 0
@@ -128,7 +128,7 @@ def _zone_holds(rules: Rules, design: Indices, zone: int) -> bool:
     return rules.least[zone] <= count <= rules.most[zone]
 
 
-@entry
+@kernel
 def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
     """Whether the constraints that `slot` touches still hold, now that its change is no longer `former`."""
     change, spent = design[slot], 0.0
@@ -149,20 +149,23 @@ def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
 
 
 @entry
-def _mark_feasible(rules: Rules, designs: Indices, feasible: Mask) -> None:
+def _mark_feasible(rules: Rules, designs: Indices, trusted: int, feasible: Mask) -> None:
     for row in range(len(designs)):
         design, sound = designs[row], True
         for zone in range(len(rules.least)):
             sound = sound and _zone_holds(rules, design, zone)
-        for slot in range(len(design)):
+        for slot in range(trusted, len(design)):
             sound = sound and rules.usable[design[slot]] and allows(rules, design, slot, design[slot])
         feasible[row] = sound
 
 
-def feasible_rows(rules: Rules, designs: Indices) -> Mask:
-    """Which of some designs, each with the right numbers of additions and closures, break no constraint."""
+def feasible_rows(rules: Rules, designs: Indices, trusted: int = 0) -> Mask:
+    """Which of some designs, each with the right numbers of additions and closures, break no constraint.
+
+    The first `trusted` changes are known to come from a feasible design.
+    """
     feasible = np.empty(len(designs), dtype=bool)
-    _mark_feasible(rules, np.array(designs, dtype=np.intp, order="C"), feasible)
+    _mark_feasible(rules, np.array(designs, dtype=np.intp, order="C"), trusted, feasible)
     return feasible
 
 

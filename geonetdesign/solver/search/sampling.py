@@ -13,7 +13,9 @@ from geonetdesign.solver.search.tiling import thinned, tiles
 
 _SURVEY_TILE = 128
 _SURVEY_TARGETS = 384
-_WORST_SHARE = 0.3
+_WORST_SHARE = 0.35
+# A target that came this close to the maximum is watched until its risk has faded below it.
+_CLOSE, _FADING = 0.995, 1e-4
 
 
 class ChangeSampler:
@@ -87,7 +89,6 @@ class TargetSampler:
     def __init__(self, scorer: FastScorer, coarse: int, fine: int) -> None:
         first = scorer.task.instances[0]
         self._scorer = scorer
-        self._maximum = getattr(scorer.task.criterion, "maximum", False)
         count = scorer.effort.targets
         self.position = first.covariance.isotropic(first.targets.sites.position[:count])
         steps = {False: round(count / coarse), True: -(-count // fine)}
@@ -95,25 +96,35 @@ class TargetSampler:
             step: thinned(self.position, scorer.weights, step) for step in set(steps.values()) if step > 1
         }
         self._steps = steps
-        self._fine = fine
+        self._is_selective = getattr(scorer.task.criterion, "maximum", False) and steps[False] > 1
+        self._worst = min(max(int(_WORST_SHARE * count), 3 * coarse), fine)
 
     def count(self, fine: bool) -> int:
         """About how many `choose` gives."""
-        return len(self.position) // max(self._steps[fine], 1)
+        count = len(self.position) // max(self._steps[fine], 1)
+        return min(count, self._worst + self.count(False)) if fine and self._is_selective else count
 
-    def choose(self, design: Indices, fine: bool) -> tuple[Indices, Array]:
-        """Targets, and their (models, targets) weights."""
-        everything = np.arange(len(self.position)), self._scorer.weights
-        if not self._maximum or self._steps[False] <= 1:
-            return self._thinned[self._steps[fine]][1:] if self._steps[fine] > 1 else everything
-        # A maximum is decided on ridges and edges, which an even sample would miss.
-        groups, centres, weights = self._thinned[self._steps[False]]
+    def assess(self, design: Indices, risk: Array | None) -> Array | None:
+        """How near each target has lately come to deciding a maximum."""
+        if not self._is_selective:
+            return None
         values = self._scorer.target_values(design)
         values = np.nan_to_num(values / values.max(axis=1, keepdims=True)).max(axis=0)
+        return values if risk is None else np.maximum(values, (risk > _CLOSE) * (risk - _FADING))
+
+    def choose(self, risk: Array | None, fine: bool) -> tuple[Indices, Array]:
+        """Targets, and their (models, targets) weights."""
+        if risk is None or (fine and self._worst >= len(risk)):
+            step = self._steps[fine]
+            return (
+                self._thinned[step][1:] if step > 1 else (np.arange(len(self.position)), self._scorer.weights)
+            )
+        # A maximum is decided on ridges and edges, which an even sample would miss.
+        groups, centres, weights = self._thinned[self._steps[False]]
         if fine:
-            worst = np.argsort(-values, kind="stable")[: min(int(_WORST_SHARE * len(values)), self._fine)]
+            worst = np.argsort(-risk, kind="stable")[: self._worst]
         else:
-            peaks = groups[np.arange(len(groups)), values[groups].argmax(axis=1)]
-            worst = peaks[np.argsort(-values[peaks], kind="stable")[: int(_WORST_SHARE * len(peaks))]]
+            peaks = groups[np.arange(len(groups)), risk[groups].argmax(axis=1)]
+            worst = peaks[np.argsort(-risk[peaks], kind="stable")[: int(_WORST_SHARE * len(peaks))]]
         extra = np.setdiff1d(worst, centres)
         return np.append(centres, extra), np.hstack([weights, np.zeros((len(weights), len(extra)))])

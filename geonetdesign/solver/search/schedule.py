@@ -6,13 +6,13 @@ import numpy as np
 
 from geonetdesign.arrays import Array
 from geonetdesign.solver.search.moves import Moves
-from geonetdesign.solver.search.walkers import JUMP, KINDS, STEP
+from geonetdesign.solver.search.walkers import KINDS, STEP, STRIDE
 
 FINE = 0.5
 """The phase, from 0 to 1, at which a cycle turns from laying the design out to refining it."""
-# Temperatures at the start and at FINE, in typical rises of a jump; and at the end, of a step.
-_HOT, _WARM, _COLD = 0.05, 0.005, 0.01
-_COARSE_SQUARINGS, _LAST_SQUARINGS = 4, 9
+# Temperatures at the start and at FINE, in typical rises of a stride; and at the end, of a step.
+_HOT, _WARM, _COLD = 0.12, 0.025, 0.015
+_COARSE_SQUARINGS, _LAST_SQUARINGS = 3, 10
 _LEAST_SHARES = np.array([0.3, 0.06, 0.02, 0.06])
 _MEMORY = 300
 
@@ -21,7 +21,7 @@ _MEMORY = 300
 class Gauge:
     """What a chain has learnt of its moves."""
 
-    jump: float = 0.0
+    stride: float = 0.0
     """With `step`: the typical rise in energy of that kind of move."""
     step: float = 0.0
     tried: Array = field(default_factory=lambda: np.ones(len(KINDS)))
@@ -34,11 +34,11 @@ class Gauge:
         return _LEAST_SHARES + (1 - _LEAST_SHARES.sum()) * success / success.sum()
 
     def temperature(self, phase: Array) -> Array:
-        jump = self.jump or self.step
-        if not jump:
+        stride = self.stride or self.step
+        if not stride:
             return np.zeros_like(phase)
-        cold = min(_COLD * (self.step or jump), _WARM * jump / 4)
-        return np.exp(np.interp(phase, [0, FINE, 1], np.log([_HOT * jump, _WARM * jump, cold])))
+        cold = min(_COLD * (self.step or stride), _WARM * stride / 4)
+        return np.exp(np.interp(phase, [0, FINE, 1], np.log([_HOT * stride, _WARM * stride, cold])))
 
     def after(self, moves: Moves, rescale: bool) -> "Gauge":
         """The gauge with these moves taken into account."""
@@ -48,7 +48,9 @@ class Gauge:
         gauge = replace(self, tried=fading * self.tried + tried, taken=fading * self.taken + taken)
         if not rescale:
             return gauge
-        return replace(gauge, jump=_typical(self.jump, moves, JUMP), step=_typical(self.step, moves, STEP))
+        return replace(
+            gauge, stride=_typical(self.stride, moves, STRIDE), step=_typical(self.step, moves, STEP)
+        )
 
 
 def _typical(former: float, moves: Moves, kind: int) -> float:

@@ -31,12 +31,13 @@ class Scores:
 
     value: Array
     mean: Array
-    """The criterion that breaks ties, or `value` again if there is none."""
+    """The criterion that breaks ties. Where there is none, it is `value` itself."""
 
     @property
     def order(self) -> Array:
         """What the search minimises."""
-        return np.where(np.isfinite(self.value), self.value + TIE_WEIGHT * self.mean, np.inf)
+        order = self.value if self.mean is self.value else self.value + TIE_WEIGHT * self.mean
+        return np.where(np.isnan(order), np.inf, order)
 
 
 class Scorer(ABC):
@@ -78,7 +79,8 @@ class PlainScorer(Scorer):
     def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
         breaks = np.flatnonzero((designs[1:, :-1] != designs[:-1, :-1]).any(axis=1)) + 1
         parts = list(executor.map(PlainScorer._score_run, (self,), np.split(designs, breaks)))
-        return Scores(*np.concatenate(parts, axis=1))
+        values = list(np.concatenate(parts, axis=1))
+        return Scores(values[0], values[-1])
 
     def _score_run(self, designs: Indices) -> Array:
         criteria = filter(None, (self.task.criterion, self.task.criterion.tie_breaker))
@@ -86,7 +88,7 @@ class PlainScorer(Scorer):
             np.mean([self._values(criterion, one, designs) for one in self.task.instances], axis=0)
             for criterion in criteria
         ]
-        return np.array([means[0], means[-1]])
+        return np.array(means)
 
     def _values(self, criterion: Criterion, instance: Instance, designs: Indices) -> Array:
         if len(designs) > 1 and designs[:, -1].max() < self.task.candidate_count:

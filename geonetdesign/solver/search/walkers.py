@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.search.feasibility import complete
 from geonetdesign.solver.search.moves import TIE_WEIGHT, TILE, Moves, Walk, make_moves, plan_move
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.scoring import FastScorer, Scorer, padded, run_tables
@@ -68,6 +69,19 @@ class Walker(ABC):
         choice = np.where(kind == JUMP, anywhere, rank).astype(np.intp)
         return Moves(slot.astype(np.intp), anchor, choice, kind, allowances, np.empty(count))
 
+    def shake(self, rng: np.random.Generator) -> None:
+        """Begin a new cycle, from a few blind swaps or from a design drawn afresh."""
+        if rng.random() < 0.5:
+            blind = np.full(rng.integers(2, 2 * len(self._design) + 2), np.inf)
+            self.walk(self.propose(rng, np.ones(len(KINDS)), blind), 0)
+        # Swaps cannot reach every design when the constraints are tight.
+        elif (fresh := complete(self._rules, self._design[:0], rng.random(len(self._changes)))) is not None:
+            self._move_to(np.sort(fresh))
+
+    @abstractmethod
+    def _move_to(self, design: Indices) -> float:
+        """Go straight to a feasible design, if it is sound. Returns the nominal seconds."""
+
     @abstractmethod
     def walk(self, moves: Moves, squarings: int) -> float:
         """Make the moves, reading a maximum as a 2**squarings-norm if able. Returns the nominal seconds."""
@@ -90,6 +104,10 @@ class PlainWalker(Walker):
         if (key := changes.tobytes()) not in self._known:
             self._known[key] = self._scorer.of(changes)
         return self._known[key]
+
+    def _move_to(self, design: Indices) -> float:
+        self._design, self._energy = design, self._score(design)
+        return self._scorer.effort.single()
 
     def walk(self, moves: Moves, squarings: int) -> float:
         known = len(self._known)
@@ -146,8 +164,9 @@ class FastWalker(Walker):
             np.array([np.inf, np.inf]),
             np.zeros(3),
         )
-        self._commits, self._patience = 0.0, _COMMITS_PER_SOLVE
-        self.is_sound = math.isfinite(self._solve(self._design))
+        self._commits = 0.0
+        self._walk.levels[1] = self._solve(self._design)
+        self.is_sound = math.isfinite(self._walk.levels[1])
 
     def _near_tiles(self, centres: Array) -> Indices:
         effort = self._scorer.effort
@@ -160,7 +179,7 @@ class FastWalker(Walker):
     def _solve(self, design: Indices) -> float:
         mean, largest = run_tables(self._tables, design[None], self._system)[0].mean(axis=0)[:, 0]
         self._commits = 0.0
-        return float((largest if self._tables.maximum else mean) + TIE_WEIGHT * mean)
+        return float(largest + TIE_WEIGHT * mean if self._tables.maximum else mean)
 
     def walk(self, moves: Moves, squarings: int) -> float:
         effort, work = self._scorer.effort, self._walk.work
@@ -171,14 +190,17 @@ class FastWalker(Walker):
         self._commits += work[1]
         seconds = effort.batch(len(moves.slot)) + effort.pivots(work[0], work[1], work[2] / effort.models)
         # Round-off builds up, above all after a pass near a singular design.
-        if not sound or self._commits > self._patience or np.isinf(moves.allowance).any():
-            seconds += effort.solve(self._tables.weights.shape[1])
-            if not (sound and math.isfinite(self._solve(reached))):
-                self._patience //= 4
-                reached = self._design if math.isfinite(self._solve(self._design)) else self._best.copy()
-                self._solve(reached)
+        if not sound or self._commits > _COMMITS_PER_SOLVE or np.isinf(moves.allowance).any():
+            return seconds + self._move_to(reached if sound else self._design)
         self._design = reached
         return seconds
+
+    def _move_to(self, design: Indices) -> float:
+        for choice in (design, self._design, self._best.copy()):
+            if math.isfinite(self._solve(choice)):
+                self._design = choice
+                break
+        return self._scorer.effort.solve(self._tables.weights.shape[1])
 
     def score_of_best(self) -> float:
         return self._solve(self._best) if self._sees_all else super().score_of_best()
