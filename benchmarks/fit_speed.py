@@ -60,8 +60,8 @@ def against_nlme():
 
 
 def fit_stations(options):
-    seconds, fit = timed(lambda: gnd.fit(STATIONS, value="precip", **options))
-    return f"{seconds:.0f} s, log-likelihood {fit.log_likelihood:.2f}"
+    fit = gnd.fit(STATIONS, value="precip", jobs=1, **options)
+    return f"{time.process_time():.0f} s of one core, log-likelihood {fit.log_likelihood:.2f}"
 
 
 def memory():

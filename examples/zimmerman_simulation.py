@@ -3,8 +3,9 @@
 Four sites on a 5 × 5 grid, with covariance ρ^h. For each of 102 designs, fields are simulated and refitted by
 maximum likelihood with ρ at most 0.99. The designs are spaced evenly through the list ranked by K, as his are,
 but that list has 1,666 designs up to symmetry where he counts 2,012, so they cannot be the same ones.
+The paper's mean is an unknown constant. With --trend known it is not estimated, which changes the answer much.
 
-    python examples/zimmerman_simulation.py [--fields 1000] [--designs 102] [--seed 0]
+    python examples/zimmerman_simulation.py [--fields 1000] [--designs 102] [--seed 0] [--trend constant|known]
 """
 
 import argparse
@@ -44,16 +45,16 @@ def largest_variance(designs: np.ndarray, rho: float) -> np.ndarray:
     return (1 - (np.linalg.solve(bordered, sides) * sides).sum(axis=1)).max(axis=1)
 
 
-def check(design: np.ndarray, rho: float, fields: int, seed: int) -> dict[str, float]:
-    model = gnd.Model("exponential", partial_sill=1, range=-1 / math.log(rho))
-    problem = gnd.Problem(model, network=GRID[design], targets=GRID, seed=seed, jobs=1)
-    simulation = gnd.simulate(problem, fields=fields, largest_range=-1 / math.log(LARGEST_RHO))
+def check(design: np.ndarray, rho: float, options: argparse.Namespace) -> dict[str, float]:
+    model = gnd.Model("exponential", partial_sill=1, range=-1 / math.log(rho), trend=options.trend)
+    problem = gnd.Problem(model, network=GRID[design], targets=GRID, seed=options.seed, jobs=1)
+    simulation = gnd.simulate(problem, fields=options.fields, largest_range=-1 / math.log(LARGEST_RHO))
     # His parameters are ρ and the sill. That changes det B by one factor for all designs, but not so det M.
     estimates = simulation.estimates
     errors = np.column_stack([np.exp(-1 / estimates["range"]) - rho, estimates["partial_sill"] - 1])
     return {
         "B": simulation.values["covariance-parameters"]["approximate"],
-        "M": np.linalg.det(errors.T @ errors / fields),
+        "M": np.linalg.det(errors.T @ errors / options.fields),
         "EK": simulation.values["max-empirical"]["approximate"],
         "true EK": simulation.values["max-empirical"]["simulated"],
     }
@@ -63,6 +64,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     for flag, default in (("--fields", 1000), ("--designs", 102), ("--seed", 0)):
         parser.add_argument(flag, type=int, default=default)
+    parser.add_argument("--trend", choices=("constant", "known"), default="constant")
     options = parser.parse_args()
     warnings.simplefilter("ignore", gnd.GeoNetDesignWarning)
     designs = distinct_designs()
@@ -73,7 +75,7 @@ def main() -> None:
     print("rho   CP: ours  paper   EK: ours  paper   true place of the CP-best design: ours  paper")
     for rho, (paper_cp, paper_ek, paper_place) in PAPER.items():
         chosen = designs[np.argsort(largest_variance(designs, rho).round(10), kind="stable")[places]]
-        table = pd.DataFrame([check(design, rho, options.fields, options.seed) for design in chosen])
+        table = pd.DataFrame([check(design, rho, options) for design in chosen])
         ranks = table.round({"B": 9, "EK": 9}).rank()
         cp, ek = ranks["B"].corr(ranks["M"]), ranks["EK"].corr(ranks["true EK"])
         place = ranks["M"][ranks["B"].idxmin()]

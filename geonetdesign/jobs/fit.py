@@ -167,6 +167,8 @@ def _check(request: Request, study: Study) -> None:
             "Anisotropy needs planar distances, but these are great-circle. Give a projected --crs that suits "
             "the study area, or leave the anisotropy out."
         )
+    if request.model.range is not None:
+        study.check_range(study.length(request.model.range, "range"))
     largest = max(family.largest_smoothness or 0.0 for family in FAMILIES.values())
     if smoothness is not None and not 0 < smoothness <= largest:
         raise ModelError(

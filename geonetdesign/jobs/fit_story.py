@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geonetdesign.errors import name_some
 from geonetdesign.jobs.fit_families import Contender
 from geonetdesign.jobs.fit_sample import Measured
 from geonetdesign.jobs.fit_warnings import spoken
@@ -19,6 +20,7 @@ from geonetdesign.results.phrases import counted, describe_model, number
 from geonetdesign.results.record import Record
 
 _HONEST_VARIANCE = (0.67, 1.5)
+_OUTLYING = 4
 
 
 def fit_story(
@@ -41,7 +43,7 @@ def fit_story(
         title="The fitted model",
         headline=f"Values of {subject} are related up to about {practical} apart, and predicting a station from the "
         f"others is typically off by {number(fit['leave_one_out']['rmse'], 3)}.",
-        notes=_notes(model, estimate, contenders),
+        notes=_notes(model, measured, estimate, contenders),
         figures=[
             _variogram(study, measured, estimate, variogram, subject),
             _predictions(model, measured, estimate, subject),
@@ -54,7 +56,9 @@ def fit_story(
     )
 
 
-def _notes(model: Model, estimate: Estimate, contenders: Sequence[Contender]) -> list[str]:
+def _notes(
+    model: Model, measured: Measured, estimate: Estimate, contenders: Sequence[Contender]
+) -> list[str]:
     ratio = (model.fit or {})["leave_one_out"]["mean_squared_standardised_error"]
     verdict = (
         "smaller than"
@@ -64,14 +68,19 @@ def _notes(model: Model, estimate: Estimate, contenders: Sequence[Contender]) ->
         else "about as large as"
     )
     notes = [
-        f"Those errors are {verdict} the model expects: their mean squared standardised size is "
+        f"The leave-one-out errors are {verdict} the model expects: their mean squared standardised size is "
         f"{ratio:.2f}, where 1 is ideal."
     ]
     if len(contenders) > 1:
         runner_up, gap = contenders[1].peak.covariance.family.name, contenders[1].aic - contenders[0].aic
-        doubt = ", too little to tell them apart" if gap < 2 else ""
+        doubt = ", too little to tell them apart" if round(gap, 2) < 2 else ""
         notes.append(
             f"The {model.covariance} family has the lowest AIC, {gap:.2f} below the {runner_up}{doubt}."
+        )
+    surprise = np.nan_to_num(np.abs(estimate.errors) / np.sqrt(estimate.error_variances))
+    if outliers := [measured.names[row] for row in np.argsort(-surprise) if surprise[row] > _OUTLYING]:
+        notes.append(
+            f"Check these stations, over {_OUTLYING} standard errors from their predictions: {name_some(outliers)}."
         )
     if alone := int(np.isnan(estimate.errors).sum()):
         notes.append(

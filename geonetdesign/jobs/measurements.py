@@ -57,7 +57,7 @@ def rows_named(places: Places, rows: Mask, values: Array | None = None, most: in
     return name_some(
         (
             names[row] if values is None else f"{values[row]:g} at {names[row]}"
-            for row in np.flatnonzero(rows)
+            for row in np.flatnonzero(rows).tolist()
         ),
         most,
     )

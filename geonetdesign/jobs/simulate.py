@@ -73,6 +73,10 @@ def simulate(
         estimates = np.concatenate(
             list(executor.map(Refitter.refit, (refitter,), batches, "Refitting fields"))
         )
+        if np.isnan(estimates).any():
+            raise ModelError(
+                "The covariance is too nearly singular at these stations to refit. Give it a nugget."
+            )
         targets, weights = None, None
         if setting.study.targets is not None:
             block = setting.load_targets()

@@ -90,6 +90,10 @@ def test_a_doubtful_fit_warns_and_can_still_be_drawn_from(table, options, messag
     assert np.isfinite(problem.map().values["mean-variance"]["before"])
 
 
+def test_an_outlier_is_named():
+    assert "predictions: s11." in " ".join(str(gnd.fit(with_cells({11: 40}), value="z")).split())
+
+
 def test_coincident_stations_with_different_values_give_their_mean():
     repeated = pd.concat([TABLE, TABLE[:1].assign(name="again", z=TABLE["z"][0] + 1)], ignore_index=True)
     fit = gnd.fit(repeated, value="z")
@@ -113,7 +117,9 @@ def test_noisy_repeats_have_the_maximum_of_the_likelihood_of_all_rows():
 
 
 def test_a_station_alone_in_its_class_has_no_leave_one_out_error():
-    fit = gnd.fit(TABLE.assign(soil=np.where(TABLE.index == 5, 2, 1)), value="z", categorical="soil")
+    fit = gnd.fit(
+        TABLE.assign(soil=np.where(TABLE.index == 5, 2, 1)), value="z", covariates="soil", categorical="soil"
+    )
     assert list(fit.sites.index[fit.sites["loo_error"].isna()]) == [5]
     assert np.isfinite(fit.leave_one_out["rmse"])
     assert "leaves out 1 station" in " ".join(str(fit).split())

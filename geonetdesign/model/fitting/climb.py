@@ -44,7 +44,7 @@ def _ascend(sample: Sample, space: Space, start: Covariance, tick: Callable[[], 
     point, (lower, upper) = space.point(start), space.bounds
     trial = sample.evaluate(space.covariance(point))
     if trial is None or not len(point):
-        return trial and Peak(trial.covariance, trial.value)
+        return None if trial is None else Peak(trial.covariance, trial.value)
     value, (gradient, curvature) = trial.value, _derivatives(trial, space)
     tolerance, radius, blocked = 1e-10 + 1e-11 * len(sample), 1.0, False
     for _ in range(_MOST_STEPS):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -141,7 +142,7 @@ class Evaluation:
             for name, pairs, diagonal in self.sample.pairs.slopes(self.covariance, names)
         }
         information = np.zeros((len(names), len(names)))
-        for i, j in zip(*np.triu_indices(len(names)), strict=True):
+        for i, j in combinations_with_replacement(range(len(names)), 2):
             trace = np.einsum("ab,ba->", products[names[i]], products[names[j]])
             information[i, j] = information[j, i] = trace / 2
         return information

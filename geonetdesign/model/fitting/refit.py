@@ -53,7 +53,8 @@ class Refitter:
         steps = math.ceil((high - low) / (_RIPPLED_GRID_STEP if self.truth.family.compact else _GRID_STEP))
         grid = np.linspace(low, high, steps + 1)
         correlations = _correlations(self.truth, squareform(pairs.distances(self.truth)))
-        pieces = np.array_split(grid, min(math.ceil(len(grid) * fields.size / _NUMBERS_AT_ONCE), len(grid)))
+        at_once = max(_NUMBERS_AT_ONCE // max(fields.size, len(self.stations) ** 2), 1)
+        pieces = np.array_split(grid, math.ceil(len(grid) / at_once))
         profiles = [self._profile(correlations(np.exp(piece)), fields) for piece in pieces]
         heights, log_sills = (np.concatenate(parts) for parts in zip(*profiles, strict=True))
         # Rounding makes the flat end of the profile a tie, which the shortest range wins.

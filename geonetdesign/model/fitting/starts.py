@@ -17,7 +17,8 @@ _ANISOTROPIES = tuple({"azimuth": azimuth, "ratio": 0.5} for azimuth in (0.0, 45
 # The likelihood of a family that reaches 0 ripples as the range passes each distance between stations.
 _RANGES, _RIPPLED_RANGES = 10, 36
 _PEAKS, _RIPPLED_PEAKS = 3, 6
-_HOPS = np.exp(np.linspace(-0.7, 0.7, 29))
+# Factors from a half to 2, closest together round 1, where a higher ripple is most likely.
+_HOPS = np.exp(0.7 * np.sinh(np.linspace(-2, 2, 41)) / np.sinh(2))
 
 
 def scan(sample: Sample, space: Space) -> list[Covariance]:

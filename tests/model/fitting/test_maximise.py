@@ -46,9 +46,9 @@ def test_the_highest_ripple_of_the_spherical_likelihood_is_found():
     assert peak.value >= max(heights) - 1e-7
 
 
-@pytest.mark.parametrize("family", ["exponential", "gaussian"])
-def test_scouting_on_some_stations_reaches_the_same_peak(family, monkeypatch):
-    case = random_case(5, sites=140, family=family, smoothness=0.0, nugget=0.3, trend="linear")
+@pytest.mark.parametrize(("family", "trend"), [("exponential", "known"), ("gaussian", "linear")])
+def test_scouting_on_some_stations_reaches_the_same_peak(family, trend, monkeypatch):
+    case = random_case(5, sites=140, family=family, smoothness=0.0, nugget=0.3, trend=trend)
     sample = fields.sample_of(case, 5)
     space = whole_space(sample, case.covariance, VARIANCES_AND_RANGE)
     direct = maximise(sample, space)
