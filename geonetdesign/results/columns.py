@@ -38,6 +38,7 @@ def stack(frames: Sequence[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
     ]
     if len(frames) == 1:
         return frames[0].reset_index(drop=True)
+    frames = [frames[0], *(_spelt_like(frames[0], frame) for frame in frames[1:])]
     names = dict.fromkeys(name for frame in frames for name in frame.columns if name != "geometry")
     columns = {name: _stack_column(frames, name) for name in names}
     shapes = np.concatenate([frame.geometry.to_numpy() for frame in frames])
@@ -49,6 +50,15 @@ def free_name(name: str, taken: Iterable[str]) -> str:
     used = {each.lower() for each in taken}
     options = (name if number == 1 else f"{name}_{number}" for number in range(1, len(used) + 2))
     return next(option for option in options if option.lower() not in used)
+
+
+def _spelt_like(first: gpd.GeoDataFrame, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """`NAME` in one layer and `name` in another are one column."""
+    spellings = {str(name).lower(): name for name in first.columns if name not in frame.columns}
+    unmatched = [name for name in frame.columns if name not in first.columns]
+    return frame.rename(
+        columns={n: spellings.pop(str(n).lower()) for n in unmatched if str(n).lower() in spellings}
+    )
 
 
 def _stack_column(frames: Sequence[gpd.GeoDataFrame], name: Any) -> pd.Series:

@@ -40,7 +40,7 @@ class ClusterExecutor(Executor):
     def __init__(self, scheduler: Any, jobs: int | None, progress: Progress | None) -> None:
         super().__init__(jobs, progress)
         self._scheduler = scheduler
-        self._systems: dict[int, tuple[Kriging, str]] = {}
+        self._systems: dict[int, tuple[object, str]] = {}
 
     def __enter__(self) -> Self:
         try:
@@ -129,15 +129,13 @@ class ClusterExecutor(Executor):
 
         class Packer(pickle.Pickler):
             def persistent_id(self, part: object) -> str | None:
-                return executor._name_of(part) if isinstance(part, Kriging) else None
+                return executor._name_of(part) if part is not content and _is_sent_once(part) else None
 
         buffer = io.BytesIO()
-        if isinstance(content, Kriging):
-            return pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
         Packer(buffer, pickle.HIGHEST_PROTOCOL).dump(content)
         return buffer.getvalue()
 
-    def _name_of(self, system: Kriging) -> str:
+    def _name_of(self, system: object) -> str:
         if id(system) not in self._systems:
             name = self._send(system)
             self._systems[id(system)] = system, name
@@ -156,6 +154,10 @@ class _Parcel(distributed.WorkerPlugin):
 class _Unpacker(pickle.Unpickler):
     def persistent_load(self, name: str) -> Any:
         return _open(name)
+
+
+def _is_sent_once(part: object) -> bool:
+    return isinstance(part, Kriging) or getattr(type(part), "send_once", False) is True
 
 
 def _open(name: str) -> Any:

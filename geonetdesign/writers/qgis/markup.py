@@ -34,14 +34,21 @@ def outline(colour: str) -> Element:
     return _symbol("fill", "SimpleFill", {"style": "no", "outline_color": colour, "outline_width": 0.2})
 
 
-def labels(expression: str, priority: int = 5) -> Element:
+def labels(expression: str, priority: int = 5, gap: float = 2.6) -> Element:
     """Plain-text labels with a white halo, set clear of their points."""
     halo = node(
         "text-buffer", bufferDraw=1, bufferSize=0.8, bufferSizeUnits="MM", bufferColor="255,255,255,255"
     )
-    font = {"fontSize": 9, "fontSizeUnit": "Point", "textColor": "34,34,34,255", "textOpacity": 1}
+    font = {
+        "fontWeight": 50,
+        "fontFamily": "Sans Serif",
+        "fontSize": 9,
+        "fontSizeUnit": "Point",
+        "textColor": "34,34,34,255",
+        "textOpacity": 1,
+    }
     style = node("text-style", halo, fieldName=expression, isExpression=1, allowHtml=0, **font)
-    placement = node("placement", placement=0, dist=2.2, distUnits="MM", priority=priority)
+    placement = node("placement", placement=0, dist=gap, distUnits="MM", priority=priority)
     return node(
         "labeling", node("settings", style, placement, node("rendering", drawLabels=1)), type="simple"
     )

@@ -18,7 +18,7 @@ Style = list[Element]
 
 _STATUSES = {
     "existing": ("Existing station", "circle", 2.6),
-    "added": ("Added", "star", 6.5),
+    "added": ("Added", "star", 7.5),
     "removed": ("Removed", "cross_fill", 4.6),
 }
 _LABELLED = 15
@@ -48,12 +48,15 @@ def layer_style(name: str, layer: Layer) -> Style:
     if name == "candidates":
         few = len(frame) <= _CROWDED
         caption = f"if({field(column)} <= {_LABELLED if few else 1}, {_caption(layer, field(column))}, NULL)"
-        return [_graded(column, _ranks(len(frame), shrink), best_last=False), labels(caption, priority=8)]
+        return [_graded(column, _ranks(len(frame), shrink), high_on_top=False), labels(caption, priority=8)]
     if name == "allocation":
         share = f"round(100 * {field(column)}, 1) || ' %'"
         least = max(float(values.nlargest(_LABELLED).min()), 1e-3)
         caption = f"if({field(column)} >= {least!r}, {_caption(layer, share)}, NULL)"
-        return [_graded(column, _shares(float(values.max()), shrink), best_last=False), labels(caption)]
+        return [
+            _graded(column, _shares(float(values.max()), shrink), high_on_top=False),
+            labels(caption, gap=4.2),
+        ]
     # Before and after share a scale, as their rasters do.
     both = (
         frame[list(_ONE_SCALE)].to_numpy(float)
@@ -163,8 +166,7 @@ def _steps(column: str, low: float, high: float, shape: str, size: float) -> lis
     ]
 
 
-def _graded(column: str, grades: Sequence[_Grade], *, best_last: bool = True) -> Element:
-    """`best_last` draws high values on top; otherwise low ones are."""
+def _graded(column: str, grades: Sequence[_Grade], *, high_on_top: bool = True) -> Element:
     ranges = (
         node(
             "range",
@@ -179,7 +181,7 @@ def _graded(column: str, grades: Sequence[_Grade], *, best_last: bool = True) ->
     parts = (
         node("ranges", *ranges),
         _symbols([grade.symbol for grade in grades]),
-        _order(field(column), best_last),
+        _order(field(column), high_on_top),
     )
     return node("renderer-v2", *parts, type="graduatedSymbol", attr=column, enableorderby=1)
 
