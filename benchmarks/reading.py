@@ -40,7 +40,7 @@ def write(path: Path, crs: str, height: int) -> None:
 
 
 def measure(path: Path, crs: str, extra: str | None) -> tuple[float, float, float]:
-    """Nanoseconds a cell for the stream and for a bare read, and the peak megabytes of the stream."""
+    """CPU nanoseconds a cell for the stream and for a bare read, and the peak megabytes of the stream."""
     disc = shapely.Point(5e5, 15e5).buffer(5e5, quad_segs=2500)
     study = Study(
         targets=grid(path, region=gpd.GeoDataFrame(geometry=[disc], crs=crs) if extra == "region" else None),
@@ -48,20 +48,20 @@ def measure(path: Path, crs: str, extra: str | None) -> tuple[float, float, floa
         crs="EPSG:5070" if extra == "crs" else None,
     )
     assert study.targets is not None
-    start = time.perf_counter()
+    start = time.process_time()
     for _ in study.targets.blocks():
         pass
-    streamed = time.perf_counter() - start
+    streamed = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    start = time.perf_counter()
+    start = time.process_time()
     with rasterio.open(path) as file:
         file.read(1, masked=True)
-    bare = time.perf_counter() - start
+    bare = time.process_time() - start
     return 1e9 * streamed / study.targets.size, 1e9 * bare / study.targets.size, peak
 
 
 def main() -> None:
-    print("| raster | million cells | ns a cell | times a bare read | peak MB |\n|---|---|---|---|---|")
+    print("| raster | million cells | CPU ns a cell | times a bare read | peak MB |\n|---|---|---|---|---|")
     pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
     with tempfile.TemporaryDirectory() as folder, pool:
         for name, crs, height, extra in CASES:

@@ -126,7 +126,7 @@ class GridTargets:
         valid = self._inside(rows, step)
         xy, position = self._locate(rows, step, valid)
         known = np.isfinite(xy[:, 0]) if not self._in_working_crs else np.ones(len(xy), dtype=bool)
-        lacking["position in the working CRS"] += int(np.count_nonzero(~known))
+        lacking["x and y in the working CRS"] += int(np.count_nonzero(~known))
         columns = {what: self._values(source, rows, step, valid, xy) for what, source in self._fields.items()}
         for what, values in columns.items():
             # An infinite weight is a mistake to refuse; an infinite covariate is only no value.

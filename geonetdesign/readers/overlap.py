@@ -40,7 +40,8 @@ class Footprint:
 
     def __str__(self) -> str:
         (west, south), (east, north) = self.xy.min(axis=0), self.xy.max(axis=0)
-        return f"{self.label} (x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g})"
+        system = "" if self.crs is None else f", in {crs_name(self.crs)}"
+        return f"{self.label} (x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g}{system})"
 
     def swapped(self) -> "Footprint":
         return replace(self, xy=self.xy[:, ::-1])
@@ -60,7 +61,7 @@ def check_degrees(footprint: Footprint) -> None:
             "Swap them, with --x-column and --y-column for a table."
         )
     raise InputError(
-        f"The CRS of {footprint} is {crs_name(footprint.crs)}, but those coordinates are not degrees. "
+        f"The coordinates of {footprint} are not degrees, though its CRS says so. "
         "They look like metres or feet: assign the layer its true projected CRS."
     )
 

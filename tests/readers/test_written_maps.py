@@ -95,15 +95,15 @@ def test_a_region_across_the_antimeridian_or_round_a_pole(tmp_path, run, station
     lonlat = moved(xy, crs, 4326)
     assert (lonlat[:, 0] > 175).any() and (lonlat[:, 0] < -175).any()
     lonlat[:, 0] %= 360
-    np.testing.assert_allclose(values, reference.variance(SPHERE, stations, lonlat, trend), rtol=1e-6)
+    np.testing.assert_allclose(values, reference.variance(SPHERE, stations, lonlat, trend), atol=1e-6)
 
 
 def test_netcdf_to_360_degrees_with_its_mean_weighted_by_area(tmp_path, run):
-    longitudes, latitudes = np.arange(270.0, 300, 2), np.arange(20.0, 70, 5)
+    longitudes, latitudes = np.arange(170.0, 200, 2), np.arange(20.0, 70, 5)
     path = write_netcdf(
         tmp_path / "a.nc", longitudes, latitudes, rain=np.ones((10, 15)), heat=np.ones((10, 15))
     )
-    stations = [(-85, 30), (-70, 41), (-77, 60)]
+    stations = [(175, 30), (-170, 41), (-177, 60)]
     out = run(points(stations, 4326), "--grid", f"{path}|variable=rain", "--range", "400km")
     xy = np.stack(np.meshgrid(longitudes, latitudes), axis=-1).reshape(-1, 2)
     expected = reference.variance(SPHERE, stations, xy)
