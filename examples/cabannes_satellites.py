@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import geonetdesign as gnd
 
 STATIONS = np.array([[0.7, 0.6], [2.2, 0.5], [3.4, 1.0], [1.9, 1.6], [0.8, 2.4], [3.0, 2.5]])
-WIDTH, HEIGHT, CELL = 4.0, 3.0, 0.025
+WIDTH, HEIGHT, CELL = 4.0, 3.0, 0.04
 OFFSET = 0.001
 LEVELS = np.linspace(0, 1.2, 13)
 
@@ -34,7 +34,7 @@ def draw(exact: gnd.Satellites, noisy: gnd.Satellites) -> Figure:
     panels = [
         ("Six stations", exact, "before"),
         ("Three close measurements at one", exact, "after"),
-        ("The same with measurement error", noisy, "after"),
+        ("The best such under measurement error", noisy, "after"),
     ]
     for axes, (title, result, side) in zip(figure.subplots(1, 3), panels, strict=True):
         frame = {"levels": LEVELS, "extent": (0, WIDTH, 0, HEIGHT), "origin": "upper"}

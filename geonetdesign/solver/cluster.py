@@ -157,7 +157,7 @@ class _Unpacker(pickle.Unpickler):
 
 
 def _is_sent_once(part: object) -> bool:
-    return isinstance(part, Kriging) or getattr(type(part), "send_once", False) is True
+    return isinstance(part, Kriging) or getattr(part, "send_once", False) is True
 
 
 def _open(name: str) -> Any:

@@ -48,7 +48,9 @@ def test_the_example_runs_the_study_and_prints_a_command_that_repeats_it(run, tm
 
 
 def test_the_summary_holds_enough_to_run_it_again(run):
-    flags = "--covariance matern --smoothness 0.4 --error-variance 0.1 --criterion EK --estimate range --likelihood reml"
+    flags = (
+        "--covariance matern --smoothness 0.4 --nugget 0.1 --criterion EK --estimate range --likelihood reml"
+    )
     first = json.loads(
         run(f"rank {LAYERS} {MODEL} {flags} --crs EPSG:5070 --anisotropy=-30,0.5 --json").stdout
     )
@@ -63,7 +65,7 @@ def test_flags_override_a_saved_model_and_models_repeat(run, tmp_path):
 
     def mean(*flags):
         summary = json.loads(
-            run(f"map --network stations.shp --targets candidates.gpkg --json", *flags).stdout
+            run("map --network stations.shp --targets candidates.gpkg --json", *flags).stdout
         )
         assert json.loads(run("", *summary["arguments"][1:], "--json").stdout)["values"] == summary["values"]
         return summary["values"]["mean-variance"]["before"]

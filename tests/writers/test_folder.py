@@ -31,6 +31,10 @@ def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
+def listing(folder):
+    return [path.name for path in folder.iterdir()]
+
+
 def write(content, folder, **options):
     return writer.write_folder(content, folder, report=False, **options)
 
@@ -124,8 +128,8 @@ def test_overwriting_needs_leave_and_leaves_no_stale_file_of_ours(earlier):
     with pytest.raises(gnd.OutputError, match="--overwrite"):
         write(rasters(2.0, "variance"), earlier)
     written = write(rasters(2.0, "variance"), earlier, overwrite=True)
-    assert sorted(os.listdir(earlier)) == sorted([*(path.name for path in written), "notes.txt"])
-    assert "variance_after.tif" not in os.listdir(earlier)
+    assert sorted(listing(earlier)) == sorted([*(path.name for path in written), "notes.txt"])
+    assert "variance_after.tif" not in listing(earlier)
 
 
 def test_other_peoples_files_are_never_replaced_or_removed(earlier, tmp_path):
@@ -174,7 +178,7 @@ def test_a_failure_at_any_move_leaves_the_earlier_results(earlier, monkeypatch, 
     monkeypatch.setattr(Path, "replace", flaky)
     with pytest.raises(gnd.OutputError, match="No space left"):
         write(content, earlier, overwrite=True)
-    assert snapshot(earlier) == before and len(os.listdir(earlier)) == len(before)
+    assert snapshot(earlier) == before and len(listing(earlier)) == len(before)
 
 
 CHILD = """
@@ -183,13 +187,14 @@ from pathlib import Path
 from tests.writers.test_folder import gnd, rasters, write, writer
 
 content, folder, move, moves = rasters(2.0, "variance"), sys.argv[1], Path.replace, []
+die = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 if sys.argv[2] == "full":
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 elif sys.argv[2] == "writing":
-    writer.write_geotiff = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+    writer.write_geotiff = die
 else:
-    Path.replace = lambda *paths: os.kill(os.getpid(), signal.SIGKILL) if len(moves) == 10 else moves.append(move(*paths))
+    Path.replace = lambda *paths: die() if len(moves) == 10 else moves.append(move(*paths))
 try:
     write(content, folder, overwrite=True)
 except gnd.OutputError:
@@ -208,7 +213,7 @@ def test_a_killed_run_or_a_full_disk_leaves_the_earlier_results(earlier, fate, s
         assert snapshot(earlier) == before
     with pytest.raises(gnd.OutputError, match="--overwrite"):
         write(rasters(3.0), earlier)
-    assert snapshot(earlier) == before and len(os.listdir(earlier)) == len(before)
+    assert snapshot(earlier) == before and len(listing(earlier)) == len(before)
 
 
 @pytest.mark.parametrize("broken", ["layer_style", "write_project", "_write_report"])
@@ -217,6 +222,6 @@ def test_a_failure_of_styles_or_report_loses_no_data(tmp_path, monkeypatch, brok
     with pytest.warns(gnd.GeoNetDesignWarning, match="The data is complete"):
         writer.write_folder(rasters(1.0, "variance"), tmp_path, report=broken == "_write_report")
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert sorted(summary["files"]) == sorted(os.listdir(tmp_path)) and "variance.tif" in summary["files"]
+    assert sorted(summary["files"]) == sorted(listing(tmp_path)) and "variance.tif" in summary["files"]
     assert "division by zero" in summary["warnings"][-1]
     assert len(gpd.read_file(tmp_path / "design.gpkg", layer="sites")) == 3

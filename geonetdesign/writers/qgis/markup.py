@@ -27,6 +27,7 @@ def field(name: str) -> str:
 
 def marker(shape: str, millimetres: float, colour: str, edge: str = "#ffffff") -> Element:
     look = {"name": shape, "size": millimetres, "color": colour, "outline_color": edge, "outline_width": 0.25}
+    look["angle"] = 45 if shape == "cross_fill" else 0
     return _symbol("marker", "SimpleMarker", {**look, "size_unit": "MM", "outline_width_unit": "MM"})
 
 

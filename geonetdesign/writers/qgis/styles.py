@@ -19,7 +19,7 @@ Style = list[Element]
 _STATUSES = {
     "existing": ("Existing station", "circle", 2.6),
     "added": ("Added", "star", 7.5),
-    "removed": ("Removed", "cross_fill", 4.6),
+    "removed": ("Removed", "cross_fill", 6.0),
 }
 _LABELLED = 15
 _CROWDED = 150
