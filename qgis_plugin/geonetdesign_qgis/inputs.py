@@ -1,0 +1,262 @@
+"""The kinds of input. Each makes one Processing parameter, and turns its value into one flag's words."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from qgis import core
+from qgis.PyQt.QtCore import QVariant
+
+from . import compatibility, sources
+
+_WITH_UNIT = re.compile(r"\s*[-+\d.]+(e[-+]?\d+)?\s*[a-df-z][a-z -]*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Call:
+    """One run of an algorithm."""
+
+    algorithm: Any
+    parameters: dict[str, Any]
+    context: Any
+    feedback: Any
+
+    def get(self, kind: str, name: str) -> Any:
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+
+    def raw(self, name: str) -> Any:
+        """The value as it was given, or None where it was left empty."""
+        value = self.parameters.get(name)
+        if isinstance(value, core.QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        empty = isinstance(value, (str, list)) and not value
+        return None if empty or (isinstance(value, QVariant) and value.isNull()) else value
+
+    def has_crs(self) -> bool:
+        """Whether anything ties the coordinates to the Earth. Without that, lengths can have no unit."""
+        inputs = [each for each in self.algorithm.command.inputs if self.raw(each.name) is not None]
+        return any(each.has_crs(self) for each in inputs)
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    flag: str
+    label: str
+    help: str
+    advanced: bool = False
+    required: bool = False
+    repeatable: bool = False
+    """Whether the flag may be given more than once."""
+
+    def but(self, **changes: Any) -> Any:
+        return replace(self, **changes)
+
+    def parameter(self) -> Any:
+        parameter = self._parameter()
+        parameter.setHelp(self.help)
+        if self.advanced:
+            parameter.setFlags(parameter.flags() | compatibility.ADVANCED)
+        return parameter
+
+    def words(self, call: Call) -> list[str]:
+        """Each value is joined to its flag, so that none can be taken for a flag itself."""
+        return [] if call.raw(self.name) is None else [f"{self.flag}={value}" for value in self._values(call)]
+
+    def has_crs(self, call: Call) -> bool:
+        return False
+
+    def _parameter(self) -> Any:
+        return core.QgsProcessingParameterString(
+            self.name, self.label, multiLine=self.repeatable, optional=not self.required
+        )
+
+    def _values(self, call: Call) -> list[str]:
+        return [call.get("String", self.name)]
+
+
+class Text(Input):
+    """If it is repeatable, each line is a value."""
+
+    def _values(self, call: Call) -> list[str]:
+        text = call.get("String", self.name)
+        return [line.strip() for line in text.splitlines() if line.strip()] if self.repeatable else [text]
+
+
+class Switch(Input):
+    def _parameter(self) -> Any:
+        return core.QgsProcessingParameterBoolean(self.name, self.label, defaultValue=False)
+
+    def words(self, call: Call) -> list[str]:
+        return [self.flag] if call.get("Boolean", self.name) else []
+
+
+@dataclass(frozen=True)
+class Features(Input):
+    geometry: Any = compatibility.POINTS
+
+    def _parameter(self) -> Any:
+        return core.QgsProcessingParameterFeatureSource(
+            self.name, self.label, [self.geometry], optional=not self.required
+        )
+
+    def _values(self, call: Call) -> list[str]:
+        source, layer = call.get("Source", self.name), call.get("VectorLayer", self.name)
+        if source is None:
+            raise core.QgsProcessingException(call.algorithm.invalidSourceError(call.parameters, self.name))
+        return [sources.vector_file(source, layer, self.name, call.context, call.feedback)]
+
+    def has_crs(self, call: Call) -> bool:
+        source = call.get("Source", self.name)
+        # A table has no CRS in QGIS, but its longitude and latitude columns give it one.
+        columns = {name.lower()[:3] for name in source.fields().names()}
+        is_table = core.QgsWkbTypes.displayString(source.wkbType()) == "NoGeometry"
+        return source.sourceCrs().isValid() or (is_table and "lat" in columns)
+
+
+@dataclass(frozen=True)
+class Raster(Input):
+    several: bool = False
+
+    def _parameter(self) -> Any:
+        if self.several:
+            return core.QgsProcessingParameterMultipleLayers(
+                self.name, self.label, compatibility.RASTERS, optional=True
+            )
+        return core.QgsProcessingParameterRasterLayer(self.name, self.label, optional=True)
+
+    def _layers(self, call: Call) -> list[Any]:
+        layers = call.get("LayerList", self.name) if self.several else [call.get("RasterLayer", self.name)]
+        given = call.raw(self.name)
+        if None in layers or len(layers) < (len(given) if isinstance(given, list) else 1):
+            raise core.QgsProcessingException(call.algorithm.invalidRasterError(call.parameters, self.name))
+        return layers
+
+    def _values(self, call: Call) -> list[str]:
+        return [sources.raster_file(layer, self.name) for layer in self._layers(call)]
+
+    def has_crs(self, call: Call) -> bool:
+        return any(layer.crs().isValid() for layer in self._layers(call))
+
+
+@dataclass(frozen=True)
+class Field(Input):
+    layer: str = "NETWORK"
+    several: bool = False
+
+    def _parameter(self) -> Any:
+        return core.QgsProcessingParameterField(
+            self.name,
+            self.label,
+            parentLayerParameterName=self.layer,
+            allowMultiple=self.several,
+            optional=not self.required,
+        )
+
+    def _values(self, call: Call) -> list[str]:
+        if not self.several:
+            return super()._values(call)
+        return call.get("Strings" if hasattr(call.algorithm, "parameterAsStrings") else "Fields", self.name)
+
+
+@dataclass(frozen=True)
+class File(Input):
+    kinds: str = "All files (*)"
+    several: bool = False
+
+    def _parameter(self) -> Any:
+        if self.several:
+            return core.QgsProcessingParameterMultipleLayers(
+                self.name, self.label, compatibility.FILES, optional=True
+            )
+        return core.QgsProcessingParameterFile(self.name, self.label, optional=True, fileFilter=self.kinds)
+
+    def _values(self, call: Call) -> list[str]:
+        return call.get("FileList", self.name) if self.several else [call.get("File", self.name)]
+
+
+@dataclass(frozen=True)
+class Choice(Input):
+    options: tuple[str, ...] = ()
+    default: str | None = None
+    several: bool = False
+    joined: bool = False
+    """Whether several choices make one word, with commas."""
+
+    def _parameter(self) -> Any:
+        return core.QgsProcessingParameterEnum(
+            self.name,
+            self.label,
+            list(self.options),
+            allowMultiple=self.several,
+            defaultValue=self.default,
+            optional=self.default is None,
+            usesStaticStrings=True,
+        )
+
+    def _values(self, call: Call) -> list[str]:
+        # Read as given: QGIS would quietly put the default in place of a name that it does not know.
+        given = call.raw(self.name)
+        names = [str(name) for name in given] if isinstance(given, list) else str(given).split(",")
+        return [",".join(names)] if self.joined else names
+
+
+@dataclass(frozen=True)
+class Number(Input):
+    whole: bool = False
+    least: float | None = 0
+
+    def _parameter(self) -> Any:
+        kind = compatibility.INTEGER if self.whole else compatibility.DOUBLE
+        parameter = core.QgsProcessingParameterNumber(self.name, self.label, kind, optional=not self.required)
+        if self.least is not None:
+            parameter.setMinimum(self.least)
+        if not self.whole:
+            # QGIS's six decimals would round the variance of a trace substance to nothing.
+            parameter.setMetadata({"widget_wrapper": {"decimals": 9}})
+        return parameter
+
+    def _values(self, call: Call) -> list[str]:
+        number = call.get("Double", self.name)
+        return [str(int(number)) if number.is_integer() else repr(number)]
+
+
+class Length(Input):
+    """A box with a list of units in the dialog. Scripts may give metres, or text such as 25mi."""
+
+    def _parameter(self) -> Any:
+        parameter = core.QgsProcessingParameterDistance(
+            self.name, self.label, optional=not self.required, minValue=0
+        )
+        parameter.setDefaultUnit(compatibility.METRES)
+        parameter.setMetadata({"widget_wrapper": {"decimals": 3}})
+        return parameter
+
+    def states_unit(self, call: Call) -> bool:
+        given = call.raw(self.name)
+        return isinstance(given, str) and _WITH_UNIT.fullmatch(given) is not None
+
+    def _values(self, call: Call) -> list[str]:
+        if self.states_unit(call):
+            return [call.raw(self.name)]
+        size = call.get("Double", self.name)
+        if not call.has_crs():
+            return [repr(size)]
+        return [f"{size / 1000:.15g}km" if size >= 1000 else f"{size:.15g}m"]
+
+
+class Crs(Input):
+    def _parameter(self) -> Any:
+        return core.QgsProcessingParameterCrs(self.name, self.label, optional=True)
+
+    def _values(self, call: Call) -> list[str]:
+        crs = call.get("Crs", self.name)
+        if not crs.isValid():
+            return [call.raw(self.name)] if isinstance(call.raw(self.name), str) else []
+        # A USER: code means nothing outside this QGIS profile.
+        return [crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt()]
+
+    def has_crs(self, call: Call) -> bool:
+        return bool(self._values(call))

@@ -1,0 +1,222 @@
+"""Runs in QGIS's own Python, with the built plugin installed, and answers one JSON request a line.
+
+One QGIS serves all the plugin's tests, since starting it takes longer than most of them.
+"""
+
+import json
+import os
+import sys
+import traceback
+
+from qgis import core, gui, utils
+
+PLUGIN = "geonetdesign_qgis"
+
+
+class Feedback(core.QgsProcessingFeedback):
+    def __init__(self, cancel_at=None):
+        super().__init__()
+        self.cancel_at = cancel_at
+        self.seen = {
+            "errors": [],
+            "warnings": [],
+            "stages": [],
+            "percents": [],
+            "commands": [],
+            "console": [],
+        }
+        self.progressChanged.connect(self.seen["percents"].append)
+
+    def reportError(self, text, fatal=False):
+        self.seen["errors"].append(text)
+
+    def pushWarning(self, text):
+        self.seen["warnings"].append(text)
+
+    def pushCommandInfo(self, text):
+        self.seen["commands"].append(text)
+
+    def pushConsoleInfo(self, text):
+        self.seen["console"].append(text)
+
+    def setProgressText(self, text):
+        self.seen["stages"].append(text)
+        if self.cancel_at is not None and self.cancel_at in text:
+            self.cancel()
+
+
+def algorithm_named(name):
+    return core.QgsApplication.processingRegistry().createAlgorithmById(f"geonetdesign:{name}")
+
+
+def layer_from(recipe):
+    """A layer in the project, as a user might have prepared it."""
+    kind = core.QgsRasterLayer if recipe["path"].endswith(".tif") else core.QgsVectorLayer
+    layer = kind(recipe["path"], "prepared")
+    if recipe.get("memory"):
+        layer = layer.materialize(core.QgsFeatureRequest())
+    core.QgsProject.instance().addMapLayer(layer)
+    if "crs" in recipe:
+        layer.setCrs(core.QgsCoordinateReferenceSystem(recipe["crs"]))
+    if "filter" in recipe:
+        layer.setSubsetString(recipe["filter"])
+    if "virtual" in recipe:
+        name, expression = recipe["virtual"]
+        layer.addExpressionField(expression, core.QgsField(name, 2))
+    if "delete" in recipe:
+        layer.startEditing()
+        layer.deleteFeatures([feature.id() for feature in layer.getFeatures(recipe["delete"])])
+    if "select" in recipe:
+        layer.selectByExpression(recipe["select"])
+        return core.QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    return layer.id()
+
+
+def execute(algorithm, parameters, cancel_at=None):
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    project = core.QgsProject.instance()
+    project.clear()
+    context, feedback = core.QgsProcessingContext(), Feedback(cancel_at)
+    context.setProject(project)
+    parameters = {key: layer_from(v) if isinstance(v, dict) else v for key, v in parameters.items()}
+    ok, complaint = algorithm.checkParameterValues(parameters, context)
+    results, ok = algorithm.run(parameters, context, feedback) if ok else ({}, False)
+    if ok:
+        handleAlgorithmResults(algorithm, context, core.QgsProcessingFeedback(), False)
+    groups = {
+        group.name(): list(map(describe_node, group.children()))
+        for group in project.layerTreeRoot().findGroups()
+    }
+    seen = {**feedback.seen, "errors": feedback.seen["errors"] + ([complaint] if complaint else [])}
+    return {"ok": ok, "results": results, "groups": groups, "layers": project.count(), **seen}
+
+
+def describe_node(node):
+    layer = node.layer()
+    return {"name": layer.name(), "renderer": layer.renderer().type(), "visible": node.isVisible()}
+
+
+def run(algorithm, parameters, cancel_at=None):
+    return execute(algorithm_named(algorithm), parameters, cancel_at)
+
+
+def run_model(steps, parameters, path):
+    """Build a model as the Model Designer does, save it, open it again and run it."""
+    source = core.QgsProcessingModelChildParameterSource
+    model = core.QgsProcessingModelAlgorithm("model", "tests")
+    stations = core.QgsProcessingParameterFeatureSource("stations", "Stations")
+    model.addModelParameter(stations, core.QgsProcessingModelParameter("stations"))
+    for name, (identifier, values) in steps.items():
+        child = core.QgsProcessingModelChildAlgorithm(identifier)
+        child.setChildId(name)
+        for key, value in values.items():
+            if value == "@stations":
+                child.addParameterSources(key, [source.fromModelParameter("stations")])
+            elif isinstance(value, str) and value.startswith("@"):
+                child.addParameterSources(key, [source.fromChildOutput(*value[1:].split("."))])
+            else:
+                child.addParameterSources(key, [source.fromStaticValue(value)])
+        model.addChildAlgorithm(child)
+    model.toFile(path)
+    opened = core.QgsProcessingModelAlgorithm()
+    opened.fromFile(path)
+    return execute(opened, parameters)
+
+
+def describe():
+    """Each algorithm's parameters, with the flags that the plugin can pass."""
+    described = {}
+    for algorithm in core.QgsApplication.processingRegistry().providerById("geonetdesign").algorithms():
+        inputs = (
+            {each.name: each for each in algorithm.command.inputs} if hasattr(algorithm, "command") else {}
+        )
+        parameters = {
+            parameter.name(): {
+                "type": parameter.type(),
+                "help": parameter.help(),
+                "advanced": bool(parameter.flags() & parameter.FlagAdvanced),
+                "flag": getattr(inputs.get(parameter.name()), "flag", None),
+                "repeatable": getattr(inputs.get(parameter.name()), "repeatable", False),
+                "options": parameter.options() if parameter.type() == "enum" else [],
+            }
+            for parameter in algorithm.parameterDefinitions()
+        }
+        described[algorithm.name()] = {
+            "help": algorithm.shortHelpString(),
+            "parameters": parameters,
+            "inputs": len(algorithm.command.inputs) if inputs else 0,
+        }
+    return described
+
+
+def through_widgets(algorithm, parameters):
+    """The values that the dialog's own widgets give back, once these are put in and the rest left alone."""
+    context, values = core.QgsProcessingContext(), {}
+    core.QgsProject.instance().clear()
+    context.setProject(core.QgsProject.instance())
+    made = algorithm_named(algorithm)
+    for parameter in made.parameterDefinitions():
+        registry = gui.QgsGui.processingGuiRegistry()
+        wrapper = registry.createParameterWidgetWrapper(parameter, gui.QgsProcessingGui.Standard)
+        widget = wrapper.createWrappedWidget(context)
+        if parameter.name() in parameters:
+            wrapper.setParameterValue(parameters[parameter.name()], context)
+        values[parameter.name()] = wrapper.parameterValue()
+        widget.deleteLater()
+    return execute(made, {**values, "OUTPUT": parameters["OUTPUT"]})
+
+
+def configure(python, variables=None):
+    """Change the plugin's setting and QGIS's environment variables; None removes one."""
+    from processing.core.ProcessingConfig import ProcessingConfig
+
+    earlier = ProcessingConfig.getSetting("GEONETDESIGN_PYTHON")
+    ProcessingConfig.setSettingValue("GEONETDESIGN_PYTHON", python)
+    core.QgsSettings().sync()
+    replaced = {name: os.environ.get(name) for name in variables or {}}
+    for name, value in (variables or {}).items():
+        os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+    return {"python": earlier, "variables": replaced}
+
+
+def reload():
+    registry = core.QgsApplication.processingRegistry()
+    utils.plugins[PLUGIN].unload()
+    gone = registry.providerById("geonetdesign") is None
+    utils.plugins[PLUGIN].initGui()
+    return {
+        "gone": gone,
+        "back": registry.providerById("geonetdesign") is not None,
+        "modules": sorted(sys.modules),
+    }
+
+
+def start():
+    # QGIS's own names, so that qgis_process finds the settings that are saved here.
+    core.QgsApplication.setOrganizationName("QGIS")
+    core.QgsApplication.setApplicationName("QGIS3")
+    application = core.QgsApplication([], True)
+    application.initQgis()
+    plugins = [os.environ["QGIS_PLUGINPATH"], core.QgsApplication.pkgDataPath() + "/python/plugins"]
+    sys.path[:0] = utils.plugin_paths = plugins
+    from processing.core.Processing import Processing
+
+    Processing.initialize()
+    utils.updateAvailablePlugins()
+    if not (utils.loadPlugin(PLUGIN) and utils.startProcessingPlugin(PLUGIN)):
+        sys.exit("The plugin did not start.")
+    return application
+
+
+if __name__ == "__main__":
+    replies, sys.stdout = sys.stdout, sys.stderr
+    application = start()
+    for line in sys.stdin:
+        function, arguments = json.loads(line)
+        try:
+            reply = {"value": globals()[function](**arguments)}
+        except Exception:
+            reply = {"failure": traceback.format_exc()}
+        print(json.dumps(reply, default=lambda value: None), file=replies, flush=True)
+    os._exit(0)  # QGIS can crash while it tidies up.
