@@ -7,7 +7,8 @@ import numpy as np
 
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.choices import LIKELIHOODS, PARAMETERS, choose
-from geonetdesign.errors import InputError, ModelError, name_some, warn
+from geonetdesign.errors import InputError, ModelError, collect_warnings, name_some, warn
+from geonetdesign.jobs.measurements import error_variances
 from geonetdesign.limits import require_memory
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
@@ -45,7 +46,8 @@ class Scenario:
 
     def sites(self, places: Places) -> Sites:
         """Places where measurements are or may be taken."""
-        return Sites(places.position, self.trend.basis(places.xy, places.covariates), self._noise(places))
+        noise = error_variances(self.study, places, self.model.error_variance)
+        return Sites(places.position, self.trend.basis(places.xy, places.covariates), noise)
 
     def targets(self, block: TargetBlock, *, unweighted_too: bool = False) -> Targets:
         """The block's targets, by default only those that count for anything."""
@@ -58,16 +60,24 @@ class Scenario:
     def station_names(self) -> list[str]:
         return [self.study.network.names[row] for row in np.unique(self.groups, return_index=True)[1]]
 
-    @cached_property
+    @property
     def network(self) -> Network:
-        """Today's network, factorised."""
+        """Today's network, factorised once. Every run that uses it hears its warnings."""
+        network, warnings = self._factorised
+        for message in warnings:
+            warn(message)
+        return network
+
+    @cached_property
+    def _factorised(self) -> tuple[Network, list[str]]:
         if self.study.classes_without_station:
             raise InestimableTrendError(
                 f"The trend cannot be estimated, because no station is in the class "
                 f"{name_some(self.study.classes_without_station)}. Merge it with another class, leave its area "
                 "out, or use design to add a station there."
             )
-        return self.factorise(self.stations, self.station_names)
+        with collect_warnings() as warnings:
+            return self.factorise(self.stations, self.station_names), warnings
 
     def factorise(self, sites: Sites, names: Sequence[str]) -> Network:
         """Factorise a network, with errors that name its stations."""
@@ -96,18 +106,6 @@ class Scenario:
         names = [self.study.network.names[row] for row in rows[np.unique(groups, return_index=True)[1]]]
         measured = self.factorise(merge_sites(self._rows[rows], groups), names)
         return Predictor(measured, merged, self.model.mean or 0.0)
-
-    def _noise(self, places: Places) -> Array:
-        stated = self.model.error_variance
-        if not isinstance(stated, str) or not len(places):
-            return np.full(len(places), 0.0 if isinstance(stated, str) else stated)
-        noise = self.study.numbers(places, stated, what="error variance")
-        if (noise < 0).any():
-            names = name_some(places.names[row] for row in np.flatnonzero(noise < 0))
-            raise InputError(
-                f"The error variance {stated!r} is negative at {names}. Give values of 0 or more."
-            )
-        return noise
 
     def _check_coincident(self) -> None:
         shared = np.flatnonzero(np.bincount(self.groups) > 1)

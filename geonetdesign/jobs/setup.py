@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geonetdesign.errors import InputError, ModelError, collect_warnings
+from geonetdesign.jobs.measurements import measurements
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.spec import Model, Name
@@ -56,7 +57,7 @@ def prepare(
             )
             first, fitted = fit.model, fit._content
         scenarios = [Scenario(each, study, estimate, likelihood) for each in (first, *given[1:])]
-        for scenario in scenarios:
+        for scenario in (each for each in scenarios if each.model.fit is None):
             study.check_range(scenario.covariance.range)
         primary = scenarios[0]
         if draws:
@@ -67,8 +68,6 @@ def prepare(
                 Scenario(each, study, counted, likelihood) for each in draw_models(first, draws, seed)
             ]
         if value is not None:
-            from geonetdesign.jobs.measurements import measurements
-
             predictor = primary.predictor(measurements(study, value, first.transform))
     files, flags = model_options(given, with_fit=bool(draws))
     options = {

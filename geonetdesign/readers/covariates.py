@@ -1,7 +1,7 @@
 """Covariates at stations, candidates and targets, from rasters or from columns."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -175,7 +175,9 @@ def read_covariates(
             items[text] = Covariate(text, field, bool(listed & {text, field.band.name}))
         else:
             items[text] = _column_covariate(text, text in listed, frames)
-    _require_listed(listed, items)
+    known = {*items, *(item.raster.band.name for item in items.values() if item.raster is not None)}
+    if alone := [source for source in dict.fromkeys(map(os.fspath, categorical)) if source not in known]:
+        return read_covariates([*given, *alone], categorical, frames, shelf)
     return Covariates(tuple(items.values()))
 
 
@@ -203,13 +205,6 @@ def names_where(places: Places, rows: Mask) -> str:
 def finite_or_nan(values: Array) -> Array:
     np.putmask(values, np.isinf(values), np.nan)
     return values
-
-
-def _require_listed(listed: set[str], items: Mapping[str, Covariate]) -> None:
-    if unknown := listed - items.keys() - {item.name for item in items.values()}:
-        raise InputError(
-            f"{min(unknown)!r} is listed as categorical but is not a covariate. Give it with --covariate too."
-        )
 
 
 def _column_covariate(column: str, categorical: bool, frames: Sequence[pd.DataFrame]) -> Covariate:

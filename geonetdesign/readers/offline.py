@@ -17,10 +17,13 @@ from geonetdesign.readers.locations import sentence
 _log = logging.getLogger(__name__)
 
 # A proxy without a host makes curl give up before it looks up or connects to anything.
-_SETTINGS = {
+OFFLINE = {
     "GDAL_HTTP_PROXY": "offline://",
     "GDAL_HTTPS_PROXY": "offline://",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+}
+_SETTINGS = {
+    **OFFLINE,
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
     "GML_DOWNLOAD_SCHEMA": "NO",
     "SHAPE_RESTORE_SHX": "NO",

@@ -16,17 +16,12 @@ from rasterio.io import DatasetReader
 
 from geonetdesign.errors import InputError, name_some
 from geonetdesign.readers.locations import locate
+from geonetdesign.readers.offline import OFFLINE
 from geonetdesign.readers.overlap import Footprint, check_degrees
 from geonetdesign.readers.projections import WGS84, parse_crs
 from geonetdesign.surface import RasterGrid
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".nc4", ".img", ".asc", ".grd", ".bil", ".jp2", ".grib2")
-# A virtual raster may point to a server. An impossible address and a proxy with no host keep GDAL offline.
-_OFFLINE = {
-    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-    "GDAL_HTTP_PROXY": "offline://",
-    "GDAL_HTTPS_PROXY": "offline://",
-}
 
 
 @dataclass(frozen=True)
@@ -65,7 +60,7 @@ def names_a_file(source: str) -> bool:
 @contextmanager
 def open_dataset(address: str, label: str) -> Iterator[DatasetReader]:
     try:
-        with rasterio.Env(**_OFFLINE), rasterio.open(address, sharing=False) as dataset:
+        with rasterio.Env(**OFFLINE), rasterio.open(address, sharing=False) as dataset:
             yield dataset
     except (RasterioError, CRSError, UnicodeError) as error:
         raise InputError(

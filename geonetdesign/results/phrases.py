@@ -73,6 +73,6 @@ def describe_model(model: Model, shown_range: str, practical_range: str) -> dict
         parts.append("major axis at {:.4g}°, ratio {:.3g}".format(*model.anisotropy))
     if model.transform:
         parts.append("on the logarithmic scale")
-    covariates = ", ".join([*model.covariates, *model.categorical])
+    covariates = ", ".join(dict.fromkeys([*model.covariates, *model.categorical]))
     trend = "known mean" if model.trend == "known" else model.trend
     return {"Model": ", ".join(parts), "Trend": f"{trend}, with {covariates}" if covariates else trend}

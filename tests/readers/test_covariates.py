@@ -82,8 +82,10 @@ def test_a_column_must_be_in_every_layer_and_cannot_serve_a_grid(full):
         Study(network=network, covariates=["hieght.tif"])
     with pytest.raises(InputError, match="twice"):
         Study(network=network, covariates=["height", "height"])
-    with pytest.raises(InputError, match="categorical but is not a covariate"):
-        Study(network=network, categorical=["height"])
+    alone, both = (
+        Study(network=network, covariates=also, categorical=["height"]) for also in ([], ["height"])
+    )
+    assert alone.covariate_names == both.covariate_names != ["height"]
 
 
 def test_text_columns_are_classes_shared_by_all_layers():
