@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from geonetdesign.arrays import Indices
 from geonetdesign.jobs.allocate_content import rounding_percent
 from geonetdesign.jobs.allocate_maps import Maps
 from geonetdesign.jobs.allocate_solution import Outcome, Request
@@ -31,7 +32,7 @@ def allocation_story(
         headline=f"Share the {counted(request.observations, 'observation')} among {observed:,} of the "
         f"{counted(len(subject.names), subject.noun)}: that {_effect(request, outcome)}.",
         notes=_notes(subject, request, outcome, maps),
-        figures=_figures(subject, outcome, maps, layers, order),
+        figures=_figures(subject, request.criterion, outcome, maps, layers, order),
         tables=[_table(subject, outcome, order)],
         facts={**subject.facts, "Method": f"{method}, {counted(outcome.solution.steps, 'step')}"},
         model_figures=fitted.story.model_figures if fitted else (),
@@ -80,11 +81,12 @@ def _notes(subject: Subject, request: Request, outcome: Outcome, maps: Maps) -> 
 
 
 def _figures(
-    subject: Subject, outcome: Outcome, maps: Maps, layers: Collection[str], order: np.ndarray
+    subject: Subject, criterion: str, outcome: Outcome, maps: Maps, layers: Collection[str], order: Indices
 ) -> list[Map | Chart]:
     figures: list[Map | Chart] = []
     shown = [name for name in ("sites", "allocation") if name in layers]
-    if maps.rasters:
+    # Under D the sensitivity is the variance, so one map shows both.
+    if maps.rasters and criterion != "entropy":
         figures.append(Map("Weights, and the worth of one more observation", "sensitivity", shown))
     if maps.rasters or maps.columns:
         figures.append(Map("Prediction variance with these weights", "variance_after", shown))
@@ -108,7 +110,7 @@ def _figures(
     ]
 
 
-def _table(subject: Subject, outcome: Outcome, order: np.ndarray) -> Table:
+def _table(subject: Subject, outcome: Outcome, order: Indices) -> Table:
     weights = outcome.solution.weights
     rows = [
         [subject.names[row], f"{outcome.counts[row]:,}", f"{weights[row]:.5f}", number(outcome.variance[row])]
