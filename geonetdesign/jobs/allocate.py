@@ -124,6 +124,10 @@ def allocate(
             subject = matrix_subject(
                 given, assumed, request.criterion, weights, chosen, candidates, name_column, reading
             )
+        elif candidates is None and targets is None:
+            raise InputError(
+                "A model needs places to observe. Give --candidates, or targets to choose among."
+            )
         else:
             own_weights, weights = (weights, None) if targets is None else (None, weights)
             layers = {"network": network, "candidates": candidates, "targets": targets, "weights": weights}

@@ -268,3 +268,8 @@ def test_bad_input_is_refused_with_its_cause(options, message):
 def test_candidates_in_a_line_cannot_estimate_a_plane():
     with pytest.raises(gnd.ModelError, match="cannot estimate the trend"):
         share(MODEL, candidates=[[0, 0], [1, 1], [2, 2], [5, 5]], trend="linear")
+
+
+def test_a_model_without_places_is_refused():
+    with pytest.raises(gnd.InputError, match="Give --candidates"):
+        share(MODEL)

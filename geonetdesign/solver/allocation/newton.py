@@ -21,8 +21,12 @@ def newton(current: Iterate) -> Iterator[Iterate]:
     """Ever better designs, until round-off ends the progress."""
     idle, least_gap = 0, current.gap
     for _ in range(_MOST_STEPS):
-        better = _line_search(current, _newton_point(current)) if current.gap > 0 else None
-        if better is None:
+        if current.gap == 0:
+            return
+        point = _newton_point(current)
+        # Its matrices would otherwise share the memory with those of the next design.
+        del current.posterior
+        if (better := _line_search(current, point)) is None:
             return
         progressed = better.value < current.value - current.noise or better.gap < least_gap / 2
         idle, least_gap, current = 0 if progressed else idle + 1, min(least_gap, better.gap), better

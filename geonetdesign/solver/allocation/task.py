@@ -5,6 +5,8 @@ import time
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from geonetdesign.arrays import Array
 from geonetdesign.solver.allocation.criteria import Criterion, Smooth
 from geonetdesign.solver.allocation.prior import Posterior, Prior
@@ -68,7 +70,7 @@ class Iterate:
             cancelled = prior.targets.variance.max()
         else:
             cancelled = (
-                len(self.posterior.support) + (self.task.rate * self.weights) @ prior.components.variance
+                np.count_nonzero(self.weights) + (self.task.rate * self.weights) @ prior.components.variance
             )
         return 1e-14 * (abs(self.value) + float(cancelled))
 
