@@ -11,6 +11,7 @@ PARAMETERS = ("partial-sill", "range", "nugget")
 LIKELIHOODS = ("ml", "reml")
 DISTANCES = ("auto", "great-circle", "planar")
 METHODS = ("auto", "exhaustive", "exchange", "annealing", "greedy")
+ZONE_COUNTS = ("network", "added")
 CRITERIA = (
     "max-variance",
     "mean-variance",

@@ -11,6 +11,7 @@ from geonetdesign.units import LengthLike
 
 if TYPE_CHECKING:
     from geonetdesign.readers.grids import Grid
+    from geonetdesign.results.design import Design
     from geonetdesign.results.ranking import Ranking
     from geonetdesign.results.satellites import Satellites
     from geonetdesign.results.variance_map import VarianceMap
@@ -125,6 +126,70 @@ class Problem:
         from geonetdesign.jobs.map import variance_map
 
         return variance_map(self._setting, progress)
+
+    def design(
+        self,
+        *,
+        add: int | None = None,
+        remove: int = 0,
+        until: float | None = None,
+        criterion: str = "mean-variance",
+        keep: str | None = None,
+        exclude: Source | None = None,
+        min_spacing: LengthLike | None = None,
+        cost: Name | None = None,
+        budget: float | None = None,
+        zones: Source | None = None,
+        zone_min: int | str | None = None,
+        zone_max: int | str | None = None,
+        zone_counts: str = "network",
+        method: str = "auto",
+        seed: int | None = None,
+        time_limit: float | None = None,
+        bound: bool | None = None,
+        progress: Progress | None = None,
+    ) -> "Design":
+        """Choose the candidates to add and the stations to close that minimise the criterion.
+
+        Parameters
+        ----------
+        add, remove
+            How many. Both together relocate stations.
+        until
+            In place of `add`: the fewest additions found that bring the criterion down to this.
+        keep
+            A yes/no column of the network that protects stations from closing.
+        exclude, min_spacing
+            Polygons that new sites must stay out of, and their least distance from all other sites.
+        cost, budget
+            A column or raster of site costs, and their greatest sum. Without `add` or `until`, the
+            budget decides how many are added.
+        zones, zone_min, zone_max, zone_counts
+            Polygons, with the least and greatest count in each (a number or a column) of the final
+            "network" or of the "added" sites.
+        method, seed, time_limit
+            auto, exhaustive, exchange, annealing or greedy; the problem's seed by default; seconds.
+        bound
+            Whether to work out a lower bound. By default, where that is quick.
+
+        An interrupt (Ctrl-C) ends the search, and gives the best design so far.
+        """
+        from geonetdesign.jobs.design import design
+        from geonetdesign.jobs.design.request import Request
+
+        arguments = {name: value for name, value in locals().items() if name in Request.__dataclass_fields__}
+        return design(self._setting, Request(**arguments), progress)
+
+    def evaluate(
+        self, design: "Design | Source | None" = None, *, progress: Progress | None = None
+    ) -> dict[str, float]:
+        """Every criterion of a whole network: a `Design`, any point layer, or by default today's.
+
+        What the network cannot estimate is infinite. Without targets, the criteria that need them are left out.
+        """
+        from geonetdesign.jobs.evaluate import evaluate
+
+        return evaluate(self._setting, design, progress)
 
     def satellites(
         self,

@@ -15,13 +15,13 @@ from geonetdesign.results.record import Record
 from geonetdesign.writers.model_file import model_document
 
 
-def sites_layer(study: Study, added: Places | None = None) -> Layer:
-    """The network's rows, then any added ones, told apart by `status`."""
+def sites_layer(study: Study, added: Places | None = None, columns: Mapping[str, Any] | None = None) -> Layer:
+    """The network's rows, then any added ones, told apart by `status`. `columns` adds to ours, or replaces it."""
     parts = [places for places in (study.network, added) if places is not None and len(places)]
     frame = stack([places.frame for places in parts]) if parts else study.network.frame
     status = np.repeat(["existing", "added"], [len(study.network), len(frame) - len(study.network)])
     label = next((places.name_column for places in parts if places.name_column), None)
-    return Layer(attach(frame, {"status": status}), label_column=label)
+    return Layer(attach(frame, {"status": status, **(columns or {})}), label_column=label)
 
 
 def content(

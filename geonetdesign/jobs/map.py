@@ -3,11 +3,12 @@
 from geonetdesign.errors import InputError, collect_warnings
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import Comparison, survey
+from geonetdesign.jobs.survey import survey
 from geonetdesign.progress import Progress
 from geonetdesign.results.content import Map, Table
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
+from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
 
 

@@ -12,13 +12,14 @@ from geonetdesign.jobs.rank_story import rank_story, site_name
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.scoring import Scores, score_candidates
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import Comparison, Survey, survey
+from geonetdesign.jobs.survey import Survey, survey
 from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Layer
 from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
+from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import Criterion, KrigingVariance, get_criterion
 from geonetdesign.solver.updating import Addition
 

@@ -8,12 +8,13 @@ from geonetdesign.arrays import Array
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.scoring import Scores
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import SIDES, Survey
+from geonetdesign.jobs.survey import Survey
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
 from geonetdesign.results.content import Chart, Map, Series, Story, Table
 from geonetdesign.results.phrases import change, column_name, counted, number, percent
 from geonetdesign.results.record import Record
+from geonetdesign.solver.comparison import SIDES
 from geonetdesign.solver.criteria import Criterion
 
 _ROWS = 50

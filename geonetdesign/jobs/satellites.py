@@ -15,7 +15,7 @@ from geonetdesign.jobs.rank_story import site_name
 from geonetdesign.jobs.satellites_story import Findings, satellites_story
 from geonetdesign.jobs.scoring import score_candidates
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import Comparison, survey
+from geonetdesign.jobs.survey import survey
 from geonetdesign.jobs.thinning import thinning_step
 from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
@@ -24,6 +24,7 @@ from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Layer
 from geonetdesign.results.satellites import Satellites
+from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
 from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.order import best_first

@@ -10,7 +10,13 @@ from geonetdesign.arrays import Array, Indices, Mask
 from geonetdesign.errors import warn
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import no_targets
-from geonetdesign.jobs.thinning import cells_near, estimated_targets, thinning_step, without_repeats
+from geonetdesign.jobs.thinning import (
+    cells_near,
+    estimated_targets,
+    thinning_step,
+    with_cells_beside,
+    without_repeats,
+)
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.solver.criteria import Criterion, PredictionCriterion
@@ -41,7 +47,7 @@ def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: 
     step = _step(setting, criteria)
     candidates = setting.candidates(step)
     if step > 1 and setting.study.candidates is None and any(c.uses_parameters for c in criteria):
-        candidates = with_cells_beside_stations(setting, candidates)
+        candidates = with_cells_beside(setting, candidates, setting.study.network.position)
     scorer = _Scorer(setting, executor, setting.load_targets(step) if step > 1 else None)
     by_model = {criterion.name: scorer.screen(criterion, candidates) for criterion in criteria}
     order = {c.name: scorer.order(c, candidates, by_model[c.name]) for c in criteria}
@@ -53,17 +59,6 @@ def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: 
         "them where cells are the candidates, were then scored on the full grid; the column full_grid marks those."
     )
     return _refine(scorer, criteria, screened, step)
-
-
-def with_cells_beside_stations(setting: Setting, thinned: Places) -> Places:
-    """Close pairs teach the covariance most, and thinning would skip the cells that make them."""
-    stations = setting.study.network.position
-    if not len(stations):
-        return thinned
-    beside = cells_near(setting, stations, reach=1.2)
-    return Places.concatenate(
-        [thinned, without_repeats(beside, thinned.position, setting.study.metric.tolerance)]
-    )
 
 
 def _step(setting: Setting, criteria: Sequence[Criterion]) -> int:
@@ -141,7 +136,7 @@ def _refine(scorer: _Scorer, criteria: Sequence[Criterion], screened: Scores, st
         best = np.concatenate([np.argsort(scores.mean(axis=0))[:centres] for scores in exact.values()])
         stride = math.ceil(step / _ZOOM)
         known = np.vstack([screened.candidates.position, finalists.position])
-        near = cells_near(setting, finalists.position[best], step, stride)
+        near = cells_near(setting, finalists.position[best], step, stride).places
         near = without_repeats(near, known, setting.study.metric.tolerance)
         if len(near):
             finalists = Places.concatenate([finalists, near])

@@ -65,7 +65,7 @@ class Setting:
     def load_targets(self, step: int = 1) -> TargetBlock:
         """The targets of every `step`-th row and column, all in memory."""
         if step not in self._loaded:
-            block = self._reweighted(self.targets.load(step))
+            block = self.reweighted(self.targets.load(step))
             if step == 1:
                 self._require_weight(bool(block.weights.any()))
             self._loaded.clear()
@@ -75,7 +75,7 @@ class Setting:
     def target_blocks(self) -> Iterator[TargetBlock]:
         """All the targets, a strip at a time."""
         weighted = False
-        for block in map(self._reweighted, self.targets.blocks()):
+        for block in map(self.reweighted, self.targets.blocks()):
             weighted = weighted or bool(block.weights.any())
             yield block
         self._require_weight(weighted)
@@ -110,7 +110,7 @@ class Setting:
             models=[scenario.model for scenario in ([self.primary] if drawn else self.scenarios)],
             metric=self.study.metric.name,
             crs=None if self.study.crs is None else self.study.crs.to_string(),
-            seed=self.seed,
+            seed=self.seed if options.get("seed") is None else options["seed"],
             warnings=list(warnings),
             input_paths=[*self.study.input_paths, *self.model_paths],
             extras={"draws": len(self.scenarios)} if drawn else {},
@@ -142,7 +142,8 @@ class Setting:
             facts["Weights"] = f"the chance of being classed on the wrong side of {limit}"
         return facts | self.study.describe()
 
-    def _reweighted(self, block: TargetBlock) -> TargetBlock:
+    def reweighted(self, block: TargetBlock) -> TargetBlock:
+        """With the chance of misclassing each target in its weight, if there is a threshold."""
         if self.threshold is None or self.predictor is None:
             return block
         sites = self.primary.targets(block, unweighted_too=True).sites

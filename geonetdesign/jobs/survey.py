@@ -3,7 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,26 +12,12 @@ from geonetdesign.arrays import Array, Indices
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.solver.comparison import SIDES, Comparison, Key
 from geonetdesign.solver.criteria import Criterion, KrigingVariance, Network, PredictionCriterion
 from geonetdesign.solver.executor import Executor
-from geonetdesign.solver.patches import patched_variance, projections, tasks
+from geonetdesign.solver.patches import tasks
 from geonetdesign.solver.prediction import Predictor
-from geonetdesign.solver.updating import Addition
 from geonetdesign.surface import Surface
-
-SIDES = ("before", "after")
-Key = tuple[str, str]
-"""A quantity (a criterion's name, "variance" or "prediction") and one of SIDES."""
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Two networks under one model. None stands for one that cannot krige, or that is not asked about."""
-
-    before: Network | None
-    after: Network | None = None
-    addition: Addition | None = None
-    """Where sites were only added, this gives the kriging variance after at almost no further cost."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +30,8 @@ class Survey:
     worst: Mapping[Key, tuple[float, float]]
     """For each maximum criterion and side, the target that decides it, in the working CRS."""
     count: int
+    itemised: Mapping[str, Array] = field(default_factory=dict)
+    """The comparisons' "steps" and "closures", as values of their criterion averaged over the models."""
 
 
 def survey(
@@ -60,29 +49,31 @@ def survey(
         for network in (n for each in comparisons for n in (each.before, each.after) if n and empirical):
             _ = network.information  # Made once here, not by each task.
         shared = (comparisons, empirical, setting.predictor if predict else None)
-        for block, fields in _stream(setting, shared, executor):
-            tally.add(block, fields)
+        for block, fields, totals in _stream(setting, shared, executor):
+            tally.add(block, fields, totals)
     return tally.finish()
 
 
 def _stream(
     setting: Setting, shared: tuple, executor: Executor
-) -> Iterator[tuple[TargetBlock, dict[Key, Array]]]:
+) -> Iterator[tuple[TargetBlock, dict[Key, Array], list[dict[str, Array]]]]:
     """Each block with its (models, targets) fields. The next block is read while workers finish this one."""
     networks = [n for each in shared[0] for n in (each.before, each.after) if n is not None]
     largest = max(networks, key=lambda network: len(network.sites), default=None)
     under_way: deque[tuple[TargetBlock, Sequence[slice | Indices]]] = deque()
 
-    def pieces() -> Iterator[tuple[list[Sites], Sites]]:
+    def pieces() -> Iterator[tuple[list[Targets], Sites]]:
         for block in setting.target_blocks():
-            each = [scenario.targets(block, unweighted_too=True).sites for scenario in setting.scenarios]
+            each = [scenario.targets(block, unweighted_too=True) for scenario in setting.scenarios]
             drawn = setting.scenarios[0] is not setting.primary
-            primary = setting.primary.targets(block, unweighted_too=True).sites if drawn else each[0]
+            primary = setting.primary.targets(block, unweighted_too=True) if drawn else each[0]
             slices = (largest and tasks(largest, block.places.position)) or [slice(None)]
             under_way.append((block, slices))
-            yield from (([sites[piece] for sites in each], primary[piece]) for piece in slices)
+            for piece in slices:
+                cut = [targets[piece] for targets in each]
+                yield cut, (primary[piece] if drawn else cut[0]).sites
 
-    parts: list[dict[Key, Array]] = []
+    parts: list[tuple[dict[Key, Array], dict[str, Array]]] = []
     done = 0
     for part in executor.map(_fields, shared, pieces()):
         parts.append(part)
@@ -91,7 +82,8 @@ def _stream(
         executor.progress("Mapping the variance", done + cells * len(parts) / len(rows), setting.targets.size)
         if len(parts) == len(rows):
             under_way.popleft()
-            yield block, {key: _assembled([each[key] for each in parts], rows) for key in part}
+            fields = {key: _assembled([each[key] for each, _ in parts], rows) for key in part[0]}
+            yield block, fields, [totals for _, totals in parts]
             parts, done = [], done + cells
 
 
@@ -106,33 +98,21 @@ def _fields(
     comparisons: Sequence[Comparison],
     empirical: Sequence[PredictionCriterion],
     predictor: Predictor | None,
-    piece: tuple[list[Sites], Sites],
-) -> dict[Key, Array]:
-    by_model = [
-        _model_fields(each, empirical, sites) for each, sites in zip(comparisons, piece[0], strict=True)
-    ]
-    keys = [key for key in by_model[0] if all(key in fields for fields in by_model)]
-    stacked = {key: np.array([fields[key] for fields in by_model]) for key in keys}
+    piece: tuple[list[Targets], Sites],
+) -> tuple[dict[Key, Array], dict[str, Array]]:
+    by_model = [each.over(targets, empirical) for each, targets in zip(comparisons, piece[0], strict=True)]
+    fields, totals = (
+        _stacked([fields for fields, _ in by_model]),
+        _stacked([totals for _, totals in by_model]),
+    )
     if predictor is not None:
-        stacked["prediction", "before"] = predictor.predict(piece[1])[None]
-    return stacked
+        fields["prediction", "before"] = predictor.predict(piece[1])[None]
+    return fields, totals
 
 
-def _model_fields(
-    comparison: Comparison, empirical: Sequence[PredictionCriterion], sites: Sites
-) -> dict[Key, Array]:
-    networks = {side: getattr(comparison, side) for side in SIDES if getattr(comparison, side) is not None}
-    fields = {
-        (c.name, side): c.variance(network, sites) for c in empirical for side, network in networks.items()
-    }
-    if comparison.addition is None:
-        return fields | {
-            ("variance", side): patched_variance(network, sites) for side, network in networks.items()
-        }
-    before, after = np.empty((2, len(sites)))
-    for block, projected in projections(comparison.addition.kriging, sites):
-        before[block], after[block] = projected.variance, comparison.addition.variances(projected)[:, -1]
-    return fields | {("variance", "before"): before, ("variance", "after"): after}
+def _stacked(by_model: Sequence[Mapping[Any, Array]]) -> dict[Any, Array]:
+    keys = [key for key in by_model[0] if all(key in each for each in by_model)]
+    return {key: np.array([each[key] for each in by_model]) for key in keys}
 
 
 class _Tally:
@@ -149,10 +129,18 @@ class _Tally:
         self._count = 0
         self._totals: dict[Key, Array] = {}
         self._worst: dict[Key, tuple[float, tuple[float, float]]] = {}
+        self._itemised: dict[str, Array] = {}
         self._rasters: dict[str, Surface] = {}
         self._columns: dict[str, Array] = {}
 
-    def add(self, block: TargetBlock, fields: Mapping[Key, Array]) -> None:
+    def add(
+        self, block: TargetBlock, fields: Mapping[Key, Array], totals: Sequence[Mapping[str, Array]]
+    ) -> None:
+        for name, total in (item for piece in totals for item in piece.items()):
+            earlier = self._itemised.get(name)
+            self._itemised[name] = (
+                total if earlier is None else self._comparisons[0].combine([earlier, total])
+            )
         self._count += len(block.places)
         self._keep_maps(block, fields)
         if not block.weights.any():
@@ -167,16 +155,19 @@ class _Tally:
     def finish(self) -> Survey:
         values = {c.name: (self._value(c, "before"), self._value(c, "after")) for c in self._criteria}
         worst = {key: place for key, (_, place) in self._worst.items()}
-        return Survey(values, self._rasters, self._columns, worst, self._count)
+        criterion = self._comparisons[0].itemised
+        weight = 1.0 if criterion is None or criterion.maximum else self._weight
+        itemised = {name: total.mean(axis=0) / weight for name, total in self._itemised.items()}
+        return Survey(values, self._rasters, self._columns, worst, self._count, itemised)
 
-    def _reduce(self, key: Key, maximum: bool, field: Array, block: TargetBlock) -> None:
+    def _reduce(self, key: Key, maximum: bool, values: Array, block: TargetBlock) -> None:
         counts = block.weights > 0
-        field = field if counts.all() else np.where(counts, field, 0.0)
+        values = values if counts.all() else np.where(counts, values, 0.0)
         if not maximum:
-            self._totals[key] = self._totals.get(key, 0.0) + field @ block.weights
+            self._totals[key] = self._totals.get(key, 0.0) + values @ block.weights
             return
-        self._totals[key] = np.maximum(self._totals.get(key, 0.0), field.max(axis=1))
-        mean = _over_models(field)
+        self._totals[key] = np.maximum(self._totals.get(key, 0.0), values.max(axis=1))
+        mean = _over_models(values)
         row = int(np.argmax(mean))
         if mean[row] > self._worst.get(key, (-1.0,))[0]:
             x, y = block.places.xy[row]
@@ -218,5 +209,5 @@ def no_targets(network: Network) -> Targets:
     return Targets(network.sites[:0], np.zeros(0))
 
 
-def _over_models(field: Array) -> Array:
-    return field[0] if len(field) == 1 else field.mean(axis=0)
+def _over_models(values: Array) -> Array:
+    return values[0] if len(values) == 1 else values.mean(axis=0)

@@ -1,0 +1,159 @@
+"""The candidates and targets that a search runs on: all of them, or a thinned and then a refined set."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geonetdesign.arrays import Indices
+from geonetdesign.errors import InfeasibleError
+from geonetdesign.jobs.design.request import Request
+from geonetdesign.jobs.design.siting import Siting
+from geonetdesign.jobs.scenario import Scenario
+from geonetdesign.jobs.setting import Setting
+from geonetdesign.jobs.thinning import (
+    cells_near,
+    edge_cells,
+    estimated_targets,
+    ground_radius,
+    joined,
+    part_of,
+    thinning_step,
+    with_cells_beside,
+    without_repeats,
+)
+from geonetdesign.model.sites import Targets
+from geonetdesign.readers.places import Places
+from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.solver.criteria import CRITERIA, Criterion, Network, PredictionCriterion
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.kriging import InestimableTrendError
+from geonetdesign.solver.search import Instance, Outcome, SearchTask, search
+
+WHOLE_GRID = 20_000
+"""The most cells that are searched without thinning."""
+THINNED_CELLS = 10_000
+_MOST_EDGE_CELLS = 4_000
+_ZOOM = 4
+_FINE_TARGETS_REACH = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Arena:
+    setting: Setting
+    request: Request
+    siting: Siting
+    offered: Places
+    """The candidates, before exclusions."""
+    targets: TargetBlock | None
+    step: int
+    """The stride that the grid was thinned by; 1 if it was not."""
+
+    @classmethod
+    def first(cls, setting: Setting, request: Request, siting: Siting) -> "Arena":
+        criterion, study = CRITERIA[request.criterion], setting.study
+        predicts = isinstance(criterion, PredictionCriterion)
+        large = (predicts or (request.adds and study.candidates is None)) and study.targets is not None
+        large = large and setting.targets.size > WHOLE_GRID and estimated_targets(setting) > WHOLE_GRID
+        step = thinning_step(setting, THINNED_CELLS) if large else 1
+        offered = setting.candidates(step) if request.adds else study.network[:0]
+        if step > 1 and request.adds and study.candidates is None and criterion.uses_parameters:
+            offered = with_cells_beside(setting, offered, study.network.position)
+        targets = setting.load_targets(step) if predicts else None
+        if (
+            targets is not None
+            and step > 1
+            and isinstance(criterion, PredictionCriterion)
+            and criterion.maximum
+        ):
+            edge = edge_cells(setting, step)
+            rows = np.arange(0, len(edge.places), 1 + len(edge.places) // _MOST_EDGE_CELLS)
+            targets = joined([targets, part_of(edge, rows, 1 / step**2)])
+        return cls(setting, request, siting, offered, targets, step)
+
+    @property
+    def criterion(self) -> Criterion:
+        return CRITERIA[self.request.criterion]
+
+    @cached_property
+    def candidates(self) -> Places:
+        return self.siting.allowed(self.offered)
+
+    @cached_property
+    def task(self) -> SearchTask:
+        """With no additions yet."""
+        instances = [self._instance(scenario) for scenario in self.setting.scenarios]
+        constraints = self.siting.constraints(self.candidates)
+        return SearchTask(
+            self.criterion, instances, 0, self.request.remove, self.siting.removable, constraints
+        )
+
+    def search(
+        self,
+        add: int,
+        executor: Executor,
+        *,
+        method: str | None = None,
+        time_limit: float | None = None,
+        start: Outcome | None = None,
+    ) -> Outcome:
+        seed = self.setting.seed if self.request.seed is None else self.request.seed
+        try:
+            return search(
+                replace(self.task, add=add),
+                method=method or self.request.method,
+                seed=seed,
+                time_limit=time_limit,
+                executor=executor,
+                start=None if start is None else (start.added, start.removed),
+            )
+        except InfeasibleError as error:
+            note = self.siting.exclusion_note(len(self.offered), len(self.candidates))
+            raise InfeasibleError(f"{error}{note}") from None
+
+    def with_cells_as_candidates(self, stride: int) -> "Arena":
+        return replace(self, offered=self.setting.targets.load(stride).places)
+
+    def around(self, outcome: Outcome) -> tuple["Arena", Outcome]:
+        """Finer candidates and targets near the sites found, and the same design in their numbering."""
+        setting, chosen = self.setting, self.candidates[outcome.added]
+        stride, tolerance = math.ceil(self.step / _ZOOM), setting.study.metric.tolerance
+        fine = cells_near(setting, chosen.position, _FINE_TARGETS_REACH * self.step, stride)
+        pool = fine.places if setting.study.candidates is None else self.candidates
+        near = without_repeats(pool[self._within(pool, chosen, self.step)], chosen.position, tolerance)
+        offered = Places.concatenate([chosen, near])
+        if setting.study.candidates is None and self.criterion.uses_parameters:
+            offered = with_cells_beside(setting, offered, chosen.position)
+        targets = self.targets
+        if targets is not None:
+            coarse = np.arange(len(targets.places))
+            if not (isinstance(self.criterion, PredictionCriterion) and self.criterion.maximum):
+                coarse = np.delete(
+                    coarse, self._within(targets.places, chosen, _FINE_TARGETS_REACH * self.step)
+                )
+            share = (stride / self.step) ** 2
+            targets = joined([part_of(targets, coarse), part_of(fine, np.arange(len(fine.places)), share)])
+        return replace(self, offered=offered, targets=targets), replace(outcome, added=np.arange(len(chosen)))
+
+    def _within(self, places: Places, centres: Places, reach: float) -> Indices:
+        distances = KDTree(centres.position).query(places.position)[0]
+        return np.flatnonzero(distances < ground_radius(self.setting, reach))
+
+    def _instance(self, scenario: Scenario) -> Instance:
+        stations = scenario.stations
+        targets = (
+            Targets(stations[:0], np.zeros(0)) if self.targets is None else scenario.targets(self.targets)
+        )
+        return Instance(
+            scenario.covariance, stations, scenario.sites(self.candidates), targets, todays(scenario)
+        )
+
+
+def todays(scenario: Scenario) -> Network | None:
+    """Today's network, or None if it is too small to estimate the trend."""
+    try:
+        return scenario.network
+    except InestimableTrendError:
+        return None

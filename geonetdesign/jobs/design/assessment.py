@@ -1,0 +1,158 @@
+"""A design's values worked out afresh on all the targets, with the part that each site plays."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geonetdesign.arrays import Array, Indices
+from geonetdesign.errors import InfeasibleError
+from geonetdesign.jobs.design.arena import Arena, todays
+from geonetdesign.jobs.scenario import Scenario
+from geonetdesign.jobs.setting import Setting
+from geonetdesign.jobs.survey import Survey, survey
+from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.readers.places import Places
+from geonetdesign.solver.closures import Closures
+from geonetdesign.solver.comparison import Comparison
+from geonetdesign.solver.criteria import CRITERIA, Criterion, KrigingVariance, Network, PredictionCriterion
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.kriging import InestimableTrendError
+from geonetdesign.solver.removal import after_removing
+from geonetdesign.solver.search import Instance, Outcome, SearchTask, build_order
+from geonetdesign.solver.search.scoring import scorer_for
+from geonetdesign.solver.updating import Addition
+
+
+@dataclass(frozen=True)
+class Assessment:
+    criterion: Criterion
+    added: Places
+    """In build order."""
+    removed: Indices
+    surveyed: Survey
+    steps: Array
+    """The criterion after the closures, and then after each added site in turn."""
+    closures: Array
+    """The criterion with each of today's distinct stations closed alone; NaN if today's is infinite."""
+
+    @property
+    def before(self) -> float:
+        return self.surveyed.values[self.criterion.name][0]
+
+    @property
+    def after(self) -> float:
+        return self.surveyed.values[self.criterion.name][1]
+
+
+def assess(arena: Arena, outcome: Outcome, executor: Executor) -> Assessment:
+    setting, criterion = arena.setting, arena.criterion
+    if math.isinf(outcome.value) and outcome.stopped != "interrupted":
+        raise _too_small(arena, outcome)
+    added = arena.candidates[build_order(replace(arena.task, add=len(outcome.added)), outcome, executor)]
+    try:
+        comparisons = [_comparison(each, criterion, added, outcome.removed) for each in setting.scenarios]
+    except InestimableTrendError:
+        raise _too_small(arena, outcome) from None
+    variances = (
+        [CRITERIA["mean-variance"], CRITERIA["max-variance"]] if setting.study.targets is not None else []
+    )
+    surveyed = survey(setting, comparisons, list(dict.fromkeys([criterion, *variances])), executor)
+    before, after = surveyed.values[criterion.name]
+    steps, closures = np.full(len(added) + 1, np.inf), np.full(len(setting.primary.stations), np.nan)
+    if isinstance(criterion, KrigingVariance):
+        estimable = surveyed.itemised.get("steps", np.zeros(0))
+        steps[len(steps) - len(estimable) :] = estimable
+        closures = surveyed.itemised.get("closures", closures)
+    else:
+        first = 0 if len(outcome.removed) else 1
+        steps[first:-1] = _steps(
+            setting, criterion, added, outcome.removed, range(first, len(added)), executor
+        )
+        if math.isfinite(before) and len(closures):
+            closures = _averaged(
+                setting, criterion, lambda each, at: after_removing(criterion, each.network, at, executor)
+            )
+    if not len(outcome.removed):
+        steps[0] = before
+    steps[-1] = after
+    return Assessment(criterion, added, outcome.removed, surveyed, steps, closures)
+
+
+def _comparison(scenario: Scenario, criterion: Criterion, added: Places, removed: Indices) -> Comparison:
+    before, new = todays(scenario), scenario.sites(added)
+    staying = np.delete(np.arange(len(scenario.stations)), removed)
+    kept, names = scenario.stations[staying], scenario.station_names
+    itemised = criterion if isinstance(criterion, KrigingVariance) else None
+    closures = Closures(before) if itemised and before is not None and len(before.sites) else None
+    base, built = (before, 0) if before is not None and not len(removed) else (None, 0)
+    after = None
+    if base is None or itemised is None or not len(new):
+        after = scenario.factorise(kept + new, [*(names[row] for row in staying), *added.names])
+    if base is None and itemised is not None:
+        base, built = _first_estimable(scenario, kept, new)
+    addition = Addition(base, new[built:]) if base is not None and built < len(new) else None
+    return Comparison(before, after, addition, itemised, closures)
+
+
+def _first_estimable(scenario: Scenario, kept: Sites, new: Sites) -> tuple[Network | None, int]:
+    """The network with the fewest of the new sites that can estimate the trend, unless it takes them all."""
+    for count in range(len(new)):
+        try:
+            return Network(scenario.covariance, kept + new[:count]), count
+        except InestimableTrendError:
+            continue
+    return None, len(new)
+
+
+def _steps(
+    setting: Setting,
+    criterion: Criterion,
+    added: Places,
+    removed: Indices,
+    counts: Sequence[int],
+    executor: Executor,
+) -> Array:
+    """The criterion with the first so many of the added sites, by the search's closed forms."""
+
+    def values(scenario: Scenario, targets: Targets) -> Array:
+        instance = Instance(
+            scenario.covariance, scenario.stations, scenario.sites(added), targets, todays(scenario)
+        )
+        task = SearchTask(criterion, [instance], len(added), len(removed))
+        scorer = scorer_for(task, executor, reused=len(counts) > 1)
+        return np.array(
+            [scorer.score(task.join(range(count), removed)[None], executor).value[0] for count in counts]
+        )
+
+    return _averaged(setting, criterion, values) if len(counts) else np.zeros(0)
+
+
+def _averaged(setting: Setting, criterion: Criterion, values: Callable[[Scenario, Targets], Array]) -> Array:
+    """Values of the criterion over all strips of the targets, averaged over the models."""
+    if not isinstance(criterion, PredictionCriterion):
+        return np.mean(
+            [values(each, Targets(each.stations[:0], np.zeros(0))) for each in setting.scenarios], axis=0
+        )
+    blocks = (block for block in setting.target_blocks() if block.weights.any())
+    strips = [
+        ([values(each, each.targets(block)) for each in setting.scenarios], block.weights.sum())
+        for block in blocks
+    ]
+    parts, weights = zip(*strips, strict=True)
+    return (np.max(parts, axis=0) if criterion.maximum else np.average(parts, axis=0, weights=weights)).mean(
+        axis=0
+    )
+
+
+def _too_small(arena: Arena, outcome: Outcome) -> InfeasibleError:
+    stations = arena.setting.primary.stations
+    size = len(stations) - len(outcome.removed) + len(outcome.added)
+    needs = f"the trend's {stations.basis.shape[1]} coefficients"
+    if arena.criterion.uses_parameters:
+        needs += f" and the {len(arena.setting.primary.covariance.estimated)} covariance parameters"
+    return InfeasibleError(
+        f"No network of {size:,} sites was found that can estimate {needs} without a singular covariance. "
+        "Add more sites, remove fewer, use a simpler trend, or give a nugget."
+    )

@@ -1,0 +1,185 @@
+"""Finding how many sites to add: the fewest that reach a goal, or the best that a budget buys."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from geonetdesign.errors import InfeasibleError
+from geonetdesign.jobs.design.arena import Arena
+from geonetdesign.results.phrases import counted, number
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.search import Outcome
+
+MOST_ADDED = 512
+_SIZES_TRIED = 8
+_FEW_CANDIDATES = 30
+_LEAST_SECONDS = 0.05
+
+
+class Sizes:
+    """Searches one arena at several sizes, and remembers the best design of each."""
+
+    def __init__(self, arena: Arena, executor: Executor, time_limit: float | None) -> None:
+        self._arena, self._executor = arena, executor
+        self._deadline = None if time_limit is None else time.monotonic() + time_limit
+        self._entropy = arena.request.criterion == "entropy"
+        self._found: dict[int, Outcome] = {}
+        self._refusals: dict[int, InfeasibleError] = {}
+
+    def fewest_reaching(self, goal: float, at_least: int = 0) -> Outcome:
+        """Greedy designs bracket the size; the full search then tries ever smaller ones."""
+        try:
+            first = self._first_feasible(at_least)
+            size, gap = self._bracket(goal, first), 1
+            if self._thorough(size).value > goal:
+                raise self._unreachable(goal, size)
+            low = first
+            while low < size:
+                smaller = max(size - gap, low)
+                if self._thorough(smaller).value <= goal:
+                    size, gap = smaller, 2 * gap
+                else:
+                    low, gap = smaller + 1, 1
+            return self._found[size]
+        except KeyboardInterrupt:
+            if not self._found:
+                raise
+            reaching = [size for size, outcome in self._found.items() if outcome.value <= goal]
+            return replace(self._found[min(reaching)] if reaching else self._lowest(), stopped="interrupted")
+
+    def best_for_budget(self) -> Outcome:
+        """Sites are added until no other is affordable. Few dear ones may beat many cheap ones."""
+        try:
+            every = self._affordable_sizes()
+            sizes = sorted({every[round(place)] for place in np.linspace(0, len(every) - 1, _SIZES_TRIED)})
+            if len(self._arena.candidates) > _FEW_CANDIDATES:
+                sizes = [min(sizes, key=lambda size: (self._quick(size) or self._found[every[-1]]).value)]
+            outcomes = [self._thorough(size, last=len(sizes) == 1) for size in sizes if self._quick(size)]
+            best = min(reversed(outcomes), key=lambda outcome: outcome.value)
+            if len(sizes) == len(every) and all(outcome.proven_optimal for outcome in outcomes):
+                return best
+            return replace(self._topped_up(best, every[-1]), proven_optimal=False)
+        except KeyboardInterrupt:
+            if not self._found:
+                raise
+            return replace(self._lowest(), proven_optimal=False, stopped="interrupted")
+
+    def _affordable_sizes(self) -> range:
+        """From what the budget buys of the dearest candidates to what it buys of the cheapest."""
+        constraints = self._arena.task.constraints
+        assert constraints.cost is not None and constraints.budget is not None
+        cheapest_first = np.sort(constraints.cost)
+        most, surely = (
+            int(np.searchsorted(np.cumsum(costs), constraints.budget * (1 + 1e-12), side="right"))
+            for costs in (cheapest_first, cheapest_first[::-1])
+        )
+        too_many = InfeasibleError(
+            f"The budget buys up to {most:,} sites, and without --add the most is {MOST_ADDED}. Give --add too."
+        )
+        if most > MOST_ADDED and not constraints.min_spacing and constraints.zones is None:
+            raise too_many
+        first = self._first_feasible(1)
+        most = self._largest(lambda size: self._quick(size) is not None, first, min(most, MOST_ADDED + 1))
+        if most > MOST_ADDED:
+            raise too_many
+        # Entropy has a term for each site, in the unit of the measurements, so it cannot choose between sizes.
+        return range(most if self._entropy else max(min(surely, most), first), most + 1)
+
+    def _topped_up(self, best: Outcome, most: int) -> Outcome:
+        """With further sites for as long as the money left buys one that helps."""
+        while len(best.added) < most and best.stopped != "interrupted":
+            try:
+                larger = self._arena.search(len(best.added) + 1, self._executor, method="greedy", start=best)
+            except InfeasibleError:
+                break
+            if larger.value < best.value:
+                best = replace(larger, method=best.method, stopped=larger.stopped or best.stopped)
+            elif larger.stopped == "interrupted":
+                raise KeyboardInterrupt
+            else:
+                break
+        return best
+
+    def _lowest(self) -> Outcome:
+        return min(reversed(self._found.values()), key=lambda outcome: outcome.value)
+
+    def _first_feasible(self, size: int) -> int:
+        """Only zones can make a design too small."""
+        zones = self._arena.task.constraints.zones
+        enough = size + (0 if zones is None else int(np.sum(zones.least)))
+        for trial in range(size, enough + 1):
+            if self._quick(trial) is not None:
+                return trial
+        short = 0 if zones is None else np.maximum(zones.least - zones.stations.sum(axis=0), 0).sum()
+        raise self._refusals[int(np.clip(short, size, enough))]
+
+    def _bracket(self, goal: float, first: int) -> int:
+        """The least size whose greedy design reaches the goal or, failing that, the largest feasible one."""
+
+        def falls_short(size: int) -> bool:
+            outcome = self._quick(size)
+            if outcome is None or outcome.value <= goal:
+                return False
+            # Unlike the other criteria, entropy falls only so far as sites are added, and then rises.
+            smaller = self._quick(size - 1) if self._entropy and size > first else None
+            return smaller is None or outcome.value < smaller.value
+
+        if not falls_short(first):
+            return first
+        most = max(min(len(self._arena.candidates), MOST_ADDED), first)
+        short = self._largest(falls_short, first, most)
+        larger = self._quick(short + 1) if short < most else None
+        return short + 1 if larger is not None and larger.value <= goal else short
+
+    @staticmethod
+    def _largest(holds: Callable[[int], bool], low: int, most: int) -> int:
+        """The largest size up to `most` that `holds`, as `low` does: by doubling, then by halving the gap."""
+        high = most + 1
+        while high - low > 1:
+            trial = min(2 * low + 1, most) if high > most else (low + high) // 2
+            low, high = (trial, high) if holds(trial) else (low, trial)
+        return low
+
+    def _quick(self, size: int) -> Outcome | None:
+        if size not in self._found and size not in self._refusals:
+            smaller = max((known for known in self._found if known < size), default=None)
+            try:
+                start = None if smaller is None else self._found[smaller]
+                self._keep(size, self._arena.search(size, self._executor, method="greedy", start=start))
+            except InfeasibleError as refusal:
+                self._refusals[size] = refusal
+        return self._found.get(size)
+
+    def _thorough(self, size: int, *, last: bool = False) -> Outcome:
+        start, limit = self._quick(size), None
+        if start is None:
+            raise self._refusals[size]
+        if self._deadline is not None:
+            limit = max((self._deadline - time.monotonic()) / (1 if last else 3), _LEAST_SECONDS)
+        if self._arena.request.method != "greedy":
+            self._keep(size, self._arena.search(size, self._executor, time_limit=limit, start=start))
+        return self._found[size]
+
+    def _keep(self, size: int, outcome: Outcome) -> None:
+        earlier = self._found.get(size)
+        if earlier is None or outcome.proven_optimal or outcome.value <= earlier.value:
+            self._found[size] = replace(outcome, value=math.inf) if math.isnan(outcome.value) else outcome
+        if outcome.stopped == "interrupted":
+            raise KeyboardInterrupt  # No further search may start.
+
+    def _unreachable(self, goal: float, size: int) -> InfeasibleError:
+        if size == len(self._arena.candidates):
+            why = "That is every candidate. Raise the goal, or give more candidates."
+        elif self._entropy and size + 1 in self._found:
+            why = "More sites raise it again. Raise the goal."
+        elif size + 1 in self._refusals:
+            why = f"More cannot be added. {self._refusals[size + 1]} Or raise the goal."
+        else:
+            why = f"--until tries no more than {MOST_ADDED} sites. Raise the goal, or give --add."
+        return InfeasibleError(
+            f"The goal of {goal:g} is out of reach: with {counted(size, 'site')} added, the lowest "
+            f"{self._arena.criterion.name} found is {number(self._found[size].value)}. {why}"
+        )

@@ -1,0 +1,185 @@
+"""A design in words, tables and figures."""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from geonetdesign.jobs import layers
+from geonetdesign.jobs.design.arena import Arena
+from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.certificate import ENUMERATION
+from geonetdesign.jobs.rank_story import site_name
+from geonetdesign.results.content import Chart, Map, Series, Story, Table
+from geonetdesign.results.phrases import change, counted, gain, number, percent
+from geonetdesign.results.record import Record
+from geonetdesign.solver.bounds import Bound
+from geonetdesign.solver.search import Outcome
+
+_ROWS = 100
+_MOST_BARS = 15
+_NAMED = 3
+_TITLES = {
+    (False, False): "Where to add stations",
+    (True, False): "Where to add stations",
+    (False, True): "Which stations can go",
+    (True, True): "Which stations can go, and where to add others",
+}
+_ENDINGS = {
+    None: "",
+    "time-limit": ", within the time limit",
+    "interrupted": ", and then interrupted: this is the best design so far",
+}
+
+
+def design_story(
+    arena: Arena, record: Record, outcome: Outcome, found: Assessment, bound: Bound, curve: Mapping[str, list]
+) -> Story:
+    setting, study, criterion = arena.setting, arena.setting.study, found.criterion
+    names = [site_name(study, found.added, row) for row in range(len(found.added))]
+    notes = [
+        *_goal_note(arena, found),
+        _search_note(arena, outcome),
+        *_bound_note(found, bound, arena.request.constrained),
+    ]
+    figures: list[Map | Chart] = [
+        *layers.before_and_after(found.surveyed, criterion.name, "With the new design", ("sites",)),
+        *_charts(arena, found, bound, curve, names),
+    ]
+    costs = arena.siting.costs(found.added)
+    budget = "" if arena.request.budget is None else f" of a budget of {arena.request.budget:,.10g}"
+    return setting.story(
+        record,
+        title=_TITLES[bool(names), bool(len(found.removed))],
+        headline=_headline(arena, found, names),
+        notes=[*notes, *layers.deciding_note(study, found.surveyed, criterion.name)],
+        figures=figures,
+        tables=[table for table in (_added_table(found, names), _closing_table(arena, found)) if table.rows],
+        facts={} if costs is None else {"Cost": f"{costs.sum():,.10g}{budget}"},
+    )
+
+
+def _headline(arena: Arena, found: Assessment, names: list[str]) -> str:
+    if not names and not len(found.removed):
+        return f"No station needs to be added: {found.criterion.meaning} is {number(found.after, 4)} already."
+    return f"{_action(arena, found, names)} {change(found.criterion, found.before, found.after)}."
+
+
+def _action(arena: Arena, found: Assessment, names: list[str]) -> str:
+    def listed(count: int, noun: str, each: list[str], named: str | None) -> str:
+        return counted(count, noun) + (f" ({', '.join(each)})" if named and count <= _NAMED else "")
+
+    stations = arena.setting.primary.station_names
+    adding = listed(len(names), "station", names, found.added.name_column)
+    closed = [stations[row] for row in found.removed]
+    closing = listed(len(closed), "station", closed, arena.setting.study.network.name_column)
+    if not stations:
+        return f"A new network of {adding}"
+    if closed:
+        return f"Closing {closing} and adding {adding}" if names else f"Closing {closing}"
+    return f"Adding {adding}"
+
+
+def _goal_note(arena: Arena, found: Assessment) -> list[str]:
+    goal = arena.request.until
+    if goal is None:
+        return []
+    if found.after > goal:
+        return [f"The goal of {goal:g} is not reached."]
+    fewer = " No design with fewer sites was found that reaches it." if len(found.added) else ""
+    return [f"The goal of {goal:g} is reached, at {number(found.after)}.{fewer}"]
+
+
+def _search_note(arena: Arena, outcome: Outcome) -> str:
+    if outcome.proven_optimal:
+        which = "that meets the request" if arena.request.until is None else "of this size"
+        return f"Every design {which} was tried, so this one is proven optimal."
+    return f"The design was found by {outcome.method} search{_ENDINGS[outcome.stopped]}."
+
+
+def _bound_note(found: Assessment, bound: Bound, constrained: bool) -> list[str]:
+    if bound.value is None:
+        return [bound.reason] if bound.reason else []
+    gap, allowed = max(found.after - bound.value, 0.0), ""
+    if bound.method == ENUMERATION:
+        within, allowed = "0 %", " under the constraints" if constrained else ""
+    elif found.criterion.name == "entropy" or bound.value <= 0:
+        within = number(gap, 3)
+    else:
+        within = percent(100 * gap / bound.value)
+    return [
+        f"No design of this size from these candidates can go below {number(bound.value)}{allowed}; this one is "
+        f"within {within}."
+    ]
+
+
+def _step_gains(found: Assessment) -> list[float]:
+    """What each site gains over the network just before it."""
+    return [gain(found.criterion, *pair) for pair in pairwise(found.steps)]
+
+
+def _added_table(found: Assessment, names: list[str]) -> Table:
+    rows = [
+        [str(order), name, number(value), percent(own), percent(gain(found.criterion, found.before, value))]
+        for order, (name, value, own) in enumerate(
+            zip(names[:_ROWS], found.steps[1:], _step_gains(found), strict=False), 1
+        )
+    ]
+    heads = ["Order", "Site", found.criterion.name, "Its gain", "Gain so far"]
+    if math.isinf(found.before):
+        heads, rows = heads[:-1], [row[:-1] for row in rows]
+    elif rows:
+        start = [["", "(today's network)", number(found.before), "", ""]]
+        if len(found.removed):
+            fall = percent(gain(found.criterion, found.before, found.steps[0]))
+            start.append(["", "(after the closures)", number(found.steps[0]), "", fall])
+        rows = start + rows
+    note = "Each value is with that site and those above it built." + _rest_note(len(names))
+    return Table("Sites to add, in build order", heads, rows, text_columns=2, note=note)
+
+
+def _closing_table(arena: Arena, found: Assessment) -> Table:
+    """Only where stations are closed: those first, then the others that would be missed least."""
+    names, closed = (
+        arena.setting.primary.station_names,
+        np.isin(np.arange(len(found.closures)), found.removed),
+    )
+    order = np.lexsort((found.closures, ~closed))[: _ROWS if len(found.removed) else 0]
+    rows = [
+        [
+            names[row],
+            "close" if closed[row] else "stays" if arena.siting.removable[row] else "protected",
+            number(found.closures[row]),
+            percent(-gain(found.criterion, found.before, found.closures[row])),
+        ]
+        for row in order
+    ]
+    note = f"Each value is with that one station closed; today's is {number(found.before)}."
+    note += _rest_note(len(names))
+    return Table("Today's stations", ["Station", "Verdict", found.criterion.name, "Loss"], rows, 2, note)
+
+
+def _rest_note(count: int) -> str:
+    return f" The layer sites holds all {count:,}." if count > _ROWS else ""
+
+
+def _charts(
+    arena: Arena, found: Assessment, bound: Bound, curve: Mapping[str, list], names: list[str]
+) -> list[Chart]:
+    charts, name = [], found.criterion.name
+    sizes, values = np.array(curve["size"], float), np.array(curve["value"], float)
+    finite = np.isfinite(values)
+    if finite.sum() > 1:
+        levels = {"Goal": arena.request.until, "Lower bound at the final size": bound.value}
+        shown = {label: level for label, level in levels.items() if level is not None}
+        line = Series(name, sizes[finite], values[finite], "line-points")
+        charts.append(Chart("As the network grows", "Stations", name, [line], shown))
+    gains = np.array(_step_gains(found))
+    known = np.flatnonzero(np.isfinite(gains))
+    if len(known) > 1:
+        few = len(names) <= _MOST_BARS
+        where = [f"{row + 1}. {names[row]}" for row in known] if few else known + 1.0
+        bars = Series(name, where, gains[known], "bars")
+        charts.append(Chart("What each added site gains", "Build order", f"Fall in {name} (%)", [bars]))
+    return charts

@@ -1,0 +1,35 @@
+"""Any network under every criterion."""
+
+from typing import Any
+
+from geonetdesign.errors import ModelError
+from geonetdesign.jobs.scenario import Scenario
+from geonetdesign.jobs.setting import Setting
+from geonetdesign.jobs.survey import survey
+from geonetdesign.model.sites import coincident_groups, merge_sites
+from geonetdesign.progress import Progress
+from geonetdesign.readers.places import Places
+from geonetdesign.results.design import Design
+from geonetdesign.solver.comparison import Comparison
+from geonetdesign.solver.criteria import CRITERIA, Network, PredictionCriterion
+
+
+def evaluate(setting: Setting, design: Any, progress: Progress | None) -> dict[str, float]:
+    study = setting.study
+    source = design.sites.query("status != 'removed'") if isinstance(design, Design) else design
+    places = study.network if source is None else study.places(source, "network")
+    criteria = [
+        c for c in CRITERIA.values() if study.targets is not None or not isinstance(c, PredictionCriterion)
+    ]
+    with setting.executor(progress) as executor:
+        comparisons = [Comparison(_network(scenario, places)) for scenario in setting.scenarios]
+        values = survey(setting, comparisons, criteria, executor).values
+    return {name: before for name, (before, _) in values.items()}
+
+
+def _network(scenario: Scenario, places: Places) -> Network | None:
+    groups = coincident_groups(places.position, scenario.study.metric.tolerance)
+    try:
+        return Network(scenario.covariance, merge_sites(scenario.sites(places), groups))
+    except ModelError:
+        return None

@@ -1,0 +1,50 @@
+"""The result of `Problem.design`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from geonetdesign.results.base import Result
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Result):
+    """A network with sites added, stations closed, or both."""
+
+    @property
+    def sites(self) -> "GeoDataFrame":
+        """The stations, then the added sites, with `status`, `build_order`, `criterion_after` and `closing_loss`."""
+        return self._layer("sites")
+
+    @property
+    def added(self) -> "GeoDataFrame":
+        """The new sites, in the order to build them."""
+        return self.sites.query("status == 'added'").reset_index(drop=True)
+
+    @property
+    def removed(self) -> "GeoDataFrame":
+        return self.sites.query("status == 'removed'").reset_index(drop=True)
+
+    @property
+    def curve(self) -> "DataFrame":
+        """The criterion's `value` against the number of sites `added` and the network's `size`."""
+        from pandas import DataFrame
+
+        return DataFrame(self._content.summary["curve"])
+
+    @property
+    def lower_bound(self) -> float | None:
+        """A value that no design of this size from these candidates can go below, if one was worked out."""
+        return self._content.summary["lower_bound"]
+
+    @property
+    def proven_optimal(self) -> bool:
+        """Whether every design that meets the request was tried."""
+        return self._content.summary["proven_optimal"]
+
+    @property
+    def interrupted(self) -> bool:
+        return self._content.summary["interrupted"]

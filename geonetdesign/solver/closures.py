@@ -1,0 +1,45 @@
+"""The kriging variance with each station closed alone, summed up a projection at a time."""
+
+import numpy as np
+
+from geonetdesign.arrays import Array
+from geonetdesign.solver.kriging import Kriging, Projection, blocks
+
+# Under this share of S⁻¹'s diagonal, P's is round-off: the trend cannot do without that station.
+_INDISPENSABLE = 1e-10
+
+
+class Closures:
+    """Closing station i raises the variance at x by λᵢ(x)²/Pᵢᵢ."""
+
+    def __init__(self, kriging: Kriging) -> None:
+        self.kriging = kriging
+        inverse = np.einsum("ij,ij->j", kriging.whitener, kriging.whitener)
+        precision = inverse - ((kriging.trend_span.T @ kriging.whitener) ** 2).sum(axis=0)
+        needed = precision <= _INDISPENSABLE * inverse
+        self._rise = 1 / np.where(needed, 1.0, precision)
+        self._floor = np.where(needed, np.inf, 0.0)
+
+    def sums(self, targets: Projection, weights: Array) -> Array:
+        """For each station, the weighted sum of the targets' variances without it."""
+        if targets.span is None:
+            squares = weights @ self.kriging.weights(targets) ** 2
+        else:
+            left, right = self.kriging.weight_factors(targets)
+            left *= np.sqrt(weights)[:, None]
+            squares = np.einsum("ij,ij->j", (left.T @ left) @ right, right)
+        return weights @ targets.variance + squares * self._rise + self._floor
+
+    def maxima(self, targets: Projection, weights: Array) -> Array:
+        """For each station, the largest variance without it among the targets that have weight."""
+        largest = self._floor
+        factors = None if targets.span is None else self.kriging.weight_factors(targets)
+        counted = np.flatnonzero(weights)
+        for rows in (counted[block] for block in blocks(len(counted), self.kriging.block_size)):
+            lambdas = (
+                self.kriging.weights(targets[rows]) if factors is None else factors[0][rows] @ factors[1]
+            )
+            largest = np.maximum(
+                largest, (targets.variance[rows, None] + lambdas**2 * self._rise).max(axis=0)
+            )
+        return largest

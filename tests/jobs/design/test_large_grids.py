@@ -1,0 +1,91 @@
+"""The limits are lowered, so that a small raster takes the path of a large one."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from shapely import box
+
+import geonetdesign as gnd
+from geonetdesign.jobs.design import arena
+from geonetdesign.solver import patches
+from tests import reference
+from tests.designs import after, final, xy
+from tests.rasters import NORTH_UP, cell_centres, points, shapes, write_raster
+
+CELLS = cell_centres(NORTH_UP, (40, 40))
+STATIONS, CANDIDATES = (np.random.default_rng(n).uniform(CELLS.min(0), CELLS.max(0), (n, 2)) for n in (6, 12))
+MODEL = gnd.Model(partial_sill=1, range=1200, nugget=0.1)
+FIELD = reference.Field(range=1200, nugget=0.1, estimated=("partial-sill", "range", "nugget"))
+
+
+@pytest.fixture
+def posed(tmp_path, monkeypatch):
+    monkeypatch.setattr(arena, "WHOLE_GRID", 200)
+    monkeypatch.setattr(arena, "THINNED_CELLS", 100)
+    cells = gnd.grid(write_raster(tmp_path / "grid.tif", np.ones((40, 40))))
+    return lambda **more: gnd.Problem(
+        MODEL, **{"network": points(STATIONS), "targets": cells, "jobs": 1} | more
+    )
+
+
+def on_full_grid(sites):
+    return reference.evaluate(FIELD, sites, np.ones((len(sites), 1)), CELLS, np.ones((len(CELLS), 1)))
+
+
+@pytest.mark.parametrize(
+    "criterion", ["mean-variance", "max-variance", "mean-empirical", "covariance-parameters"]
+)
+def test_thinning_is_announced_and_values_are_on_the_full_grid(posed, criterion):
+    design = posed().design(add=2, remove=1, criterion=criterion, method="greedy", time_limit=1, bound=True)
+    assert any("one cell in 16" in warning for warning in design.warnings)
+    assert not design.proven_optimal and design.lower_bound is None
+    steps = [on_full_grid(final(design)[:size])[criterion] for size in (5, 6, 7)]
+    assert design.curve.value.tolist() == pytest.approx(steps)
+    assert np.nanmean(design.raster("variance_after")) == pytest.approx(
+        on_full_grid(final(design))["mean-variance"]
+    )
+
+
+def test_refining_comes_close_to_the_best_cell_of_the_full_grid(posed):
+    design = posed().design(add=1)
+    ranked = posed().rank("mean-variance").candidates.mean_variance
+    assert after(design) <= ranked.iloc[5]
+
+
+def test_a_bound_for_given_candidates_holds_on_the_full_grid(posed):
+    design = posed(candidates=points(CANDIDATES)).design(add=1, bound=True)
+    assert not design.proven_optimal
+    assert design.lower_bound <= min(
+        on_full_grid(np.vstack([STATIONS, c]))["mean-variance"] for c in CANDIDATES
+    )
+
+
+def test_a_zone_that_thinning_misses_is_still_served(posed):
+    thinned = posed()._setting.load_targets(4).places.xy
+    x, y = thinned[11] + 200
+    zone = box(x - 120, y - 120, x + 120, y + 120)
+    design = posed().design(
+        add=2, zones=shapes(zone), zone_min=1, zone_counts="added", min_spacing=150, time_limit=0.3
+    )
+    assert design.added.within(zone).any() and pdist(xy(design.added)).min() >= 150
+
+
+def test_a_goal_is_met_on_the_full_grid(posed):
+    design = posed().design(until=0.7, method="greedy", time_limit=1)
+    assert on_full_grid(final(design))["mean-variance"] <= 0.7
+
+
+@pytest.mark.parametrize("criterion", ["mean-variance", "max-variance"])
+def test_closing_losses_hold_where_distant_stations_are_compressed(tmp_path, monkeypatch, criterion):
+    monkeypatch.setattr(patches, "FEWEST_STATIONS", 100)
+    cells = cell_centres(NORTH_UP, (100, 100))
+    stations = np.random.default_rng(0).uniform(cells.min(0) - 30_000, cells.max(0) + 30_000, (400, 2))
+    grid = gnd.grid(write_raster(tmp_path / "grid.tif", np.ones((100, 100))))
+    posed = gnd.Problem(
+        MODEL.replace(range=9000), network=points(stations), candidates=points(CANDIDATES), targets=grid
+    )
+    design = posed.design(add=1, criterion=criterion, bound=False)
+    row = design.sites.closing_loss.idxmax()
+    reduce, field = np.mean if criterion == "mean-variance" else np.max, reference.replace(FIELD, range=9000)
+    without = reduce(reference.variance(field, np.delete(stations, row, axis=0), cells))
+    assert design.values[criterion]["before"] + design.sites.closing_loss[row] == pytest.approx(without)
