@@ -103,8 +103,8 @@ def allocate(
 
     Examples
     --------
-    >>> allocate(covariance_matrix=[[4, 0], [0, 1]], observations=10, error_variance=4).observations
-    array([7, 3])
+    >>> allocate(covariance_matrix=[[4, 0], [0, 1]], observations=9, error_variance=4).observations
+    array([6, 3])
     """
     request = _request(observations, criterion, method, rank, tolerance, time_limit)
     chosen = _subset(subset)

@@ -132,7 +132,9 @@ class Posterior(ABC):
         if self._whole is not None:
             return _block(self._whole, targets, rows)
         matrix = self._base(self.prior.targets, targets, rows)
-        add_product(matrix, self.targets.factor[targets], self.components.factor[rows], self._sign)
+        factor = self.components.factor[rows]
+        for block in blocks(len(targets), ROWS_PER_TASK):
+            add_product(matrix[block], self.targets.factor[targets[block]], factor, self._sign)
         return add_product(matrix, self.targets.trend[targets], self.trend[rows])
 
     def weighted_squares(self, weights: Array) -> Array:
