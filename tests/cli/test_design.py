@@ -50,7 +50,7 @@ def test_the_recorded_command_repeats_a_constrained_design_on_any_number_of_core
     first = run(f"design {STUDY} --network stations.shp {flags} --jobs 2", *layers)
     longitudes = [site["x"] for site in first["added"]]
     assert min(longitudes) > -90 and sum(x < -80 for x in longitudes) >= 4 and first["lower_bound"] is None
-    assert run("", *first["arguments"], "--jobs", 1)["added"] == first["added"]
+    assert run("", *first["arguments"][1:], "--jobs", 1)["added"] == first["added"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")

@@ -38,6 +38,7 @@ THINNED_CELLS = 10_000
 _MOST_EDGE_CELLS = 4_000
 _ZOOM = 4
 _FINE_TARGETS_REACH = 1.5
+_MANY_STATIONS, _SCREENING_STATIONS, _SCREENED_STRIDE = 500, 12, 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,7 @@ class Arena:
         if step > 1 and request.adds and study.candidates is None and criterion.uses_parameters:
             offered = with_cells_beside(setting, offered, study.network.position)
         targets = setting.load_targets(step) if predicts else None
-        if (
-            targets is not None
-            and step > 1
-            and isinstance(criterion, PredictionCriterion)
-            and criterion.maximum
-        ):
+        if targets is not None and step > 1 and getattr(criterion, "maximum", False):
             edge = edge_cells(setting, step)
             rows = np.arange(0, len(edge.places), 1 + len(edge.places) // _MOST_EDGE_CELLS)
             targets = joined([targets, part_of(edge, rows, 1 / step**2)])
@@ -128,14 +124,24 @@ class Arena:
             offered = with_cells_beside(setting, offered, chosen.position)
         targets = self.targets
         if targets is not None:
-            coarse = np.arange(len(targets.places))
-            if not (isinstance(self.criterion, PredictionCriterion) and self.criterion.maximum):
-                coarse = np.delete(
-                    coarse, self._within(targets.places, chosen, _FINE_TARGETS_REACH * self.step)
-                )
-            share = (stride / self.step) ** 2
-            targets = joined([part_of(targets, coarse), part_of(fine, np.arange(len(fine.places)), share)])
+            finer = part_of(fine, np.arange(len(fine.places)), (stride / self.step) ** 2)
+            targets = joined([targets if self._maximum else self._beyond(targets, chosen), finer])
         return replace(self, offered=offered, targets=targets), replace(outcome, added=np.arange(len(chosen)))
+
+    def _beyond(self, targets: TargetBlock, chosen: Places) -> TargetBlock:
+        """The targets that finer ones do not replace; only a sample where many stations screen off the new sites."""
+        reach = ground_radius(self.setting, _FINE_TARGETS_REACH * self.step)
+        position, stations = targets.places.position, self.setting.primary.stations.position
+        gap = KDTree(chosen.position).query(position)[0] - reach
+        screened = np.zeros(len(gap), dtype=bool)
+        if len(stations) >= _MANY_STATIONS and not self.request.remove:
+            screened = gap > KDTree(stations).query(position, [_SCREENING_STATIONS])[0][:, 0]
+        sample = part_of(targets, np.flatnonzero(screened)[::_SCREENED_STRIDE], _SCREENED_STRIDE)
+        return joined([part_of(targets, np.flatnonzero((gap >= 0) & ~screened)), sample])
+
+    @property
+    def _maximum(self) -> bool:
+        return isinstance(self.criterion, PredictionCriterion) and self.criterion.maximum
 
     def _within(self, places: Places, centres: Places, reach: float) -> Indices:
         distances = KDTree(centres.position).query(places.position)[0]
