@@ -1,0 +1,61 @@
+"""The study runs from an installed package, away from the checkout. Dependencies come from this environment."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+def run(*words, **options):
+    done = subprocess.run([str(word) for word in words], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wheel(folder):
+    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, ROOT)
+    built = next(folder.glob("*.whl"))
+    names = zipfile.ZipFile(built).namelist()
+    assert "geonetdesign/py.typed" in names
+    assert {name.split("/")[2] for name in names if name.startswith("geonetdesign/data/")} == {"acid"}
+    return built
+
+
+def git_url(folder):
+    if shutil.which("git") is None or not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_the_installed_package_runs_the_study(source, tmp_path):
+    site = tmp_path / "site"
+    run(*PIP, "install", *OFFLINE, "--target", site, source(tmp_path))
+    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert str(site) in run(sys.executable, "-c", "import geonetdesign; print(geonetdesign.__file__)", **away)
+    program = shutil.which("geonetdesign", path=site / ("Scripts" if os.name == "nt" else "bin"))
+    run(program, "example", "acid-deposition", "--out", "study", **away)
+    written = {path.name for path in (tmp_path / "study").iterdir()}
+    assert {
+        "design.gpkg",
+        "variance_before.tif",
+        "variance_after.tif",
+        "project.qgz",
+        "report.html",
+    } <= written
+    summary = json.loads((tmp_path / "study/summary.json").read_text())
+    assert summary["winners"]["covariance-parameters"]["name"] == "Charleston"
+
+    # The first run compiled its loops; a second must load them instead.
+    away["env"]["NUMBA_DEBUG_CACHE"] = "1"
+    log = run(program, "example", "acid-deposition", "--out", "again", "--no-report", **away)
+    assert "data loaded" in log and "data saved" not in log
