@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from . import environment, outputs, process
-from .inputs import Call, Input, Length
+from .inputs import Call, Input
 
 FIXED_FLAGS = ("--out", "--progress")
 _LINES_OF_A_CRASH = 12
@@ -65,14 +65,6 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"))
         for name in self.command.outputs:
             self.addOutput(outputs.definition(name))
-
-    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        # QGIS takes only numbers as distances. One with a unit is left for the command line to check.
-        call = Call(self, parameters, context, None)
-        lengths = [
-            each for each in self.command.inputs if isinstance(each, Length) and each.states_unit(call)
-        ]
-        return super().checkParameterValues({**parameters, **{each.name: 1 for each in lengths}}, context)
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         program = environment.program()

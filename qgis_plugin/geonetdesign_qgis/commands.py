@@ -95,6 +95,40 @@ DESIGN = Command(
                 "Polygons with the least and the greatest number of stations that each must hold.",
                 geometry=POLYGONS,
             ),
+            *(
+                each
+                for name, word in (("min", "Least"), ("max", "Greatest"))
+                for each in (
+                    Number(
+                        f"ZONE_{name.upper()}",
+                        f"--zone-{name}",
+                        f"{word} number in every zone",
+                        f"If empty, the zones' field named {name}.",
+                        whole=True,
+                    ),
+                    Field(
+                        f"ZONE_{name.upper()}_FIELD",
+                        f"--zone-{name}",
+                        f"{word} number, from a field",
+                        "For quotas that differ from zone to zone.",
+                        layer="ZONES",
+                    ),
+                )
+            ),
+            Choice(
+                "ZONE_COUNTS",
+                "--zone-counts",
+                "What quotas count",
+                "The whole final network, if empty; or only the added sites.",
+                options=("network", "added"),
+            ),
+            Switch(
+                "BOUND",
+                "--bound",
+                "Always work out the lower bound",
+                "Otherwise it is done only where it is quick.",
+            ),
+            Switch("NO_BOUND", "--no-bound", "Never work out the lower bound", "Saves a little time."),
             Choice(
                 "METHOD",
                 "--method",

@@ -25,7 +25,6 @@ ADVANCED = _member(
 INTEGER = _member("ProcessingNumberParameterType", "Integer", core.QgsProcessingParameterNumber, "Integer")
 DOUBLE = _member("ProcessingNumberParameterType", "Double", core.QgsProcessingParameterNumber, "Double")
 FOLDER = _member("ProcessingFileParameterBehavior", "Folder", core.QgsProcessingParameterFile, "Folder")
-METRES = _member("DistanceUnit", "Meters", core.QgsUnitTypes, "DistanceMeters")
 UNCHECKED_GEOMETRY = _member(
     "ProcessingFeatureSourceFlag",
     "SkipGeometryValidityChecks",

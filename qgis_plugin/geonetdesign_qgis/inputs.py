@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +9,6 @@ from qgis import core
 from qgis.PyQt.QtCore import QVariant
 
 from . import compatibility, sources
-
-_WITH_UNIT = re.compile(r"\s*[-+\d.]+(e[-+]?\d+)?\s*[a-df-z][a-z -]*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,11 +30,6 @@ class Call:
             value = value.value(self.context.expressionContext())[0]
         empty = isinstance(value, (str, list)) and not value
         return None if empty or (isinstance(value, QVariant) and value.isNull()) else value
-
-    def has_crs(self) -> bool:
-        """Whether anything ties the coordinates to the Earth. Without that, lengths can have no unit."""
-        inputs = [each for each in self.algorithm.command.inputs if self.raw(each.name) is not None]
-        return any(each.has_crs(self) for each in inputs)
 
 
 @dataclass(frozen=True)
@@ -64,9 +56,6 @@ class Input:
     def words(self, call: Call) -> list[str]:
         """Each value is joined to its flag, so that none can be taken for a flag itself."""
         return [] if call.raw(self.name) is None else [f"{self.flag}={value}" for value in self._values(call)]
-
-    def has_crs(self, call: Call) -> bool:
-        return False
 
     def _parameter(self) -> Any:
         return core.QgsProcessingParameterString(
@@ -108,13 +97,6 @@ class Features(Input):
             raise core.QgsProcessingException(call.algorithm.invalidSourceError(call.parameters, self.name))
         return [sources.vector_file(source, layer, self.name, call.context, call.feedback)]
 
-    def has_crs(self, call: Call) -> bool:
-        source = call.get("Source", self.name)
-        # A table has no CRS in QGIS, but its longitude and latitude columns give it one.
-        columns = {name.lower()[:3] for name in source.fields().names()}
-        is_table = core.QgsWkbTypes.displayString(source.wkbType()) == "NoGeometry"
-        return source.sourceCrs().isValid() or (is_table and "lat" in columns)
-
 
 @dataclass(frozen=True)
 class Raster(Input):
@@ -136,9 +118,6 @@ class Raster(Input):
 
     def _values(self, call: Call) -> list[str]:
         return [sources.raster_file(layer, self.name) for layer in self._layers(call)]
-
-    def has_crs(self, call: Call) -> bool:
-        return any(layer.crs().isValid() for layer in self._layers(call))
 
 
 @dataclass(frozen=True)
@@ -224,27 +203,15 @@ class Number(Input):
 
 
 class Length(Input):
-    """A box with a list of units in the dialog. Scripts may give metres, or text such as 25mi."""
+    """Text with its unit, as on the command line.
+
+    QGIS's own distance box forgets its unit whenever it is out of sight, as it is once Advanced Parameters is
+    folded: 25 miles then arrives as 25 metres.
+    """
 
     def _parameter(self) -> Any:
-        parameter = core.QgsProcessingParameterDistance(
-            self.name, self.label, optional=not self.required, minValue=0
-        )
-        parameter.setDefaultUnit(compatibility.METRES)
-        parameter.setMetadata({"widget_wrapper": {"decimals": 3}})
-        return parameter
-
-    def states_unit(self, call: Call) -> bool:
-        given = call.raw(self.name)
-        return isinstance(given, str) and _WITH_UNIT.fullmatch(given) is not None
-
-    def _values(self, call: Call) -> list[str]:
-        if self.states_unit(call):
-            return [call.raw(self.name)]
-        size = call.get("Double", self.name)
-        if not call.has_crs():
-            return [repr(size)]
-        return [f"{size / 1000:.15g}km" if size >= 1000 else f"{size:.15g}m"]
+        label = f"{self.label}, with a unit (m, km, ft, mi)"
+        return core.QgsProcessingParameterString(self.name, label, optional=not self.required)
 
 
 class Crs(Input):
@@ -257,6 +224,3 @@ class Crs(Input):
             return [call.raw(self.name)] if isinstance(call.raw(self.name), str) else []
         # A USER: code means nothing outside this QGIS profile.
         return [crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt()]
-
-    def has_crs(self, call: Call) -> bool:
-        return bool(self._values(call))

@@ -15,7 +15,7 @@ CRITERIA = (
 )
 _FAMILIES = ("exponential", "spherical", "gaussian", "matern", "powered-exponential", "auto")
 _MODEL_FILES = "Models (*.json)"
-LENGTH_HELP = "In metres, unless you choose a unit or a script gives one, as in 25mi."
+LENGTH_HELP = "Such as 40 km or 25 mi. A bare number is in the unit of the layers' CRS."
 
 
 def advanced(*inputs: Input) -> "tuple[Input, ...]":

@@ -72,7 +72,7 @@ def study(acid, tmp_path):
         "NETWORK": acid / "stations.shp",
         "CANDIDATES": acid / "candidates.gpkg",
         "REGION": acid / "region.geojson",
-        "SPACING": 150_000,
+        "SPACING": "150km",
         "PARTIAL_SILL": 0.901,
         "RANGE": "51.7 mi",
         "OUTPUT": tmp_path / "from qgis; Zoë's $HOME",

@@ -133,7 +133,7 @@ def describe():
         )
         parameters = {
             parameter.name(): {
-                "type": parameter.type(),
+                "label": parameter.description(),
                 "help": parameter.help(),
                 "advanced": bool(parameter.flags() & parameter.FlagAdvanced),
                 "flag": getattr(inputs.get(parameter.name()), "flag", None),

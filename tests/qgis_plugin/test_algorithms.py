@@ -58,7 +58,7 @@ CASES = {
         ["CANDIDATES_LAYER", "VARIANCE_REDUCTION", "BEFORE", "AFTER"],
     ),
     "design": (
-        {"ADD": 2, "REMOVE": 1, "MIN_SPACING": 50_000, "SEED": 3},
+        {"ADD": 2, "REMOVE": 1, "MIN_SPACING": "50 km", "SEED": 3},
         [*ACID, "--add=2", "--remove=1", "--min-spacing=50km", "--seed=3"],
         ["SITES_LAYER", "VARIANCE_AFTER", "AFTER"],
     ),
@@ -78,7 +78,7 @@ CASES = {
         ["ALLOCATION_LAYER", "SENSITIVITY", "TABLE_FILE"],
     ),
     "satellites": (
-        {"OFFSET": 20_000, "COUNT": "2"},
+        {"OFFSET": "20 km", "COUNT": "2"},
         [*ACID, "--offset=20km", "--count=2"],
         ["SATELLITES_LAYER", "VARIANCE_AFTER"],
     ),

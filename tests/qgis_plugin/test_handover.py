@@ -73,19 +73,19 @@ def test_the_plugin_and_the_command_line_have_the_same_flags(described, name):
             assert set(each["options"]) == set(option.type.choices)
         if each["flag"] == "--criterion" and name != "allocate":
             assert set(each["options"]) == set(choices.CRITERIA)
-        assert (each["type"] == "distance") == (option.metavar == "LENGTH"), each["flag"]
+        assert ("with a unit" in each["label"]) == (option.metavar == "LENGTH"), each["flag"]
     assert sum(not each["advanced"] for each in inputs) <= 16
 
 
 def test_the_dialogs_empty_boxes_pass_no_flags(qgis, stand_in, study):
     stand_in(ECHO)
-    given = study | {"RANGE": 83203.085, "ADD": 0, "NUGGET": 2e-8, "TREND": "linear"}
+    given = study | {"ADD": 0, "NUGGET": 2e-8, "TREND": "linear"}
     flags = handed_over(qgis.call("through_widgets", algorithm="design", parameters=given))
     assert flags == {
         **{name.lower(): str(study[name]) for name in ("NETWORK", "CANDIDATES", "REGION")},
         **{
             "spacing": "150km",
-            "range": "83.203085km",
+            "range": "51.7 mi",
             "partial-sill": "0.901",
             "nugget": "2e-08",
             "add": "0",
@@ -117,14 +117,6 @@ def test_a_layer_is_handed_over_as_qgis_shows_it(qgis, stand_in, tmp_path, recip
     assert list(copy["name"]) == names
     assert copy.crs == recipe.get("crs", "EPSG:32632")
     assert "virtual" not in recipe or list(copy["twice"]) == [14] * 3
-
-
-@pytest.mark.filterwarnings("ignore:'crs' was not provided")
-def test_lengths_have_no_unit_where_the_layers_have_no_crs(qgis, stand_in, tmp_path):
-    stand_in(ECHO)
-    points([0, 0]).to_file(tmp_path / "plain.shp")
-    run = qgis.run("map", NETWORK=tmp_path / "plain.shp", RANGE=2500, OUTPUT=tmp_path / "out")
-    assert handed_over(run)["range"] == "2500.0"
 
 
 def test_a_raster_is_handed_over_with_the_crs_that_it_was_given_in_qgis(qgis, stand_in, study, acid):
@@ -167,7 +159,7 @@ def test_progress_warnings_and_a_crash_are_told_apart(qgis, stand_in, study):
 
 
 def test_cancel_stops_a_search_which_saves_its_best_design(qgis, study):
-    endless = {"CANDIDATES": None, "SPACING": 60_000, "ADD": 30, "TIME_LIMIT": 100, "NO_REPORT": True}
+    endless = {"CANDIDATES": None, "SPACING": "60 km", "ADD": 30, "TIME_LIMIT": 100, "NO_REPORT": True}
     run = qgis.run("design", cancel_at="Search", **study | endless)
     assert (run["errors"], run["groups"]) == ([], {})
     assert json.loads((study["OUTPUT"] / "summary.json").read_text())["interrupted"]
