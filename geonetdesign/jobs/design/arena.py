@@ -109,6 +109,10 @@ class Arena:
             note = self.siting.exclusion_note(len(self.offered), len(self.candidates))
             raise InfeasibleError(f"{error}{note}") from None
 
+    def among(self, rows: Indices) -> "Arena":
+        """With only these of the candidates, numbered afresh."""
+        return replace(self, offered=self.candidates[rows])
+
     def with_cells_as_candidates(self, stride: int) -> "Arena":
         return replace(self, offered=self.setting.targets.load(stride).places)
 

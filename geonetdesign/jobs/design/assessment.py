@@ -72,7 +72,11 @@ def assess(arena: Arena, outcome: Outcome, executor: Executor) -> Assessment:
         )
         if math.isfinite(before) and len(closures):
             closures = _averaged(
-                setting, criterion, lambda each, at: after_removing(criterion, each.network, at, executor)
+                setting,
+                criterion,
+                lambda each, at: after_removing(criterion, each.network, at, executor),
+                executor,
+                "Closing each station in turn",
             )
     if not len(outcome.removed):
         steps[0] = before
@@ -126,20 +130,33 @@ def _steps(
             [scorer.score(task.join(range(count), removed)[None], executor).value[0] for count in counts]
         )
 
-    return _averaged(setting, criterion, values) if len(counts) else np.zeros(0)
+    return (
+        _averaged(setting, criterion, values, executor, "Adding each site in turn")
+        if len(counts)
+        else np.zeros(0)
+    )
 
 
-def _averaged(setting: Setting, criterion: Criterion, values: Callable[[Scenario, Targets], Array]) -> Array:
+def _averaged(
+    setting: Setting,
+    criterion: Criterion,
+    values: Callable[[Scenario, Targets], Array],
+    executor: Executor,
+    stage: str,
+) -> Array:
     """Values of the criterion over all strips of the targets, averaged over the models."""
     if not isinstance(criterion, PredictionCriterion):
         return np.mean(
             [values(each, Targets(each.stations[:0], np.zeros(0))) for each in setting.scenarios], axis=0
         )
-    blocks = (block for block in setting.target_blocks() if block.weights.any())
-    strips = [
-        ([values(each, each.targets(block)) for each in setting.scenarios], block.weights.sum())
-        for block in blocks
-    ]
+    strips, done = [], 0
+    for block in setting.target_blocks():
+        executor.progress(stage, done, setting.targets.size)
+        done += len(block.places) if block.valid is None else block.valid.size
+        if block.weights.any():
+            strips.append(
+                ([values(each, each.targets(block)) for each in setting.scenarios], block.weights.sum())
+            )
     parts, weights = zip(*strips, strict=True)
     return (np.max(parts, axis=0) if criterion.maximum else np.average(parts, axis=0, weights=weights)).mean(
         axis=0

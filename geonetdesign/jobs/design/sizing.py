@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,13 @@ from geonetdesign.results.phrases import counted, number
 from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.search import Outcome
 
-MOST_ADDED = 512
+MOST_ADDED = 500
 _SIZES_TRIED = 8
 _FEW_CANDIDATES = 30
-_LEAST_SECONDS = 0.05
+_SAMPLED, _MOST_GREEDY = 400, 64
+_ROOM = 0.1
+"""The share by which the full search might yet beat a quick design."""
+_SKETCH_SHARE, _LEAST_SECONDS = 0.15, 0.05
 
 
 class Sizes:
@@ -30,7 +34,7 @@ class Sizes:
         self._refusals: dict[int, InfeasibleError] = {}
 
     def fewest_reaching(self, goal: float, at_least: int = 0) -> Outcome:
-        """Greedy designs bracket the size; the full search then tries ever smaller ones."""
+        """Quick designs bracket the size; the full search then tries ever smaller ones."""
         try:
             first = self._first_feasible(at_least)
             size, gap = self._bracket(goal, first), 1
@@ -117,12 +121,13 @@ class Sizes:
         raise self._refusals[int(np.clip(short, size, enough))]
 
     def _bracket(self, goal: float, first: int) -> int:
-        """The least size whose greedy design reaches the goal or, failing that, the largest feasible one."""
+        """The least size whose quick design reaches the goal or, failing that, the largest feasible one."""
 
         def falls_short(size: int) -> bool:
             outcome = self._quick(size)
             if outcome is None or outcome.value <= goal:
                 return False
+            self._refuse_if_hopeless(goal, size)
             # Unlike the other criteria, entropy falls only so far as sites are added, and then rises.
             smaller = self._quick(size - 1) if self._entropy and size > first else None
             return smaller is None or outcome.value < smaller.value
@@ -133,6 +138,18 @@ class Sizes:
         short = self._largest(falls_short, first, most)
         larger = self._quick(short + 1) if short < most else None
         return short + 1 if larger is not None and larger.value <= goal else short
+
+    def _refuse_if_hopeless(self, goal: float, size: int) -> None:
+        """The largest sizes take minutes. Gains dwindle as sites are added, except that a maximum can stall first."""
+        if size <= _MOST_GREEDY or getattr(self._arena.criterion, "maximum", False):
+            return
+        smaller = max((known for known in self._found if known <= size // 2), default=None)
+        if smaller is None or size >= min(MOST_ADDED, len(self._arena.candidates)):
+            return
+        value = self._found[size].value
+        rate = (self._found[smaller].value - value) / (size - smaller)
+        if rate > 0 and value - rate * (MOST_ADDED - size) > goal + _ROOM * abs(goal):
+            raise self._unreachable(goal, size, too_slow=True)
 
     @staticmethod
     def _largest(holds: Callable[[int], bool], low: int, most: int) -> int:
@@ -147,18 +164,36 @@ class Sizes:
         if size not in self._found and size not in self._refusals:
             smaller = max((known for known in self._found if known < size), default=None)
             try:
-                start = None if smaller is None else self._found[smaller]
-                self._keep(size, self._arena.search(size, self._executor, method="greedy", start=start))
+                self._keep(size, self._sketch(size, None if smaller is None else self._found[smaller]))
             except InfeasibleError as refusal:
                 self._refusals[size] = refusal
         return self._found.get(size)
 
+    def _sketch(self, size: int, start: Outcome | None) -> Outcome:
+        """A design for a small part of the full search's work, built on a sample if candidates are many."""
+        arena, limit = self._arena, self._share_of_time(_SKETCH_SHARE)
+        count, wanted = len(arena.candidates), max(_SAMPLED, 4 * size)
+        if count > 2 * wanted and arena.request.method != "greedy":
+            sample = np.random.default_rng(size).choice(count, wanted, replace=False)
+            rows = np.sort(sample) if start is None else np.union1d(sample, start.added)
+            inside = start and replace(start, added=np.searchsorted(rows, start.added))
+            # Greedy's work grows with the size; that of exchange is capped.
+            method = "greedy" if size <= _MOST_GREEDY else "exchange"
+            with suppress(InfeasibleError):
+                found = arena.among(rows).search(
+                    size, self._executor, method=method, time_limit=limit, start=inside
+                )
+                return replace(found, added=rows[found.added], proven_optimal=False)
+        return arena.search(size, self._executor, method="greedy", time_limit=limit, start=start)
+
+    def _share_of_time(self, share: float) -> float | None:
+        return self._deadline and max(share * (self._deadline - time.monotonic()), _LEAST_SECONDS)
+
     def _thorough(self, size: int, *, last: bool = False) -> Outcome:
-        start, limit = self._quick(size), None
+        start = self._quick(size)
         if start is None:
             raise self._refusals[size]
-        if self._deadline is not None:
-            limit = max((self._deadline - time.monotonic()) / (1 if last else 3), _LEAST_SECONDS)
+        limit = self._share_of_time(1 if last else 1 / 3)
         if self._arena.request.method != "greedy":
             self._keep(size, self._arena.search(size, self._executor, time_limit=limit, start=start))
         return self._found[size]
@@ -170,8 +205,10 @@ class Sizes:
         if outcome.stopped == "interrupted":
             raise KeyboardInterrupt  # No further search may start.
 
-    def _unreachable(self, goal: float, size: int) -> InfeasibleError:
-        if size == len(self._arena.candidates):
+    def _unreachable(self, goal: float, size: int, *, too_slow: bool = False) -> InfeasibleError:
+        if too_slow:
+            why = f"At that pace {MOST_ADDED} sites, the limit of --until, would not do. Raise the goal, or give --add."
+        elif size == len(self._arena.candidates):
             why = "That is every candidate. Raise the goal, or give more candidates."
         elif self._entropy and size + 1 in self._found:
             why = "More sites raise it again. Raise the goal."

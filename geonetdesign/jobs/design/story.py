@@ -136,6 +136,9 @@ def _added_table(found: Assessment, names: list[str]) -> Table:
             start.append(["", "(after the closures)", number(found.steps[0]), "", fall])
         rows = start + rows
     note = "Each value is with that site and those above it built." + _rest_note(len(names))
+    if found.criterion.name == "entropy":
+        heads, rows = heads[:3], [row[:3] for row in rows]
+        note += " Lower is better among networks of one size; between sizes, entropy depends on the unit."
     return Table("Sites to add, in build order", heads, rows, text_columns=2, note=note)
 
 
@@ -157,7 +160,10 @@ def _closing_table(arena: Arena, found: Assessment) -> Table:
     ]
     note = f"Each value is with that one station closed; today's is {number(found.before)}."
     note += _rest_note(len(names))
-    return Table("Today's stations", ["Station", "Verdict", found.criterion.name, "Loss"], rows, 2, note)
+    heads = ["Station", "Verdict", found.criterion.name, "Loss"][
+        : 3 if found.criterion.name == "entropy" else 4
+    ]
+    return Table("Today's stations", heads, [row[: len(heads)] for row in rows], 2, note)
 
 
 def _rest_note(count: int) -> str:

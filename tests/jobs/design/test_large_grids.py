@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 from shapely import box
 
 import geonetdesign as gnd
-from geonetdesign.jobs.design import arena
+from geonetdesign.jobs.design import arena, sizing
 from geonetdesign.solver import patches
 from tests import reference
 from tests.designs import after, final, xy
@@ -68,6 +68,22 @@ def test_a_zone_that_thinning_misses_is_still_served(posed):
         add=2, zones=shapes(zone), zone_min=1, zone_counts="added", min_spacing=150, time_limit=0.3
     )
     assert design.added.within(zone).any() and pdist(xy(design.added)).min() >= 150
+
+
+def test_sizes_sketched_on_a_sample_of_candidates_give_the_same_count(monkeypatch):
+    cells = CELLS[::37]
+    posed = gnd.Problem(MODEL, network=STATIONS, targets=cells, jobs=1)
+    goal = after(posed.design(add=2)) + 1e-9
+    monkeypatch.setattr(sizing, "_SAMPLED", 5)
+    design = posed.design(until=goal, bound=False)
+    assert len(design.added) == 2 and reference.variance(FIELD, final(design), cells).mean() <= goal
+
+
+def test_a_hopeless_goal_is_refused_before_the_largest_sizes(monkeypatch):
+    monkeypatch.setattr(sizing, "_MOST_GREEDY", 2)
+    monkeypatch.setattr(sizing, "MOST_ADDED", 10)
+    with pytest.raises(gnd.InfeasibleError, match=r"with 3 sites added.*At that pace 10 sites"):
+        gnd.Problem(MODEL, network=STATIONS, targets=CELLS[::7]).design(until=0.05)
 
 
 def test_a_goal_is_met_on_the_full_grid(posed):
