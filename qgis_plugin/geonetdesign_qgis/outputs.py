@@ -96,7 +96,7 @@ class _Shelf:
     def __init__(self, title: str) -> None:
         self._title = title
         self._group: Any = None
-        self._depths: list[int] = []
+        self._depths: dict[str, int] = {}
 
     def put(self, project: Any, layer: Any, depth: int, visible: bool) -> None:
         root = project.layerTreeRoot()
@@ -105,8 +105,11 @@ class _Shelf:
             return
         if self._group is None:
             self._group = root.insertGroup(0, self._title)
-        node = self._group.insertLayer(sum(other < depth for other in self._depths), layer)
-        self._depths.append(depth)
+        # The desktop may have put the loose node in this very group, so places are counted among its children.
+        depths = [self._depths.get(child.layerId(), -1) for child in self._group.findLayers()]
+        place = next((place for place, other in enumerate(depths) if other > depth), len(depths))
+        node = self._group.insertLayer(place, layer)
+        self._depths[layer.id()] = depth
         node.setItemVisibilityChecked(visible)
         node.setExpanded(visible)
         loose.parent().removeChildNode(loose)
