@@ -109,7 +109,7 @@ def patch_gains(folder):
     for stations, side in ((1000, 200), (1000, 700), (4000, 400)):
         work = partial(our_map, stations, raster(folder, side), nugget=0.1)
         (fast, ours), (slow, dense) = timed(work, 2), densely(partial(timed, work))
-        note = f"{slow:.2f} s against {fast:.2f} s; within {np.abs(ours.variance - dense.variance).max():.0e} of the sill"
+        note = f"{slow:.2f} s against {fast:.2f} s; within {np.abs(ours.variance - dense.variance).max():.0e}"
         report(f"{stations:,} stations, {side**2:,} cells: patches against dense", slow / fast, note=note)
 
 

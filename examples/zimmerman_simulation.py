@@ -9,40 +9,18 @@ The paper's mean is an unknown constant. With --trend known it is not estimated,
 """
 
 import argparse
-import itertools
 import math
 import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
+from zimmerman_toy import GRID, design_classes, scores
 
 import geonetdesign as gnd
 
-GRID = np.array(list(itertools.product(range(5), repeat=2)), dtype=float)
 LARGEST_RHO = 0.99
 PAPER = {0.2: ("0.37", "0.63", "2"), 0.5: ("-", "-", "1"), 0.8: ("0.50", "0.97", "2")}
 """His rank correlations for CP and EK, and the place of the CP-optimal design by its true error."""
-
-
-def distinct_designs() -> np.ndarray:
-    """Rows of GRID: one design for each class under the square's eight symmetries."""
-    numbers = np.arange(25).reshape(5, 5)
-    symmetries = np.array(
-        [np.rot90(side, turns).ravel() for side in (numbers, numbers.T) for turns in range(4)]
-    )
-    designs = np.array(list(itertools.combinations(range(25), 4)))
-    codes = (2 ** symmetries[:, designs]).sum(axis=2)
-    return designs[codes[0] == codes.min(axis=0)]
-
-
-def largest_variance(designs: np.ndarray, rho: float) -> np.ndarray:
-    """K of every design at once, from the bordered kriging equations."""
-    covariance = rho ** cdist(GRID, GRID)
-    bordered = np.ones((len(designs), 5, 5))
-    bordered[:, :4, :4], bordered[:, 4, 4] = covariance[designs[:, :, None], designs[:, None, :]], 0
-    sides = np.concatenate([covariance[designs], np.ones((len(designs), 1, 25))], axis=1)
-    return (1 - (np.linalg.solve(bordered, sides) * sides).sum(axis=1)).max(axis=1)
 
 
 def check(design: np.ndarray, rho: float, options: argparse.Namespace) -> dict[str, float]:
@@ -67,14 +45,14 @@ def main() -> None:
     parser.add_argument("--trend", choices=("constant", "known"), default="constant")
     options = parser.parse_args()
     warnings.simplefilter("ignore", gnd.GeoNetDesignWarning)
-    designs = distinct_designs()
+    designs = design_classes()[0]
     places = np.linspace(0, len(designs) - 1, options.designs).round().astype(int)
     print(
         f"Rank correlation of each criterion with its true value: {len(places)} designs, {options.fields} fields\n"
     )
     print("rho   CP: ours  paper   EK: ours  paper   true place of the CP-best design: ours  paper")
     for rho, (paper_cp, paper_ek, paper_place) in PAPER.items():
-        chosen = designs[np.argsort(largest_variance(designs, rho).round(10), kind="stable")[places]]
+        chosen = designs[np.argsort(scores("K", rho), kind="stable")[places]]
         table = pd.DataFrame([check(design, rho, options) for design in chosen])
         ranks = table.round({"B": 9, "EK": 9}).rank()
         cp, ek = ranks["B"].corr(ranks["M"]), ranks["EK"].corr(ranks["true EK"])

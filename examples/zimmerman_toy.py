@@ -58,6 +58,8 @@ FIGURE_5 = (19, 31, 71, 73, 76, 77, 80, 81, 89)
 CASES = (
     Case("Fig. 1: K", "K", (22, 24)),
     Case("Fig. 1: K, planar mean", "K", (65,), planar=True),
+    Case("Text: K, nugget 50 %", "K", (22,), 0.5),
+    Case("Text: K, planar mean, nugget 50 %", "K", (), 0.5, planar=True),
     Case("Fig. 3: CP", "CP", (34, 62, 64, 66, 71, 72)),
     Case("Fig. 4: CP, nugget 0", "CP", (21, 30, 87), 0.0),
     Case("Fig. 5: CP, nugget 50 %", "CP", FIGURE_5, 0.5),
@@ -135,7 +137,7 @@ def print_changes(case: Case, designs: dict[int, np.ndarray]) -> None:
         for label, found in parts.items()
         if found
     )
-    print(f"{case.title}\n  " + "\n  ".join(listed))
+    print(f"{case.title}\n  " + ("\n  ".join(listed) or "none, as in the paper"))
 
 
 def draw(found: dict[Case, dict[int, np.ndarray]]) -> Figure:

@@ -1,0 +1,60 @@
+"""The example scripts, run as a user would."""
+
+import runpy
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.conftest import ROOT
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+
+    def printed(script, *arguments):
+        monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+        return " ".join(capsys.readouterr().out.split())
+
+    return printed
+
+
+def test_nadp_fits_and_ranks_the_eleven_candidates(run, shared_data):
+    printed = run("nadp.py", shared_data / "nadp" / "ntn_1983.csv")
+    assert printed.startswith("58 of")
+    assert "-94.7826" in printed
+    assert "Of 11 candidates" in printed
+
+
+def test_the_simulation_sets_its_correlations_beside_the_papers(run):
+    last_row = run("zimmerman_simulation.py", "--designs", 8, "--fields", 300).split()[-7:]
+    rho, _, paper_cp, our_ek, paper_ek = map(float, last_row[:5])
+    assert (rho, paper_cp, paper_ek) == (0.8, 0.50, 0.97)
+    assert our_ek > 0.8
+
+
+def test_the_acid_study_sets_the_papers_winners_beside_ours(run):
+    printed = run("acid_deposition.py")
+    assert printed.count("CP paper Charleston ours Charleston agrees") == 3
+    assert all(
+        f"K paper Charlottesville ours {city} differs" in printed
+        for city in ("Jefferson City", "Minneapolis", "Trenton")
+    )
+    assert (
+        printed.partition("range 250 mi")[2].partition("range 300 mi")[0].count("ours Minneapolis agrees")
+        == 3
+    )
+
+
+@pytest.mark.parametrize("script", ["cabannes_satellites.py", "fedorov_components.py"])
+def test_a_script_draws_its_figures(run, tmp_path, script):
+    assert run(script)
+    assert min(picture.stat().st_size for picture in tmp_path.rglob("*.png")) > 10_000
+
+
+def test_the_ozone_study_writes_an_allocation_of_40_samples(run, tmp_path):
+    run("ozone_allocation.py", tmp_path / "ozone")
+    assert pd.read_csv(tmp_path / "ozone/allocation.csv").observations.sum() == 40
