@@ -28,9 +28,9 @@ class ResultFigure(Figure):
     def __init__(self, width: float, height: float, specs: Sequence[Map | Chart] = ()) -> None:
         # Maps have fixed margins, so that a pair lines up exactly. Only charts need theirs worked out.
         charts = any(isinstance(spec, Chart) for spec in specs)
-        layout = ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.06, hspace=0, wspace=0) if charts else "none"
+        layout = ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.06, hspace=0, wspace=0)
         super().__init__(figsize=(width, height), facecolor="white")
-        self.set_layout_engine(layout)
+        self.set_layout_engine(layout if charts else "none")
         FigureCanvasAgg(self)
 
     def png(self, dpi: float) -> bytes:

@@ -20,7 +20,7 @@ _HELP = """Run this once, before the other algorithms, and again to upgrade.
 geonetdesign cannot live in QGIS's own Python, because the two bring different copies of GDAL and PROJ. This \
 makes a separate Python environment, installs geonetdesign there from the wheel file or the URL that you give, \
 and tells the other algorithms where it is. QGIS itself is not changed.
-pip downloads the libraries that geonetdesign needs, which take about 700 MB once installed. For a computer \
+pip downloads the libraries that geonetdesign needs, which take about 900 MB once installed. For a computer \
 without a network, give a folder that holds their wheels."""
 
 

@@ -193,3 +193,12 @@ def test_a_notebook_gets_a_picture_and_the_settings_are_untouched():
 def test_pyplot_is_never_imported():
     script = "import sys, geonetdesign.writers.figures; print('matplotlib.pyplot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_a_few_extreme_cells_do_not_flatten_the_colours_and_the_bar_says_so():
+    values = np.linspace(0, 1, 900).reshape(30, 30)
+    values[0, 0] = 50
+    axes = drawn(mapped({}, {"variance": surface(values, Affine.identity())}, [Map("", "variance")])).axes[0]
+    [bar] = axes.child_axes
+    assert bar.get_ylim()[1] == pytest.approx(0.98, abs=0.01)
+    assert len(bar.patches) == 1  # The arrowhead.

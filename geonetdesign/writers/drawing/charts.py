@@ -109,7 +109,7 @@ def _bars(axes: Axes, chart: Chart, index: int, x: np.ndarray, y: np.ndarray, si
     if len(x) * len(siblings) <= (_MOST_NAMES if sideways else 12):
         figures = ["" if np.isnan(value) else show_number(float(f"{value:.3g}")) for value in y]
         axes.bar_label(bars, figures, padding=2, **lettering(SMALL - 0.5, FAINT))
-        axes.margins(**{"x" if sideways else "y": 0.12})
+        (axes.set_xmargin if sideways else axes.set_ymargin)(0.12)
     return bars[0] if len(bars) else axes.plot([], [], color=colour)[0]
 
 

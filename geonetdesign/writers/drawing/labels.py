@@ -63,7 +63,7 @@ class Labels(Artist):
         for label, text, anchor in zip(self._labels, self._texts, anchors, strict=True):
             for words in filter(None, (label.text, label.short)):
                 text.set(text=drawable(words, 26), position=(0, 0), visible=True)
-                size = text.get_window_extent(renderer).size / point
+                size = np.asarray(text.get_window_extent(renderer).size) / point
                 box = _best_box(anchor, size, label.clearance, frame, taken, anchors, symbols)
                 if box is not None:
                     taken.append(box.padded(1))

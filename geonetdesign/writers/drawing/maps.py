@@ -78,9 +78,14 @@ def _background(axes: Axes, view: View, name: str | None, symbols: Symbols) -> S
     if not len(finite):
         return None
     low, high = float(finite.min()), float(finite.max())
+    # A few extreme cells at the region's edge would otherwise leave the rest of the map one colour.
+    usual = float(np.quantile(finite, 0.98))
+    capped = len(finite) >= 500 and low < usual < (low + high) / 2
+    high = usual if capped else high
     if high - low <= 1e-7 * abs(high):
         low, high = low - (0.05 * abs(low)), high + (0.05 * abs(high) or 1.0)
     scale = ScalarMappable(Normalize(low, high), colour_ramp(name))
+    scale.get_cmap().colorbar_extend = "max" if capped else False  # type: ignore[assignment]
     if name not in view.content.rasters:
         symbols.add_targets(values, scale)
         return scale

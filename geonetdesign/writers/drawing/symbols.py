@@ -81,8 +81,8 @@ class Symbols:
             rows = np.random.default_rng(0).choice(rows, _MOST_TARGETS, replace=False)
         rows = rows[np.argsort(values[rows])]
         size = float(np.clip(330 / np.sqrt(max(len(rows), 1)), 2.4, 10))
-        self._axes.scatter(
-            *self._view.layer("targets")[rows].T,
+        self._scatter(
+            self._view.layer("targets")[rows],
             s=size**2,
             c=scale.to_rgba(values[rows]),
             marker="s",
@@ -126,8 +126,8 @@ class Symbols:
             return
         best = np.argsort(ranks, kind="stable")[: len(xy) if len(xy) <= _MOST_CANDIDATES else _BEST_OF_MANY]
         ramp, size = colour_ramp("rank"), _shrunk(6.0, 2 * len(best))
-        self._axes.scatter(
-            *xy[best[::-1]].T,
+        self._scatter(
+            xy[best[::-1]],
             s=size**2,
             c=ramp(np.linspace(0, 1, len(best))[::-1]),
             marker="D",
@@ -155,9 +155,9 @@ class Symbols:
             )
         if not len(used):
             return
-        sizes = _shrunk(22.0, 4 * len(used)) * np.sqrt(weights[used] / weights[used[0]])
+        sizes = _shrunk(16.0, 4 * len(used)) * np.sqrt(weights[used] / weights[used[0]])
         colour = palette.ALLOCATION
-        self._axes.scatter(*xy[used].T, s=sizes**2, c=colour, alpha=0.8, edgecolors="white", zorder=5)
+        self._scatter(xy[used], s=sizes**2, c=colour, alpha=0.8, edgecolors="white", zorder=5)
         self._key("Share of the effort, by area", marker="o", markersize=9, color=colour, markeredgewidth=0)
         self.points.append(xy[used])
         top = used[:_MOST_LABELS]
@@ -184,7 +184,7 @@ class Symbols:
             self._dots(xy[~known], "No value", "o", size / 2, "white", edge=FAINT, zorder=3)
         rows = np.flatnonzero(known)[np.argsort(np.abs(values[known]), kind="stable")]
         colours = scale.to_rgba(values[rows])
-        self._axes.scatter(*xy[rows].T, s=size**2, c=colours, edgecolors=INK, linewidths=size / 16, zorder=5)
+        self._scatter(xy[rows], s=size**2, c=colours, edgecolors=INK, linewidths=size / 16, zorder=5)
         text = "Station" if name == "sites" else name.capitalize().removesuffix("s")
         self._key(text, marker="o", markersize=6, color=scale.get_cmap()(0.7), markeredgecolor=INK)
         self.points.append(xy)
@@ -199,6 +199,9 @@ class Symbols:
         self._axes.plot(*xy.T, linestyle="none", markersize=size, markeredgewidth=rim, zorder=zorder, **style)
         self._key(text, markersize=float(np.clip(size, 5, 12)), markeredgewidth=0.6, **style)
         self.points.append(xy)
+
+    def _scatter(self, xy: Array, **style: Any) -> None:
+        self._axes.scatter(xy[:, 0], xy[:, 1], **style)
 
     def _key(self, text: str, **style: Any) -> None:
         self.entries.append((Line2D([], [], linestyle="none", **style), text))

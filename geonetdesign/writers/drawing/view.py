@@ -45,7 +45,7 @@ class View:
         self.content = content
         frames = [layer.frame for layer in content.layers.values()]
         grid = next((surface.grid for surface in content.rasters.values()), None)
-        self.working: CRS | None = frames[0].crs if frames else grid and grid.crs
+        self.working: CRS | None = frames[0].crs if frames else None if grid is None else grid.crs
         self._written = {
             name: _coordinates(layer.frame.geometry.array, outline=name == "region")
             for name, layer in content.layers.items()
