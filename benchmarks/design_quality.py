@@ -85,7 +85,7 @@ class Case:
     def rivals(self, seconds):
         took, rows = timed(self.coverage)
         self.show("k-means", took, self.problem.evaluate(self.cells[rows])[self.criterion])
-        self.show("greedy", *self.ours(method="greedy"))
+        self.show("greedy", *self.ours(method="greedy", time_limit=min(seconds, 15)))
         moves, value = self.plain_annealing(seconds)
         self.show(f"plain annealing, {moves:,} moves", seconds, value)
         return value

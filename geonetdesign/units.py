@@ -87,4 +87,4 @@ def _parse_text(text: str, what: str) -> Length:
         raise InputError(
             f"The {what} {text!r} has the unknown unit {word!r}. Use one of {', '.join(METRES_PER_UNIT)}."
         )
-    return Length(float(number), _UNITS.get(word))
+    return Length(float(number), _UNITS.get(word or ""))

@@ -157,6 +157,6 @@ def _covering(study: Study, grid: RasterGrid) -> Iterator[TargetBlock]:
     rows, columns = np.indices((grid.height, grid.width)).reshape(2, -1) + 0.5
     cell, west, north = grid.transform.a, grid.transform.c, grid.transform.f
     places = study.locate(np.column_stack([west + cell * columns, north - cell * rows]))
-    known = np.isfinite(places.covariates).all(axis=1) & np.isfinite(places.position).all(axis=1)
+    known = np.asarray(np.isfinite(np.hstack([places.covariates, places.position])).all(axis=1))
     if known.any():
         yield TargetBlock(places[known], np.ones(known.sum()), known.reshape(grid.height, grid.width))

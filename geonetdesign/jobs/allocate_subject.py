@@ -56,7 +56,7 @@ def require_room(count: int) -> None:
 def require_noise(error_variance: Array, names: Sequence[str]) -> None:
     exact = np.flatnonzero(error_variance <= 0)
     if len(exact):
-        where = "" if len(exact) == len(names) else f" at {name_some(names[row] for row in exact)}"
+        where = "" if len(exact) == len(names) else f" at {name_some(names[row] for row in exact.tolist())}"
         raise InputError(
             f"The error variance is {error_variance[exact[0]]:g}{where}, but sharing observations needs one above "
             "0: without noise a second observation adds nothing. Give --error-variance, or use design."

@@ -76,7 +76,7 @@ def _moved(study: Study, rows: Indices, azimuths: Array, length: float) -> Array
     ends = position[:, None] + steps_towards(study.metric, position, azimuths, length)
     ends = ends.reshape(-1, position.shape[1])
     if not study.metric.spherical:
-        return np.linalg.solve(space.position(np.eye(2)).T, ends.T).T
+        return np.linalg.solve(space.position(np.eye(2)).T, ends.T).T.astype(float)
     x, y, z = ends.T
     degrees = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
     return space.project(degrees, study.crs if space.geographic else geographic_base(study.crs))

@@ -113,7 +113,8 @@ class Scenario:
             return
         names = self.study.network.names
         described = {
-            group: " = ".join(names[row] for row in np.flatnonzero(self.groups == group)) for group in shared
+            group: " = ".join(names[row] for row in np.flatnonzero(self.groups == group).tolist())
+            for group in shared
         }
         differing = ~np.isclose(self._rows.basis, self.stations.basis[self.groups], atol=1e-4).all(axis=1)
         if differing.any():

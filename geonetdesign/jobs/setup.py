@@ -105,7 +105,9 @@ def require_whole(value: object, what: str, least: int) -> int:
 
 
 def _models(model: Models | None) -> list[Model]:
-    listed = model if isinstance(model, list | tuple) else [Model() if model is None else model]
+    listed: Sequence[Any] = (
+        model if isinstance(model, list | tuple) else [Model() if model is None else model]
+    )
     if not listed or not all(isinstance(each, Model | str | os.PathLike) for each in listed):
         raise ModelError(
             f"The model is {model!r}. Give a Model, the path of a model.json, or a list of those."

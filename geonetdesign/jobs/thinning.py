@@ -67,7 +67,7 @@ def edge_cells(setting: Setting, stride: int) -> TargetBlock:
         padded[0] &= first_row > 0
         padded[-1] &= first_row + len(valid) < setting.targets.size // valid.shape[1]
         beside, vertical = ~(padded[1:-1, :-2] & padded[1:-1, 2:]), ~(padded[:-2, 1:-1] & padded[2:, 1:-1])
-        rows, columns = np.indices(valid.shape, sparse=True)
+        rows, columns = np.arange(len(valid))[:, None], np.arange(valid.shape[1])
         on_row, on_column = (rows + first_row) % stride == 0, columns % stride == 0
         return np.flatnonzero((counted & (beside & (vertical | on_row) | vertical & on_column))[valid])
 

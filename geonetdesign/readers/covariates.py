@@ -176,7 +176,7 @@ def read_covariates(
         else:
             items[text] = _column_covariate(text, text in listed, frames)
     known = {*items, *(item.raster.band.name for item in items.values() if item.raster is not None)}
-    if alone := [source for source in dict.fromkeys(map(os.fspath, categorical)) if source not in known]:
+    if alone := [source for source in dict.fromkeys(categorical) if os.fspath(source) not in known]:
         return read_covariates([*given, *alone], categorical, frames, shelf)
     return Covariates(tuple(items.values()))
 

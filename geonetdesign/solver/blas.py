@@ -5,6 +5,7 @@ function pointers that SciPy exports for Cython.
 """
 
 import ctypes
+from collections.abc import Callable
 
 import numpy as np
 from numba.extending import get_cython_function_address
@@ -12,7 +13,7 @@ from numba.extending import get_cython_function_address
 from geonetdesign.arrays import Array
 
 
-def _routine(name: str, arguments: int) -> "ctypes._CFuncPtr":
+def _routine(name: str, arguments: int) -> Callable[..., None]:
     address = get_cython_function_address("scipy.linalg.cython_blas", name)
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
 

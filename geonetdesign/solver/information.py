@@ -102,7 +102,7 @@ def _whiten(kriging: Kriging, rows: Array) -> Array:
 def invert_information(information: Array) -> tuple[Array, Array]:
     """B and ln det B for a stack of information matrices; 0 and infinity for singular ones."""
     diagonal = np.diagonal(information, axis1=-2, axis2=-1)
-    informed = (diagonal > _NEGLIGIBLE_INFORMATION).all(axis=-1)
+    informed = np.asarray((diagonal > _NEGLIGIBLE_INFORMATION).all(axis=-1))
     root = np.sqrt(np.where(informed[..., None], diagonal, 1.0))
     scale = root[..., :, None] * root[..., None, :]
     values, vectors = np.linalg.eigh(information / scale)

@@ -5,7 +5,7 @@ holds it. All the distant stations together then act as about a hundred, and the
 is applied to those series once a patch instead of once a target.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -39,7 +39,7 @@ def compresses(kriging: Kriging) -> bool:
     return len(kriging.sites) >= FEWEST_STATIONS and not kriging.covariance.family.compact
 
 
-def tasks(kriging: Kriging, position: Array) -> list[slice] | list[Indices]:
+def tasks(kriging: Kriging, position: Array) -> Sequence[slice | Indices]:
     """The rows to hand to each worker: compact neighbourhoods where that helps, else runs."""
     if not compresses(kriging) or not len(position):
         return blocks(len(position), kriging.task_size)

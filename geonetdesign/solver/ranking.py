@@ -124,7 +124,7 @@ def _variance_sums(kriging: Kriging, tiles: list[tuple[Projection, Array]], cand
     for tile, weights in tiles:
         covariance = kriging.error_covariance(tile, projected)
         squares += weights @ np.square(covariance, out=covariance)
-        present += weights @ tile.variance
+        present += float(weights @ tile.variance)
     return present - squares * kriging.novelty(projected)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
 
@@ -107,7 +108,7 @@ def _storable_values(column: pd.Series) -> pd.Series:
 
 
 def _storable_cell(cell: Any) -> Any:
-    if isinstance(cell, list | tuple | dict) or getattr(cell, "ndim", 0):
+    if isinstance(cell, list | tuple | dict) or np.ndim(cell) > 0:
         return json.dumps(cell.tolist() if hasattr(cell, "tolist") else cell, default=str, ensure_ascii=False)
     return cell.hex() if isinstance(cell, bytes) else cell
 

@@ -51,7 +51,7 @@ def valid_matrix(matrix: Array, names: Sequence[str], what: str) -> Array:
 
 def _require_symmetric(matrix: Array, scaled: Array, names: Sequence[str], what: str) -> None:
     difference = scaled - scaled.T
-    row, column = sorted(np.unravel_index(difference.argmax(), matrix.shape))
+    row, column = sorted(map(int, np.unravel_index(difference.argmax(), matrix.shape)))
     if difference.max() > _PRINTING:
         raise InputError(
             f"{what} is not symmetric: entry ({names[row]}, {names[column]}) is {matrix[row, column]:.10g}, but "

@@ -41,7 +41,9 @@ class SmoothedMaximum(WeightedVariance):
         return float(importance @ state.target_variance - moved @ moved / (2 * self.penalty))
 
     def add_penalty_curvature(self, matrix: Array, posterior: Posterior, rows: Indices, scale: Array) -> None:
-        _add_scatter(matrix, posterior, rows, scale, self.penalty * (self.importance(posterior) > 0))
+        _add_scatter(
+            matrix, posterior, rows, scale, np.where(self.importance(posterior) > 0, self.penalty, 0.0)
+        )
 
 
 @dataclass(frozen=True)

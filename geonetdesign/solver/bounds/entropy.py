@@ -20,7 +20,7 @@ def entropy_bounds(residual: Residual, count: int, effort: Effort) -> dict[str, 
     size, kept = len(residual), -residual.kept.log_determinant
     if count == 0 or count > size:
         return {"no choice": kept} if count == 0 else {}
-    eigenvalues = np.linalg.eigvalsh(residual.covariance)[::-1]
+    eigenvalues = np.linalg.eigvalsh(residual.covariance)[::-1].astype(float)
     leading = np.maximum(eigenvalues[:count], 0.0) + size * 1e-15 * residual.sill
     bounds = {
         "eigenvalues": kept - np.log(leading).sum(),

@@ -1,7 +1,7 @@
 """Bounds on the mean and the largest kriging variance."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -118,7 +118,7 @@ def max_variance_bounds(
 
 
 def _relax(
-    stages: list[Callable[[Array], Tangent]],
+    stages: Sequence[Callable[[Array], Tangent]],
     residual: Residual,
     columns: Array,
     count: int,
@@ -148,10 +148,10 @@ def _summed_columns(residual: Residual, sites: Sites, shares: Array) -> tuple[fl
     present, columns = 0.0, np.zeros((len(residual) + residual.basis.shape[1], 0))
     for block in blocks(len(sites), max(4096, 2 * len(columns))):
         variance, more = residual.towards(sites[block])
-        present += shares[block] @ variance
+        present += float(shares[block] @ variance)
         columns = np.hstack([columns, more * np.sqrt(shares[block])])
         if columns.shape[1] > len(columns):
-            columns = np.linalg.qr(columns.T, mode="r").T
+            columns = np.transpose(np.linalg.qr(columns.T, mode="r"))
     return present, columns
 
 

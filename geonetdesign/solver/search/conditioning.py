@@ -48,7 +48,7 @@ class Conditioned:
         self._whitener = factor.whitener
         slopes = covariance.derivatives(stations.position, stations.position) if derivatives else []
         self._slopes = list(executor.map(_whiten_both_sides, (self._whitener,), slopes))
-        self.log_determinant = {(): factor.log_determinant}
+        self.log_determinant: dict[tuple[int, ...], float] = {(): factor.log_determinant}
         """The components of ln det S that criteria read."""
         for i, j in monomials(self.parameters)[1 + self.parameters :]:
             self.log_determinant[i, j] = -float(np.vdot(self._slopes[i], self._slopes[j])) / (1 + (i == j))

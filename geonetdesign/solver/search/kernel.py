@@ -25,7 +25,8 @@ def _note(function: Function) -> None:
 def kernel(function: Function) -> Function:
     """A function that only compiled code calls."""
     _note(function)
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_LEAN)(function))
+    options = _LEAN | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def step(function: Function) -> Function:

@@ -9,6 +9,7 @@ import numpy as np
 from geonetdesign.arrays import Indices
 from geonetdesign.choices import METHODS, choose
 from geonetdesign.errors import InputError
+from geonetdesign.solver.criteria import CRITERIA, EmpiricalVariance
 from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.search.annealing import anneal
 from geonetdesign.solver.search.exchange import descend, sweep_seconds
@@ -28,6 +29,8 @@ _GREEDY, _GREEDY_START, _ORDERING = 60.0, 0.5, 20.0
 _POLISH, _PLAIN_EXCHANGE = 2.0, 10.0
 _CHEAP_CHECK = 0.3
 _RANDOM_STARTS = 20
+_LARGE_DESIGN, _MANY_OPTIONS = 10, 500
+_LAYOUT_SHARE = 0.3
 _PREPARING = "Preparing the search (slow only the first time)"
 _NOTHING = np.zeros(0, dtype=np.intp)
 
@@ -112,6 +115,7 @@ def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> boo
         descend(run, run.clock.allow(_PLAIN_EXCHANGE, 0.5))
     with run.clock.paused():
         warm_walking()
+    _offer_plain_kriging_design(run)
     polishing = 3 * polish <= run.clock.allow(_POLISH, 0.1)
     anneal(run, heated=method == "annealing", reserve=2 * polish * polishing + effort.single())
     if polishing:
@@ -125,7 +129,7 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
     if method != "greedy" or len(partial) == effort.size or effort.single() < _CHEAP_CHECK:
         spread = build(run, partial, witness, 0.0)
         run.record = math.inf, np.sort(spread)
-    crowded = effort.stations > 2 * effort.size and run.sampler.count > 500
+    crowded = effort.stations > 2 * effort.size and run.sampler.count > _MANY_OPTIONS
     if (
         crowded
         and isinstance(scorer, FastScorer)
@@ -145,6 +149,30 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
             break
         if (other := try_to_complete(run.rules, _NOTHING, run.rng, 3)) is not None:
             run.offer(other)
+
+
+def _offer_plain_kriging_design(run: Run) -> None:
+    """A large empirical design is a kriging design with a few close pairs, and that is far quicker to lay out."""
+    task, effort = run.scorer.task, run.scorer.effort
+    large = (
+        effort.size >= _LARGE_DESIGN
+        and run.sampler.count > _MANY_OPTIONS
+        and effort.stations <= 2 * effort.size
+    )
+    if not (large and isinstance(task.criterion, EmpiricalVariance)) or run.clock.is_up():
+        return
+    plain = replace(task, criterion=CRITERIA["max-variance" if task.criterion.maximum else "mean-variance"])
+    scorer, clock = (
+        scorer_for(plain, run.executor),
+        Clock(_LAYOUT_SHARE * run.clock.left if run.clock.limited else None),
+    )
+    layout = Run(
+        scorer, ChangeSampler(scorer, run.rules), run.executor, clock, run.seed, (math.inf, run.best)
+    )
+    try:
+        anneal(layout, heated=True, reserve=0.0)
+    finally:
+        run.offer(layout.best)
 
 
 def _final_value(task: SearchTask, run: Run | None, design: Indices) -> float:

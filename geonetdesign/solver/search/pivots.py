@@ -198,9 +198,9 @@ def solve(tables: Tables, system: System, model: int, count: int) -> bool:
             system.log_determinant[side, model, part] = tables.log_determinant[model, part]
             system.signs[model, side] = 0.0
             assign(system.variance[side, model, part], tables.variance[model, part])
-    for step in range(2 * count + tables.terms):
-        slot = step % count if step < 2 * count else system.size + 1 + step - 2 * count
-        if (system.members[slot] < tables.sites) == (step < count):
+    for turn in range(2 * count + tables.terms):
+        slot = turn % count if turn < 2 * count else system.size + 1 + turn - 2 * count
+        if (system.members[slot] < tables.sites) == (turn < count):
             if not enter(tables, system, model, slot):
                 return False
             try_targets(tables, system, model, ZERO, tables.variance.shape[2])

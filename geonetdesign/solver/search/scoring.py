@@ -154,7 +154,7 @@ class FastScorer(Scorer):
         values = np.empty(self.weights.shape)
         changes, local = np.unique(design, return_inverse=True)
         for model in range(len(self.models)):
-            for lot in blocks(values.shape[1], _TARGETS_PER_TASK):
+            for lot in blocks(len(values[model]), _TARGETS_PER_TASK):
                 rows, weights = padded(np.arange(lot.start, lot.stop), self.weights[model, None, lot], LANES)
                 one = self.models[model]
                 tables = tabulate([one], self.task.criterion, changes, [[one.targets(rows)]], weights)
