@@ -41,7 +41,8 @@ def design_content(
             for row, xy in enumerate(found.added.xy)
         ],
         removed=[
-            study.network.names[row] for row in np.flatnonzero(np.isin(setting.primary.groups, found.removed))
+            study.network.names[row]
+            for row in np.flatnonzero(np.isin(setting.primary.groups, found.removed)).tolist()
         ],
         cost=None if costs is None else costs.sum(),
         curve=curve,

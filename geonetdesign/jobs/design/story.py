@@ -101,15 +101,16 @@ def _search_note(arena: Arena, outcome: Outcome) -> str:
 def _bound_note(found: Assessment, bound: Bound, constrained: bool) -> list[str]:
     if bound.value is None:
         return [bound.reason] if bound.reason else []
-    gap, allowed = max(found.after - bound.value, 0.0), ""
+    gap = max(found.after - bound.value, 0.0)
     if bound.method == ENUMERATION:
-        within, allowed = "0 %", " under the constraints" if constrained else ""
-    elif found.criterion.name == "entropy" or bound.value <= 0:
+        allowed = " under the constraints" if constrained else ""
+        return [f"No design of this size from these candidates can go below {number(bound.value)}{allowed}."]
+    if found.criterion.name == "entropy" or bound.value <= 0:
         within = number(gap, 3)
     else:
         within = percent(100 * gap / bound.value)
     return [
-        f"No design of this size from these candidates can go below {number(bound.value)}{allowed}; this one is "
+        f"No design of this size from these candidates can go below {number(bound.value)}; this one is "
         f"within {within}."
     ]
 
@@ -185,7 +186,7 @@ def _charts(
     known = np.flatnonzero(np.isfinite(gains))
     if len(known) > 1:
         few = len(names) <= _MOST_BARS
-        where = [f"{row + 1}. {names[row]}" for row in known] if few else known + 1.0
+        where = [f"{row + 1}. {names[row]}" for row in known] if few else (known + 1).tolist()
         bars = Series(name, where, gains[known], "bars")
         charts.append(Chart("What each added site gains", "Build order", f"Fall in {name} (%)", [bars]))
     return charts
