@@ -52,9 +52,9 @@ class Problem:
     Examples
     --------
     >>> model = Model("exponential", partial_sill=1, range=100)
-    >>> problem = Problem(model, network=[[0, 0], [100, 0]], targets=[[50, 0], [50, 80], [60, 90]])
+    >>> problem = Problem(model, network=[[0, 0], [100, 0]], targets=[[50, 80], [50, 90], [50, 100]])
     >>> problem.rank("mean-variance").candidates.geometry.iloc[0].wkt
-    'POINT (50 80)'
+    'POINT (50 90)'
     """
 
     def __init__(

@@ -27,9 +27,10 @@ def allocation_story(
     observed = np.count_nonzero(outcome.counts)
     fitted = subject.geography.setting.fitted if subject.geography else None
     method = "Newton's method" if request.method == "newton" else "Fedorov's exchange"
+    which = "all" if observed == len(subject.names) else f"{observed:,} of the"
     return Story(
         title="How to share the observations",
-        headline=f"Share the {counted(request.observations, 'observation')} among {observed:,} of the "
+        headline=f"Share the {counted(request.observations, 'observation')} among {which} "
         f"{counted(len(subject.names), subject.noun)}: that {_effect(request, outcome)}.",
         notes=_notes(subject, request, outcome, maps),
         figures=_figures(subject, request.criterion, outcome, maps, layers, order),

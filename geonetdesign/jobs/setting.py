@@ -130,7 +130,11 @@ class Setting:
         lengths = (
             self.study.show_length(size, like) for size in (covariance.range, covariance.practical_range)
         )
-        facts = {"Network": counted(len(self.study.network), "station"), **describe_model(model, *lengths)}
+        stations = len(self.study.network)
+        facts = {
+            "Network": counted(stations, "station") if stations else "none yet",
+            **describe_model(model, *lengths),
+        }
         if self.fitted is not None:
             facts["Model"] += f"; fitted to {self.options['value']}"
         if len(self.scenarios) > 1:

@@ -1,6 +1,7 @@
 """Numbers and models in words, the same in every result."""
 
 import math
+from pathlib import PurePath
 
 from geonetdesign.model.spec import Model
 from geonetdesign.solver.criteria import Criterion, PredictionCriterion
@@ -73,6 +74,8 @@ def describe_model(model: Model, shown_range: str, practical_range: str) -> dict
         parts.append("major axis at {:.4g}°, ratio {:.3g}".format(*model.anisotropy))
     if model.transform:
         parts.append("on the logarithmic scale")
-    covariates = ", ".join(dict.fromkeys([*model.covariates, *model.categorical]))
+    covariates = ", ".join(
+        PurePath(name).name for name in dict.fromkeys([*model.covariates, *model.categorical])
+    )
     trend = "known mean" if model.trend == "known" else model.trend
     return {"Model": ", ".join(parts), "Trend": f"{trend}, with {covariates}" if covariates else trend}

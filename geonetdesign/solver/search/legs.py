@@ -17,7 +17,7 @@ from geonetdesign.solver.search.walkers import FastWalker, PlainWalker, Walker
 
 _BATCH_SECONDS = 0.01
 _BATCHES_PER_CYCLE = 6
-_FEWEST_MOVES = 4
+_FEWEST_MOVES, _MOST_MOVES = 4, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Arrival:
 
 def _walker(course: Course, leg: Leg, risk: Array | None, rng: np.random.Generator) -> Walker:
     (start, end), design = leg.phases, leg.chain.design
-    fine = (start % 1 + end - math.floor(start)) / 2 > FINE or end >= math.floor(start) + 1
+    fine = bool((start % 1 + end - math.floor(start)) / 2 > FINE or end >= math.floor(start) + 1)
     changes = course.sampler.around(design, course.neighbours[fine], course.changes[fine], rng)
     if course.targets is not None and isinstance(course.scorer, FastScorer):
         walker = FastWalker(
@@ -96,5 +96,5 @@ def run_leg(course: Course, leg: Leg) -> Arrival:
         gauge = gauge.after(moves, rescale=phase % 1 < FINE or not gauge.stride)
         took = time.monotonic() - began - spent if course.timed else nominal
         spent += took
-        count = int(np.clip(count * batch / max(took, 1e-6), _FEWEST_MOVES, 8 * count))
+        count = int(np.clip(count * batch / max(took, 1e-6), _FEWEST_MOVES, min(8 * count, _MOST_MOVES)))
     return Arrival(Chain(walker.design, gauge, risk), walker.best, walker.score_of_best())

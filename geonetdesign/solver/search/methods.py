@@ -50,13 +50,14 @@ def search(
     KeyboardInterrupt ends the search and gives the best design so far.
     """
     method = choose(method, METHODS, "method")
-    executor.progress(_PREPARING, 0, 1)
-    warm_scoring()
-    executor.progress(_PREPARING, 1, 1)
-    clock, rules = Clock(time_limit), rules_of(task)
+    rules = rules_of(task)
     partial, witness = _beginning(task, rules, start)
     run, proven = None, False
     try:
+        executor.progress(_PREPARING, 0, 1)
+        warm_scoring()
+        executor.progress(_PREPARING, 1, 1)
+        clock = Clock(time_limit)
         scorer = scorer_for(task, executor)
         run = Run(scorer, ChangeSampler(scorer, rules), executor, clock, seed, (math.inf, np.sort(witness)))
         method = _choose_method(run, method)
