@@ -23,6 +23,7 @@ _TARGETS_PER_LOT = 2048
 # The targets that a site affects, as a multiple of its own share of them.
 _SHARES_AFFECTED = 6
 _COMMITS_PER_SOLVE = 2000
+_PLANNING_SECONDS = 1e-5
 
 
 class Walker(ABC):
@@ -110,7 +111,7 @@ class PlainWalker(Walker):
         return self._scorer.effort.single()
 
     def walk(self, moves: Moves, squarings: int) -> float:
-        known = len(self._known)
+        scored = 0
         moves.rise.fill(np.nan)
         for move, slot in enumerate(moves.slot):
             change, second, mend = plan_move(self._rules, moves, self._neighbours, self._design, move)
@@ -120,16 +121,14 @@ class PlainWalker(Walker):
             trial[slot] = change
             if second >= 0:
                 trial[second] = mend
-            energy = self._score(trial)
+            energy, scored = self._score(trial), scored + 1
             moves.rise[move] = energy - self._energy
             if energy < self._energy + moves.allowance[move] or self._energy == math.inf:
                 self._design, self._energy = trial, energy
             if energy < self._least:
                 self._best, self._least = trial.copy(), energy
-        return (
-            self._scorer.effort.batch(len(moves.slot))
-            + (len(self._known) - known) * self._scorer.effort.single()
-        )
+        effort = self._scorer.effort
+        return effort.batch(0) + len(moves.slot) * _PLANNING_SECONDS + scored * effort.single()
 
 
 class FastWalker(Walker):

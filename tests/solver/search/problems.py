@@ -43,7 +43,9 @@ class Problem:
             counts = np.vstack([given.zones.stations, given.zones.candidates])[rows].sum(axis=0)
             if (counts < given.zones.least).any() or (counts > given.zones.most).any():
                 return False
-        gaps = case.field.distance(case.xy[rows], case.xy[rows]) if given.min_spacing else None
+        # Spacing is over the ground, even where a smooth covariance measures chords.
+        ground = replace(case.field, family="exponential")
+        gaps = ground.distance(case.xy[rows], case.xy[rows]) if given.min_spacing else None
         new = range(len(rows) - len(added), len(rows))
         return gaps is None or all((gaps[site, :site] >= given.min_spacing).all() for site in new)
 

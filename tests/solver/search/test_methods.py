@@ -224,12 +224,12 @@ def test_a_time_limit_that_has_already_passed_still_gives_a_design(method):
 
 
 def test_a_time_limit_is_used_up_and_not_passed(monkeypatch):
-    """On a clock that ticks five milliseconds whenever it is read."""
-    ticks = iter(np.arange(1, 1e5) / 200)
+    """On a clock that ticks a millisecond whenever it is read."""
+    ticks = iter(np.arange(1, 1e5) / 1000)
     monkeypatch.setattr(run.time, "monotonic", lambda: next(ticks))
     task = plain_problem(easy_case(12, 80), "mean-variance", 0, 12).task
     outcome = search(task, time_limit=0.6)
-    assert outcome.stopped == "time-limit" and 0.5 < next(ticks) < 0.7
+    assert outcome.stopped == "time-limit" and 0.5 < next(ticks) < 0.62
     monkeypatch.undo()
     assert outcome.value < search(task, method="greedy").value
 
