@@ -1,6 +1,6 @@
 """Speed and memory of maps and rankings, as ratios from one run.
 
-python benchmarks/scale.py [maps] [rivals] [patches] [ranking] [big-ranking] [streaming] [start-up]
+python benchmarks/scale.py [maps] [rivals] [patches] [cores] [ranking] [big-ranking] [streaming] [start-up]
 """
 
 import subprocess
@@ -82,7 +82,6 @@ def maps(folder):
         for smoothness in (1.5, 2.5):
             matern = timed(partial(work, covariance="matern", smoothness=smoothness, nugget=0.01), 7)[0]
             report(f"  Matern {smoothness} over exponential", matern / seconds, most=1.5)
-        report("  all cores against one", timed(partial(work, jobs=1), 7)[0] / seconds, least=1.7)
         if stations == 1000:
             factor = np.asfortranarray(
                 np.tril(np.random.default_rng(0).random((stations, stations))) / stations
@@ -111,6 +110,21 @@ def patch_gains(folder):
         (fast, ours), (slow, dense) = timed(work, 2), densely(partial(timed, work))
         note = f"{slow:.2f} s against {fast:.2f} s; within {np.abs(ours.variance - dense.variance).max():.0e}"
         report(f"{stations:,} stations, {side**2:,} cells: patches against dense", slow / fast, note=note)
+
+
+def cores(folder):
+    """Two cores against one on short and long maps, beside the time that one thread spends outside the tiles."""
+    for stations, side in (*SIZES, (1000, 700), (100, 2236)):
+        work = partial(our_map, stations, raster(folder, side))
+        both, one = (timed(partial(work, jobs=jobs), 3)[0] for jobs in (None, 1))
+        fixed = timed(partial(our_map, stations, raster(folder, 2)), 3)[0]
+        note = f"{one:.2f} s against {both:.2f} s, of which {fixed:.2f} s do not depend on the cells"
+        report(
+            f"{stations:,} stations, {side**2:,} cells: all cores against one",
+            one / both,
+            least=1.7,
+            note=note,
+        )
 
 
 def ranking_problem(stations, count, nugget=0.0, jobs=None):
@@ -189,6 +203,7 @@ PARTS = {
     "maps": maps,
     "rivals": other_rivals,
     "patches": patch_gains,
+    "cores": cores,
     "ranking": ranking,
     "big-ranking": big_ranking,
     "streaming": streaming,
