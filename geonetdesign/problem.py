@@ -118,7 +118,7 @@ class Problem:
         """Score every candidate as the one addition to the network. The first criterion orders them."""
         from geonetdesign.jobs.rank import rank
 
-        first = [criterion] if isinstance(criterion, str) else criterion
+        first = criterion if isinstance(criterion, list | tuple) else [str(criterion)]
         return rank(self._setting, [*first, *more], progress)
 
     def map(self, *, progress: Progress | None = None) -> "VarianceMap":

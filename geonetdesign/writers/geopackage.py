@@ -98,11 +98,17 @@ def _storable(name: str, layer: Layer) -> Layer:
 def _storable_values(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
-    if column.dtype.kind in "mc" or isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype):
-        return column.astype(str).where(column.notna())
+    kind = pd.api.types.infer_dtype(column)
+    too_long = (
+        kind == "integer"
+        and column.dtype.kind != "i"
+        and any(not -(2**63) <= int(cell) < 2**63 for cell in column.dropna())
+    )
+    if too_long or column.dtype.kind in "mc" or isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype):
+        return column.astype(object).map(str, na_action="ignore").where(column.notna())
     if column.dtype != object:
         return column
-    if pd.api.types.infer_dtype(column) in ("integer", "boolean", "floating", "mixed-integer-float"):
+    if kind in ("integer", "boolean", "floating", "mixed-integer-float"):
         return column.convert_dtypes()
     return column.map(_storable_cell, na_action="ignore").astype(object)
 

@@ -116,6 +116,14 @@ def test_users_columns_survive_two_runs_with_their_values_and_types(tmp_path):
         assert exact.big[0] == str(2**60 + 1)
 
 
+def test_values_that_a_geopackage_has_no_type_for_become_text(tmp_path):
+    odd = {"serial": np.array([1, 2, 2**63 + 5], "uint64"), "tags": [["a"], [1, 2], None]}
+    gnd.Problem(MODEL, network=points(STATIONS, **odd), targets=TARGETS).rank().write(tmp_path, report=False)
+    sites = gpd.read_file(tmp_path / "design.gpkg", layer="sites")
+    assert sites.serial[:3].tolist() == ["1", "2", str(2**63 + 5)] and sites.serial.isna()[3]
+    assert sites.tags[:2].tolist() == ['["a"]', "[1, 2]"]
+
+
 def test_formulas_stay_text_in_a_csv(tmp_path):
     table = pd.DataFrame({"=head": ["=1+1", "@x", "+A1", "-2", "Zoë"], "weight": [-1.5, 0, 1, 2, 3]})
     write(Content(Story("", ""), {}, tables={"allocation": table}), tmp_path)
