@@ -23,7 +23,7 @@ def unpack(path: Path, folder: Path, label: str) -> None:
         _gunzip(path, folder / path.stem, label)
         return
     check_unzipped_size(path, label)
-    with _unpacking(label), zipfile.ZipFile(path) as archive:
+    with unpacking(label), zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             member.filename = member.filename.replace("\\", "/")
             if not member.is_dir():
@@ -32,7 +32,7 @@ def unpack(path: Path, folder: Path, label: str) -> None:
 
 def check_unzipped_size(path: Path, label: str) -> None:
     """Go by the sizes in the zip's index, past which Python's zipfile never reads."""
-    with _unpacking(label), zipfile.ZipFile(path) as archive:
+    with unpacking(label), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     _check_size(sum(member.file_size for member in members), label)
     if len(members) > MOST_MEMBERS:
@@ -43,7 +43,7 @@ def check_unzipped_size(path: Path, label: str) -> None:
 
 
 def _gunzip(path: Path, target: Path, label: str) -> None:
-    with _unpacking(label), gzip.open(path) as packed, target.open("wb") as plain:
+    with unpacking(label), gzip.open(path) as packed, target.open("wb") as plain:
         while block := packed.read(2**20):
             _check_size(plain.tell() + len(block), label)
             plain.write(block)
@@ -58,7 +58,8 @@ def _check_size(size: int, label: str) -> None:
 
 
 @contextmanager
-def _unpacking(label: str) -> Iterator[None]:
+def unpacking(label: str) -> Iterator[None]:
+    """Turn the failures of a damaged or locked archive into our own error."""
     try:
         yield
     except InputError:

@@ -3,22 +3,25 @@
 import datetime
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from geonetdesign.errors import GeoNetDesignError, InputError
-from geonetdesign.readers.archives import check_unzipped_size
+from geonetdesign.readers.archives import check_unzipped_size, unpacking
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet, Stored, check_cell_count, trim
 
 _ZERO_PADDED = re.compile(r"00+")
+_SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 
 
 def read_workbook(path: Path, label: str) -> dict[str, Sheet]:
     """Every sheet that holds anything, by name. Formulas give the values last saved with them."""
     check_unzipped_size(path, label)
+    _check_filled_cells(path, label)
     with _opened(path, label, values=True) as workbook:
         sheets = {sheet.title: list(_rows(sheet, label)) for sheet in workbook.worksheets}
     if any(cell is _UNSAVED for rows in sheets.values() for row in rows for cell in row.cells):
@@ -27,6 +30,17 @@ def read_workbook(path: Path, label: str) -> dict[str, Sheet]:
                 _show_unsaved_formulas(sheets[sheet.title], sheet)
     squared = {name: _squared(rows, label) for name, rows in sheets.items()}
     return {name: Sheet(rows, label) for name, rows in squared.items() if rows}
+
+
+def _check_filled_cells(path: Path, label: str) -> None:
+    """Counting the cells' end tags takes seconds, where parsing that many would take minutes."""
+    with unpacking(label), zipfile.ZipFile(path) as archive:
+        for name in filter(_SHEET.fullmatch, archive.namelist()):
+            count = 0
+            with archive.open(name) as sheet:
+                while block := sheet.read(2**24):
+                    count += block.count(b"</c>") + block.count(b"</x:c>")
+                    check_cell_count(count, label)
 
 
 class _Unsaved(str):

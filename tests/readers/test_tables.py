@@ -153,6 +153,17 @@ def test_the_cell_limit(save, monkeypatch):
         points(save(CLEAN))
 
 
+def test_a_workbook_over_the_cell_limit_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    workbook = openpyxl.Workbook()
+    for row in [["x", "y"], *XY]:
+        workbook.active.append(row)
+    workbook.save(tmp_path / "big.xlsx")
+    monkeypatch.setattr(sheets, "MOST_CELLS", 7)
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(InputError, match="over 7 cells"):
+        points(tmp_path / "big.xlsx")
+
+
 @pytest.mark.parametrize(
     ("headings", "crs"),
     [
