@@ -134,10 +134,6 @@ class DeterminantCriterion(Criterion):
     """The logarithm of a determinant. It takes no notice of the targets."""
 
     @abstractmethod
-    def dimension(self, network: Network) -> int:
-        """The size of the matrix."""
-
-    @abstractmethod
     def score_block(self, network: Network, candidates: Sites) -> Array:
         """`after_adding` for candidates few enough to hold at once."""
 
@@ -159,9 +155,6 @@ class CovarianceParameters(DeterminantCriterion):
     def uses_parameters(self) -> bool:
         return True
 
-    def dimension(self, network: Network) -> int:
-        return len(network.covariance.estimated)
-
     def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
         return network.information.log_determinant
 
@@ -172,9 +165,6 @@ class CovarianceParameters(DeterminantCriterion):
 @dataclass(frozen=True)
 class TrendParameters(DeterminantCriterion):
     """ln det (F'S⁻¹F)⁻¹."""
-
-    def dimension(self, network: Network) -> int:
-        return len(network.trend_whitener)
 
     def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
         return network.trend_log_determinant
@@ -189,9 +179,6 @@ class TrendParameters(DeterminantCriterion):
 @dataclass(frozen=True)
 class Entropy(DeterminantCriterion):
     """−ln det S."""
-
-    def dimension(self, network: Network) -> int:
-        return len(network.sites)
 
     def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
         return -network.log_determinant
