@@ -81,6 +81,13 @@ def is_gap(cell: Any) -> bool:
     return is_missing(cell) if isinstance(cell, str) else pd.isna(cell) is True
 
 
+def first_texts(column: pd.Series) -> list[str]:
+    """Enough of a text column's filled cells to tell what it holds."""
+    if column.dtype.kind != "O":
+        return []
+    return [str(cell).strip() for cell in column.dropna().iloc[:20].tolist() if not is_gap(cell)]
+
+
 def quote_cells(cells: Sequence[Any], rows: Sequence[int], names: Sequence[str]) -> str:
     """The offending cells, each with its row's name."""
     return name_some(f"{str(cells[row])[:60]!r} at {names[row]}" for row in rows)

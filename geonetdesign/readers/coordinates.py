@@ -9,25 +9,24 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geonetdesign.arrays import Array
 from geonetdesign.errors import InputError, name_some, warn
-from geonetdesign.readers.angles import HEMISPHERES, is_plainly_an_angle, parse_angle
-from geonetdesign.readers.columns import find_column, is_gap, numeric_column, quote_cells
+from geonetdesign.readers.angles import is_plainly_an_angle
+from geonetdesign.readers.columns import find_column, first_texts, is_gap, numeric_column, quote_cells
+from geonetdesign.readers.degrees import AXES, DEGREE_WORDS, is_hemispheres, read_degrees
 from geonetdesign.readers.features import Features, input_crs
-from geonetdesign.readers.headings import axis_of, mentions_degrees, words
+from geonetdesign.readers.headings import axis_of, length_unit, mentions_degrees, words
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.numerals import is_number
 from geonetdesign.readers.options import ReadOptions
-from geonetdesign.readers.projections import WGS84, parse_crs
+from geonetdesign.readers.projections import WGS84, crs_name, parse_crs
 from geonetdesign.readers.tables import Table, show_headings
 
-_PAIRS = (("longitude", "latitude"), ("x", "y"))
-_DEGREES = ("d", "deg", "degree", "degrees")
+_PAIRS = (AXES, ("x", "y"))
 _SRID = re.compile(r"SRID=([0-9]{1,9});\s*", re.IGNORECASE)
 _SHAPE_WORD = re.compile(
     r"(?:SRID=\d+;\s*)?[A-Z]*(?:POINT|STRING|POLYGON|CURVE|SURFACE|COLLECTION)[ ZM]*\(", re.I
 )
-_HEMISPHERE_HEADING = re.compile(r"hem\w*|dir|direction|ns|ew|n|s|e|w|ref|column|[0-9]+")
+_METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 
 def names_coordinates(headings: Sequence[str], options: ReadOptions) -> bool:
@@ -50,7 +49,7 @@ def locate_rows(table: Table, label: str, options: ReadOptions) -> Features:
     geographic = assumed is not None and assumed.is_geographic
     in_degrees = all(map(mentions_degrees, columns)) or any(_shows_degrees(frame[name]) for name in columns)
     if in_degrees or geographic:
-        x, y = (_degrees(frame, *pair, names, label) for pair in zip(columns, _PAIRS[0], strict=True))
+        x, y = read_degrees(frame, columns, names, label)
     else:
         x, y = (
             numeric_column(frame, name, names=names, what=f"coordinates in {label}", allow_missing=True)
@@ -58,6 +57,20 @@ def locate_rows(table: Table, label: str, options: ReadOptions) -> Features:
         )
     crs = WGS84 if in_degrees and not geographic else None
     return Features(frame, shapely.points(x, y), crs, table.numbers, coordinate_columns=tuple(columns))
+
+
+def check_stated_unit(features: Features, label: str) -> None:
+    """Refuse coordinates headed with another unit than that of their projected CRS."""
+    if features.crs is None or not features.crs.is_projected:
+        return
+    axis = features.crs.axis_info[0]
+    for column in features.coordinate_columns:
+        unit = length_unit(column)
+        if unit is not None and abs(_METRES_IN[unit] / axis.unit_conversion_factor - 1) > 1e-3:
+            raise InputError(
+                f"In {label}, the heading {column!r} says {unit}, but the unit of {crs_name(features.crs)} is the "
+                f"{axis.unit_name}. Give a CRS in {unit}, convert the coordinates, or correct the heading."
+            )
 
 
 def _chosen_columns(frame: pd.DataFrame, label: str, options: ReadOptions) -> list[str] | None:
@@ -78,8 +91,9 @@ def _chosen_columns(frame: pd.DataFrame, label: str, options: ReadOptions) -> li
             f"{sentence(label)} has no column {lacking}. "
             f"Give --x-column and --y-column from among {show_headings(frame)}."
         )
-    x = x or _headed(frame, "longitude", label) or _headed(frame, "x", label)
-    y = y or _headed(frame, "latitude", label) or _headed(frame, "y", label)
+    planar_first = axis_of(x or y or "") in _PAIRS[1]
+    for across, up in _PAIRS[::-1] if planar_first else _PAIRS:
+        x, y = x or _headed(frame, across, label), y or _headed(frame, up, label)
     if x is None or y is None or x == y:
         raise _no_coordinates(frame, label)
     return [x, y]
@@ -90,7 +104,7 @@ def _usual_columns(frame: pd.DataFrame, label: str) -> list[str]:
     if len(wkt) > 1:
         raise _several(wkt, "geometry", label)
     # Beside the outline of an area, coordinates are only its centre.
-    if wkt and not all("POINT" in text[:30].upper() for text in _first_texts(frame[wkt[0]])):
+    if wkt and not all("POINT" in text[:30].upper() for text in first_texts(frame[wkt[0]])):
         return wkt
     for pair in _PAIRS:
         x, y = (_headed(frame, axis, label) for axis in pair)
@@ -103,8 +117,8 @@ def _usual_columns(frame: pd.DataFrame, label: str) -> list[str]:
 
 def _headed(frame: pd.DataFrame, axis: str, label: str) -> str | None:
     found = [name for name in frame.columns if axis_of(name) == axis and not frame[name].isna().all()]
-    found = [name for name in found if not _is_hemispheres(frame[name], axis)]
-    if any(words(name)[-1] in _DEGREES for name in found):
+    found = [name for name in found if not is_hemispheres(frame[name], axis)]
+    if any(words(name)[-1] in DEGREE_WORDS for name in found):
         found = [name for name in found if words(name)[-1] not in ("m", "s")]
     if len(found) > 1:  # Degrees are often given twice, as text for people and as numbers.
         found = [name for name in found if frame[name].dtype.kind == "f"] or found
@@ -129,19 +143,13 @@ def _no_coordinates(frame: pd.DataFrame, label: str) -> InputError:
     )
 
 
-def _first_texts(column: pd.Series) -> list[str]:
-    if column.dtype.kind != "O":
-        return []
-    return [str(cell).strip() for cell in column.dropna().iloc[:20].tolist() if not is_gap(cell)]
-
-
 def _holds_wkt(column: pd.Series) -> bool:
-    texts = _first_texts(column)
+    texts = first_texts(column)
     return 2 * sum(bool(_SHAPE_WORD.match(text)) for text in texts) >= len(texts) > 0
 
 
 def _shows_degrees(column: pd.Series) -> bool:
-    return any(map(is_plainly_an_angle, _first_texts(column)))
+    return any(map(is_plainly_an_angle, first_texts(column)))
 
 
 def _from_wkt(column: pd.Series, names: list[str], label: str) -> tuple[Any, CRS | None]:
@@ -172,57 +180,3 @@ def _from_wkt(column: pd.Series, names: list[str], label: str) -> tuple[Any, CRS
         )
     code = max(codes, default=0)
     return shapes, parse_crs(f"EPSG:{code}", f"SRID of {label}") if code else None
-
-
-def _degrees(frame: pd.DataFrame, column: str, axis: str, names: list[str], label: str) -> Array:
-    series = frame[column]
-    if series.dtype.kind in "fiu":
-        values = series.to_numpy(dtype=float, na_value=np.nan)
-    else:
-        values = np.full(len(series), np.nan)
-        for row, cell in enumerate(series.tolist()):
-            try:
-                values[row] = np.nan if is_gap(cell) else parse_angle(str(cell), axis)
-            except InputError as error:
-                raise InputError(
-                    f"In {label}, {str(cell)[:60]!r} ({column}, {names[row]}) {error}."
-                ) from None
-    values = _with_minutes(values, frame, column, names, label)
-    return _with_hemisphere(values, frame, column, axis, label)
-
-
-def _with_minutes(values: Array, frame: pd.DataFrame, column: str, names: list[str], label: str) -> Array:
-    """Add the columns lat_min and lat_sec to whole degrees in lat_deg."""
-    *stem, unit = words(column) or [""]
-    if unit not in _DEGREES or (np.nan_to_num(values, posinf=0, neginf=0) % 1).any():
-        return values
-    fraction = np.zeros(len(values))
-    for per_degree, units in ((60, ("m", "min", "minutes")), (3600, ("s", "sec", "seconds"))):
-        for other in frame.columns:
-            if words(other) in ([*stem, unit] for unit in units):
-                part = numeric_column(
-                    frame, other, names=names, what=f"coordinates in {label}", allow_missing=True
-                )
-                fraction += np.abs(np.nan_to_num(part)) / per_degree
-    return values + np.copysign(fraction, values)
-
-
-def _is_hemispheres(column: pd.Series, axis: str) -> bool:
-    texts = _first_texts(column)
-    return bool(texts) and all(text.lower() in HEMISPHERES.get(axis, ()) for text in texts)
-
-
-def _with_hemisphere(values: Array, frame: pd.DataFrame, column: str, axis: str, label: str) -> Array:
-    """Apply a W or S that stands in a column of its own, or in the heading."""
-    letter, word = ("w", "west") if axis == "longitude" else ("s", "south")
-    for other in frame.columns:
-        headed = mentions_degrees(other) or all(map(_HEMISPHERE_HEADING.fullmatch, words(other)))
-        if headed and _is_hemispheres(frame[other], axis):
-            negative = np.array([str(cell).strip().lower() == letter for cell in frame[other].tolist()])
-            return np.where(negative, -np.abs(values), values)
-    said = set(words(column))
-    one_sided = said & {letter, word} and not said & {"e", "east", "n", "north"}
-    if one_sided and not (values < 0).any() and not _shows_degrees(frame[column]):
-        warn(f"In {label}, {column!r} was read as degrees {word}, as its heading says.")
-        return -values
-    return values

@@ -189,7 +189,7 @@ def require_values(values: Array, places: Places, subject: str, label: str, rast
     if not missing.any():
         return
     if raster is None:
-        remedy = "Fill in the gaps, or remove those rows."
+        remedy = "Fill in the gaps, or remove those rows. Words such as None and NA count as gaps."
     elif missing.all():
         remedy = "That is all of them: check that the raster covers the layer, and the CRS of both."
     else:

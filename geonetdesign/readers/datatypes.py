@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.errors import warn
-from geonetdesign.readers.headings import mentions_degrees, name_rank
+from geonetdesign.readers.headings import heads_identifiers, mentions_degrees
 from geonetdesign.readers.numerals import is_missing, plain_number, possible_marks
 from geonetdesign.readers.sheets import Sheet, Stored
 
-_LEADING_ZERO = re.compile(r"[+-]?0[0-9]")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?")
 _FLOAT_CHARACTERS = re.compile(r"[0-9.eE+\n-]*")
 _SURELY_A_POINT = re.compile(r"\.(?![0-9]{3}$)", re.MULTILINE)
-_CODE = re.compile(r"^(?:0[0-9]+|[+-]?[0-9]{18,})$", re.MULTILINE)
+# Programs write an exponent with a sign or a point, and people write no plus before a long number.
+_CODE = re.compile(r"^(?:0[0-9]+|[+-]?[0-9]{18,}|\+[0-9]{7,}|[0-9]{2,}E[0-9]+)$", re.MULTILINE)
+_MINUS_ZERO = re.compile(r"-0+")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -47,7 +48,7 @@ def _plain_floats(heading: str, column: Sequence[str]) -> pd.Series | None:
     """The usual column, of decimals that a program wrote, read without looking at each cell in Python."""
     text = "\n".join(column)
     plain = _FLOAT_CHARACTERS.fullmatch(text) and _SURELY_A_POINT.search(text) and not _CODE.search(text)
-    if not plain or name_rank(heading) is not None or any(isinstance(cell, Stored) for cell in column):
+    if not plain or heads_identifiers(heading) or any(isinstance(cell, Stored) for cell in column):
         return None
     try:
         return pd.Series(np.array([cell or "nan" for cell in column], dtype=float))
@@ -100,12 +101,10 @@ def _announce(mark: str, cell: str, heading: str, sheet: Sheet) -> str:
 
 
 def _is_identifier(heading: str, column: Sequence[str]) -> bool:
-    """Whether numbers would garble the column: 007, twenty digits, or 1.10 and 12E3 under 'id'."""
-    if any(_LEADING_ZERO.match(cell) and cell.isdigit() for cell in column):
+    """Whether numbers would garble the column: 007, 12E3, twenty digits, or 1.10 under 'id'."""
+    if _CODE.search("\n".join(column)):
         return True
-    if any(len(cell) > 18 and _INTEGER.fullmatch(cell) for cell in column):
-        return True
-    return name_rank(heading) is not None and not all(cell.isdigit() for cell in column if cell)
+    return heads_identifiers(heading) and not all(cell.isdigit() for cell in column if cell)
 
 
 def _as_numbers(column: Sequence[str], mark: str) -> pd.Series:
@@ -115,7 +114,9 @@ def _as_numbers(column: Sequence[str], mark: str) -> pd.Series:
         else plain_number(cell, mark)
         for cell in column
     ]
-    if all(cell is None or (len(cell) <= 18 and _INTEGER.fullmatch(cell)) for cell in plain):
+    whole = all(cell is None or (len(cell) <= 18 and _INTEGER.fullmatch(cell)) for cell in plain)
+    # Only a float keeps the sign of the degrees in -0° 27'.
+    if whole and not any(cell and _MINUS_ZERO.fullmatch(cell) for cell in plain):
         integers = [None if cell is None else int(cell) for cell in plain]
         return pd.Series(integers, dtype="Int64" if None in integers else "int64")
     return pd.Series(np.array([np.nan if cell is None else float(cell) for cell in plain]))

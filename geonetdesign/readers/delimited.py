@@ -34,7 +34,17 @@ def split_text(text: str, label: str) -> Sheet:
         rows = list(_rows(text, delimiter, strict=True))
     except csv.Error:
         rows = _rows_with_loose_quotes(text, delimiter, label)
-    return Sheet(rows, label, delimiter)
+    return Sheet(_with_header_uncommented(rows) if delimiter == " " else rows, label, delimiter)
+
+
+def _with_header_uncommented(rows: list[Row]) -> list[Row]:
+    """NumPy and many instruments write their header as '# x y z', just above the numbers."""
+    first = next((place for place, row in enumerate(rows) if not row.cells[0].startswith("#")), 0)
+    if first and any(map(is_number, rows[first].cells)):
+        header = rows[first - 1]
+        if header.cells[0] == "#" and len(header.cells) == len(rows[first].cells) + 1:
+            rows[first - 1] = Row(header.number, header.cells[1:])
+    return rows
 
 
 def find_delimiter(text: str) -> str:

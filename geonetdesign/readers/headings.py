@@ -20,9 +20,11 @@ _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 
 NAME_WORDS = ("name", "nom", "nombre", "naam", "nome", "label", "station", "site", "id", "code", "sample")
+_IDENTIFIER_WORDS = ("well", "borehole", "plot", "parcel", "transect", "key", "ref", "version", "phone")
+_LENGTH_UNITS = {"m": "m|metres|meters", "km": "km|kilometres|kilometers", "ft": "ft|feet"}
 _TIME_WORDS = re.compile(
     "date|dates|time|datetime|timestamp|year|yr|month|day|doy|week|hour|minute|second|quarter|season|period|"
-    "step|index|utc|datum|zeit|uhrzeit|jahr|monat|tag|fecha|hora|annee|mois|jour|heure"
+    "step|index|utc|datum|zeit|uhrzeit|jahr|monat|tag|fecha|hora|annee|mois|jour|heure|yyyy(mm(dd(hh)?)?)?"
 )
 _BESIDE_A_TIME = re.compile("of|and|sample|sampling|start|end|on|off|local|gmt|measurement|observation|water")
 
@@ -51,6 +53,17 @@ def axis_of(heading: str) -> str | None:
 def mentions_degrees(heading: str) -> bool:
     """Whether any word of the heading is longitude or latitude."""
     return any(_AXIS_OF_WORD.get(word) in ("longitude", "latitude") for word in words(heading))
+
+
+def length_unit(heading: str) -> str | None:
+    """One of m, km and ft, if a heading such as 'Easting (feet)' ends in it."""
+    *rest, last = words(heading) or [""]
+    return next((unit for unit, forms in _LENGTH_UNITS.items() if rest and re.fullmatch(forms, last)), None)
+
+
+def heads_identifiers(heading: str) -> bool:
+    """Whether the heading promises labels, in which 1.10 and 1.1 differ."""
+    return name_rank(heading) is not None or " ".join(words(heading)) in _IDENTIFIER_WORDS
 
 
 def name_rank(heading: str) -> int | None:

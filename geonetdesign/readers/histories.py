@@ -21,7 +21,10 @@ _MOMENT = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}[-/](?:[WQ]?\d{1,2})$|\d{1,2}:\d\d|\d{1,2}[-. ]+[^\W\d]{3,}[-., ]+\d\d"
     r"|[^\W\d]{3,}[-. ]+\d{1,2},? \d{4}"
 )
-_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d\d){0,3}")
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:(?:0[1-9]|[12]\d|3[01])(?:\d\d){0,3})?")
+# Sites go by such letters too (MO is Missouri), so the cells must fit as well.
+_SHORT_TIMES = {"mo": 12, "mon": 12, "mm": 12, "dy": 31, "dd": 31, "hr": 24, "hh": 24, "yy": 99}
+_FEWEST_FOR_A_CLOCK = 6
 _GAP_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
 
 
@@ -75,7 +78,21 @@ def _cells(sheet: Sheet) -> Cells:
             f"Column {headings.index('') + 1} of {sheet.label} has no heading. Name its site, or remove it."
         )
     _refuse_repeats(headings, sheet.label)
-    return Cells(headings, cells.columns, cells.numbers)
+    return _dated_rows(Cells(headings, cells.columns, cells.numbers), sheet.label)
+
+
+def _dated_rows(cells: Cells, label: str) -> Cells:
+    """Without the rows that have a word, such as Mean or Latitude, where the others have a date."""
+    times, headed = cells.columns[0], is_time(cells.headings[0])
+    dates = sum(bool(_MOMENT.match(cell)) or (headed and is_number(cell)) for cell in times)
+    wordy = [row for row, cell in enumerate(times) if not is_missing(cell) and not re.search(r"\d", cell)]
+    if not wordy or 2 * dates <= len(times):
+        return cells
+    shown = name_some(f"row {cells.numbers[row]} ({times[row][:40]!r})" for row in wordy)
+    warn(f"In {label}, rows with no date were left out: {shown}.")
+    kept = sorted(set(range(len(times))) - set(wordy))
+    columns: list[Sequence[str]] = [[column[row] for row in kept] for column in cells.columns]
+    return Cells(cells.headings, columns, [cells.numbers[row] for row in kept])
 
 
 def _lacks_corner(header: Row, below: list[Row]) -> bool:
@@ -119,14 +136,31 @@ def _marks_time(column: pd.Series, heading: str, is_first: bool, label: str) -> 
         return False
     if all(map(_MOMENT.match, texts)) or all(map(_COMPACT_DATE.fullmatch, texts)):
         return True
+    most = _SHORT_TIMES.get(heading.casefold())
+    if most and all(text.isdecimal() and int(text) <= most for text in texts):
+        warn(f"In {label}, the column {heading!r} was taken for part of the date, and not for a site.")
+        return True
     if not is_first:
         return False
     if column.dtype.kind == "O" and all(text[0].isalnum() and not is_number(text) for text in texts):
         return True
-    counts = column.dtype.kind in "iu" and len(texts) > 5 and (column.diff().iloc[1:] == 1).all()
-    if counts:
-        warn(f"In {label}, the column {heading!r} only counts the rows, so it was not taken for a site.")
-    return bool(counts)
+    return column.dtype.kind in "iuf" and _ticks(column, heading, label)
+
+
+def _ticks(column: pd.Series, heading: str, label: str) -> bool:
+    """Whether numbers rise in even steps, as row numbers and times do."""
+    steps = np.diff(column.to_numpy(dtype=float, na_value=np.nan))
+    if len(column) < _FEWEST_FOR_A_CLOCK or not (steps > 0).all():
+        return False
+    if steps.max() <= 1.15 * steps.min():
+        warn(
+            f"In {label}, the column {heading!r} only counts the rows or the time, so it was not taken for a site."
+        )
+        return True
+    warn(
+        f"In {label}, the column {heading!r} rises in every row. If it is a time and not a site, head it 'time'."
+    )
+    return False
 
 
 def _report_gap_codes(history: pd.DataFrame, label: str) -> None:

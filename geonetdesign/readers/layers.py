@@ -12,7 +12,7 @@ import shapely
 
 from geonetdesign.errors import InputError, warn
 from geonetdesign.readers.catalogue import Entry, choose_layer
-from geonetdesign.readers.coordinates import locate_rows, names_coordinates
+from geonetdesign.readers.coordinates import check_stated_unit, locate_rows, names_coordinates
 from geonetdesign.readers.decoding import decode
 from geonetdesign.readers.features import Features, stated_crs
 from geonetdesign.readers.geometry import clean
@@ -59,6 +59,7 @@ def read_layer(source: Source, *, role: str, kinds: tuple[str, ...], options: Re
         features = _from_memory(source, label, options)
     features = without_our_columns(without_removed(features, role, label))
     features, kind = clean(features, kinds, label, options)
+    check_stated_unit(features, label)
     features = _with_room_for_geometry(features, label)
     column = name_column(features)
     frame = gpd.GeoDataFrame(features.attributes, geometry=features.shapes, crs=features.crs)

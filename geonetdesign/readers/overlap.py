@@ -105,19 +105,23 @@ def _diagnose(layer: Footprint, anchor: Footprint) -> tuple[str | None, bool]:
 
 
 def _warn_of_strays(layer: Footprint, anchor: Footprint) -> None:
-    """Name the few points, typically mistyped, that lie far from all the rest."""
+    """Name the points, typically mistyped, that lie far from all the rest."""
     if layer.names is None or len(layer.xy) < _FEWEST_FOR_STRAYS or not on_earth(layer.crs):
         return
     base = geographic_base(layer.crs)
     position = SPHERE.position(reproject(layer.xy, layer.crs, base))
     reach = SPHERE.length(np.linalg.norm(position - np.median(position, axis=0), axis=1))
-    usual = max(4 * np.percentile(reach, 80), _ALWAYS_PLAUSIBLE_METRES)
-    if not (reach > usual).any():
+    usual, typical = np.maximum(4 * np.percentile(reach, [80, 50]), _ALWAYS_PLAUSIBLE_METRES)
+    if not (reach > typical).any():
         return
     # Far from the others is no fault within reach of the targets. With nothing to compare, ask for more.
     extent = 2 * usual if layer is anchor else _size_on_sphere(_degrees(anchor, base))
     strays = np.flatnonzero(reach > max(usual, 1.5 * extent))
-    if 0 < len(strays) <= _MOST_STRAYS:
+    if not 0 < len(strays) <= _MOST_STRAYS:
+        # A network may well thin out with distance, but not across a wide and empty gap.
+        far = reach > max(typical, 1.5 * extent)
+        strays = np.flatnonzero(far & (reach[far].min(initial=np.inf) > 3 * reach[~far].max()))
+    if len(strays):
         warn(
             f"In {layer.label}, {name_some(layer.names[row] for row in strays.tolist())} "
             f"{'lies' if len(strays) == 1 else 'lie'} at least {reach[strays].min() / 1000:,.0f} km from "

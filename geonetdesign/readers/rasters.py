@@ -21,7 +21,7 @@ _CELLS_PER_CHUNK = 2**20
 _LEAST_CACHE, _MOST_CACHE = 32 * 2**20, 256 * 2**20
 _FOOTPRINT_SIDE = 64
 _EDGE = 1e-6
-_USUAL_FILL_VALUES = (-9999, -99999, -32768, -32767)
+_USUAL_FILL_VALUES = (-999, -9999, -99999, -32768, -32767)
 _HUGE = 1e30
 
 
@@ -94,6 +94,9 @@ class Raster:
         """Point out values that nearly always mean "none" but that the file does not declare so."""
         stored = (values - self.band.offset) / (self.band.scale or 1.0)
         suspect = values[np.isin(stored.round(3), _USUAL_FILL_VALUES) | (np.abs(values) > _HUGE)]
+        # On a sea floor, -999 is one depth among others.
+        if ((values < -500) & (stored.round(3) != -999)).any():
+            suspect = suspect[suspect.round(3) != -999]
         if len(suspect):
             warn(
                 f"The value {suspect[0]:g} in {self.label} is taken as data. If it marks empty cells, "

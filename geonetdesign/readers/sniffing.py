@@ -32,9 +32,10 @@ def find_header(sheet: Sheet, is_header: HeaderTest | None = None) -> int:
     if not sheet.rows:
         raise InputError(f"{sentence(sheet.label)} is empty. Give a table with a header and rows below it.")
     top = sheet.rows[:_MOST_TITLE_ROWS]
-    for place, row in enumerate(top if is_header else ()):
-        if is_header and is_header(row.cells):
-            return place
+    passing = [place for place, row in enumerate(top) if is_header and is_header(row.cells)]
+    if passing:  # A line such as "Geometry, Point" passes too, but is narrower than the header below it.
+        rivals = [passing[0], *(place for place in passing if is_wordy(top[place]))]
+        return max(rivals, key=lambda place: len(top[place].filled))
     widths = [len(row.filled) for row in top]
     usual = max(median_low(len(row.filled) for row in sheet.rows[-_MOST_TITLE_ROWS:]), min(2, max(widths)))
     header = next((place for place, width in enumerate(widths) if 2 * width > usual), 0)
@@ -131,5 +132,11 @@ def _fitted(row: Row, header: Row, sheet: Sheet) -> list[str]:
             f"Row {row.number} of {sheet.label} has {len(row.cells)} cells, but the header in row "
             f"{header.number} has {width}. Give every column a heading, and put quotes round text or "
             f"numbers that hold the delimiter {sheet.delimiter!r}."
+        )
+    if sheet.delimiter == " ":
+        raise InputError(
+            f"Row {row.number} of {sheet.label} has {len(row.cells)} cells, but the header in row {header.number} "
+            f"has {width}, and spaces cannot show which is empty. Write NA in the gap, keep spaces out of the "
+            "headings, or save the table as CSV."
         )
     return (row.cells + [""] * width)[:width]
