@@ -84,8 +84,6 @@ class Model:
         transform: str | None = None,
         fit: Mapping[str, Any] | None = None,
     ) -> None:
-        if nugget is None and partial_sill is not None and range is not None:
-            nugget = 0.0
         vars(self).update(
             covariance=choose(covariance, (*COVARIANCES, "auto"), "covariance", ModelError),
             partial_sill=None
@@ -103,6 +101,8 @@ class Model:
             transform=None if transform is None else choose(transform, TRANSFORMS, "transform", ModelError),
             fit=fit,
         )
+        if nugget is None and self.is_complete:
+            vars(self).update(nugget=0.0)
         self._check_smoothness()
         self._check_trend()
 

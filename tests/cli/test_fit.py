@@ -152,3 +152,12 @@ def test_the_meuse_example_fits_and_adds_ten_sites():
     assert sites["status"].value_counts().to_dict() == {"existing": 155, "added": 10}
     assert summary["model"]["range"] == pytest.approx(169.8, rel=0.05)
     assert summary["values"]["mean-variance"]["after"] < summary["values"]["mean-variance"]["before"]
+
+
+def test_choosing_the_family_estimates_the_nugget_as_fit_does():
+    flags = "--network stations.csv --value z --partial-sill 1.5 --range 20 --covariance auto --json"
+    fitted, mapped = (
+        json.loads(run(f"{command} {flags}").stdout)["model"]
+        for command in ("fit", "map --targets targets.csv")
+    )
+    assert mapped["nugget"] == pytest.approx(fitted["nugget"]) and fitted["nugget"] > 0
