@@ -13,10 +13,11 @@ from geonetdesign.progress import Progress
 if TYPE_CHECKING:
     from geonetdesign import Allocation
 
-_FOR_ANY_COVARIANCE = ("error_variance", "trend", "covariates")
+_FOR_ANY_COVARIANCE = ("trend", "covariates")
 _PASSED_ON = (
     *("observations", "covariance_matrix", "history", "shrinkage", "name_column", "candidates", "network"),
     *(
+        "network_error_variance",
         "criterion",
         "weights",
         "subset",
@@ -59,7 +60,13 @@ _PASSED_ON = (
 )
 @click.option("--method", type=shared.one_of(("newton", "exchange")), help="Default: newton, the faster.")
 @click.option("--tolerance", type=float, metavar="V", help="The gap to stop at. Default: 1e-6.")
-@shared.group(shared.time_limit, shared.candidates, shared.network, shared.targets)
+@shared.group(shared.time_limit, shared.candidates, shared.network)
+@click.option(
+    "--network-error-variance",
+    metavar="V_OR_COLUMN",
+    help="Noise at those stations. Default: that of --model, or 0.",
+)
+@shared.targets
 @click.option(
     "--model", metavar="FILE", multiple=True, help="A saved model.json; flags beside it override it."
 )
@@ -69,7 +76,8 @@ def allocate(**options: Any) -> None:
     """Share N observations among sites or components.
 
     Give --error-variance, and the covariance: a model with candidates, --covariance-matrix or --history.
-    The mean of the last two is known unless --trend says otherwise.
+    The mean of the last two is known unless --trend says otherwise. --error-variance is the noise of
+    each new observation, and does not apply to the stations of a --network.
     """
     run(options, lambda progress: _allocate(options, progress))
 
@@ -79,6 +87,8 @@ def _allocate(options: Options, progress: Progress) -> "Allocation":
 
     if len(options["model"]) > 1:
         raise InputError("allocate cannot average over models. Give one --model.")
+    # This is the noise of the new observations, so it must not override the model's.
+    noise, options = options["error_variance"], {**options, "error_variance": None}
     parameters = model_parameters(options)
     tabled = given(options, "covariance_matrix", "history")
     modelled = (
@@ -88,5 +98,6 @@ def _allocate(options: Options, progress: Progress) -> "Allocation":
         **({"model": build_models(options)[0]} if modelled else parameters),
         **given(options, *_PASSED_ON, *READING),
         **build_targets(options),
+        error_variance=noise,
         progress=progress,
     )

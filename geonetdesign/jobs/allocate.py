@@ -45,6 +45,7 @@ def allocate(
     history: Source | None = None,
     criterion: str = "mean-variance",
     network: Source | None = None,
+    network_error_variance: float | str | None = None,
     targets: "Grid | Source | None" = None,
     weights: "Weights | None" = None,
     subset: str | Iterable[str] | None = None,
@@ -77,7 +78,7 @@ def allocate(
     Parameters
     ----------
     observations, error_variance
-        N, and the σ² of one observation: a number, or a column of the candidates.
+        N, and the σ² of one observation: a number, or a column of the candidates. By default, the model's.
     candidates
         Where observations can be made. With a matrix or a history they are optional, join to it by
         name, and may be a table without coordinates.
@@ -85,12 +86,13 @@ def allocate(
         A square table; or past readings, one column a site, with gaps allowed.
     criterion
         mean-variance (tr AD over tr A), max-variance, entropy or D (ln det D), or trend-parameters.
-    network
-        Stations that count as measured once already. Needs a model.
+    network, network_error_variance
+        Stations that count as measured once already, and the noise on that measurement: a number, or a
+        column of the network. By default it is the model's, whatever `error_variance` is. Needs a model.
     targets, weights, subset
         What is to be predicted; by default all the candidates alike. Without targets, `weights` may also
         be one number a component, a mapping from names, or the matrix A; and `subset` names those that count.
-    error_variance, trend, covariates
+    trend, covariates
         These override the model's. The mean of a matrix or a history is known unless they say otherwise.
     shrinkage
         The share, from 0 to 1, to take off a history's correlations. By default it is estimated.
@@ -108,14 +110,20 @@ def allocate(
     """
     request = _request(observations, criterion, method, rank, tolerance, time_limit)
     chosen = _subset(subset)
-    stated = _given({"error_variance": error_variance, "trend": trend, "covariates": covariates})
+    stated = _given({"trend": trend, "covariates": covariates})
     reading = {"crs": crs, "distance": distance}
     reading["options"] = options = ReadOptions(input_crs, x_column, y_column, encoding, decimal)
     _check_sources(model, covariance_matrix, history, candidates, shrinkage, name_column)
+    if network_error_variance is not None and network is None:
+        raise InputError(
+            "--network-error-variance is the noise at today's stations, and there are none. Give --network, "
+            "or use --error-variance for the observations to be shared."
+        )
     with collect_warnings() as warnings, Executor(jobs, progress) as executor:
         _check_aim(request.criterion, weights, chosen, targets)
         if model is None:
             _refuse_geography({"network": network, "targets": targets, "spacing": spacing, "value": value})
+            stated |= _given({"error_variance": error_variance})
             assumed = Model(**{"trend": "constant" if covariates else "known", **stated})
             if covariance_matrix is not None:
                 given = from_matrix(covariance_matrix, options)
@@ -131,15 +139,17 @@ def allocate(
         else:
             own_weights, weights = (weights, None) if targets is None else (None, weights)
             layers = {"network": network, "candidates": candidates, "targets": targets, "weights": weights}
+            own = _one_model(model)
+            noise = (own if error_variance is None else Model(error_variance=error_variance)).error_variance
             setting = prepare(
-                _one_model(model).replace(**stated),
+                own.replace(**stated, **_given({"error_variance": network_error_variance})),
                 {**layers, "spacing": spacing, **reading},
                 value=value,
                 likelihood=likelihood,
                 jobs=jobs,
                 progress=progress,
             )
-            subject = field_subject(setting, request.criterion, own_weights, chosen)
+            subject = field_subject(setting, noise, request.criterion, own_weights, chosen)
         return _answer(
             subject, request, {"subset": chosen or None, "shrinkage": shrinkage}, executor, warnings
         )

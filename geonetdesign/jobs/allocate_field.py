@@ -48,13 +48,17 @@ class Geography:
 
 
 def field_subject(
-    setting: Setting, criterion: str, weights: "Weights | None", subset: Sequence[str]
+    setting: Setting,
+    error_variance: float | str,
+    criterion: str,
+    weights: "Weights | None",
+    subset: Sequence[str],
 ) -> Subject:
-    """`weights` are those of the candidates. The weights of other targets are the study's own."""
+    """`error_variance` and `weights` are those of the candidates. Stations and other targets have the setting's."""
     scenario, places = setting.primary, setting.candidates()
     setting.check(get_criterion(criterion))
     require_room(len(places))
-    sites = scenario.sites(places)
+    sites = scenario.sites(places, error_variance)
     require_noise(sites.error_variance, places.names)
     simple = scenario.factorise(without_trend(scenario.stations), scenario.station_names)
     field = Field(simple, scenario.stations.basis, sites)
@@ -66,13 +70,18 @@ def field_subject(
     else:
         targets, target_weights = _other_targets(geography, criterion)
         prior = field.prior(targets)
-    record = setting.record("allocate", {}, ())
+    at_stations = scenario.model.error_variance if len(scenario.stations) else None
+    flags = {"error-variance": error_variance, "network-error-variance": at_stations or None}
+    record = setting.record("allocate", flags, ())
     if weights is not None:
         record = replace(
             record, inputs={**record.inputs, "weights": os.fspath(weights) if is_path(weights) else None}
         )
     facts = setting.facts()
     facts.setdefault("Targets", "the candidates")
+    facts["Error variance"] = f"{_noise(error_variance)} for each observation" + (
+        "" if at_stations is None else f", and {_noise(at_stations)} at today's stations"
+    )
     return Subject(
         prior,
         target_weights,
@@ -85,6 +94,10 @@ def field_subject(
         None,
         geography,
     )
+
+
+def _noise(stated: float | str) -> str:
+    return f"from {stated}" if isinstance(stated, str) else f"{stated:.4g}"
 
 
 def _candidates_importance(

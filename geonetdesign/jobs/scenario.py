@@ -44,9 +44,10 @@ class Scenario:
         self.stations = merge_sites(self._rows, self.groups)
         self._check_coincident()
 
-    def sites(self, places: Places) -> Sites:
-        """Places where measurements are or may be taken."""
-        noise = error_variances(self.study, places, self.model.error_variance)
+    def sites(self, places: Places, error_variance: float | str | None = None) -> Sites:
+        """Places where measurements are or may be taken, by default with the model's error variance."""
+        stated = self.model.error_variance if error_variance is None else error_variance
+        noise = error_variances(self.study, places, stated)
         return Sites(places.position, self.trend.basis(places.xy, places.covariates), noise)
 
     def targets(self, block: TargetBlock, *, unweighted_too: bool = False) -> Targets:

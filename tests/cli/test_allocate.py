@@ -7,6 +7,7 @@ import pytest
 import rasterio
 from click.testing import CliRunner
 
+import geonetdesign as gnd
 from geonetdesign.cli.main import main
 
 
@@ -104,3 +105,27 @@ def test_bad_input_exits_2_and_writes_nothing(matrix, tmp_path, text, more, mess
     )
     assert done.exit_code == 2 and message in done.stderr
     assert not (tmp_path / "o").exists()
+
+
+@pytest.mark.parametrize(
+    ("saved", "flags", "at_stations"),
+    [
+        (0, ["--error-variance", 5], 0),
+        (0.2, ["--error-variance", "noise"], 0.2),
+        (0.2, [], 0.2),
+        ("today", ["--error-variance", 5], "today"),
+        (0.2, ["--error-variance", 5, "--network-error-variance", "today"], "today"),
+    ],
+)
+def test_stations_keep_their_own_error_variance(saved, flags, at_stations, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    places = pd.DataFrame(np.random.default_rng(0).uniform(0, 100, (20, 2)), columns=["x", "y"])
+    places[:8].assign(today=0.7).to_csv("stations.csv", index=False)
+    places[8:].assign(noise=3).to_csv("candidates.csv", index=False)
+    model = gnd.Model(partial_sill=1, range=40, error_variance=saved)
+    model.save("model.json")
+    layers = "--network", "stations.csv", "--candidates", "candidates.csv"
+    summary = summary_of(*layers, "--model", "model.json", "--observations", 9, *flags)
+    today = gnd.Problem(model.replace(error_variance=at_stations), network="stations.csv", targets=places[8:])
+    assert summary["values"]["mean-variance"]["before"] == pytest.approx(today.map().variance.mean())
+    assert_repeatable(summary)

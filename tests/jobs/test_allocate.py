@@ -87,6 +87,7 @@ def test_a_network_a_trend_and_other_targets_match_the_reference(criterion, stat
         error_variance="noise",
         candidates=frame[:10],
         network=frame[10:] if stations else None,
+        network_error_variance="noise" if stations else None,
         targets=points,
         weights="worth" if criterion.endswith("variance") else None,
         criterion=criterion,
@@ -251,6 +252,7 @@ def test_results_do_not_depend_on_the_number_of_jobs():
         ({"method": "magic"}, "newton, exchange"),
         ({"shrinkage": 0.1}, "there is none"),
         ({"network": XY}, "with network"),
+        ({"network_error_variance": 1}, "Give --network"),
         ({"candidates": XY}, "No column"),
         ({"candidates": XY, "covariance_matrix": np.eye(3)}, "60 candidates and 3 components"),
         ({"candidates": pd.DataFrame({"id": list("abcdeF")})}, "'F', which names no component, while 'f'"),
@@ -273,3 +275,8 @@ def test_candidates_in_a_line_cannot_estimate_a_plane():
 def test_a_model_without_places_is_refused():
     with pytest.raises(gnd.InputError, match="Give --candidates"):
         share(MODEL)
+
+
+def test_an_exact_station_among_the_candidates_gets_no_observation():
+    result = share(MODEL.replace(error_variance=0), error_variance=1, network=XY[:4], candidates=XY[:12])
+    assert not result.observations[:4].any() and result.summary["converged"]
