@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geonetdesign.errors import InputError, ModelError, collect_warnings
+from geonetdesign.jobs.fit_reuse import warn_of_other_data
 from geonetdesign.jobs.measurements import measurements
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
@@ -56,6 +57,8 @@ def prepare(
                 study, first, value=value, likelihood=likelihood, jobs=jobs, progress=progress or silent
             )
             first, fitted = fit.model, fit._content
+        for each in given if fitted is None else ():
+            warn_of_other_data(each, study, value)
         scenarios = [Scenario(each, study, estimate, likelihood) for each in (first, *given[1:])]
         for scenario in (each for each in scenarios if each.model.fit is None):
             study.check_range(scenario.covariance.range)

@@ -66,6 +66,8 @@ class Model:
     fit: Mapping[str, Any] | None = field(compare=False)
     _file: ClassVar[str | None] = None
     """Set on a model read from a file, so that a run can name that file and protect it."""
+    _former_fit: ClassVar[Mapping[str, Any] | None] = None
+    """The fit that `replace` forgot. It still says what the unchanged parameters were estimated for."""
 
     def __init__(
         self,
@@ -120,14 +122,24 @@ class Model:
         return Length(self.range.value * factor, self.range.unit)
 
     def replace(self, **changes: Any) -> "Model":
-        """A copy with some parameters changed. It forgets a fit that no longer describes it."""
+        """A copy with some parameters changed. It forgets a fit that no longer describes it.
+
+        A fitted model's transform cannot change, unless `fit=None` is among the changes.
+        """
         family = FAMILIES.get(changes.get("covariance", ""))
         if family is not None and family.largest_smoothness is None:
             changes.setdefault("smoothness", None)
         changed = dataclasses.replace(self, **changes)
+        source = None if "fit" in changes else self.fit or self._former_fit
+        if source and changed.transform != self.transform:
+            raise ModelError(
+                f"The model{f' {self._file}' if self._file else ''} was fitted "
+                f"{'with' if self.transform else 'without'} a log transform, so its parameters mean nothing on "
+                "the other scale. Leave the transform as it is, or fit again with the one you want."
+            )
         # The same covariates may be found under other paths.
         moved = {"covariates": self.covariates, "categorical": self.categorical}
-        origin = {"_file": self._file}
+        origin = {"_file": self._file, "_former_fit": source}
         alike = all(len(getattr(changed, key)) == len(names) for key, names in moved.items())
         if "fit" not in changes and not (alike and vars(changed) | moved | origin == vars(self) | origin):
             changed = dataclasses.replace(changed, fit=None)
@@ -158,7 +170,7 @@ class Model:
         given = {
             name: value
             for name, value in vars(self).items()
-            if value and name not in ("covariance", "fit", "_file")
+            if value and name not in ("covariance", "fit", "_file", "_former_fit")
         }
         shown = {**given, "range": str(self.range)} if self.range else given
         return (

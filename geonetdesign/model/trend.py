@@ -15,6 +15,8 @@ POWERS: dict[str, tuple[tuple[int, int], ...]] = {
 }
 _TERM_NAMES = {(0, 0): "intercept", (1, 0): "x", (0, 1): "y", (2, 0): "x^2", (1, 1): "x*y", (0, 2): "y^2"}
 
+POLYNOMIAL_TERMS = frozenset(_TERM_NAMES.values())
+
 
 @dataclass(frozen=True, eq=False)
 class Trend:

@@ -1,0 +1,51 @@
+"""Warnings for a saved fit that is put to another use than the one it was made for."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from geonetdesign.errors import name_some, warn
+from geonetdesign.model.spec import Model
+from geonetdesign.model.trend import POLYNOMIAL_TERMS
+from geonetdesign.readers.columns import simple_name
+from geonetdesign.readers.study import Study
+
+
+def warn_of_other_data(model: Model, study: Study, value: str | None) -> None:
+    """Only names can be compared, and the same quantity may have another, so nothing is refused."""
+    record = _record(model)
+    fitted_to, coefficients = record.get("value"), record.get("coefficients")
+    if isinstance(value, str) and isinstance(fitted_to, str) and simple_name(value) != simple_name(fitted_to):
+        warn(
+            f"{_subject(model)} was fitted to {fitted_to!r}, but the measurements are {value!r}. Unless those are "
+            "the same quantity in the same unit, leave out --model so that a model is fitted to them."
+        )
+    if not isinstance(coefficients, list):
+        return
+    then = _covariates(str(each.get("term")) for each in coefficients if isinstance(each, Mapping))
+    now = _covariates(study.covariate_names)
+    if then.keys() != now.keys():
+        warn(
+            f"{_subject(model)} was fitted with {_listed(then)}, but is used with {_listed(now)}. Its covariance "
+            "describes what the fitted trend left over: fit again, unless only the names differ."
+        )
+
+
+def _record(model: Model) -> Mapping[str, Any]:
+    """People edit model.json, so any key of this may be missing or of another type."""
+    return model.fit or model._former_fit or {}
+
+
+def _subject(model: Model) -> str:
+    return f"The model {model._file}" if model._file else "The model"
+
+
+def _covariates(terms: Iterable[str]) -> dict[str, str]:
+    """Each covariate's name under its simplest spelling. A class is a term 'name=class'."""
+    names = (term.partition("=")[0] for term in terms if term not in POLYNOMIAL_TERMS)
+    return {simple_name(name): name for name in names}
+
+
+def _listed(covariates: Mapping[str, str]) -> str:
+    if not covariates:
+        return "no covariate"
+    return f"the covariate{'s' * (len(covariates) > 1)} {name_some(covariates.values())}"
