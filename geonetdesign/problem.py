@@ -39,7 +39,7 @@ class Problem:
     robust
         Average over models drawn from the fit's uncertainty: True for 20, or a number of draws.
     estimate, likelihood
-        Which of partial-sill, range and nugget count as estimated, and whether by ml or reml.
+        Which of partial-sill, range and nugget count as estimated, and whether by ml (the default) or reml.
     crs, input_crs, distance
         The working CRS, the CRS of inputs that state none, and auto, great-circle or planar.
     x_column, y_column, encoding, decimal
@@ -70,7 +70,7 @@ class Problem:
         threshold: float | None = None,
         robust: bool | int = False,
         estimate: str | Sequence[str] | None = None,
-        likelihood: str = "ml",
+        likelihood: str | None = None,
         crs: Any = None,
         input_crs: Any = None,
         distance: str = "auto",
@@ -189,6 +189,7 @@ class Problem:
         """
         from geonetdesign.jobs.evaluate import evaluate
 
+        self._setting.check_likelihood()
         return evaluate(self._setting, design, progress)
 
     def satellites(

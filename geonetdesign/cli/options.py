@@ -96,7 +96,6 @@ transform = click.option(
 likelihood = click.option(
     "--likelihood",
     type=one_of(choices.LIKELIHOODS),
-    default="ml",
     help="How parameters are estimated. Default: ml.",
 )
 estimate = click.option(

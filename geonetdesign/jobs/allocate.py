@@ -59,7 +59,7 @@ def allocate(
     time_limit: float | None = None,
     spacing: LengthLike | None = None,
     value: str | None = None,
-    likelihood: str = "ml",
+    likelihood: str | None = None,
     crs: Any = None,
     input_crs: Any = None,
     distance: str = "auto",

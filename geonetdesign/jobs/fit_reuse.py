@@ -30,6 +30,10 @@ def warn_of_other_data(model: Model, study: Study, value: str | None) -> None:
         )
 
 
+def fitted_by_reml(model: Model) -> bool:
+    return _record(model).get("likelihood") == "reml"
+
+
 def _record(model: Model) -> Mapping[str, Any]:
     """People edit model.json, so any key of this may be missing or of another type."""
     return model.fit or model._former_fit or {}

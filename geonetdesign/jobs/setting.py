@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geonetdesign.errors import InputError, warn
+from geonetdesign.jobs.fit_reuse import fitted_by_reml
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
@@ -89,16 +90,27 @@ class Setting:
         return self.load_targets(step).places
 
     def check(self, criterion: Criterion) -> None:
-        """Refuse a criterion that means nothing here, and warn where it will pass the weights over."""
+        """Refuse a criterion that means nothing here, and warn where it will pass something over."""
         if criterion.name == "trend-parameters" and any(s.model.trend == "known" for s in self.scenarios):
             raise InputError(
                 "A known mean has no trend parameters. Use another --trend or another criterion."
             )
+        if criterion.uses_parameters:
+            self.check_likelihood()
         weighted = self.threshold is not None or "weights" in self.inputs
         if weighted and isinstance(criterion, PredictionCriterion) and criterion.maximum:
             warn(
                 f"The criterion {criterion.name} counts every target with a weight above 0 alike. Use a mean "
                 "criterion for the weights to matter."
+            )
+
+    def check_likelihood(self) -> None:
+        """Warn where the default likelihood is not that of a saved fit."""
+        models = [scenario.model for scenario in (self.primary, *self.scenarios)]
+        if self.options["likelihood"] is None and any(map(fitted_by_reml, models)):
+            warn(
+                "The model was fitted by REML, but the cost of estimating its parameters is counted for ML, the "
+                "default. Give --likelihood reml to match the fit, or --likelihood ml to keep this."
             )
 
     def record(self, command: str, options: Mapping[str, Any], warnings: Sequence[str]) -> Record:

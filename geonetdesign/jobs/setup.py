@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geonetdesign.errors import InputError, ModelError, collect_warnings
-from geonetdesign.jobs.fit_reuse import warn_of_other_data
+from geonetdesign.jobs.fit_reuse import fitted_by_reml, warn_of_other_data
 from geonetdesign.jobs.measurements import measurements
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
@@ -30,7 +30,7 @@ def prepare(
     threshold: float | None = None,
     robust: bool | int = False,
     estimate: str | Sequence[str] | None = None,
-    likelihood: str = "ml",
+    likelihood: str | None = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -47,6 +47,7 @@ def prepare(
         else require_whole(robust, "number of draws", 2)
     )
     _check_request(given, value, threshold, draws)
+    stated, likelihood = likelihood is not None, "ml" if likelihood is None else likelihood
     first, fitted, predictor = given[0], None, None
     with collect_warnings() as warnings, Executor(jobs):
         study = Study(**layers, covariates=first.covariates, categorical=first.categorical)
@@ -73,6 +74,8 @@ def prepare(
         if value is not None:
             predictor = primary.predictor(measurements(study, value, first.transform))
     files, flags = model_options(given, with_fit=bool(draws))
+    # The default needs stating only where it overrides a fit's own.
+    worth_stating = primary.covariance.likelihood != "ml" or (stated and any(map(fitted_by_reml, given)))
     options = {
         **flags,
         "value": value,
@@ -80,7 +83,7 @@ def prepare(
         "robust": bool(draws) or None,
         "draws": draws if draws not in (0, DEFAULT_DRAWS) else None,
         "estimate": None if estimate is None else ",".join(primary.covariance.estimated),
-        "likelihood": None if primary.covariance.likelihood == "ml" else primary.covariance.likelihood,
+        "likelihood": primary.covariance.likelihood if worth_stating else None,
         "seed": seed or None,
     }
     return Setting(

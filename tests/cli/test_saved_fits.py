@@ -54,3 +54,16 @@ def test_the_same_quantities_bring_none(fit, tmp_path):
     assert not run(
         f"map --value ZINC --transform log --trend linear --covariate {raster}", fit.model, tmp_path
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "warned"),
+    [("CP", True), ("CP --likelihood ml", False), ("CP --likelihood reml", False), ("mean-variance", False)],
+)
+def test_a_reml_fit_under_the_default_likelihood_brings_a_warning(flags, warned, fit, tmp_path):
+    assert ("fitted by REML" in run(f"rank --criterion {flags}", fit.model, tmp_path)) == warned
+
+
+def test_evaluate_warns_of_the_likelihood_too(fit):
+    with pytest.warns(gnd.GeoNetDesignWarning, match="fitted by REML"):
+        gnd.Problem(fit.model, **MEUSE).evaluate()
