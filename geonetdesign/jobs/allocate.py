@@ -15,7 +15,7 @@ from geonetdesign.jobs.allocate_matrix import from_history, from_matrix, matrix_
 from geonetdesign.jobs.allocate_solution import Request, find_outcome
 from geonetdesign.jobs.allocate_story import allocation_story
 from geonetdesign.jobs.allocate_subject import PREDICTION_CRITERIA, Subject, Weights
-from geonetdesign.jobs.setup import prepare, require_whole
+from geonetdesign.jobs.setup import prepare, refuse_fit, require_whole
 from geonetdesign.model.spec import Model, Name
 from geonetdesign.progress import Progress
 from geonetdesign.readers.locations import is_path
@@ -244,6 +244,7 @@ def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def _one_model(model: object) -> Model:
     if is_path(model):
         return Model.load(model)
+    refuse_fit(model)
     if not isinstance(model, Model):
         raise ModelError(
             f"The model is a {type(model).__name__}. Give one Model or the path of a model.json; a matrix goes "

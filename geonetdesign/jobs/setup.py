@@ -15,6 +15,7 @@ from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.spec import Model, Name
 from geonetdesign.progress import Progress, silent
 from geonetdesign.readers.study import Study
+from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import model_options
 from geonetdesign.solver.executor import Executor
 
@@ -110,10 +111,17 @@ def require_whole(value: object, what: str, least: int) -> int:
     return int(value)
 
 
+def refuse_fit(model: object) -> None:
+    if isinstance(model, Fit):
+        raise ModelError("The model is a Fit, the whole result of fitting. Give its model: fit.model.")
+
+
 def _models(model: Models | None) -> list[Model]:
     listed: Sequence[Any] = (
         model if isinstance(model, list | tuple) else [Model() if model is None else model]
     )
+    for each in listed:
+        refuse_fit(each)
     if not listed or not all(isinstance(each, Model | str | os.PathLike) for each in listed):
         raise ModelError(
             f"The model is {model!r}. Give a Model, the path of a model.json, or a list of those."

@@ -67,3 +67,12 @@ def test_a_reml_fit_under_the_default_likelihood_brings_a_warning(flags, warned,
 def test_evaluate_warns_of_the_likelihood_too(fit):
     with pytest.warns(gnd.GeoNetDesignWarning, match="fitted by REML"):
         gnd.Problem(fit.model, **MEUSE).evaluate()
+
+
+def test_a_fit_in_place_of_its_model_is_told_in_one_line(fit):
+    for call in (
+        lambda: gnd.Problem(fit, **MEUSE),
+        lambda: gnd.allocate(fit, observations=1, candidates=SAMPLES),
+    ):
+        with pytest.raises(gnd.ModelError, match=r"^The model is a Fit.*fit\.model\.$"):
+            call()
