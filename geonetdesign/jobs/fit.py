@@ -148,7 +148,7 @@ def _fit(
     content = Content(
         fit_story(study, model, measured, estimate, contenders, variogram, record),
         record.summary({}, fit=model.fit, families=fit_evidence.comparison(contenders)),
-        {"sites": Layer(sites, study.network.name_column)},
+        {"sites": Layer(sites, study.network.name_column, "loo_standardised")},
         tables={"variogram": pd.DataFrame(vars(variogram))},
         documents={"model": model_document(model)},
         input_paths=record.input_paths,

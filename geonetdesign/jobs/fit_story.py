@@ -21,6 +21,7 @@ from geonetdesign.results.record import Record
 
 _HONEST_VARIANCE = (0.67, 1.5)
 _OUTLYING = 4
+_MOST_MARKED = 4
 
 
 def fit_story(
@@ -47,7 +48,7 @@ def fit_story(
         figures=[
             _variogram(study, measured, estimate, variogram, subject),
             _predictions(model, measured, estimate, subject),
-            Map("Stations"),
+            _error_map(study, measured, estimate),
         ],
         tables=[table for table in tables if table.rows],
         facts={"Network": stations, **describe_model(model, reach, practical), **study.describe()},
@@ -77,8 +78,7 @@ def _notes(
         notes.append(
             f"The {model.covariance} family has the lowest AIC, {gap:.2f} below the {runner_up}{doubt}."
         )
-    surprise = np.nan_to_num(np.abs(estimate.errors) / np.sqrt(estimate.error_variances))
-    if outliers := [measured.names[row] for row in np.argsort(-surprise) if surprise[row] > _OUTLYING]:
+    if outliers := [measured.names[station] for station in _outlying(estimate)]:
         notes.append(
             f"Check these stations, over {_OUTLYING} standard errors from their predictions: {name_some(outliers)}."
         )
@@ -89,6 +89,21 @@ def _notes(
     if model.transform:
         notes.append("Variances, coefficients and errors are on the scale of the natural logarithm.")
     return notes
+
+
+def _outlying(estimate: Estimate) -> list[int]:
+    """The sample's stations that leave-one-out misses by far, the worst first."""
+    surprise = np.nan_to_num(np.abs(estimate.errors) / np.sqrt(estimate.error_variances))
+    return [int(station) for station in np.argsort(-surprise) if surprise[station] > _OUTLYING]
+
+
+def _error_map(study: Study, measured: Measured, estimate: Estimate) -> Map:
+    xy = study.network.xy[measured.rows[np.unique(measured.stations, return_index=True)[1]]]
+    marks = {
+        f"Check {measured.names[station]}": (float(xy[station, 0]), float(xy[station, 1]))
+        for station in _outlying(estimate)[:_MOST_MARKED]
+    }
+    return Map("Leave-one-out errors: measured less predicted", marks=marks)
 
 
 def _parameters(study: Study, model: Model, estimate: Estimate) -> Table:

@@ -123,3 +123,9 @@ def test_a_station_alone_in_its_class_has_no_leave_one_out_error():
     assert list(fit.sites.index[fit.sites["loo_error"].isna()]) == [5]
     assert np.isfinite(fit.leave_one_out["rmse"])
     assert "leaves out 1 station" in " ".join(str(fit).split())
+
+
+def test_the_map_shows_the_errors_and_marks_the_station_to_check():
+    content = gnd.fit(with_cells({3: None, 9: 40.0}), value="z")._content
+    assert content.layers["sites"].style_column == "loo_standardised"
+    assert content.story.figures[-1].marks == {"Check s9": tuple(TABLE.loc[9, ["x", "y"]])}
