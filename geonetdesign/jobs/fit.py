@@ -105,6 +105,7 @@ def fit(
             network=network,
             covariates=model.covariates,
             categorical=model.categorical,
+            measured=value if isinstance(value, str) else None,
             crs=crs,
             distance=distance,
             options=ReadOptions(input_crs, x_column, y_column, encoding, decimal),

@@ -7,7 +7,7 @@ import numpy as np
 
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.errors import InputError, ModelError, name_some, warn
-from geonetdesign.jobs.measurements import error_variances, measurements
+from geonetdesign.jobs.measurements import error_variances, measurements, require_measured_classes
 from geonetdesign.jobs.scenario import study_trend
 from geonetdesign.limits import require_memory
 from geonetdesign.model.fitting.likelihood import Sample
@@ -42,6 +42,7 @@ def measured_stations(study: Study, model: Model, value: str, free: int) -> Meas
     """Refuses data that cannot support the trend and `free` covariance parameters."""
     everywhere = measurements(study, value, model.transform)
     rows = np.flatnonzero(np.isfinite(everywhere))
+    require_measured_classes(study, rows)
     places, values, trend = study.network[rows], everywhere[rows], study_trend(model.trend, study)
     noise = error_variances(study, places, model.error_variance)
     each = Sites(places.position, trend.basis(places.xy, places.covariates), noise)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Mask
+from geonetdesign.arrays import Array, Indices, Mask
 from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.readers.columns import numeric_column
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
 from geonetdesign.results.phrases import counted
+from geonetdesign.solver.kriging import InestimableTrendError
 
 _GAP_CODES = (-32768, -99999, -9999.9, -9999, -999.9, -999, -99.9, -99, -9, 999, 999.9, 9999, 99999)
 _LARGEST = 1e40
@@ -37,6 +38,15 @@ def measurements(study: Study, value: str, transform: str | None) -> Array:
             f"of predictions but kept in the network: {rows_named(network, missing, most=20)}."
         )
     return np.log(values) if transform == "log" else values
+
+
+def require_measured_classes(study: Study, rows: Indices) -> None:
+    """Refuse a class of a covariate that none of these, the network's measured rows, is in."""
+    if unmeasured := study.classes_without(rows):
+        raise InestimableTrendError(
+            f"The trend cannot be estimated, because no station with a value is in the class "
+            f"{name_some(unmeasured, 10)}. Merge it with another class, leave its rows out, or measure there."
+        )
 
 
 def error_variances(study: Study, places: Places, stated: float | str) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.choices import LIKELIHOODS, PARAMETERS, choose
 from geonetdesign.errors import InputError, ModelError, collect_warnings, name_some, warn
-from geonetdesign.jobs.measurements import error_variances
+from geonetdesign.jobs.measurements import error_variances, require_measured_classes
 from geonetdesign.limits import require_memory
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
@@ -104,6 +104,7 @@ class Scenario:
             warn("The mean is known but no value was given for it, so 0 is used. Give --mean to change that.")
         if len(rows) == len(values):
             return Predictor(self.network, merged, self.model.mean or 0.0)
+        require_measured_classes(self.study, rows)
         names = [self.study.network.names[row] for row in rows[np.unique(groups, return_index=True)[1]]]
         measured = self.factorise(merge_sites(self._rows[rows], groups), names)
         return Predictor(measured, merged, self.model.mean or 0.0)
@@ -138,7 +139,7 @@ class Scenario:
 
 def study_trend(name: str, study: Study) -> Trend:
     """The trend of that name, scaled to the study area and to the covariates at its sites."""
-    sample = study.network.covariates
+    sample = study.network.covariates[np.isfinite(study.network.covariates).all(axis=1)]
     if len(sample) < 2 and study.candidates is not None:
         sample = study.candidates.covariates
     elif len(sample) < 2 and study.targets is not None and study.covariate_names:

@@ -82,17 +82,18 @@ class Covariates:
     def raw(self, places: Places) -> Array:
         return np.column_stack([np.empty((len(places), 0)), *(item.raw(places) for item in self.items)])
 
-    def require(self, places: Places, label: str) -> Places:
-        """The places with their raw values. One without a value is refused by name."""
+    def require(self, places: Places, label: str, needed: Mask | None = None) -> Places:
+        """The places with their raw values. One without a value is refused by name, if it is `needed`."""
         if not len(places):
             return replace(places, covariates=np.empty((0, len(self.items))))
         self.require_columns(places.frame, label)
         raw = self.raw(places)
-        for item, column in zip(self.items, raw.T, strict=True):
-            require_values(column, places, f"The covariate {item.source}", label, item.raster)
+        checked, values = (places, raw) if needed is None else (places[needed], raw[needed])
+        for item, column in zip(self.items, values.T, strict=True):
+            require_values(column, checked, f"The covariate {item.source}", label, item.raster)
             if item.classes and not (known := np.isin(column, item.classes)).all():
                 raise InputError(
-                    f"The class of the covariate {item.source} at {names_where(places, ~known)} in {label} "
+                    f"The class of the covariate {item.source} at {names_where(checked, ~known)} in {label} "
                     "is found nowhere else in the study. Give those rows a class that stations have."
                 )
         return replace(places, covariates=raw)
@@ -137,7 +138,8 @@ class Covariates:
         found = {column: np.empty(0) for column, item in enumerate(self.items) if item.categorical}
         for raw in samples if found else ():
             for column in found:
-                found[column] = np.union1d(found[column], pd.unique(raw[:, column]))
+                present = pd.unique(raw[:, column])
+                found[column] = np.union1d(found[column], present[~np.isnan(present)])
                 require_count(
                     len(found[column]),
                     MAX_CLASSES,

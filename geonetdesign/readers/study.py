@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geonetdesign.arrays import Array, Mask
+from geonetdesign.arrays import Array, Indices, Mask
 from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.model.metric import Metric
 from geonetdesign.readers.candidates import lay_candidates
@@ -41,6 +41,7 @@ class Study:
     """Stations, candidates and targets with their covariates. Any of the three may be left out.
 
     `spacing` is for candidates given as polygons or lines, and defaults to that of the targets' grid.
+    With `measured`, a column of the network, stations that have no value there may have NaN for covariates.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Study:
         weights: RasterOrColumn | None = None,
         covariates: Sequence[RasterOrColumn] = (),
         categorical: Sequence[RasterOrColumn] = (),
+        measured: str | None = None,
         spacing: LengthLike | None = None,
         crs: object | None = None,
         distance: str = "auto",
@@ -67,7 +69,8 @@ class Study:
         self._settle_space(crs, distance)
 
         self.region = self._read.region_in(self.crs)
-        self.network = self._sites(self._read.network)
+        self.network = self._sites(self._read.network, measured)
+        self._raw_network = self.network.covariates
         cells_or_points = self._targets(weighting)
         self.candidates = self._candidates(spacing, cells_or_points)
         self.classes_without_station: list[str] = []
@@ -147,6 +150,10 @@ class Study:
             require_values(values, places, subject, "the study", raster)
         return values
 
+    def classes_without(self, rows: Indices) -> list[str]:
+        """The classes that none of these rows of the network is in, as 'covariate=class'."""
+        return self._covariates.classes_without(self._raw_network[rows])
+
     def polygons(self, source: Source, role: str) -> InputLayer:
         """Another polygon layer, in the working CRS."""
         layer = self._another(source, role, "polygon")
@@ -199,14 +206,19 @@ class Study:
         xy = self.space.project(np.asarray(xy, dtype=float).reshape(-1, 2), self.crs)
         return Places(xy, self.space.position(xy), np.empty((len(xy), 0)), self.crs)
 
-    def _sites(self, layer: InputLayer | None) -> Places:
+    def _sites(self, layer: InputLayer | None, measured: str | None = None) -> Places:
         """A point layer with raw covariates."""
         if layer is None:
             return self._covariates.require(self._bare(np.empty((0, 2))), "")
         frame = reproject_frame(layer.frame, self.crs, layer.label)
         bare = self._bare(shapely.get_coordinates(frame.geometry.to_numpy()))
         named = replace(bare, features=frame, labels=layer.names, name_column=layer.name_column)
-        return self._covariates.require(named, layer.label)
+        needed = None
+        if measured is not None:
+            needed = ~np.isnan(
+                numeric_column(frame, measured, names=named.names, what="measurements", allow_missing=True)
+            )
+        return self._covariates.require(named, layer.label, needed)
 
     def _targets(self, weights: Raster | str | None) -> GridTargets | PointTargets | None:
         read, space = self._read, self.space

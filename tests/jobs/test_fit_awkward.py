@@ -129,3 +129,25 @@ def test_the_map_shows_the_errors_and_marks_the_station_to_check():
     content = gnd.fit(with_cells({3: None, 9: 40.0}), value="z")._content
     assert content.layers["sites"].style_column == "loo_standardised"
     assert content.story.figures[-1].marks == {"Check s9": tuple(TABLE.loc[9, ["x", "y"]])}
+
+
+def test_only_measured_stations_need_covariates():
+    table = with_cells({3: None, 7: None}).assign(height=np.cos(TABLE.index), soil=["clay", "sand"] * 20)
+    table.loc[3, "height"], table.loc[7, "soil"] = np.nan, None
+    fit, without = (
+        gnd.fit(each, value="z", covariates=["height", "soil"]) for each in (table, table.drop([3, 7]))
+    )
+    np.testing.assert_allclose(fit.coefficients, without.coefficients, rtol=1e-4)
+    assert len(fit.sites) == 40
+    table.loc[5, "height"] = np.nan
+    with pytest.raises(gnd.InputError, match="height has no value at s5 in"):
+        gnd.fit(table, value="z", covariates="height")
+
+
+@pytest.mark.parametrize("lone", ["bog", "silt"])
+def test_a_class_with_no_measured_station_is_named(lone):
+    table = with_cells({0: None}).assign(soil=[lone, *["clay", "loam", "sand"] * 13])
+    with pytest.raises(gnd.ModelError, match=f"with a value is in the class soil={lone}"):
+        gnd.fit(table, value="z", covariates="soil")
+    with pytest.raises(gnd.ModelError, match=f"with a value is in the class soil={lone}"):
+        gnd.Problem(gnd.Model(partial_sill=1, range=9, covariates="soil"), network=table, value="z")
