@@ -85,7 +85,12 @@ model_parameters = group(
         multiple=True,
         help="A covariate of class codes. Repeatable.",
     ),
-    click.option("--mean", type=float, metavar="V", help="The value of a known mean."),
+    click.option(
+        "--mean",
+        type=float,
+        metavar="V",
+        help="The value of a known mean. Under --transform log, that of the logarithms.",
+    ),
 )
 value = click.option(
     "--value", metavar="COLUMN", help="The measurements. Parameters not given are fitted to them."

@@ -7,7 +7,7 @@ import numpy as np
 
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.errors import InputError, ModelError, name_some, warn
-from geonetdesign.jobs.measurements import error_variances, measurements, require_measured_classes
+from geonetdesign.jobs.measurements import error_variances, known_mean, measurements, require_measured_classes
 from geonetdesign.jobs.scenario import study_trend
 from geonetdesign.limits import require_memory
 from geonetdesign.model.fitting.likelihood import Sample
@@ -54,9 +54,7 @@ def measured_stations(study: Study, model: Model, value: str, free: int) -> Meas
     require_memory(
         8 * (6 + free) * len(sites) ** 2, f"Fitting {len(sites):,} stations", "Fit a part of them."
     )
-    if model.trend == "known" and model.mean is None:
-        warn("The mean is known but no value was given for it, so 0 is used. Give --mean to change that.")
-    sample = Sample(sites, merged - (model.mean or 0.0), study.metric)
+    sample = Sample(sites, merged - known_mean(model, values), study.metric)
     _require_variation(value, sample, merged, names, model.transform)
     if len(sites) < len(each):
         _warn_of_repeats(places.names, each, values, stations)

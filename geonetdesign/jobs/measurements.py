@@ -4,6 +4,7 @@ import numpy as np
 
 from geonetdesign.arrays import Array, Indices, Mask
 from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.model.spec import Model
 from geonetdesign.readers.columns import numeric_column
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
@@ -38,6 +39,28 @@ def measurements(study: Study, value: str, transform: str | None) -> Array:
             f"of predictions but kept in the network: {rows_named(network, missing, most=20)}."
         )
     return np.log(values) if transform == "log" else values
+
+
+def known_mean(model: Model, values: Array) -> float:
+    """What to take off `values`, the measured ones on the model's scale: 0 unless the mean is known."""
+    if model.mean is None:
+        if model.trend == "known":
+            warn("The mean is known but no value was given for it, so 0 is used. Give --mean to change that.")
+        return 0.0
+    # A few stations can span much less than the field does.
+    margin = max(np.ptp(values), 3 * np.sqrt((model.partial_sill or 0.0) + (model.nugget or 0.0)))
+    if not values.min() - margin <= model.mean <= values.max() + margin:
+        what, remedy = "the measurements", "Check its unit, or use --trend constant to have it estimated."
+        if model.transform == "log":
+            what, remedy = (
+                "the logarithms of the measurements",
+                "Under a log, give --mean as a natural logarithm.",
+            )
+        warn(
+            f"The mean {model.mean:g} lies far outside {what}, which run from {values.min():.4g} to "
+            f"{values.max():.4g}. {remedy}"
+        )
+    return model.mean
 
 
 def require_measured_classes(study: Study, rows: Indices) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.choices import LIKELIHOODS, PARAMETERS, choose
 from geonetdesign.errors import InputError, ModelError, collect_warnings, name_some, warn
-from geonetdesign.jobs.measurements import error_variances, require_measured_classes
+from geonetdesign.jobs.measurements import error_variances, known_mean, require_measured_classes
 from geonetdesign.limits import require_memory
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
@@ -100,14 +100,13 @@ class Scenario:
         rows = np.flatnonzero(np.isfinite(values))
         groups = np.unique(self.groups[rows], return_inverse=True)[1]
         merged = merge_values(values[rows], self._rows.error_variance[rows], groups)
-        if self.model.trend == "known" and self.model.mean is None:
-            warn("The mean is known but no value was given for it, so 0 is used. Give --mean to change that.")
+        mean = known_mean(self.model, values[rows])
         if len(rows) == len(values):
-            return Predictor(self.network, merged, self.model.mean or 0.0)
+            return Predictor(self.network, merged, mean)
         require_measured_classes(self.study, rows)
         names = [self.study.network.names[row] for row in rows[np.unique(groups, return_index=True)[1]]]
         measured = self.factorise(merge_sites(self._rows[rows], groups), names)
-        return Predictor(measured, merged, self.model.mean or 0.0)
+        return Predictor(measured, merged, mean)
 
     def _check_coincident(self) -> None:
         shared = np.flatnonzero(np.bincount(self.groups) > 1)

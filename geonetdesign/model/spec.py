@@ -39,7 +39,7 @@ class Model:
     covariates, categorical
         Rasters or columns that enter the trend: as numbers, and as classes.
     mean
-        The value of a known mean. Only predictions need it.
+        The value of a known mean: under a log transform, that of the logarithms. Only predictions need it.
     transform
         "log" if the model describes the logarithm of the measurements.
     fit

@@ -151,3 +151,14 @@ def test_a_class_with_no_measured_station_is_named(lone):
         gnd.fit(table, value="z", covariates="soil")
     with pytest.raises(gnd.ModelError, match=f"with a value is in the class soil={lone}"):
         gnd.Problem(gnd.Model(partial_sill=1, range=9, covariates="soil"), network=table, value="z")
+
+
+@pytest.mark.parametrize(("mean", "warned"), [(10, True), (np.log(10), False)])
+def test_a_mean_on_the_wrong_scale_brings_a_warning(mean, warned):
+    known = {"trend": "known", "mean": mean, "transform": "log"}
+    model = gnd.Model(partial_sill=0.02, range=15, **known)
+    for result in (
+        gnd.fit(TABLE, value="z", **known),
+        gnd.Problem(model, network=TABLE, targets=TABLE, value="z").map(),
+    ):
+        assert ("give --mean as a natural logarithm" in said(result)) == warned
