@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geonetdesign.arrays import Array
 from geonetdesign.errors import InputError, warn
 from geonetdesign.jobs.fit_reuse import fitted_by_reml
 from geonetdesign.jobs.scenario import Scenario
+from geonetdesign.jobs.threshold import check_chances
 from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
@@ -38,6 +40,8 @@ class Setting:
     inputs: Mapping[str, Any]
     options: Mapping[str, Any]
     warnings: Sequence[str] = ()
+    values: Array | None = None
+    """The measurements, one a row of the network, on the model's scale and NaN where there is none."""
     predictor: Predictor | None = None
     threshold: float | None = None
     """On the model's scale."""
@@ -66,20 +70,20 @@ class Setting:
     def load_targets(self, step: int = 1) -> TargetBlock:
         """The targets of every `step`-th row and column, all in memory."""
         if step not in self._loaded:
-            block = self.reweighted(self.targets.load(step))
+            block, largest = self._weigh(self.targets.load(step))
             if step == 1:
-                self._require_weight(bool(block.weights.any()))
+                self._check_chances(largest)
             self._loaded.clear()
             self._loaded[step] = block
         return self._loaded[step]
 
     def target_blocks(self) -> Iterator[TargetBlock]:
         """All the targets, a strip at a time."""
-        weighted = False
-        for block in map(self.reweighted, self.targets.blocks()):
-            weighted = weighted or bool(block.weights.any())
+        largest = 0.0
+        for block, chance in map(self._weigh, self.targets.blocks()):
+            largest = max(largest, chance)
             yield block
-        self._require_weight(weighted)
+        self._check_chances(largest)
 
     def candidates(self, step: int = 1) -> Places:
         """The user's candidates or, without any, the targets of every `step`-th row and column."""
@@ -160,17 +164,25 @@ class Setting:
 
     def reweighted(self, block: TargetBlock) -> TargetBlock:
         """With the chance of misclassing each target in its weight, if there is a threshold."""
-        if self.threshold is None or self.predictor is None:
-            return block
+        return self._weigh(block)[0]
+
+    def chances(self, block: TargetBlock) -> Array:
+        """That today's network classes each target on the wrong side of the threshold, which must be set."""
+        assert self.threshold is not None and self.predictor is not None
         sites = self.primary.targets(block, unweighted_too=True).sites
         pieces = (sites[piece] for piece in blocks(len(sites), self.predictor.kriging.task_size))
         with Executor(self.jobs) as executor:
-            chances = executor.map(Predictor.chance_misclassified, (self.predictor, self.threshold), pieces)
-            return dataclasses.replace(block, weights=block.weights * np.concatenate([np.zeros(0), *chances]))
+            parts = executor.map(Predictor.chance_misclassified, (self.predictor, self.threshold), pieces)
+            return np.concatenate([np.zeros(0), *parts])
 
-    def _require_weight(self, weighted: bool) -> None:
-        if not weighted and self.threshold is not None:
-            raise InputError(
-                f"No target has any chance of lying on the other side of the threshold "
-                f"{self.options['threshold']:g}. Give it in the unit of the measurements, within their range."
-            )
+    def _weigh(self, block: TargetBlock) -> tuple[TargetBlock, float]:
+        """The block reweighted, and the largest chance among its targets that still count."""
+        if self.threshold is None:
+            return block, 0.0
+        chances = self.chances(block)
+        weights = block.weights * chances
+        return dataclasses.replace(block, weights=weights), float(chances[weights > 0].max(initial=0.0))
+
+    def _check_chances(self, largest: float) -> None:
+        if self.threshold is not None and self.values is not None:
+            check_chances(largest, self.options["threshold"], self.values, self.primary.model.transform)

@@ -49,7 +49,7 @@ def prepare(
     )
     _check_request(given, value, threshold, draws)
     stated, likelihood = likelihood is not None, "ml" if likelihood is None else likelihood
-    first, fitted, predictor = given[0], None, None
+    first, fitted, values, predictor = given[0], None, None, None
     with collect_warnings() as warnings, Executor(jobs):
         study = Study(**layers, covariates=first.covariates, categorical=first.categorical)
         if not first.is_complete and value is not None:
@@ -73,7 +73,8 @@ def prepare(
                 Scenario(each, study, counted, likelihood) for each in draw_models(first, draws, seed)
             ]
         if value is not None:
-            predictor = primary.predictor(measurements(study, value, first.transform))
+            values = measurements(study, value, first.transform)
+            predictor = primary.predictor(values)
     files, flags = model_options(given, with_fit=bool(draws))
     # The default needs stating only where it overrides a fit's own.
     worth_stating = primary.covariance.likelihood != "ml" or (stated and any(map(fitted_by_reml, given)))
@@ -94,6 +95,7 @@ def prepare(
         {**study.inputs, **files},
         options,
         warnings,
+        values,
         predictor,
         math.log(threshold) if threshold is not None and first.transform == "log" else threshold,
         fitted,

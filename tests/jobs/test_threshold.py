@@ -1,0 +1,26 @@
+"""Weighting targets by the chance of misclassing them."""
+
+import pandas as pd
+import pytest
+
+import geonetdesign as gnd
+from tests import fields
+
+GSTAT = pd.read_csv(fields.MEUSE.parents[1] / "tests/data/gstat/meuse.csv")
+CELLS = GSTAT[["x", "y", "dist"]]
+
+
+def problem(targets=CELLS, **options):
+    model = gnd.Model(partial_sill=0.6, range=300, nugget=0.05, transform="log")
+    places = {"network": fields.MEUSE / "samples.csv", "candidates": CELLS[:12], "targets": targets}
+    return gnd.Problem(model, **places, value="zinc", input_crs=28992, jobs=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "cause"), [(6.2, "give --threshold 492.7"), (50_000, "within their range"), (500, None)]
+)
+def test_a_threshold_that_leaves_nothing_in_doubt_brings_a_warning(threshold, cause):
+    given = problem(threshold=threshold)
+    for result in (given.rank(), given.map(), given.design(add=1)):
+        said = [message for message in result.warnings if "1 % chance" in message]
+        assert [cause in message for message in said] == ([True] if cause else [])
