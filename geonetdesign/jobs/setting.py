@@ -101,8 +101,16 @@ class Setting:
             )
         if criterion.uses_parameters:
             self.check_likelihood()
-        weighted = self.threshold is not None or "weights" in self.inputs
-        if weighted and isinstance(criterion, PredictionCriterion) and criterion.maximum:
+        weighting = ["--weights"] * ("weights" in self.inputs) + ["--threshold"] * (
+            self.threshold is not None
+        )
+        if not isinstance(criterion, PredictionCriterion):
+            for flag in weighting:
+                warn(
+                    f"The criterion {criterion.name} takes no notice of targets, so {flag} has no effect on it. "
+                    f"Use a mean criterion, or leave {flag} out."
+                )
+        elif weighting and criterion.maximum:
             warn(
                 f"The criterion {criterion.name} counts every target with a weight above 0 alike. Use a mean "
                 "criterion for the weights to matter."

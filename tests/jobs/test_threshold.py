@@ -24,3 +24,10 @@ def test_a_threshold_that_leaves_nothing_in_doubt_brings_a_warning(threshold, ca
     for result in (given.rank(), given.map(), given.design(add=1)):
         said = [message for message in result.warnings if "1 % chance" in message]
         assert [cause in message for message in said] == ([True] if cause else [])
+
+
+@pytest.mark.parametrize("criterion", ["CP", "entropy", "trend-parameters", "mean-variance"])
+def test_weights_that_a_criterion_ignores_bring_a_warning(criterion):
+    said = " ".join(problem(threshold=500, weights="dist").rank(criterion).warnings)
+    for flag in ("--threshold", "--weights"):
+        assert (f"{flag} has no effect" in said) == (criterion != "mean-variance")
