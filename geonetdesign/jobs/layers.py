@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geonetdesign.jobs.chance_map import with_chance_map
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey
 from geonetdesign.readers.places import Places
@@ -34,9 +35,10 @@ def content(
 ) -> Content:
     """A command's own parts with the maps, the region, and the model if it was fitted."""
     documents = {} if setting.fitted is None else {"model": model_document(setting.primary.model)}
-    return Content(
+    whole = Content(
         story, summary, layers, surveyed.rasters, documents=documents, input_paths=record.input_paths
     )
+    return with_chance_map(whole, setting)
 
 
 def surveyed_layers(study: Study, surveyed: Survey) -> dict[str, Layer]:

@@ -1,7 +1,10 @@
 """Weighting targets by the chance of misclassing them."""
 
+import numpy as np
 import pandas as pd
 import pytest
+import rasterio
+from scipy.stats import norm
 
 import geonetdesign as gnd
 from tests import fields
@@ -31,3 +34,14 @@ def test_weights_that_a_criterion_ignores_bring_a_warning(criterion):
     said = " ".join(problem(threshold=500, weights="dist").rank(criterion).warnings)
     for flag in ("--threshold", "--weights"):
         assert (f"{flag} has no effect" in said) == (criterion != "mean-variance")
+
+
+def test_the_chance_is_written_and_drawn(tmp_path):
+    chance = norm.cdf(-abs(GSTAT.exponential_prediction - np.log(500)) / np.sqrt(GSTAT.exponential_variance))
+    at_points = problem(threshold=500, weights="dist").rank().targets
+    assert at_points["misclassification_chance"].to_numpy() == pytest.approx(chance, abs=1e-7)
+    problem(gnd.grid(fields.MEUSE / "sqrt_dist.tif"), threshold=500).map().write(tmp_path)
+    with rasterio.open(tmp_path / "misclassification_chance.tif") as raster:
+        cells = np.ravel(list(raster.sample(CELLS[["x", "y"]].to_numpy())))
+    assert cells == pytest.approx(chance, abs=1e-6)
+    assert "Chance today of being classed" in (tmp_path / "report.html").read_text(encoding="utf-8")
