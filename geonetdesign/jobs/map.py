@@ -1,6 +1,8 @@
 """How well today's network predicts, and what."""
 
-from geonetdesign.errors import InputError, collect_warnings
+import numpy as np
+
+from geonetdesign.errors import InputError, collect_warnings, warn
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
@@ -10,6 +12,8 @@ from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
+from geonetdesign.solver.executor import Executor
+from geonetdesign.solver.kriging import Kriging, blocks
 
 
 def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:
@@ -20,6 +24,7 @@ def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:
     with collect_warnings(setting.warnings) as warnings, setting.executor(progress) as executor:
         comparisons = [Comparison(scenario.network) for scenario in setting.scenarios]
         surveyed = survey(setting, comparisons, criteria, executor, predict=True)
+        of_predictions = _own_error_of_predictions(setting, executor)
         output = {"sites": layers.sites_layer(study), **layers.surveyed_layers(study, surveyed)}
     mean, largest = (surveyed.values[criterion.name][0] for criterion in criteria)
     worst = surveyed.worst["max-variance", "before"]
@@ -37,18 +42,56 @@ def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:
     rows = [
         [name, number(size), number(size**0.5)] for name, size in (("Average", mean), ("Largest", largest))
     ]
+    stations = counted(len(study.network), "station")
+    subject = (
+        f"With a value at each of the {stations}, predictions would typically be"
+        if of_predictions
+        else f"Predictions from the {stations} are typically"
+    )
     story = setting.story(
         record,
         title="How well the network predicts",
-        headline=f"Predictions from the {counted(len(study.network), 'station')} are typically off by about "
+        headline=f"{subject} off by about "
         f"{number(mean**0.5, 3)}, and by about {number(largest**0.5, 3)} where the network is weakest, at "
         f"{layers.show_place(study, worst)}.",
         notes=[
+            *of_predictions,
             "Errors, variances and predictions are on the scale of the natural logarithm."
             if logged
-            else "Errors are standard errors, in the unit of the measurements."
+            else "Errors are standard errors, in the unit of the measurements.",
         ],
         figures=figures,
         tables=[Table("Over all targets", ["", "Variance", "Standard error"], rows)],
     )
     return VarianceMap(layers.content(setting, record, story, summary, output, surveyed))
+
+
+def _own_error_of_predictions(setting: Setting, executor: Executor) -> list[str]:
+    """A note, and a warning, where stations without a value make the variance map better than the predictions."""
+    if setting.predictor is None or setting.values is None:
+        return []
+    kriging, measured = setting.predictor.kriging, int(np.isfinite(setting.values).sum())
+    # A row without a value changes nothing if it repeats an exact station.
+    if measured == len(setting.values) or np.array_equal(
+        kriging.sites.error_variance, setting.primary.stations.error_variance
+    ):
+        return []
+    subject = "The column prediction" if setting.targets.grid is None else "The raster prediction.tif"
+    stations = counted(measured, "station")
+    warn(
+        f"{subject} rests only on the {stations} with a value, so it is less certain than the variance map, "
+        f"which counts all {len(setting.values):,}. To map its own variance, leave the other rows out of --network."
+    )
+    error = _mean_variance(setting, kriging, executor) ** 0.5
+    return [
+        f"The predictions here use the {stations} with a value, and are typically off by about {number(error, 3)}."
+    ]
+
+
+def _mean_variance(setting: Setting, kriging: Kriging, executor: Executor) -> float:
+    total = weight = 0.0
+    for targets in map(setting.primary.targets, setting.target_blocks()):
+        pieces = (targets.sites[piece] for piece in blocks(len(targets), kriging.task_size))
+        variance = np.concatenate([np.zeros(0), *executor.map(Kriging.variance, (kriging,), pieces)])
+        total, weight = total + variance @ targets.weights, weight + targets.weights.sum()
+    return float(total / weight)

@@ -116,3 +116,12 @@ def test_many_stations_on_a_grid_give_the_same_map_whatever_the_jobs():
     centres = np.column_stack(rasterio.transform.xy(one.grid.transform, rows[::53], columns[::53]))
     exact = reference.variance(reference.Field(range=100, nugget=0.1), stations, centres)
     assert one.variance[rows[::53], columns[::53]] == pytest.approx(exact, abs=1e-8)
+
+
+def test_the_error_of_the_whole_network_is_not_claimed_for_predictions_from_part_of_it():
+    gaps = meuse_map("exponential", SAMPLES.assign(zinc=SAMPLES.zinc.mask(SAMPLES.index < 81)))
+    story, own = gaps._content.story, meuse_map("exponential", SAMPLES[81:])
+    assert story.headline.startswith("With a value at each of the 155 stations, predictions would")
+    assert "74 stations" in story.notes[0] and f"{own.variance.mean() ** 0.5:.3g}" in story.notes[0]
+    assert "rests only on the 74 stations" in gaps.warnings[-1]
+    assert own._content.story.headline.startswith("Predictions from the 74") and not own.warnings
