@@ -26,7 +26,7 @@ def with_chance_map(content: Content, setting: Setting) -> Content:
         return content
     figures = list(content.story.figures)
     place = max((row + 1 for row, figure in enumerate(figures) if isinstance(figure, Map)), default=0)
-    title = f"Chance today of being classed on the wrong side of {setting.options['threshold']:g}"
+    title = f"Chance today of misclassing, at the limit {setting.options['threshold']:g}"
     figures.insert(place, Map(title, _NAME, before=True))
     return replace(content, story=replace(content.story, figures=figures))
 

@@ -44,4 +44,4 @@ def test_the_chance_is_written_and_drawn(tmp_path):
     with rasterio.open(tmp_path / "misclassification_chance.tif") as raster:
         cells = np.ravel(list(raster.sample(CELLS[["x", "y"]].to_numpy())))
     assert cells == pytest.approx(chance, abs=1e-6)
-    assert "Chance today of being classed" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Chance today of misclassing" in (tmp_path / "report.html").read_text(encoding="utf-8")
