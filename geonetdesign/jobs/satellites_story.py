@@ -9,10 +9,11 @@ from geonetdesign.jobs import layers
 from geonetdesign.jobs.probes import Layout
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey
+from geonetdesign.model.differences import scaled_lengths, semivariance
 from geonetdesign.results.content import Chart, Series, Story, Table
 from geonetdesign.results.phrases import number, percent
 from geonetdesign.results.record import Record
-from geonetdesign.solver.satellites import field_kind
+from geonetdesign.solver.satellites import field_kind, steps_towards
 from geonetdesign.units import Length
 
 _ROWS = 50
@@ -20,6 +21,8 @@ _BARS = 12
 _REASONS = {
     "smooth": "The field is smooth, so a close pair measures its slope, and the gain stays however small the offset. "
     "That needs measurements with no error at all: give --error-variance to see what is left with some.",
+    "smooth with error": "The field is smooth, and at this offset it varies more than the measurement error, so a "
+    "close pair measures its slope. The gain fades at offsets where the error is the larger.",
     "rough": "The field is rough, so a close measurement mostly repeats the station's, and the gain vanishes with "
     "the offset.",
     "nugget": "The field has a nugget, so a close measurement gains mainly by averaging out small-scale variation.",
@@ -91,7 +94,7 @@ def satellites_story(setting: Setting, record: Record, findings: Findings, surve
         title="Extra measurements beside the stations",
         headline=f"{extra} {effect}, against {percent(findings.new_station_gain)} for the best new station "
         f"({findings.new_station}).",
-        notes=[_reason(setting)],
+        notes=[_reason(setting, findings)],
         figures=[
             *maps,
             Chart("What satellites would gain", "Station", "Fall in mean-variance (%)", [bars], levels),
@@ -105,6 +108,18 @@ def _direction(findings: Findings, place: int) -> str:
     return "any" if np.isnan(azimuths[0]) else " and ".join(f"{round(each) % 360}°" for each in azimuths)
 
 
-def _reason(setting: Setting) -> str:
-    noisy = setting.primary.stations.error_variance.all()
-    return _REASONS["noisy" if noisy else field_kind(setting.primary.covariance)]
+def _reason(setting: Setting, findings: Findings) -> str:
+    """Why the best station gains what it does."""
+    scenario, station = setting.primary, setting.primary.groups[findings.rows[:1]]
+    covariance, noise = scenario.covariance, scenario.stations.error_variance[station[0]]
+    kind = field_kind(covariance)
+    if not noise:
+        return _REASONS[kind]
+    azimuths = findings.layout.azimuths(np.nan_to_num(findings.azimuths[:1]))
+    steps = steps_towards(
+        covariance.metric, scenario.stations.position[station], azimuths, findings.layout.offset
+    )[0]
+    apart = semivariance(covariance, scaled_lengths(covariance, steps)).max()
+    signal = covariance.nugget + covariance.partial_sill * apart
+    reason = "noisy" if noise >= signal else "smooth with error" if kind == "smooth" else kind
+    return f"{_REASONS[reason]} The error variance is {noise:.3g}, and the semivariance at this offset {signal:.3g}."

@@ -109,3 +109,15 @@ def test_the_command_writes_its_layers_and_refuses_bad_input(acid, tmp_path):
     ]:
         refused = CliRunner().invoke(main, [*words, *flags.split()])
         assert refused.exit_code == 2 and cause in refused.stderr
+
+
+@pytest.mark.parametrize(("noise", "drowned"), [(1e-8, False), (0.01, True)])
+def test_error_drowns_the_slope_only_where_it_exceeds_the_semivariance(noise, drowned):
+    model = gnd.Model("gaussian", partial_sill=1, range=3)
+    exact, noisy = (
+        gnd.Problem(each, network=STATIONS, targets=TARGETS).satellites(0.03)
+        for each in (model, model.replace(error_variance=noise))
+    )
+    note = noisy._content.story.notes[0]
+    assert ("drowns" in note) == drowned and note.endswith(f"{1 - np.exp(-(0.01**2)):.3g}.")
+    assert (noisy.sites.satellite_gain.max() < exact.sites.satellite_gain.max() / 2) == drowned
