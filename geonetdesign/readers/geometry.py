@@ -84,6 +84,8 @@ def _kind(features: Features, kinds: tuple[str, ...], label: str) -> str:
     holds = f"{sentence(label)} holds {' and '.join(f'{kind}s' for kind in held)}"
     if not fitting:
         remedy = "their centroids" if "point" in kinds else "an outline drawn round them"
+        if "polygon" in held and label.startswith("the targets"):
+            remedy = "lay cells over these: --region with --spacing, or gnd.grid(polygons, spacing=...)"
         raise InputError(
             f"{holds}, but must hold {' or '.join(f'{kind}s' for kind in kinds)}. Give another layer, or {remedy}."
         )

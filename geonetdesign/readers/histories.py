@@ -9,7 +9,7 @@ import pandas as pd
 
 from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.readers.columns import is_gap, numeric_column
-from geonetdesign.readers.headings import is_time
+from geonetdesign.readers.headings import heads_identifiers, is_time
 from geonetdesign.readers.locations import is_path, locate, sentence
 from geonetdesign.readers.numerals import is_missing, is_number
 from geonetdesign.readers.options import ReadOptions, Source
@@ -36,6 +36,7 @@ def read_history(source: Source, options: ReadOptions) -> pd.DataFrame:
     else:
         label = "the history table"
         table = _in_memory(source, label)
+    _refuse_other_layouts(table.frame, label)
     names = table.row_names
     readings = {
         site: numeric_column(table.frame, site, names=names, what=f"a site in {label}", allow_missing=True)
@@ -51,6 +52,22 @@ def read_history(source: Source, options: ReadOptions) -> pd.DataFrame:
     history = pd.DataFrame(readings)
     _report_gap_codes(history, label)
     return history
+
+
+def _refuse_other_layouts(frame: pd.DataFrame, label: str) -> None:
+    """With numbered sites, a long or a transposed table would pass for readings."""
+    layout = "Lay it out with one column a site and one row a time"
+    if 2 * sum(bool(_MOMENT.match(heading)) for heading in frame.columns) > frame.shape[1]:
+        raise InputError(f"{sentence(label)} has dates for its headings. {layout}: transpose it.")
+    numbered = [name for name in frame.columns if heads_identifiers(name) and frame[name].dtype.kind in "iuO"]
+    repeating = [
+        name for name in numbered if 2 * frame[name].nunique() <= len(frame) and frame[name].nunique() > 1
+    ]
+    if repeating:
+        raise InputError(
+            f"{sentence(label)} seems to have one row a reading, with the site in {repeating[0]!r}. {layout}, as a "
+            "pivot table does; or rename that column if it holds readings."
+        )
 
 
 def _in_memory(source: Source, label: str) -> Table:

@@ -130,3 +130,42 @@ def test_a_code_for_a_gap_is_pointed_out(read):
     with collect_warnings() as said:
         read(read_history, "a,b/1.5,-999/2,3")
     assert "-999 was taken for a reading at b" in said[0]
+
+
+READINGS = np.random.default_rng(0).uniform(1, 9, (8, 2)).round(2)
+
+
+@pytest.mark.parametrize(
+    ("head", "time", "tail"),
+    [
+        ("YEAR,MO,DY", "2020,{n},1{n}", ""),
+        ("YYYYMM", "20200{n}", ""),
+        ("t", "{n}.5", ""),
+        ("date", "2020-01-0{n}", "/Mean,5,5/SD,1,1"),
+        ("year", "200{n}", "/Min,1,1/Max,9,9"),
+    ],
+)
+def test_times_and_summaries_are_not_readings(read, head, time, tail):
+    rows = "/".join(f"{time.format(n=n + 1)},{a},{b}" for n, (a, b) in enumerate(READINGS))
+    history = read(read_history, f"{head},a,b/{rows}{tail}")
+    assert list(history.columns) == ["a", "b"]
+    np.testing.assert_array_equal(history.to_numpy(), READINGS)
+
+
+def test_missouri_is_a_site(read):
+    assert list(read(read_history, "date,IL,MO/2020-01-01,40,35/2020-01-02,12,9").columns) == ["IL", "MO"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "date,site,value/2020-01-01,1,.5/2020-01-01,2,.7/2020-01-02,1,.1/2020-01-02,2,.3",
+            "one row a reading",
+        ),
+        ("site,2020-01-01,2020-01-02,2020-01-03/a,1,2,3/b,4,5,7", "transpose"),
+    ],
+)
+def test_long_and_transposed_histories_are_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(read_history, content)

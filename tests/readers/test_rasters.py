@@ -181,9 +181,10 @@ def test_a_few_valid_cells_in_a_tall_raster_are_found(tmp_path):
     np.testing.assert_array_equal(study.targets.load().places.xy, [(500_150, 4_449_850)])
 
 
-def test_a_fill_value_that_is_not_declared_is_pointed_out(tmp_path):
-    with pytest.warns(GeoNetDesignWarning, match="-9999.*taken as data"):
-        Study(targets=grid(write_raster(tmp_path / "a.tif", np.where(VALUES == 5, -9999, VALUES))))
+@pytest.mark.parametrize("fill", [-999, -9999])
+def test_a_fill_value_that_is_not_declared_is_pointed_out(tmp_path, fill):
+    with pytest.warns(GeoNetDesignWarning, match=f"{fill} .*taken as data"):
+        Study(targets=grid(write_raster(tmp_path / "a.tif", np.where(VALUES == 5, fill, VALUES))))
 
 
 def test_input_crs_applies_to_a_raster_without_one(tmp_path):

@@ -242,6 +242,13 @@ def test_one_mistyped_station_is_named(with_region):
     assert "S7 lies at least" in said(network=points(xy, 4326), targets=targets)
 
 
+def test_a_third_of_the_stations_with_a_lost_sign_are_named():
+    xy = np.random.default_rng(0).uniform((-81, 35), (-78, 36.4), (19, 2))
+    xy[:6, 0] *= -1
+    targets = grid(shapes(STATE, crs=4326), spacing="30km")
+    assert "lie at least" in said(network=points(xy, 4326), targets=targets)
+
+
 def test_exclusions_that_miss_the_study_area_draw_a_warning():
     with pytest.warns(GeoNetDesignWarning, match="do not overlap: the exclude"):
         Study(network=carolina()).polygons(shapes(box(0, 0, 1, 1), crs=4326), "exclude")
