@@ -1,6 +1,7 @@
 """What every command does around its one call to the library: check, report, write and exit."""
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -26,6 +27,9 @@ def run(options: Options, work: Callable[[Progress], "Result"]) -> None:
     with messages():
         from geonetdesign.cli.meter import meter
 
+        # A program that reads the progress cancels by SIGINT, even if it was itself started with that ignored.
+        if options["progress"] == "lines" and signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         check_output(options)
         with meter(
             "none" if options["quiet"] and options["progress"] == "auto" else options["progress"]
