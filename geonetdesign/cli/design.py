@@ -13,6 +13,13 @@ _QUESTION = ("add", "remove", "until", "criterion", "keep", "method", "time_limi
 _CONSTRAINTS = ("exclude", "min_spacing", "cost", "budget", "zones", "zone_min", "zone_max", "zone_counts")
 
 
+def _only_one(context: click.Context, option: click.Parameter, names: tuple[str, ...]) -> str | None:
+    """`rank` takes several, and click would silently keep the last."""
+    if len(names) > 1:
+        raise click.BadParameter("a design minimises one criterion. Give it once.")
+    return names[0] if names else None
+
+
 @click.command()
 @click.option("--add", type=int, metavar="N", help="How many sites to add.")
 @click.option(
@@ -21,7 +28,7 @@ _CONSTRAINTS = ("exclude", "min_spacing", "cost", "budget", "zones", "zone_min",
 @click.option(
     "--until", type=float, metavar="V", help="Add the fewest sites that bring the criterion down to this."
 )
-@click.option("--criterion", metavar="NAME", help=shared.CRITERIA_HELP)
+@click.option("--criterion", metavar="NAME", multiple=True, callback=_only_one, help=shared.CRITERIA_HELP)
 @shared.problem
 @click.option("--keep", metavar="COLUMN", help="A yes/no column of stations that may not close.")
 @click.option("--exclude", metavar="FILE", help="Polygons that new sites must stay out of.")

@@ -99,6 +99,6 @@ def _table(
         )
     note = "Lower values are better." + (" Brackets give the rank by that criterion." if others else "")
     if len(order) > len(names):
-        note += f" All {len(order):,} candidates are in design.gpkg."
+        note += f" The layer candidates holds all {len(order):,}."
     heads += [criterion.name for criterion in criteria[1:]]
     return Table("Candidates, best first", heads, rows, text_columns=2, note=note)

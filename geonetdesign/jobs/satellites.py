@@ -16,7 +16,7 @@ from geonetdesign.jobs.satellites_story import Findings, satellites_story
 from geonetdesign.jobs.scoring import score_candidates
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
-from geonetdesign.jobs.thinning import thinning_step
+from geonetdesign.jobs.thinning import thinned
 from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
@@ -133,12 +133,12 @@ class _Trial:
     def best_azimuths(self) -> Array:
         if not _has_direction(self.setting, self.layout):
             return np.zeros(self.stations)
-        step = thinning_step(self.setting, _DIRECTION_CELLS)
+        step, cells = thinned(self.setting, _DIRECTION_CELLS)
         if step > 1:
             warn(
                 f"The grid is large, so directions were chosen on one cell in {step**2:,}. Gains use all cells."
             )
-        targets = [self.setting.load_targets(step)]
+        targets = [cells or self.setting.load_targets()]
         return best_azimuths(lambda azimuths: self.reductions(azimuths, targets), self.stations)
 
     def reductions(self, azimuths: Array, blocks: Iterable[TargetBlock]) -> Array:

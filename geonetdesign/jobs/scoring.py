@@ -13,7 +13,7 @@ from geonetdesign.jobs.survey import no_targets
 from geonetdesign.jobs.thinning import (
     cells_near,
     estimated_targets,
-    thinning_step,
+    thinned,
     with_cells_beside,
     without_repeats,
 )
@@ -44,11 +44,13 @@ class Scores:
 
 
 def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: Executor) -> Scores:
-    step = _step(setting, criteria)
-    candidates = setting.candidates(step)
+    step, cells = thinned(setting, THINNED_CELLS) if _is_large(setting, criteria) else (1, None)
+    candidates = (
+        setting.candidates() if cells is None or setting.study.candidates is not None else cells.places
+    )
     if step > 1 and setting.study.candidates is None and any(c.uses_parameters for c in criteria):
         candidates = with_cells_beside(setting, candidates, setting.study.network.position)
-    scorer = _Scorer(setting, executor, setting.load_targets(step) if step > 1 else None)
+    scorer = _Scorer(setting, executor, cells)
     by_model = {criterion.name: scorer.screen(criterion, candidates) for criterion in criteria}
     order = {c.name: scorer.order(c, candidates, by_model[c.name]) for c in criteria}
     screened = Scores(candidates, by_model, order)
@@ -61,16 +63,13 @@ def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: 
     return _refine(scorer, criteria, screened, step)
 
 
-def _step(setting: Setting, criteria: Sequence[Criterion]) -> int:
+def _is_large(setting: Setting, criteria: Sequence[Criterion]) -> bool:
     given = setting.study.candidates
-    if given is not None and not any(isinstance(criterion, PredictionCriterion) for criterion in criteria):
-        return 1
+    predicts = any(isinstance(criterion, PredictionCriterion) for criterion in criteria)
+    if setting.study.targets is None or (given is not None and (not predicts or len(given) <= 4 * SHORTLIST)):
+        return False
     affordable = ALL_CELLS_AS_CANDIDATES if given is None else EXACT_PAIRS // len(given)
-    if given is not None and len(given) <= 4 * SHORTLIST:
-        return 1
-    if setting.study.targets is None or setting.targets.size <= affordable:
-        return 1
-    return 1 if estimated_targets(setting) <= affordable else thinning_step(setting, THINNED_CELLS)
+    return setting.targets.size > affordable and estimated_targets(setting) > affordable
 
 
 @dataclass(frozen=True)

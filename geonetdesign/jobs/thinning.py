@@ -8,10 +8,12 @@ from scipy.spatial import KDTree
 
 from geonetdesign.arrays import Array, Indices, Mask
 from geonetdesign.jobs.setting import Setting
+from geonetdesign.jobs.squares import Filter, central_cells
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.targets import TargetBlock
 
 _SAMPLE = 40_000
+_SLACK = 1.5
 
 
 def estimated_targets(setting: Setting) -> int:
@@ -22,17 +24,26 @@ def estimated_targets(setting: Setting) -> int:
     return len(setting.targets.load(step).places) * step**2
 
 
-def thinning_step(setting: Setting, most: int) -> int:
-    """The least stride through rows and columns that leaves about `most` cells or fewer; 1 for points."""
+def thinned(setting: Setting, most: int) -> tuple[int, TargetBlock | None]:
+    """The side of squares that leave about `most` cells to stand for the grid, and those; 1 and None if no need."""
     if setting.targets.grid is None or setting.targets.size <= most:
-        return 1
-    step = max(1, math.ceil(math.sqrt(estimated_targets(setting) / most)))
-    # Weights on a small patch can slip between the rows that are kept.
-    while step > 1 and np.count_nonzero(setting.load_targets(step).weights) < most / 100:
-        if len(setting.load_targets(step).places) > 100 * most:
-            break
+        return 1, None
+    step = math.ceil(math.sqrt(estimated_targets(setting) / most))
+    if step <= 1:
+        return 1, None
+    block = central_cells(setting.targets, step)
+    # Cells that are scattered, or strung along rivers, touch more squares than their number suggests.
+    while len(block.places) > _SLACK * most:
+        step = math.ceil(step * math.sqrt(len(block.places) / most))
+        block = central_cells(setting.targets, step)
+    block = setting.reweighted(block)
+    # A small patch that has all the weight needs more than a few cells to stand for it.
+    while np.count_nonzero(block.weights) < most / 100 and len(block.places) <= 100 * most:
         step //= 2
-    return step
+        if step == 1:
+            return 1, None
+        block = setting.reweighted(central_cells(setting.targets, step))
+    return step, block
 
 
 def ground_radius(setting: Setting, reach: float) -> float:
@@ -40,20 +51,26 @@ def ground_radius(setting: Setting, reach: float) -> float:
     return setting.study.metric.straight(reach * (setting.targets.spacing or 0.0))
 
 
-def cells_near(setting: Setting, centres: Array, reach: float, stride: int = 1) -> TargetBlock:
-    """The cells of every `stride`-th row and column within `reach` cell widths of the positions `centres`."""
+def around(setting: Setting, centres: Array, reach: float) -> Filter:
+    """Keeps the positions within `reach` cell widths of the positions `centres`."""
     radius, tree = ground_radius(setting, reach), KDTree(centres)
 
-    def near(block: TargetBlock, valid: Mask, first_row: int) -> Indices:
-        position = block.places.position
-        found = np.flatnonzero(
-            ((position >= tree.mins - radius) & (position <= tree.maxes + radius)).all(axis=1)
-        )
-        rows, columns = np.divmod(np.flatnonzero(valid)[found], valid.shape[1])
-        found = found[((rows + first_row) % stride == 0) & (columns % stride == 0)]
+    def near(position: Array) -> Indices:
+        if not len(position):
+            return np.zeros(0, dtype=np.intp)
+        # A strip is thin, so few centres come close to it, and few of its cells to them.
+        low, high = position.min(axis=0) - radius, position.max(axis=0) + radius
+        close = centres[((centres >= low) & (centres <= high)).all(axis=1)]
+        low, high = close.min(axis=0, initial=np.inf) - radius, close.max(axis=0, initial=-np.inf) + radius
+        found = np.flatnonzero(((position >= low) & (position <= high)).all(axis=1))
         return found[np.isfinite(tree.query(position[found], distance_upper_bound=radius)[0])]
 
-    return _gather(setting, near)
+    return near
+
+
+def cells_near(setting: Setting, centres: Array, reach: float, stride: int = 1) -> TargetBlock:
+    """One cell in `stride` squared, within `reach` cell widths of the positions `centres`."""
+    return setting.reweighted(central_cells(setting.targets, stride, around(setting, centres, reach)))
 
 
 def edge_cells(setting: Setting, stride: int) -> TargetBlock:

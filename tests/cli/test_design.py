@@ -40,6 +40,11 @@ def test_a_design_with_removed_sites_is_the_next_runs_network(run, tmp_path):
     assert sites.build_order.dropna().tolist() == [1] and set(sites.columns) == set(earlier.columns)
 
 
+def test_a_second_criterion_is_refused():
+    shown = CliRunner().invoke(main, ["design", "--add", "1", "--criterion", "K", "--criterion", "CP"])
+    assert shown.exit_code == 2 and "one criterion" in shown.stderr
+
+
 def test_the_recorded_command_repeats_a_constrained_design_on_any_number_of_cores(run, tmp_path):
     shapes(box(-100, 20, -90, 55), crs=4326).to_file(tmp_path / "west.gpkg")
     shapes(box(-90, 20, -80, 55), crs=4326).to_file(tmp_path / "middle.gpkg")
@@ -63,7 +68,7 @@ def test_ctrl_c_writes_the_best_design_so_far(acid, tmp_path, question):
         cwd=acid,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
     ) as process:
         try:
             next(line for line in process.stderr if "Searching" in line)

@@ -43,6 +43,8 @@ def design(setting: Setting, request: Request, progress: Progress | None) -> Des
             outcome = replace(outcome, stopped="interrupted")
         if outcome.stopped == "interrupted":
             warn("The run was interrupted, so this is the best design found until then.")
+        if len(found.added) == request.remove > 0 and found.after > found.before:
+            warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
         return Design(design_content(arena, outcome, found, bound, warnings))
 
 
@@ -93,13 +95,23 @@ def _refine(arena: Arena, outcome: Outcome, executor: Executor) -> tuple[Arena, 
     outcome = replace(outcome, proven_optimal=False)
     if not len(outcome.added) or outcome.stopped == "interrupted":
         return arena, outcome
-    limit = arena.request.time_limit and arena.request.time_limit * _REFINING_SHARE
-    try:
-        finer, start = arena.around(outcome)
-        refined = finer.search(len(start.added), executor, method="exchange", time_limit=limit, start=start)
-    except KeyboardInterrupt:
-        return arena, replace(outcome, stopped="interrupted")
-    return finer, replace(refined, method=outcome.method, stopped=refined.stopped or outcome.stopped)
+    refinements = arena.refinements
+    limit = arena.request.time_limit and arena.request.time_limit * _REFINING_SHARE / len(refinements)
+    for strides in refinements:
+        try:
+            finer, start = arena.around(outcome, *strides)
+            refined = finer.search(
+                len(start.added), executor, method="exchange", time_limit=limit, start=start
+            )
+        except KeyboardInterrupt:
+            return arena, replace(outcome, stopped="interrupted")
+        arena, outcome = (
+            finer,
+            replace(refined, method=outcome.method, stopped=refined.stopped or outcome.stopped),
+        )
+        if outcome.stopped == "interrupted":
+            break
+    return arena, outcome
 
 
 def _assess(arena: Arena, outcome: Outcome, executor: Executor) -> tuple[Outcome, Assessment]:

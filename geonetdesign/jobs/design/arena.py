@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,14 +14,16 @@ from geonetdesign.jobs.design.request import Request
 from geonetdesign.jobs.design.siting import Siting
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
+from geonetdesign.jobs.squares import Filter, central_cells, cheapest_cells
 from geonetdesign.jobs.thinning import (
+    around,
     cells_near,
     edge_cells,
     estimated_targets,
     ground_radius,
     joined,
     part_of,
-    thinning_step,
+    thinned,
     with_cells_beside,
     without_repeats,
 )
@@ -58,11 +61,16 @@ class Arena:
         predicts = isinstance(criterion, PredictionCriterion)
         large = (predicts or (request.adds and study.candidates is None)) and study.targets is not None
         large = large and setting.targets.size > WHOLE_GRID and estimated_targets(setting) > WHOLE_GRID
-        step = thinning_step(setting, THINNED_CELLS) if large else 1
-        offered = setting.candidates(step) if request.adds else study.network[:0]
-        if step > 1 and request.adds and study.candidates is None and criterion.uses_parameters:
-            offered = with_cells_beside(setting, offered, study.network.position)
-        targets = setting.load_targets(step) if predicts else None
+        step, cells = thinned(setting, THINNED_CELLS) if large else (1, None)
+        if not request.adds:
+            offered = study.network[:0]
+        elif cells is None or study.candidates is not None:
+            offered = setting.candidates()
+        else:
+            offered = _as_candidates(setting, siting, cells, step)
+            if criterion.uses_parameters:
+                offered = with_cells_beside(setting, offered, study.network.position)
+        targets = (cells or setting.load_targets()) if predicts else None
         if targets is not None and step > 1 and getattr(criterion, "maximum", False):
             edge = edge_cells(setting, step)
             rows = np.arange(0, len(edge.places), 1 + len(edge.places) // _MOST_EDGE_CELLS)
@@ -106,6 +114,8 @@ class Arena:
                 start=None if start is None else (start.added, start.removed),
             )
         except InfeasibleError as error:
+            if self.siting.removable.sum() < self.request.remove:
+                raise
             note = self.siting.exclusion_note(len(self.offered), len(self.candidates))
             raise InfeasibleError(f"{error}{note}") from None
 
@@ -113,30 +123,55 @@ class Arena:
         """With only these of the candidates, numbered afresh."""
         return replace(self, offered=self.candidates[rows])
 
-    def with_cells_as_candidates(self, stride: int) -> "Arena":
-        return replace(self, offered=self.setting.targets.load(stride).places)
+    def neediest(self, added: Indices, count: int) -> Indices:
+        """The candidates nearest the targets that are heaviest and furthest from any site."""
+        instance = self.task.instances[0]
+        sites = np.vstack([instance.stations.position, instance.candidates.position[added]])
+        position, weights = instance.targets.sites.position, instance.targets.weights
+        if not (len(sites) and len(position)):
+            return added[:0]
+        need = KDTree(sites).query(position)[0] * (1.0 if self._maximum else weights)
+        return KDTree(instance.candidates.position).query(position[np.argsort(-need)[:count]])[1]
 
-    def around(self, outcome: Outcome) -> tuple["Arena", Outcome]:
+    def with_cells_as_candidates(self, stride: int) -> "Arena":
+        cells = central_cells(self.setting.targets, stride)
+        return replace(self, offered=_as_candidates(self.setting, self.siting, cells, stride))
+
+    @property
+    def refinements(self) -> list[tuple[int, int]]:
+        """Each stride to refine from, and the next. Uneven weights can make a single cell matter."""
+        strides = [self.step, math.ceil(self.step / _ZOOM)]
+        while strides[-1] > 1 and "weights" in self.setting.inputs and not self._maximum:
+            strides.append(math.ceil(strides[-1] / _ZOOM))
+        return list(pairwise(strides))
+
+    def around(self, outcome: Outcome, coarse: int, stride: int) -> tuple["Arena", Outcome]:
         """Finer candidates and targets near the sites found, and the same design in their numbering."""
         setting, chosen = self.setting, self.candidates[outcome.added]
-        stride, tolerance = math.ceil(self.step / _ZOOM), setting.study.metric.tolerance
-        fine = cells_near(setting, chosen.position, _FINE_TARGETS_REACH * self.step, stride)
-        pool = fine.places if setting.study.candidates is None else self.candidates
-        near = without_repeats(pool[self._within(pool, chosen, self.step)], chosen.position, tolerance)
+        tolerance, reach = setting.study.metric.tolerance, _FINE_TARGETS_REACH * coarse
+        fine = cells_near(setting, chosen.position, reach, stride)
+        if setting.study.candidates is None:
+            pool = _as_candidates(
+                setting, self.siting, fine, stride, around(setting, chosen.position, coarse)
+            )
+        else:
+            pool = self.candidates
+        near = without_repeats(
+            pool[around(setting, chosen.position, coarse)(pool.position)], chosen.position, tolerance
+        )
         offered = Places.concatenate([chosen, near])
         if setting.study.candidates is None and self.criterion.uses_parameters:
             offered = with_cells_beside(setting, offered, chosen.position)
         targets = self.targets
         if targets is not None:
             finer = part_of(fine, np.arange(len(fine.places)), (stride / self.step) ** 2)
-            targets = joined([targets if self._maximum else self._beyond(targets, chosen), finer])
+            targets = joined([targets if self._maximum else self._beyond(targets, chosen, reach), finer])
         return replace(self, offered=offered, targets=targets), replace(outcome, added=np.arange(len(chosen)))
 
-    def _beyond(self, targets: TargetBlock, chosen: Places) -> TargetBlock:
+    def _beyond(self, targets: TargetBlock, chosen: Places, reach: float) -> TargetBlock:
         """The targets that finer ones do not replace; only a sample where many stations screen off the new sites."""
-        reach = ground_radius(self.setting, _FINE_TARGETS_REACH * self.step)
         position, stations = targets.places.position, self.setting.primary.stations.position
-        gap = KDTree(chosen.position).query(position)[0] - reach
+        gap = KDTree(chosen.position).query(position)[0] - ground_radius(self.setting, reach)
         screened = np.zeros(len(gap), dtype=bool)
         if len(stations) >= _MANY_STATIONS and not self.request.remove:
             screened = gap > KDTree(stations).query(position, [_SCREENING_STATIONS])[0][:, 0]
@@ -147,10 +182,6 @@ class Arena:
     def _maximum(self) -> bool:
         return isinstance(self.criterion, PredictionCriterion) and self.criterion.maximum
 
-    def _within(self, places: Places, centres: Places, reach: float) -> Indices:
-        distances = KDTree(centres.position).query(places.position)[0]
-        return np.flatnonzero(distances < ground_radius(self.setting, reach))
-
     def _instance(self, scenario: Scenario) -> Instance:
         stations = scenario.stations
         targets = (
@@ -159,6 +190,19 @@ class Arena:
         return Instance(
             scenario.covariance, stations, scenario.sites(self.candidates), targets, todays(scenario)
         )
+
+
+def _as_candidates(
+    setting: Setting, siting: Siting, cells: TargetBlock, side: int, near: Filter | None = None
+) -> Places:
+    """The cells that stand for the squares or, under constraints, those that suit these best."""
+    if not siting.tells_cells_apart:
+        return cells.places
+    suited = cheapest_cells(setting.targets, side, siting.rating, near)
+    if "weights" not in setting.inputs:
+        return suited
+    heavy = without_repeats(cells.places, suited.position, setting.study.metric.tolerance)
+    return Places.concatenate([suited, heavy])
 
 
 def todays(scenario: Scenario) -> Network | None:

@@ -14,6 +14,7 @@ from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey, survey
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.places import Places
+from geonetdesign.results.phrases import counted
 from geonetdesign.solver.closures import Closures
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA, Criterion, KrigingVariance, Network, PredictionCriterion
@@ -166,10 +167,16 @@ def _averaged(
 def _too_small(arena: Arena, outcome: Outcome) -> InfeasibleError:
     stations = arena.setting.primary.stations
     size = len(stations) - len(outcome.removed) + len(outcome.added)
-    needs = f"the trend's {stations.basis.shape[1]} coefficients"
+    terms, remedy = stations.basis.shape[1], "Add more sites, remove fewer, or use a simpler trend"
+    if size < terms:
+        return InfeasibleError(
+            f"The trend has {counted(terms, 'coefficient')} to estimate, which takes as many sites, but the network "
+            f"would have {size:,}. {remedy}."
+        )
+    needs = [f"the trend's {counted(terms, 'coefficient')}"] if terms else []
     if arena.criterion.uses_parameters:
-        needs += f" and the {len(arena.setting.primary.covariance.estimated)} covariance parameters"
+        needs.append(counted(len(arena.setting.primary.covariance.estimated), "covariance parameter"))
+    able = f"can estimate {' and '.join(needs)} without" if needs else "avoids"
     return InfeasibleError(
-        f"No network of {size:,} sites was found that can estimate {needs} without a singular covariance. "
-        "Add more sites, remove fewer, use a simpler trend, or give a nugget."
+        f"No network of {counted(size, 'site')} was found that {able} a singular covariance. {remedy}; or give a nugget."
     )

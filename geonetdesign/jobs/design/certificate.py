@@ -1,5 +1,7 @@
 """The lower bound on a design, or the reason that there is none."""
 
+import math
+
 import numpy as np
 
 from geonetdesign.jobs.design.arena import Arena
@@ -10,6 +12,7 @@ from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.search import Instance
 
 ENUMERATION = "enumeration"
+_TODAY = "today's network"
 _ROUND_OFF = 1e-10
 _MOST_CELLS = 2_000_000
 
@@ -29,20 +32,32 @@ def certify(arena: Arena, found: Assessment, proven: bool, executor: Executor) -
             return Bound(None, reason=reason)
         if not request.bound:
             return Bound(None, reason=f"{reason} Give --bound for one on the full grid.")
-    relaxed = [_relaxed(arena, number, found) for number in range(len(setting.scenarios))]
+    # Closing a station never lowers a variance, so a bound with none closed holds too, and is often the tighter.
+    ways = [bool(request.remove), *[False] * (request.remove > 0 and arena.criterion.name != "entropy")]
+    bounds = [_averaged(arena, found, closing, executor) for closing in ways]
+    return max(bounds, key=lambda bound: -math.inf if bound.value is None else bound.value)
+
+
+def _averaged(arena: Arena, found: Assessment, closing: bool, executor: Executor) -> Bound:
+    """The mean of the models' bounds, over designs that close stations or that only add them."""
+    setting = arena.setting
+    if not closing and not len(found.added):
+        known = math.isfinite(found.before)
+        return Bound(found.before * (1 - _ROUND_OFF), _TODAY) if known else Bound(None)
+    relaxed = [_relaxed(arena, number, found, closing) for number in range(len(setting.scenarios))]
     quick = len(relaxed) <= 3 and is_cheap(
         arena.criterion, relaxed[0].stations, relaxed[0].candidates, relaxed[0].targets
     )
-    if request.bound is None and not quick:
+    if arena.request.bound is None and not quick:
         reason = "No lower bound was worked out, as it would take a while here. Give --bound for one."
         if len(relaxed[0].candidates) > MOST_CANDIDATES:
             reason = f"No lower bound is given, as there are more than {MOST_CANDIDATES:,} candidates."
         return Bound(None, reason=reason)
+    size = len(setting.primary.stations) - closing * len(found.removed) + len(found.added)
     bounds = []
     for done, each in enumerate(relaxed):
         executor.progress("Working out the lower bound", done, len(relaxed))
-        count = len(setting.primary.stations) - len(found.removed) + len(found.added) - len(each.stations)
-        sites = each.stations, each.candidates, each.targets
+        sites, count = (each.stations, each.candidates, each.targets), size - len(each.stations)
         chosen = np.arange(len(each.candidates) - count, len(each.candidates))
         bounds.append(
             lower_bound(arena.criterion, each.covariance, *sites, count, design=chosen, jobs=setting.jobs)
@@ -52,11 +67,11 @@ def certify(arena: Arena, found: Assessment, proven: bool, executor: Executor) -
     return Bound(float(np.mean([bound.value for bound in bounds])), bounds[0].method)
 
 
-def _relaxed(arena: Arena, number: int, found: Assessment) -> Instance:
+def _relaxed(arena: Arena, number: int, found: Assessment, closing: bool) -> Instance:
     """Stations that may close count as candidates. Those that the design uses come last."""
     scenario, instance = arena.setting.scenarios[number], arena.task.instances[number]
-    movable = arena.siting.removable & (arena.request.remove > 0)
-    closed = np.isin(np.arange(len(movable)), found.removed)
+    movable = arena.siting.removable & closing
+    closed = np.isin(np.arange(len(movable)), found.removed) & closing
     added = scenario.sites(found.added)
     unused = _without(instance.candidates, added)
     pool = unused + scenario.stations[closed] + scenario.stations[movable & ~closed] + added

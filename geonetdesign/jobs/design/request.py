@@ -46,6 +46,11 @@ class Request:
         self.criterion = criterion_name(self.criterion)
         self.method = choose(self.method, METHODS, "method")
         self.zone_counts = choose(self.zone_counts, ZONE_COUNTS, "way of counting in zones")
+        if self.keep is not None and not isinstance(self.keep, str):
+            raise InputError(
+                f"keep is a {type(self.keep).__name__}. Give the name of a column of the network that says yes "
+                "for the stations that may not close."
+            )
         self._check_together()
 
     @property

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Mask
+from geonetdesign.arrays import Array, Indices, Mask
 from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.jobs.design.request import Request
 from geonetdesign.jobs.measurements import rows_named
@@ -56,6 +56,23 @@ class Siting:
             warn(f"Cells where the cost {self._request.cost} has no value are not candidates.")
             candidates = candidates[np.flatnonzero(~np.isnan(costs))]
         return candidates
+
+    @property
+    def tells_cells_apart(self) -> bool:
+        """Whether a cell may suit the constraints better than its neighbours."""
+        return any(each is not None for each in (self._excluded, self._zones, self._request.cost))
+
+    def rating(self, cells: Places) -> tuple[Indices, Array]:
+        """A number for each combination of zones, and the cost that counts: infinite where no site may go."""
+        kinds, costs = np.zeros(len(cells), dtype=np.intp), self.costs(cells)
+        if costs is None or self._request.budget is None:
+            costs = np.zeros(len(cells)) if costs is None else 0 * costs
+        if self._excluded is not None:
+            costs[self._study.inside(cells, self._excluded).any(axis=1)] = np.inf
+        if self._zones is not None:
+            packed = np.packbits(self._study.inside(cells, self._zones), axis=1)
+            kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+        return kinds, np.where(np.isnan(costs), np.inf, costs)
 
     def costs(self, candidates: Places) -> Array | None:
         if self._request.cost is None or not len(candidates):

@@ -17,7 +17,7 @@ from geonetdesign.solver.search import Outcome
 MOST_ADDED = 500
 _SIZES_TRIED = 8
 _FEW_CANDIDATES = 30
-_SAMPLED, _MOST_GREEDY = 400, 64
+_SAMPLED, _NEEDY, _MOST_GREEDY = 400, 32, 64
 _ROOM = 0.1
 """The share by which the full search might yet beat a quick design."""
 _SKETCH_SHARE, _LEAST_SECONDS = 0.15, 0.05
@@ -39,7 +39,7 @@ class Sizes:
             first = self._first_feasible(at_least)
             size, gap = self._bracket(goal, first), 1
             if self._thorough(size).value > goal:
-                raise self._unreachable(goal, size)
+                size = self._smaller_reaching(goal, first, size)
             low = first
             while low < size:
                 smaller = max(size - gap, low)
@@ -70,6 +70,20 @@ class Sizes:
             if not self._found:
                 raise
             return replace(self._lowest(), proven_optimal=False, stopped="interrupted")
+
+    def _smaller_reaching(self, goal: float, first: int, largest: int) -> int:
+        """Where constraints cap the size, they force poor sites on the largest design, and fewer may do better."""
+        if self._arena.request.constrained:
+            few = len(self._arena.candidates) <= _FEW_CANDIDATES
+            sizes = (
+                range(first, largest) if few else np.linspace(first, largest, _SIZES_TRIED, endpoint=False)
+            )
+            for size in sorted({int(size) for size in sizes}, reverse=True):
+                quick = self._quick(size)
+                hopeful = quick is not None and (few or quick.value <= goal + _ROOM * abs(goal))
+                if hopeful and self._thorough(size).value <= goal:
+                    return size
+        raise self._unreachable(goal, largest)
 
     def _affordable_sizes(self) -> range:
         """From what the budget buys of the dearest candidates to what it buys of the cheapest."""
@@ -175,7 +189,8 @@ class Sizes:
         count, wanted = len(arena.candidates), max(_SAMPLED, 4 * size)
         if count > 2 * wanted and arena.request.method != "greedy":
             sample = np.random.default_rng(size).choice(count, wanted, replace=False)
-            rows = np.sort(sample) if start is None else np.union1d(sample, start.added)
+            built = sample[:0] if start is None else start.added
+            rows = np.unique(np.concatenate([sample, built, arena.neediest(built, _NEEDY)]))
             inside = start and replace(start, added=np.searchsorted(rows, start.added))
             # Greedy's work grows with the size; that of exchange is capped.
             method = "greedy" if size <= _MOST_GREEDY else "exchange"
@@ -213,10 +228,11 @@ class Sizes:
         elif self._entropy and size + 1 in self._found:
             why = "More sites raise it again. Raise the goal."
         elif size + 1 in self._refusals:
-            why = f"More cannot be added. {self._refusals[size + 1]} Or raise the goal."
+            why = f"More than {size:,} cannot be added. {self._refusals[size + 1]} Or raise the goal."
         else:
             why = f"--until tries no more than {MOST_ADDED} sites. Raise the goal, or give --add."
+        best = min((size, *self._found), key=lambda known: self._found[known].value)
         return InfeasibleError(
-            f"The goal of {goal:g} is out of reach: with {counted(size, 'site')} added, the lowest "
-            f"{self._arena.criterion.name} found is {number(self._found[size].value)}. {why}"
+            f"The goal of {goal:g} is out of reach: with {counted(best, 'site')} added, the lowest "
+            f"{self._arena.criterion.name} found is {number(self._found[best].value)}. {why}"
         )

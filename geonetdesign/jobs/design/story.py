@@ -102,17 +102,20 @@ def _bound_note(found: Assessment, bound: Bound, constrained: bool) -> list[str]
     if bound.value is None:
         return [bound.reason] if bound.reason else []
     gap = max(found.after - bound.value, 0.0)
+    closing = (
+        f" if it closes {counted(len(found.removed), 'station')}"
+        if len(found.removed) and len(found.added)
+        else ""
+    )
+    claim = f"No design of this size from these candidates can go below {number(bound.value)}{closing}"
     if bound.method == ENUMERATION:
         allowed = " under the constraints" if constrained else ""
-        return [f"No design of this size from these candidates can go below {number(bound.value)}{allowed}."]
+        return [f"{claim}{allowed}."]
     if found.criterion.name == "entropy" or bound.value <= 0:
         within = number(gap, 3)
     else:
         within = percent(100 * gap / bound.value)
-    return [
-        f"No design of this size from these candidates can go below {number(bound.value)}; this one is "
-        f"within {within}."
-    ]
+    return [f"{claim}; this one is within {within}."]
 
 
 def _step_gains(found: Assessment) -> list[float]:

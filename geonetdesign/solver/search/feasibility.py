@@ -75,19 +75,19 @@ def _require_enough(task: SearchTask, rules: Rules) -> None:
     removable, usable = (rules.usable & rules.closes).sum(), rules.usable & ~rules.closes
     if removable < task.remove:
         raise InfeasibleError(
-            f"{task.remove:,} stations are to be removed, but only {removable:,} may close. "
+            f"Of the stations, only {removable:,} may close, but --remove is {task.remove:,}. "
             "Remove fewer, or keep fewer."
         )
     if usable.sum() < task.add:
         unspaced = rules_of(_with_only(task, ())).usable[: task.candidate_count].sum()
         if unspaced >= task.add:
             raise InfeasibleError(
-                f"Only {usable.sum():,} candidates keep {_spacing(task)} from the stations, but {task.add:,} "
-                "sites are to be added. Lower the minimum spacing, or add fewer sites."
+                f"Only {usable.sum():,} of the candidates can keep {_spacing(task)} from the stations, too few to "
+                f"add {task.add:,}. Lower the minimum spacing, or add fewer sites."
             )
         apart = " that do not coincide with a station" if unspaced < task.candidate_count else ""
         raise InfeasibleError(
-            f"{task.add:,} sites are to be added, but there are only {unspaced:,} candidates{apart}. "
+            f"The candidates{apart} number only {unspaced:,}, too few to add {task.add:,}. "
             "Add fewer sites, or give more candidates."
         )
     least = np.sort(rules.cost[usable])[: task.add].sum()
@@ -111,13 +111,16 @@ def _require_zones(task: SearchTask, rules: Rules) -> None:
     most = present + additions[::-1][: task.add].sum(axis=0) + closures[::-1][: task.remove].sum(axis=0)
     for zone, name in enumerate(zones.names):
         if most[zone] < zones.least[zone]:
+            inside = int((additions[:, zone] > 0).sum())
+            limit = f"usable candidates in it number {inside:,}. Give more there"
             raise InfeasibleError(
-                f"The zone {name} needs at least {zones.least[zone]:g} sites, but can have only "
-                f"{most[zone]:g}, kept stations included. Lower its least count, or add more sites there."
+                f"The zone {name} has a least count of {zones.least[zone]:g}, but can have only {most[zone]:g}, kept "
+                f"stations included: the {limit if inside <= task.add else 'additions are too few. Add more'}, or "
+                "lower its least count."
             )
         if fewest[zone] > zones.most[zone]:
             raise InfeasibleError(
-                f"The zone {name} may have at most {zones.most[zone]:g} sites, but cannot have fewer than "
+                f"The zone {name} has a greatest count of {zones.most[zone]:g}, but cannot have fewer than "
                 f"{fewest[zone]:g}, kept stations included. Raise its greatest count."
             )
 

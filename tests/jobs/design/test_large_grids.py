@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 from shapely import box
 
 import geonetdesign as gnd
+from geonetdesign.jobs import scoring
 from geonetdesign.jobs.design import arena, sizing
 from geonetdesign.solver import patches
 from tests import reference
@@ -60,14 +61,44 @@ def test_a_bound_for_given_candidates_holds_on_the_full_grid(posed):
     )
 
 
-def test_a_zone_that_thinning_misses_is_still_served(posed):
-    thinned = posed()._setting.load_targets(4).places.xy
-    x, y = thinned[11] + 200
-    zone = box(x - 120, y - 120, x + 120, y + 120)
-    design = posed().design(
-        add=2, zones=shapes(zone), zone_min=1, zone_counts="added", min_spacing=150, time_limit=0.3
-    )
-    assert design.added.within(zone).any() and pdist(xy(design.added)).min() >= 150
+@pytest.mark.parametrize("question", [{"add": 2}, {"until": 0.8}])
+def test_a_zone_of_one_cell_is_served(posed, question):
+    x, y = CELLS[40 * 11 + 7]
+    zone = box(x - 20, y - 20, x + 20, y + 20)
+    design = posed().design(**question, zones=shapes(zone), zone_min=1, zone_counts="added", time_limit=0.3)
+    assert design.added.within(zone).any()
+
+
+def test_more_cells_are_tried_where_the_thinned_ones_are_too_few(posed):
+    design = posed().design(add=120, min_spacing=150, method="greedy", time_limit=0.3)
+    assert len(design.added) == 120 and pdist(xy(design.added)).min() >= 150
+
+
+@pytest.mark.parametrize("cell", [(11, 7), (20, 20), (39, 38)])
+def test_the_weight_of_one_cell_is_not_missed(posed, tmp_path, monkeypatch, cell):
+    monkeypatch.setattr(scoring, "ALL_CELLS_AS_CANDIDATES", 200)
+    monkeypatch.setattr(scoring, "THINNED_CELLS", 100)
+    weights = np.ones((40, 40))
+    weights[cell] = 5000
+    problem = posed(weights=write_raster(tmp_path / "weights.tif", weights))
+    for chosen in (problem.design(add=1).added, problem.rank().candidates[:1]):
+        assert xy(chosen)[0] == pytest.approx(CELLS[40 * cell[0] + cell[1]])
+
+
+def test_an_island_of_one_cell_is_a_candidate(posed, tmp_path):
+    land = np.zeros((40, 80))
+    land[:, :40] = land[21, 79] = 1
+    cells = gnd.grid(write_raster(tmp_path / "land.tif", land, nodata=0))
+    design = posed(targets=cells, network=points(CELLS[::37])).design(add=1, criterion="K")
+    assert xy(design.added)[0] == pytest.approx(cell_centres(NORTH_UP, land.shape)[80 * 21 + 79])
+
+
+def test_a_cheap_road_one_cell_wide_is_used(posed, tmp_path):
+    cost = np.full((40, 40), 100.0)
+    cost[23] = cost[1, 1] = cost[1, 5] = 1
+    design = posed().design(add=2, cost=write_raster(tmp_path / "cost.tif", cost), budget=10)
+    affordable = posed(candidates=points(CELLS[cost.ravel() == 1])).design(add=2)
+    assert after(design) == pytest.approx(after(affordable), rel=2e-3)
 
 
 def test_sizes_sketched_on_a_sample_of_candidates_give_the_same_count(monkeypatch):

@@ -73,7 +73,7 @@ def test_a_known_mean_starts_from_the_sill():
 
 
 def test_a_design_too_small_for_the_trend_is_refused():
-    with pytest.raises(gnd.InfeasibleError, match="trend's 6 coefficients"):
+    with pytest.raises(gnd.InfeasibleError, match="6 coefficients.*would have 5"):
         problem(MODEL.replace(trend="quadratic"), network=None).design(add=5)
 
 
@@ -155,6 +155,35 @@ def test_no_design_goes_below_the_bound(criterion, add, remove, ranges, keep):
     assert "No design of this size from these candidates can go below" in repr(design)
 
 
+def test_closing_a_station_does_not_loosen_the_bound():
+    adding, moving = (problem().design(add=2, remove=count, method="greedy", bound=True) for count in (0, 1))
+    assert adding.lower_bound - 1e-9 <= moving.lower_bound <= optimum(choices(2, 1), "mean-variance")
+
+
+def test_a_relocation_that_makes_things_worse_says_so():
+    cells = np.indices((6, 6)).reshape(2, -1).T
+    posed = gnd.Problem(
+        gnd.Model(partial_sill=1, range=3), network=[[1, 1], [4, 4], [1, 4], [4, 1]], targets=cells
+    )
+    design = posed.design(add=1, remove=1)
+    assert "Today's network is better" in design.warnings[0]
+    assert "if it closes 1 station" in " ".join(repr(design).split())
+
+
+def test_a_goal_is_reached_by_few_dear_sites_where_many_cheap_ones_fail():
+    sites = points(np.array([[50.0, 50], [0, 0], [1, 0], [0, 1], [1, 1]]), None).assign(cost=[4, 1, 1, 1, 1])
+    posed = problem(network=[[0.5, 0.5]], candidates=sites)
+    goal = after(posed.design(add=1)) + 1e-9
+    assert xy(posed.design(until=goal, cost="cost", budget=4).added).tolist() == [[50, 50]]
+    with pytest.raises(gnd.InfeasibleError, match="with 1 site added"):
+        posed.design(until=goal / 2, cost="cost", budget=4)
+
+
+def test_keep_must_name_a_column():
+    with pytest.raises(gnd.InputError, match="name of a column"):
+        problem().design(remove=1, keep=[0, 1])
+
+
 def test_where_there_is_no_bound_it_is_null():
     unknown = problem().design(add=2, criterion="CP", method="greedy", bound=True)
     assert unknown.summary["lower_bound"] is None and "No lower bound is known" in repr(unknown)
@@ -194,7 +223,7 @@ def test_evaluate_gives_infinity_for_what_cannot_be_estimated():
         ({}, "Nothing is to change"),
         ({"add": -1}, "-1"),
         ({"add": 2.5}, "2.5"),
-        ({"add": 9}, "8 candidates"),
+        ({"add": 9}, "number only 8"),
         ({"remove": 8}, "7"),
         ({"add": 1, "until": 1}, "Give one of them"),
         ({"until": math.nan}, "finite"),

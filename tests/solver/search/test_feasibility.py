@@ -71,14 +71,20 @@ TEN, WEST_IS_CHEAP = range(10), np.array([1.0] * 5 + [10.0] * 5)
 @pytest.mark.parametrize(
     "task, message",
     [
-        (on_a_line([], TEN, 11), "11 sites are to be added, but there are only 10 candidates\\."),
-        (on_a_line([0, 1], TEN, 9), "only 8 candidates that do not coincide"),
+        (on_a_line([], TEN, 11), "number only 10, too few to add 11"),
+        (on_a_line([0, 1], TEN, 9), "do not coincide with a station number only 8"),
         (on_a_line([], [0, 0, 1], 3), "too many candidates coincide"),
         (on_a_line([0, 1], TEN, 0, 2, np.array([True, False])), "only 1 may close"),
-        (on_a_line([4], TEN, 3, min_spacing=5, spacing_text="5 km"), "Only 1 candidates keep .* of 5 km"),
+        (
+            on_a_line([4], TEN, 3, min_spacing=5, spacing_text="5 km"),
+            "Only 1 of the candidates can keep .* of 5 km",
+        ),
         (on_a_line([], TEN, 6, cost=WEST_IS_CHEAP, budget=14), "budget is 14, but the 6 cheapest .* cost 15"),
-        (on_a_line([1], TEN, 2, zones=halves([1], [0, 3], [9, 9])), "zone east needs at least 3"),
-        (on_a_line([1, 2], TEN, 2, zones=halves([1, 2], [0, 0], [1, 9])), "zone west may have at most 1"),
+        (on_a_line([1], TEN, 2, zones=halves([1], [0, 3], [9, 9])), "zone east has a least count of 3"),
+        (
+            on_a_line([1, 2], TEN, 2, zones=halves([1, 2], [0, 0], [1, 9])),
+            "zone west has a greatest count of 1",
+        ),
         (
             on_a_line([], TEN, 5, min_spacing=3, cost=WEST_IS_CHEAP, budget=99),
             "meet the minimum spacing of 3\\.",
