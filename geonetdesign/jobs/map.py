@@ -93,5 +93,6 @@ def _mean_variance(setting: Setting, kriging: Kriging, executor: Executor) -> fl
     for targets in map(setting.primary.targets, setting.target_blocks()):
         pieces = (targets.sites[piece] for piece in blocks(len(targets), kriging.task_size))
         variance = np.concatenate([np.zeros(0), *executor.map(Kriging.variance, (kriging,), pieces)])
-        total, weight = total + variance @ targets.weights, weight + targets.weights.sum()
-    return float(total / weight)
+        total += float(variance @ targets.weights)
+        weight += float(targets.weights.sum())
+    return total / weight
