@@ -98,6 +98,8 @@ def _storable(name: str, layer: Layer) -> Layer:
 def _storable_values(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return column.dt.tz_convert("UTC")  # The only zone that GeoPackage 1.2 allows.
     kind = pd.api.types.infer_dtype(column)
     too_long = (
         kind == "integer"
@@ -116,6 +118,8 @@ def _storable_values(column: pd.Series) -> pd.Series:
 def _storable_cell(cell: Any) -> Any:
     if isinstance(cell, list | tuple | dict) or np.ndim(cell) > 0:
         return json.dumps(cell.tolist() if hasattr(cell, "tolist") else cell, default=str, ensure_ascii=False)
+    if isinstance(cell, datetime.datetime) and cell.tzinfo is not None:
+        return cell.astimezone(datetime.UTC)
     return cell.hex() if isinstance(cell, bytes) else cell
 
 
