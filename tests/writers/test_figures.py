@@ -202,3 +202,11 @@ def test_a_few_extreme_cells_do_not_flatten_the_colours_and_the_bar_says_so():
     [bar] = axes.child_axes
     assert bar.get_ylim()[1] == pytest.approx(0.98, abs=0.01)
     assert len(bar.patches) == 1  # The arrowhead.
+
+
+def test_added_sites_without_names_are_labelled_by_build_order():
+    columns = {"status": ["existing", "added", "added", "added"], "build_order": [None, 2, 1, 3]}
+    sites = points([[0, 0], [5, 5], [9, 1], [2, 8]], name=["Old", None, None, "Named"], **columns)
+    axes = drawn(mapped({"sites": Layer(sites, "name")}, figures=[Map("")])).axes[0]
+    labels = {text.get_text(): tuple(text.xy) for text in axes.texts if isinstance(text, Annotation)}
+    assert labels.items() >= {"2": (5, 5), "1": (9, 1), "Named": (2, 8)}.items()

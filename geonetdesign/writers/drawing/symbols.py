@@ -114,7 +114,7 @@ class Symbols:
                 self._dots(xy[rows], text, marker, size, palette.STATUS[kind], zorder=zorder)
         changed = np.concatenate([np.flatnonzero(status == kind) for kind in ("added", "removed")])
         if labelled and len(changed) <= 2 * _MOST_LABELS:
-            names = _names(layer, changed)
+            names = _site_names(layer, changed)
             self._label(
                 [Label(xy[row], name, clearance=7.5) for row, name in zip(changed, names, strict=True)]
             )
@@ -214,6 +214,17 @@ def _names(layer: Layer, rows: np.ndarray) -> list[str]:
     if layer.label_column is None or layer.label_column not in layer.frame:
         return [""] * len(rows)
     return ["" if pd.isna(name) else str(name) for name in layer.frame[layer.label_column].iloc[rows]]
+
+
+def _site_names(layer: Layer, rows: np.ndarray) -> list[str]:
+    """An added site without a name goes by its place in the build order, as in the table."""
+    names, order = _names(layer, rows), numbers(layer, "build_order")
+    if order is None:
+        return names
+    return [
+        name or ("" if np.isnan(place) else f"{place:.0f}")
+        for name, place in zip(names, order[rows], strict=True)
+    ]
 
 
 def _shrunk(size: float, count: int) -> float:
