@@ -2,9 +2,12 @@
 
 import json
 import os
+import sqlite3
 import tempfile
 from collections.abc import Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
+from urllib.parse import quote
 
 from geonetdesign.errors import OutputError, name_some
 from geonetdesign.writers.staging import recover
@@ -21,6 +24,12 @@ _RASTERS = {
 _DOCUMENTS = {"fit": ("model.json", "variogram.csv"), "allocate": ("allocation.csv",)}
 # QGIS and GDAL leave these beside a file. Beside its successor they would be stale, or corrupt it.
 _COMPANIONS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
+_PACKAGE = "design.gpkg"
+_LAYERS = {"sites", "candidates", "allocation", "satellites", "targets", "region"}
+_HOUSEKEEPING = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
+_MARKED_LAYERS = """
+SELECT table_name FROM gpkg_metadata_reference JOIN gpkg_metadata ON id = md_file_id
+WHERE metadata LIKE '%"GEONETDESIGN"%'"""
 
 
 def usual_files(command: str, *, report: bool) -> list[str]:
@@ -28,7 +37,7 @@ def usual_files(command: str, *, report: bool) -> list[str]:
     rasters = [f"{name}{suffix}" for name in _RASTERS.get(command, ()) for suffix in (".tif", ".qml")]
     return [
         SUMMARY,
-        "design.gpkg",
+        _PACKAGE,
         "project.qgz",
         *rasters,
         *_DOCUMENTS.get(command, ()),
@@ -44,13 +53,15 @@ def check_folder(
     names: Sequence[str] = (SUMMARY,),
 ) -> None:
     """Refuse a folder in which files of these `names` cannot be written without losing something."""
-    folder = Path(folder)
+    folder, input_paths = Path(folder), list(input_paths)
     try:
         _require_writable(folder)
         recover(folder)
         ours, present = earlier_files(folder), [name for name in names if os.path.lexists(folder / name)]
         inputs = inputs_among(folder, present, input_paths)
-    except (OSError, ValueError) as error:
+        replaced = overwrite and _PACKAGE in ours and not inputs_among(folder, [_PACKAGE], input_paths)
+        added = _added_layers(folder / _PACKAGE) if replaced else []
+    except (OSError, ValueError, sqlite3.Error) as error:
         raise OutputError(
             f"The output folder {folder} cannot be used: {reason(error)}. Choose another."
         ) from None
@@ -66,6 +77,11 @@ def check_folder(
     if ours and not overwrite:
         raise OutputError(
             f"The folder {folder} holds earlier results. Give --overwrite to replace them, or another --out."
+        )
+    if added:
+        raise OutputError(
+            f"{folder / _PACKAGE} holds {name_some(map(repr, added))}, which no run wrote, and --overwrite would "
+            "delete the whole file. Move what you saved there to a file of its own, or choose another --out."
         )
 
 
@@ -93,6 +109,24 @@ def inputs_among(folder: Path, names: Iterable[str], input_paths: Iterable[Path]
 
 def reason(error: Exception) -> str:
     return (getattr(error, "strerror", None) or str(error) or type(error).__name__).rstrip(".")
+
+
+def _added_layers(package: Path) -> list[str]:
+    """The layers, tables and projects that someone saved in our GeoPackage. Styles do not count."""
+    with closing(sqlite3.connect(f"file:{quote(str(package.resolve()))}?mode=ro", uri=True)) as database:
+        try:
+            found = database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
+            tables = {name for (name,) in found}
+        except sqlite3.OperationalError:
+            raise
+        except sqlite3.DatabaseError:
+            return []  # A damaged file holds nothing to keep.
+        marked = (
+            {name for (name,) in database.execute(_MARKED_LAYERS)} if "gpkg_metadata" in tables else set()
+        )
+    # Both are needed: a copy of our layer has the mark, and a user's own layer may have one of the names.
+    others = tables - (marked & _LAYERS) - {"layer_styles"}
+    return sorted(name for name in others if not name.startswith(_HOUSEKEEPING))
 
 
 def _require_writable(folder: Path) -> None:

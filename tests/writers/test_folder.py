@@ -2,8 +2,10 @@ import datetime
 import errno
 import json
 import os
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -154,6 +156,26 @@ def test_other_peoples_files_are_never_replaced_or_removed(earlier, tmp_path):
     )
     write(rasters(2.0), earlier, overwrite=True)
     assert outside.exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "mark"), [("my wells", None), ("region", None), ("copy", {"GEONETDESIGN": "{}"})]
+)
+def test_a_layer_saved_in_our_geopackage_is_refused_before_any_work(earlier, monkeypatch, name, mark):
+    pyogrio.write_dataframe(points(STATIONS, 3857), earlier / "design.gpkg", layer=name, layer_metadata=mark)
+    before = snapshot(earlier)
+    monkeypatch.delattr(gnd.Problem, "__init__")
+    refused = CliRunner().invoke(main, ["map", "--out", str(earlier), "--overwrite"])
+    assert refused.exit_code == 2 and f"holds {name!r}, which no run wrote" in refused.stderr
+    assert snapshot(earlier) == before
+
+
+def test_saved_styles_or_damage_do_not_stop_overwriting(earlier):
+    with closing(sqlite3.connect(earlier / "design.gpkg")) as database, database:
+        database.execute("INSERT INTO layer_styles (f_table_name, styleName) VALUES ('sites', 'mine')")
+    write(rasters(2.0), earlier, overwrite=True)
+    (earlier / "design.gpkg").write_text("no database" * 100)
+    write(rasters(2.0), earlier, overwrite=True)
 
 
 def test_an_input_is_never_replaced_or_removed(earlier):
