@@ -94,7 +94,7 @@ def _write_styles(
     content: Content, layers: Mapping[str, Layer], statistics: Mapping[str, Statistics], place: Path
 ) -> None:
     vectors = {name: layer_style(name, layer) for name, layer in layers.items()}
-    rasters = raster_styles(statistics)
+    rasters = raster_styles(content.rasters, statistics)
     for name, style in rasters.items():
         (place / f"{name}.qml").write_text(style_file(style), encoding="utf-8")
     if vectors:

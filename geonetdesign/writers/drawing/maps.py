@@ -9,7 +9,7 @@ from matplotlib.transforms import Affine2D
 
 from geonetdesign.arrays import Array
 from geonetdesign.results.content import Map
-from geonetdesign.writers import palette
+from geonetdesign.writers import palette, scales
 from geonetdesign.writers.drawing.furniture import frame_map, scale_bar
 from geonetdesign.writers.drawing.labels import Labels
 from geonetdesign.writers.drawing.symbols import Symbols, colour_ramp, numbers
@@ -26,7 +26,6 @@ from geonetdesign.writers.drawing.view import View
 
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.22, 0.88, 0.08, 0.62
 """Margins in inches, for the coordinates, the colour bar and the legend."""
-_ONE_SCALE = ("variance_before", "variance_after")
 _CAPTIONS = {
     "variance": "Variance (lower is better)",
     "variance_before": "Variance (lower is better)",
@@ -73,19 +72,16 @@ def _background(axes: Axes, view: View, name: str | None, symbols: Symbols) -> S
     values = None if name is None else _values(view, name)
     if name is None or values is None:
         return None
-    family = [_values(view, other) for other in (_ONE_SCALE if name in _ONE_SCALE else [name])]
-    finite = np.concatenate([each[np.isfinite(each)] for each in family if each is not None])
+    family = [_values(view, other) for other in scales.sharing(name)]
+    finite = scales.finite_values(each for each in family if each is not None)
     if not len(finite):
         return None
-    low, high = float(finite.min()), float(finite.max())
-    # A few extreme cells at the region's edge would otherwise leave the rest of the map one colour.
-    usual = float(np.quantile(finite, 0.98))
-    capped = len(finite) >= 500 and low < usual < (low + high) / 2
-    high = usual if capped else high
+    cap = scales.cap(finite)
+    low, high = float(finite.min()), float(finite.max()) if cap is None else cap
     if high - low <= 1e-7 * abs(high):
         low, high = low - (0.05 * abs(low)), high + (0.05 * abs(high) or 1.0)
     scale = ScalarMappable(Normalize(low, high), colour_ramp(name))
-    scale.get_cmap().colorbar_extend = "max" if capped else False  # type: ignore[assignment]
+    scale.get_cmap().colorbar_extend = False if cap is None else "max"  # type: ignore[assignment]
     if name not in view.content.rasters:
         symbols.add_targets(values, scale)
         return scale

@@ -12,8 +12,8 @@ from pyproj import CRS, Geod, Transformer
 from geonetdesign.arrays import Array
 from geonetdesign.results.content import Content
 from geonetdesign.surface import RasterGrid
+from geonetdesign.writers.scales import thinned
 
-_PIXELS = 900
 _MARGIN = 0.05
 _WIDEST_LOCAL_VIEW = 60.0
 """Degrees from the centre, beyond which points are shown in plain longitude and latitude."""
@@ -87,8 +87,7 @@ class View:
     def picture(self, name: str) -> Picture:
         if name not in self._pictures:
             surface = self.content.rasters[name]
-            step = math.ceil(max(surface.grid.width, surface.grid.height) / _PIXELS)
-            values = surface.to_array() if step == 1 else surface.every(step)
+            values, step = thinned(surface)
             matrix = np.reshape(tuple(surface.grid.transform), (3, 3)) @ np.diag([step, step, 1.0])
             self._pictures[name] = Picture(values, matrix)
         return self._pictures[name]

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.results.content import Layer
-from geonetdesign.writers import palette
+from geonetdesign.surface import Surface
+from geonetdesign.writers import palette, scales
 from geonetdesign.writers.geotiff import Statistics
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, field, labels, marker, node, outline
 
@@ -23,7 +24,6 @@ _STATUSES = {
 }
 _LABELLED = 15
 _CROWDED = 150
-_ONE_SCALE = ("variance_before", "variance_after")
 
 
 @dataclass(frozen=True)
@@ -59,22 +59,23 @@ def layer_style(name: str, layer: Layer) -> Style:
         ]
     # Before and after share a scale, as their rasters do.
     both = (
-        frame[list(_ONE_SCALE)].to_numpy(float)
-        if set(_ONE_SCALE) <= set(frame.columns)
+        frame[list(scales.ONE_SCALE)].to_numpy(float)
+        if set(scales.ONE_SCALE) <= set(frame.columns)
         else values.to_numpy()
     )
     shape = "triangle" if name == "satellites" else "square"
     return [_graded(column, _steps(column, np.nanmin(both), np.nanmax(both), shape, 3 * shrink))]
 
 
-def raster_styles(statistics: Mapping[str, Statistics]) -> dict[str, Style]:
+def raster_styles(rasters: Mapping[str, Surface], statistics: Mapping[str, Statistics]) -> dict[str, Style]:
     styles = {}
-    for name in statistics:
-        sharing = [
-            statistics[other] for other in statistics if other == name or {other, name} <= set(_ONE_SCALE)
-        ]
-        low, high = min(each.minimum for each in sharing), max(each.maximum for each in sharing)
-        styles[name] = [_shaded(name, low, high if high > low else low + 1)]
+    for name in rasters:
+        family = [other for other in scales.sharing(name) if other in rasters]
+        low = min(statistics[other].minimum for other in family)
+        high = max(statistics[other].maximum for other in family)
+        cap = scales.cap(scales.finite_values(scales.thinned(rasters[other])[0] for other in family))
+        high = high if cap is None else cap
+        styles[name] = [_shaded(name, low, high if high > low else low + 1, capped=cap is not None)]
     return styles
 
 
@@ -200,7 +201,7 @@ def _order(expression: str, ascending: bool) -> Element:
     return node("orderby", node("orderByClause", expression, asc=int(ascending), nullsFirst=1))
 
 
-def _shaded(name: str, low: float, high: float) -> Element:
+def _shaded(name: str, low: float, high: float, *, capped: bool) -> Element:
     colours = palette.ramp(name)
     items = (
         node("item", value=float(value), color=colour, alpha=255, label=f"{value:.3g}")
@@ -209,6 +210,8 @@ def _shaded(name: str, low: float, high: float) -> Element:
     shader = node(
         "colorrampshader", *items, colorRampType="INTERPOLATED", clip=0, minimumValue=low, maximumValue=high
     )
+    if capped:
+        shader.append(_legend(top=f"{high:.3g} or more", bottom=f"{low:.3g}"))
     limits = {"classificationMin": low, "classificationMax": high}
     renderer = node(
         "rasterrenderer",
@@ -219,3 +222,8 @@ def _shaded(name: str, low: float, high: float) -> Element:
         **limits,
     )
     return node("pipe", renderer)
+
+
+def _legend(top: str, bottom: str) -> Element:
+    upright = {"useContinuousLegend": 1, "orientation": 2, "direction": 0}
+    return node("rampLegendSettings", minimumLabel=bottom, maximumLabel=top, **upright)
