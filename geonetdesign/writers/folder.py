@@ -18,6 +18,7 @@ from geonetdesign.results.content import Content, Layer
 from geonetdesign.writers.documents import to_json
 from geonetdesign.writers.geopackage import add_styles, write_geopackage
 from geonetdesign.writers.geotiff import Statistics, write_geotiff
+from geonetdesign.writers.longitudes import aligned_layers
 from geonetdesign.writers.ownership import SUMMARY, check_folder, earlier_files, inputs_among, reason
 from geonetdesign.writers.qgis.project import write_project
 from geonetdesign.writers.qgis.styles import layer_style, raster_styles, style_file
@@ -78,7 +79,7 @@ def _write_data(
 ) -> tuple[dict[str, Layer], dict[str, Statistics]]:
     steps = len(content.rasters) + 2
     progress(_STAGE, 0, steps)
-    layers = write_geopackage(content.layers, place / "design.gpkg") if content.layers else {}
+    layers = write_geopackage(aligned_layers(content), place / "design.gpkg") if content.layers else {}
     for name, table in content.tables.items():
         write_csv(table, place / f"{name}.csv")
     for name, document in content.documents.items():

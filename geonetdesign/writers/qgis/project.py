@@ -1,5 +1,6 @@
 """project.qgz: every output in order, with relative paths, so that the folder can move."""
 
+import warnings
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from geonetdesign.arrays import Array
 from geonetdesign.results.content import Content
 from geonetdesign.surface import RasterGrid
 from geonetdesign.writers.geotiff import TITLES
+from geonetdesign.writers.longitudes import middle_longitude
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, node
 from geonetdesign.writers.qgis.styles import Style, has_labels
 
@@ -46,7 +48,7 @@ def write_project(
     """Styles go inline, since a project ignores both a GeoPackage's own styles and .qml files."""
     entries = [_vector(content, name, vectors[name]) for name in _TOP_DOWN if name in vectors]
     for place, name in enumerate(name for name in _RASTERS_TOP_DOWN if name in rasters):
-        crs, kind = content.rasters[name].grid.crs, {"type": "raster"}
+        crs, kind = _raster_crs(content, content.rasters[name].grid), {"type": "raster"}
         entries.append(
             _Entry(name, TITLES[name], f"./{name}.tif", "gdal", crs, rasters[name], place == 0, kind)
         )
@@ -121,11 +123,22 @@ def _reference(crs: CRS | None) -> Element:
     return node("spatialrefsys", node("wkt", crs.to_wkt()), node("authid", ":".join(authority or ())))
 
 
+def _raster_crs(content: Content, grid: RasterGrid) -> CRS | None:
+    """QGIS brings projected layers to within ±180°, unless the CRS says to count as the grid does."""
+    middle = middle_longitude(grid)
+    systems = [layer.frame.crs for layer in content.layers.values()]
+    if grid.crs is None or not middle or not any(crs is not None and crs.is_projected for crs in systems):
+        return grid.crs
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "You will likely lose important projection information")
+        return CRS.from_dict({**grid.crs.to_dict(), "lon_wrap": middle})
+
+
 def _view(content: Content) -> tuple[CRS | None, list[float]]:
     """The rasters' CRS, which is undistorted and has no seam in the study area, or else the layers'."""
     if content.rasters:
         grid = next(iter(content.rasters.values())).grid
-        crs, points = grid.crs, _corners(grid)
+        crs, points = _raster_crs(content, grid), _corners(grid)
         sites = content.layers.get("sites")
         if sites is not None and "status" in sites.frame:
             changed = sites.frame.geometry[sites.frame["status"] != "existing"]
