@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shlex
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from qgis.core import (
     QgsProcessingParameterFolderDestination,
 )
 
-from . import environment, outputs, process
+from . import environment, outputs, process, replacing
 from .inputs import Call, Input
 
 FIXED_FLAGS = ("--out", "--progress")
@@ -79,7 +80,9 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         feedback.pushCommandInfo(shlex.join(["geonetdesign", *words]))
         messages = process.Messages(feedback)
         printed: list[str] = []
-        status = process.run([*program, *words, "--progress=lines"], feedback, printed.append, messages)
+        overwriting = "--overwrite" in words
+        with replacing.earlier_results(folder, context.project()) if overwriting else nullcontext():
+            status = process.run([*program, *words, "--progress=lines"], feedback, printed.append, messages)
         if printed:
             feedback.pushConsoleInfo("\n".join(printed))
         if feedback.isCanceled():

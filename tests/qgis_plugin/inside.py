@@ -7,8 +7,10 @@ import json
 import os
 import sys
 import traceback
+from functools import partial
 
 from qgis import core, gui, utils
+from qgis.PyQt.QtCore import QEventLoop
 
 PLUGIN = "geonetdesign_qgis"
 
@@ -58,36 +60,56 @@ def layer_from(recipe):
     core.QgsProject.instance().addMapLayer(layer)
     if "crs" in recipe:
         layer.setCrs(core.QgsCoordinateReferenceSystem(recipe["crs"]))
+    if "encoding" in recipe:
+        layer.setProviderEncoding(recipe["encoding"])
+    if "gaps" in recipe:
+        layer.dataProvider().setUserNoDataValue(1, [core.QgsRasterRange(*gap) for gap in recipe["gaps"]])
+    if "use_no_data" in recipe:
+        layer.dataProvider().setUseSourceNoDataValue(1, recipe["use_no_data"])
     if "filter" in recipe:
         layer.setSubsetString(recipe["filter"])
     if "virtual" in recipe:
         name, expression = recipe["virtual"]
         layer.addExpressionField(expression, core.QgsField(name, 2))
     if "delete" in recipe:
-        layer.startEditing()
+        assert layer.startEditing()
         layer.deleteFeatures([feature.id() for feature in layer.getFeatures(recipe["delete"])])
+        assert layer.isModified()
     if "select" in recipe:
         layer.selectByExpression(recipe["select"])
         return core.QgsProcessingFeatureSourceDefinition(layer.id(), True)
     return layer.id()
 
 
-def execute(algorithm, parameters, cancel_at=None):
+def run_in_background(algorithm, parameters, context, feedback):
+    """As the dialog does."""
+    loop, ending = QEventLoop(), []
+    task = core.QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
+    task.executed.connect(lambda ok, results: (ending.extend([results, ok]), loop.quit()))
+    core.QgsApplication.taskManager().addTask(task)
+    loop.exec()
+    return ending
+
+
+def execute(algorithm, parameters, cancel_at=None, keep=False, background=False):
     from processing.gui.Postprocessing import handleAlgorithmResults
 
     project = core.QgsProject.instance()
-    project.clear()
+    if not keep:
+        project.clear()
     context, feedback = core.QgsProcessingContext(), Feedback(cancel_at)
     context.setProject(project)
     parameters = {key: layer_from(v) if isinstance(v, dict) else v for key, v in parameters.items()}
     ok, complaint = algorithm.checkParameterValues(parameters, context)
-    results, ok = algorithm.run(parameters, context, feedback) if ok else ({}, False)
+    runner = partial(run_in_background, algorithm) if background else algorithm.run
+    results, ok = runner(parameters, context, feedback) if ok else ({}, False)
     if ok:
         handleAlgorithmResults(algorithm, context, core.QgsProcessingFeedback(), False)
     groups = {
         group.name(): list(map(describe_node, group.children()))
         for group in project.layerTreeRoot().findGroups()
     }
+    feedback.seen["top"] = [node.name() for node in project.layerTreeRoot().children()]
     seen = {**feedback.seen, "errors": feedback.seen["errors"] + ([complaint] if complaint else [])}
     return {"ok": ok, "results": results, "groups": groups, "layers": project.count(), **seen}
 
@@ -97,11 +119,32 @@ def describe_node(node):
     return {"name": layer.name(), "renderer": layer.renderer().type(), "visible": node.isVisible()}
 
 
-def run(algorithm, parameters, cancel_at=None):
-    return execute(algorithm_named(algorithm), parameters, cancel_at)
+def run(algorithm, parameters, **how):
+    return execute(algorithm_named(algorithm), parameters, **how)
 
 
-def run_model(steps, parameters, path):
+def add_layer(recipe):
+    layer_from(recipe)
+
+
+def shown():
+    """For each layer of the project, its name with its number of features or the mean of its cells."""
+    return sorted(
+        [
+            layer.name(),
+            len(list(layer.getFeatures())) if isinstance(layer, core.QgsVectorLayer) else mean(layer),
+        ]
+        for layer in core.QgsProject.instance().mapLayers().values()
+    )
+
+
+def mean(layer):
+    block = layer.dataProvider().block(1, layer.extent(), layer.width(), layer.height())
+    cells = [block.value(cell) for cell in range(layer.width() * layer.height()) if not block.isNoData(cell)]
+    return sum(cells) / len(cells)
+
+
+def run_model(steps, parameters, path, **how):
     """Build a model as the Model Designer does, save it, open it again and run it."""
     source = core.QgsProcessingModelChildParameterSource
     model = core.QgsProcessingModelAlgorithm("model", "tests")
@@ -121,7 +164,7 @@ def run_model(steps, parameters, path):
     model.toFile(path)
     opened = core.QgsProcessingModelAlgorithm()
     opened.fromFile(path)
-    return execute(opened, parameters)
+    return execute(opened, parameters, **how)
 
 
 def describe():

@@ -36,7 +36,7 @@ def test_it_installs_from_a_wheel_upgrades_from_a_url_and_is_then_used(qgis, con
     assert run["results"] == {"INSTALLED_PYTHON": str(tmp_path / "new env/bin/python"), "VERSION": "9.9"}
     assert qgis.run("map", **study)["errors"] == ["first"]
     url = wheel(tmp_path, "geonetdesign", answering("second"), ["tiny"]).as_uri()
-    assert qgis.run("setup", URL=url, **where)["ok"]
+    assert qgis.call("run", algorithm="setup", parameters={"URL": url, **where}, background=True)["ok"]
     assert qgis.run("map", **study)["errors"] == ["second"]
 
 
