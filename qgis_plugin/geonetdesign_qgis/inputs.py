@@ -8,7 +8,7 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtCore import QVariant
 
-from . import compatibility, sources
+from . import compatibility, rasters, sources
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,18 @@ class Features(Input):
         )
 
     def _values(self, call: Call) -> list[str]:
-        source, layer = call.get("Source", self.name), call.get("VectorLayer", self.name)
+        source, layer = call.get("Source", self.name), self._layer(call)
         if source is None:
             raise core.QgsProcessingException(call.algorithm.invalidSourceError(call.parameters, self.name))
         return [sources.vector_file(source, layer, self.name, call.context, call.feedback)]
+
+    def _layer(self, call: Call) -> Any:
+        given = call.raw(self.name)
+        if not isinstance(given, core.QgsProcessingFeatureSourceDefinition):
+            return call.get("VectorLayer", self.name)
+        # QGIS does not itself find the layer behind "Selected features only".
+        name = given.source.valueAsString(call.context.expressionContext())[0]
+        return core.QgsProcessingUtils.mapLayerFromString(name, call.context)
 
 
 @dataclass(frozen=True)
@@ -117,7 +125,7 @@ class Raster(Input):
         return layers
 
     def _values(self, call: Call) -> list[str]:
-        return [sources.raster_file(layer, self.name) for layer in self._layers(call)]
+        return [rasters.raster_file(layer, self.name) for layer in self._layers(call)]
 
 
 @dataclass(frozen=True)
