@@ -206,6 +206,12 @@ ALLOCATE = Command(
         *advanced(
             shared.NETWORK,
             shared.VALUE,
+            Text(
+                "NETWORK_ERROR_VARIANCE",
+                "--network-error-variance",
+                "Error variance of the existing stations",
+                "A number, or the name of one of their fields. That of the model file, or 0, if empty.",
+            ),
             shared.ERROR_VARIANCE[1].but(layer="CANDIDATES", help="Noise that differs from site to site."),
             Number(
                 "SHRINKAGE", "--shrinkage", "Shrinkage of past readings", "From 0 to 1; estimated if empty."

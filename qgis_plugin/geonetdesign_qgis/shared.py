@@ -152,9 +152,8 @@ FITTING = advanced(
         "LIKELIHOOD",
         "--likelihood",
         "Likelihood",
-        "Maximum likelihood, or its restricted form.",
+        "Maximum likelihood, or its restricted form. ml, if empty.",
         options=("ml", "reml"),
-        default="ml",
     ),
 )
 UNCERTAINTY = advanced(

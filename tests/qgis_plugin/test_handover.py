@@ -90,7 +90,7 @@ def test_the_dialogs_empty_boxes_pass_no_flags(qgis, stand_in, study):
             "nugget": "2e-08",
             "add": "0",
         },
-        **{"trend": "linear", "criterion": "mean-variance", "method": "auto", "likelihood": "ml"},
+        **{"trend": "linear", "criterion": "mean-variance", "method": "auto"},
         **{"distance": "auto", "out": str(study["OUTPUT"]), "progress": "lines"},
     }
 
