@@ -20,6 +20,7 @@ TITLES = {
     "variance_reduction": "Fall in kriging variance",
     "prediction": "Kriging prediction",
     "sensitivity": "Sensitivity to one more observation",
+    "misclassification_chance": "Chance of misclassing",
 }
 _NODATA = -9999.0
 _CACHE_BYTES = 96 * 2**20

@@ -25,6 +25,7 @@ RASTERS = {
     "VARIANCE_REDUCTION": "Variance reduction",
     "SENSITIVITY": "Sensitivity",
     "PREDICTION": "Prediction",
+    "MISCLASSIFICATION_CHANCE": "Chance of misclassing",
 }
 """Both from the top of the map down."""
 FILES = {

@@ -5,6 +5,7 @@ import os
 import sqlite3
 import subprocess
 import sys
+import zipfile
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -72,6 +73,12 @@ def test_a_raster_keeps_its_grid_values_and_statistics(tmp_path, transform):
             float(raster.tags(1)[f"STATISTICS_{name}"]) for name in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")
         ]
     assert stated == pytest.approx([each(values) for each in (np.nanmin, np.nanmax, np.nanmean, np.nanstd)])
+
+
+def test_the_chance_of_misclassing_is_in_the_project(tmp_path):
+    write(rasters(0.5, "variance", "misclassification_chance"), tmp_path)
+    with zipfile.ZipFile(tmp_path / "project.qgz") as archive:
+        assert b"./misclassification_chance.tif" in archive.read("project.qgs")
 
 
 def test_a_value_equal_to_the_usual_nodata_is_kept(tmp_path):

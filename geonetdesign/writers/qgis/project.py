@@ -26,6 +26,7 @@ _RASTERS_TOP_DOWN = (
     "variance_before",
     "variance_reduction",
     "prediction",
+    "misclassification_chance",
 )
 _MARGIN = 0.04
 
