@@ -2,7 +2,8 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +53,6 @@ class Setting:
     jobs: int | None = None
     scheduler: Any = None
     progress: Progress | None = None
-    _loaded: dict[int, TargetBlock] = field(default_factory=dict)
 
     def executor(self, progress: Progress | None = None) -> Executor:
         """To be opened as a context."""
@@ -67,15 +67,15 @@ class Setting:
             )
         return self.study.targets
 
-    def load_targets(self, step: int = 1) -> TargetBlock:
-        """The targets of every `step`-th row and column, all in memory."""
-        if step not in self._loaded:
-            block, largest = self._weigh(self.targets.load(step))
-            if step == 1:
-                self._check_chances(largest)
-            self._loaded.clear()
-            self._loaded[step] = block
-        return self._loaded[step]
+    def load_targets(self) -> TargetBlock:
+        """All the targets, in memory."""
+        return self._loaded
+
+    @cached_property
+    def _loaded(self) -> TargetBlock:
+        block, largest = self._weigh(self.targets.load())
+        self._check_chances(largest)
+        return block
 
     def target_blocks(self) -> Iterator[TargetBlock]:
         """All the targets, a strip at a time."""
@@ -85,13 +85,13 @@ class Setting:
             yield block
         self._check_chances(largest)
 
-    def candidates(self, step: int = 1) -> Places:
-        """The user's candidates or, without any, the targets of every `step`-th row and column."""
+    def candidates(self) -> Places:
+        """The user's candidates or, without any, the targets."""
         if self.study.candidates is not None:
             return self.study.candidates
         if self.study.targets is None:
             raise InputError("There are no candidates. Give --candidates, or targets to choose among.")
-        return self.load_targets(step).places
+        return self.load_targets().places
 
     def check(self, criterion: Criterion) -> None:
         """Refuse a criterion that means nothing here, and warn where it will pass something over."""

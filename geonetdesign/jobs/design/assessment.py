@@ -178,5 +178,6 @@ def _too_small(arena: Arena, outcome: Outcome) -> InfeasibleError:
         needs.append(counted(len(arena.setting.primary.covariance.estimated), "covariance parameter"))
     able = f"can estimate {' and '.join(needs)} without" if needs else "avoids"
     return InfeasibleError(
-        f"No network of {counted(size, 'site')} was found that {able} a singular covariance. {remedy}; or give a nugget."
+        f"No network of {counted(size, 'site')} was found that {able} a singular covariance. "
+        f"{remedy}; or give a nugget."
     )

@@ -73,7 +73,7 @@ def test_a_known_mean_starts_from_the_sill():
 
 
 def test_a_design_too_small_for_the_trend_is_refused():
-    with pytest.raises(gnd.InfeasibleError, match="6 coefficients.*would have 5"):
+    with pytest.raises(gnd.InfeasibleError, match=r"6 coefficients.*would have 5"):
         problem(MODEL.replace(trend="quadratic"), network=None).design(add=5)
 
 
