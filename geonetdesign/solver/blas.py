@@ -19,6 +19,7 @@ def _routine(name: str, arguments: int) -> Callable[..., None]:
 
 
 _TRMM, _GEMM = _routine("dtrmm", 11), _routine("dgemm", 13)
+_CACHED_ROWS = 512
 
 
 def _integer(value: int) -> object:
@@ -45,6 +46,14 @@ def multiply_rows(rows: Array, lower: Array, *, transposed: bool = False) -> Arr
         mode = b"N" if transposed else b"T"
         _TRMM(b"L", b"U", mode, b"N", size, count, _real(1), lower.ctypes.data, size, rows.ctypes.data, size)
     return rows
+
+
+def quadratic_forms(rows: Array, symmetric: Array) -> Array:
+    """r'·symmetric·r for each row r, from one triangle of the matrix."""
+    halved = np.tril(symmetric)
+    halved.flat[:: len(halved) + 1] /= 2
+    lots = (rows[start : start + _CACHED_ROWS] for start in range(0, len(rows), _CACHED_ROWS))
+    return 2 * np.concatenate([np.vecdot(multiply_rows(lot.copy(), halved), lot) for lot in lots])
 
 
 def add_product(out: Array, left: Array, right: Array, factor: float = 1.0) -> Array:

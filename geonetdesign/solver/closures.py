@@ -3,6 +3,7 @@
 import numpy as np
 
 from geonetdesign.arrays import Array
+from geonetdesign.solver.blas import quadratic_forms
 from geonetdesign.solver.kriging import Kriging, Projection, blocks
 
 # Under this share of S⁻¹'s diagonal, P's is round-off: the trend cannot do without that station.
@@ -27,7 +28,7 @@ class Closures:
         else:
             left, right = self.kriging.weight_factors(targets)
             left *= np.sqrt(weights)[:, None]
-            squares = np.einsum("ij,ij->j", (left.T @ left) @ right, right)
+            squares = quadratic_forms(right.T, left.T @ left)
         return weights @ targets.variance + squares * self._rise + self._floor
 
     def maxima(self, targets: Projection, weights: Array) -> Array:

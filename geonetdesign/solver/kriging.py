@@ -158,7 +158,11 @@ class Kriging:
 
     @cached_property
     def _inverse(self) -> Array:
-        return self.whitener.T @ self.whitener
+        """S⁻¹, at a third of the cost of a plain product."""
+        lower = lapack.dlauum(self.whitener.T, lower=False)[0].T
+        for block in blocks(len(lower), self.block_size):
+            lower[: block.stop, block] += np.tril(lower[block, : block.stop], block.start - 1).T
+        return lower
 
     def predict(self, projection: Projection, values: Array) -> Array:
         """The best linear unbiased prediction from the stations' `values`, less any known mean."""

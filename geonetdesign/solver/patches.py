@@ -15,7 +15,7 @@ from geonetdesign.arrays import Array, Indices
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.blas import multiply_rows
+from geonetdesign.solver.blas import multiply_rows, quadratic_forms
 from geonetdesign.solver.kriging import Kriging, Projection, blocks
 
 TOLERANCE = 5e-9
@@ -158,12 +158,7 @@ def _compress(kriging: Kriging, sites: Sites, patch: _Patch, near: Indices) -> P
     loadings = np.empty((len(sites), len(span)))
     _fill_series_terms(patch.unit, loadings[:, :_TERMS])
     loadings[:, _TERMS:] = covariance.between(sites.position, stations[near])
-    halved = np.tril(span @ span.T)
-    halved.flat[:: len(span) + 1] /= 2
-    explained = np.empty(len(sites))
-    for block in blocks(len(sites), 512):
-        explained[block] = 2 * np.vecdot(multiply_rows(loadings[block].copy(), halved), loadings[block])
-    simple = np.maximum(covariance.sill - explained, 0.0)
+    simple = np.maximum(covariance.sill - quadratic_forms(loadings, span @ span.T), 0.0)
     terms = len(kriging.trend_whitener)
     trend = sites.basis[:, :terms] @ kriging.trend_whitener - loadings @ (span @ kriging.trend_span)
     variance = simple + np.einsum("ij,ij->i", trend, trend)

@@ -10,6 +10,7 @@ from geonetdesign.solver.search.schedule import Gauge
 _CHAINS = 2
 _MOST_CHAINS = 32
 _LEGS_WITHOUT_HOPE = 5
+_SETTLED = 1e-4
 
 
 def anneal(run: Run, *, heated: bool, reserve: float) -> None:
@@ -23,8 +24,14 @@ def anneal(run: Run, *, heated: bool, reserve: float) -> None:
     plan = plan_legs(run, course, run.clock.left - reserve if timed else None)
     chains = [Chain(run.best, Gauge())] * count
     (first, last), spent, number = plan.phases, 0.0, 0
+    # One descent of a mean, in view of most of the options, gains less with every leg. A maximum can stall and go on.
+    settles = (
+        not (heated or timed or getattr(run.scorer.task.criterion, "maximum", False))
+        and last == 1
+        and run.sampler.count <= 2 * course.changes[1]
+    )
     while spent < plan.seconds * (1 - 1e-9) and (number < _LEGS_WITHOUT_HOPE or run.least < math.inf):
-        left = plan.seconds - spent
+        left, before = plan.seconds - spent, run.least
         seconds = left / max(round(left / plan.leg_seconds), 1)
         start, end = (first + (last - first) * moment / plan.seconds for moment in (spent, spent + seconds))
         legs = [
@@ -37,4 +44,6 @@ def anneal(run: Run, *, heated: bool, reserve: float) -> None:
         number += 1
         run.executor.progress("Searching", min(spent, plan.seconds), plan.seconds)
         if timed and plan.seconds - spent < plan.leg_seconds / 3:
+            break
+        if settles and before - run.least < _SETTLED * abs(run.least):
             break

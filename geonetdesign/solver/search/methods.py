@@ -20,6 +20,7 @@ from geonetdesign.solver.search.rules import Rules, rules_of
 from geonetdesign.solver.search.run import Clock, Run
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.scoring import FastScorer, PlainScorer, scorer_for
+from geonetdesign.solver.search.tabled import TabledScorer
 from geonetdesign.solver.search.task import Constraints, Outcome, SearchTask
 from geonetdesign.solver.search.warming import warm_scoring, warm_walking
 
@@ -130,7 +131,8 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
     if method != "greedy" or len(partial) == effort.size or effort.single() < _CHEAP_CHECK:
         spread = build(run, partial, witness, 0.0)
         run.record = math.inf, np.sort(spread)
-    crowded = effort.stations > 2 * effort.size and run.sampler.count > _MANY_OPTIONS
+    many = _MANY_OPTIONS * (2 if len(partial) == effort.size else 1)
+    crowded = effort.stations > 2 * effort.size and run.sampler.count > many
     if (
         crowded
         and isinstance(scorer, FastScorer)
@@ -190,7 +192,8 @@ def build_order(task: SearchTask, outcome: Outcome, executor: Executor = SERIAL)
     instances = [replace(one, candidates=one.candidates[outcome.added]) for one in task.instances]
     chosen = replace(task, instances=instances, add=len(outcome.added), constraints=Constraints())
     design = chosen.join(np.arange(chosen.add), outcome.removed)
-    scorer = scorer_for(chosen, executor)
+    tabled = TabledScorer.fits(chosen, len(design))
+    scorer = TabledScorer(chosen, design, executor) if tabled else scorer_for(chosen, executor)
     run = Run(scorer, ChangeSampler(scorer, rules_of(chosen)), executor, Clock(None), 0, (math.inf, design))
     return outcome.added[
         chosen.split(build(run, design[chosen.add :], design, _ORDERING, "Ordering the sites"))[0]

@@ -127,8 +127,7 @@ class FastScorer(Scorer):
     def score(self, designs: Indices, executor: Executor = SERIAL, targets: Indices | None = None) -> Scores:
         """With `targets`, only their share of a mean, or their maximum."""
         rows = np.arange(self.weights.shape[1]) if targets is None else targets
-        lots = [rows[lot] for lot in blocks(len(rows), _TARGETS_PER_TASK)] or [rows]
-        pieces = [(model, lot) for model in range(len(self.models)) for lot in lots]
+        pieces = self.pieces(rows)
         groups = list(self._groups(designs, slice(0, len(designs))))
         # Targets that are not cached are dear to project, so each task then takes all the designs.
         shares = [groups] if len(pieces) > 1 and not self.effort.cached else [[group] for group in groups]
@@ -143,9 +142,24 @@ class FastScorer(Scorer):
             span = slice(share[0].start, share[-1].stop)
             sums[span] += part[0]
             largest[model, span] = np.maximum(largest[model, span], part[1])
+        return self.scores(designs, sums, largest, bool(len(rows)))
+
+    def pieces(self, rows: Indices) -> list[tuple[int, Indices]]:
+        """Each model with each lot of these targets."""
+        lots = [rows[lot] for lot in blocks(len(rows), _TARGETS_PER_TASK)] or [rows]
+        return [(model, lot) for model in range(len(self.models)) for lot in lots]
+
+    def tables(self, changes: Indices, piece: tuple[int, Indices]) -> Tables:
+        index, lot = piece
+        rows, weights = padded(lot, self.weights[index, lot][None], LANES)
+        model = self.models[index]
+        return tabulate([model], self.task.criterion, changes, [[model.targets(rows)]], weights)
+
+    def scores(self, designs: Indices, sums: Array, largest: Array, variances: bool) -> Scores:
+        """From the sums over all models, and the (models, designs) maxima."""
         closures = (designs >= self.task.candidate_count).sum(axis=1)
         enough = len(self.task.instances[0].stations) + designs.shape[1] - 2 * closures >= self._fewest
-        mean = np.where(enough, np.maximum(sums, 0 if len(rows) else -np.inf) / len(self.models), np.inf)
+        mean = np.where(enough, np.maximum(sums, 0 if variances else -np.inf) / len(self.models), np.inf)
         maximum = getattr(self.task.criterion, "maximum", False)
         return Scores(np.where(enough, largest.mean(axis=0), np.inf) if maximum else mean, mean)
 
@@ -155,9 +169,7 @@ class FastScorer(Scorer):
         changes, local = np.unique(design, return_inverse=True)
         for model in range(len(self.models)):
             for lot in blocks(len(values[model]), _TARGETS_PER_TASK):
-                rows, weights = padded(np.arange(lot.start, lot.stop), self.weights[model, None, lot], LANES)
-                one = self.models[model]
-                tables = tabulate([one], self.task.criterion, changes, [[one.targets(rows)]], weights)
+                tables = self.tables(changes, (model, np.arange(lot.start, lot.stop)))
                 values[model, lot] = run_tables(tables, local[None])[1][0, : lot.stop - lot.start]
         return values
 
