@@ -10,6 +10,7 @@ from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.removal import after_removing
 from geonetdesign.solver.search import Instance, SearchTask, scoring
 from geonetdesign.solver.search.scoring import PlainScorer, scorer_for
+from geonetdesign.solver.search.tabled import TabledScorer
 from tests.cases import random_case
 
 seeds = st.integers(0, 2**32 - 1)
@@ -59,9 +60,10 @@ def test_lots_groups_threads_and_the_cache_change_nothing(name, monkeypatch):
     expected = PlainScorer(task).score(designs)
     monkeypatch.setattr(scoring, "_TARGETS_PER_TASK", 16)
     monkeypatch.setattr(scoring, "_FEW_CHANGES", 4)
-    for reused in (True, False):
-        with Executor(3) as executor:
-            scores = scorer_for(task, executor, reused=reused).score(designs, executor)
+    with Executor(3) as executor:
+        scorers = [scorer_for(task, executor, reused=reused) for reused in (True, False)]
+        found = [each.score(designs, executor) for each in (*scorers, TabledScorer(task, designs, executor))]
+    for scores in found:
         assert scores.value == pytest.approx(expected.value, rel=1e-9)
         assert scores.mean == pytest.approx(expected.mean, rel=1e-9)
 
