@@ -95,7 +95,9 @@ def _print_table(console: Console, table: Table) -> None:
             console.print()
         _print_columns(console, words, group)
     if len(rows) < len(table.rows):
-        _prose(console, f"... and {len(table.rows) - len(rows):,} more rows in the report.", "dim")
+        _prose(
+            console, f"... and {len(table.rows) - len(rows):,} more rows, which a saved report lists.", "dim"
+        )
     if table.note:
         _prose(console, table.note, "dim")
 
