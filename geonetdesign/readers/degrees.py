@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array
+from geonetdesign.arrays import Array, Mask
 from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.readers.angles import parse_angle
 from geonetdesign.readers.columns import first_texts, is_gap, numeric_column
@@ -19,16 +19,19 @@ _PART_WORDS = {
     3600: ("s", "ss", "sec", "secs", "second", "seconds"),
 }
 _SIDES = {"longitude": ("east", "west"), "latitude": ("north", "south")}
-_HEMISPHERE_WORD = re.compile(r"hem\w*|ns|ew|n|s|e|w")
+_HEMISPHERE_WORD = re.compile(r"hem\w*|h|ns|ew|n|s|e|w|north|south|east|west|or|gps|sign|side")
 _VAGUE_WORD = re.compile(r"dir|direction|ref|column|[0-9]+")
 _UNNAMED = re.compile(r"column_[0-9]+")
+# The s of "D:M:S" and of "Site's", and a heading that explains its minus sign.
+_NO_SIDE = re.compile(r"(?<![a-z])m\W*s\b|['’]s\b|.*(?:neg|minus|[(\[,] ?-|-ve|<).*", re.IGNORECASE)
 _EAST_OR_NORTH = re.compile(r"^[ne]|(?:[ne]|north|east)$", re.IGNORECASE)
 
 
 def read_degrees(frame: pd.DataFrame, columns: Sequence[str], names: list[str], label: str) -> list[Array]:
     """Signed decimal degrees from the longitude and latitude `columns` and those that complete them."""
     plain = [_parsed(frame, column, axis, names, label) for column, axis in zip(columns, AXES, strict=True)]
-    full = [_with_minutes(each, frame, name, names, label) for each, name in zip(plain, columns, strict=True)]
+    parts = _both_part_columns(plain, frame, columns)
+    full = [_with_minutes(*each, frame, names, label) for each in zip(plain, columns, parts, strict=True)]
     _warn_of_unread_minutes(full, frame, columns, label)
     letters = _hemisphere_columns(full, frame, label)
     return [
@@ -56,20 +59,29 @@ def _parsed(frame: pd.DataFrame, column: str, axis: str, names: list[str], label
     return values
 
 
+def _has_fraction(values: Array) -> Mask:
+    return np.nan_to_num(values, posinf=0, neginf=0) % 1 != 0
+
+
 def _is_whole(values: Array) -> bool:
-    return not (np.nan_to_num(values, posinf=0, neginf=0) % 1).any()
+    return not _has_fraction(values).any()
 
 
-def _with_minutes(values: Array, frame: pd.DataFrame, column: str, names: list[str], label: str) -> Array:
-    if not _is_whole(values):
-        return values
+def _with_minutes(
+    values: Array, column: str, parts: dict[int, str], frame: pd.DataFrame, names: list[str], label: str
+) -> Array:
     fraction, negative = np.zeros(len(values)), np.signbit(values)
-    for per_degree, other in _part_columns(frame, column).items():
+    for per_degree, other in parts.items():
         part = numeric_column(frame, other, names=names, what=f"coordinates in {label}", allow_missing=True)
         if (wrong := np.flatnonzero(np.abs(part) > 60)).size:
             raise InputError(
                 f"In {label}, {other!r} looks like the minutes or seconds of {column!r}, but is over 60 at "
                 f"{name_some(names[row] for row in wrong.tolist())}. Correct it, or rename the column."
+            )
+        if (twice := np.flatnonzero((np.abs(part) > 0) & _has_fraction(values))).size:
+            raise InputError(
+                f"In {label}, {column!r} has a fraction as well as {other!r} at "
+                f"{name_some(names[row] for row in twice.tolist())}. Keep one of them, or rename that column."
             )
         if _UNNAMED.fullmatch(other):
             unit = _PART_WORDS[per_degree][-1]
@@ -80,24 +92,44 @@ def _with_minutes(values: Array, frame: pd.DataFrame, column: str, names: list[s
     return np.where(negative, -1.0, 1.0) * (np.abs(values) + fraction)
 
 
-def _part_columns(frame: pd.DataFrame, column: str) -> dict[int, str]:
-    """The minutes and seconds of a column, by their number to a degree: named after it, or else next to it."""
+def _both_part_columns(
+    values: list[Array], frame: pd.DataFrame, columns: Sequence[str]
+) -> list[dict[int, str]]:
+    """Each axis's minutes and seconds, by their number to a degree. A bare 'Minutes' must follow both axes."""
+    beside = [_parts_beside(frame, column) for column in columns]
+    beside = beside if all(beside) and all(map(_is_whole, values)) else [{}, {}]
+    return [
+        _named_parts(frame, column, each) or bare
+        for column, each, bare in zip(columns, values, beside, strict=True)
+    ]
+
+
+def _named_parts(frame: pd.DataFrame, column: str, values: Array) -> dict[int, str]:
     stem = {word for word in words(column) if word not in DEGREE_WORDS}
     headings = {name: set(words(name)) for name in frame.columns if name != column}
     if stem | {"max"} in headings.values():  # Beside lat_max, lat_min is a minimum.
         return {}
-    following = list(frame.columns[frame.columns.get_loc(column) + 1 :])
+    parts = {
+        per_degree: name
+        for per_degree, units in _PART_WORDS.items()
+        for name, said in headings.items()
+        if any(said == stem | {unit} for unit in units)
+        and not any(is_hemispheres(frame[name], axis) for axis in AXES)
+    }
+    # Beside decimal degrees, they only repeat the fraction.
+    filled = frame[list(parts.values())].notna().any(axis=1).to_numpy()
+    return parts if 2 * (filled & _has_fraction(values)).sum() < filled.sum() else {}
+
+
+def _parts_beside(frame: pd.DataFrame, column: str) -> dict[int, str]:
     parts: dict[int, str] = {}
-    for place, (per_degree, units) in enumerate(_PART_WORDS.items()):
-        found = [name for name, said in headings.items() if any(said == stem | {unit} for unit in units)]
-        if not found and len(parts) == place < len(following):
-            beside = following[place]
-            said = [word for word in words(beside) if not word.isdigit()]
-            bare = len(said) == 1 and said[0] in units[2:]
-            if bare or (_UNNAMED.fullmatch(beside) and _could_be_minutes(frame[beside])):
-                found = [beside]
-        if found and not any(is_hemispheres(frame[found[0]], axis) for axis in AXES):
-            parts[per_degree] = found[0]
+    following = frame.columns[frame.columns.get_loc(column) + 1 :]
+    for (per_degree, units), name in zip(_PART_WORDS.items(), following, strict=False):
+        said = [word for word in words(name) if not word.isdigit()]
+        bare = len(said) == 1 and said[0] in units[2:]
+        if not (bare or (_UNNAMED.fullmatch(name) and _could_be_minutes(frame[name]))):
+            break
+        parts[per_degree] = name
     return parts
 
 
@@ -140,7 +172,7 @@ def _hemisphere_columns(values: list[Array], frame: pd.DataFrame, label: str) ->
 
 def _heads_hemispheres(heading: str) -> bool:
     said = [word for word in words(heading) if not _VAGUE_WORD.fullmatch(word)]
-    return mentions_degrees(heading) or (bool(said) and all(map(_HEMISPHERE_WORD.fullmatch, said)))
+    return bool(said) and all(mentions_degrees(word) or _HEMISPHERE_WORD.fullmatch(word) for word in said)
 
 
 def _signed(values: Array, letters: pd.Series, axis: str) -> Array:
@@ -151,7 +183,7 @@ def _signed(values: Array, letters: pd.Series, axis: str) -> Array:
 
 def _as_headed(values: Array, column: pd.Series, axis: str, label: str) -> Array:
     """Apply a W or S in the heading, unless the cells have signs or letters of their own."""
-    side, said = _SIDES[axis][1], set(words(str(column.name)))
+    side, said = _SIDES[axis][1], set(words(_NO_SIDE.sub(" ", str(column.name))))
     one_sided = said & {side, side[0]} and not said & {"e", "east", "n", "north"}
     if one_sided and not (values < 0).any() and not any(map(_EAST_OR_NORTH.search, first_texts(column))):
         warn(f"In {label}, {column.name!r} was read as degrees {side}, as its heading says.")

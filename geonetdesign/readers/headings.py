@@ -63,7 +63,10 @@ def length_unit(heading: str) -> str | None:
 
 def heads_identifiers(heading: str) -> bool:
     """Whether the heading promises labels, in which 1.10 and 1.1 differ."""
-    return name_rank(heading) is not None or " ".join(words(heading)) in _IDENTIFIER_WORDS
+    said = words(heading)
+    if len(said) > 1 and said[-1] in ("site", "station", "sample"):  # Such as "depth at site".
+        return said[-2] in ("sampling", "monitoring", "measuring", "weather")
+    return name_rank(heading) is not None or " ".join(said) in _IDENTIFIER_WORDS
 
 
 def name_rank(heading: str) -> int | None:

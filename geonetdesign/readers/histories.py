@@ -56,6 +56,12 @@ def read_history(source: Source, options: ReadOptions) -> pd.DataFrame:
 
 def _refuse_other_layouts(frame: pd.DataFrame, label: str) -> None:
     """With numbered sites, a long or a transposed table would pass for readings."""
+    if frame.empty:
+        return
+    first = frame.iloc[:, 0]
+    dated = _MOMENT.match(str(first[0])) or (is_time(str(first.name)) and first.name != "index")
+    if dated and first.is_unique:
+        return
     layout = "Lay it out with one column a site and one row a time"
     if 2 * sum(bool(_MOMENT.match(heading)) for heading in frame.columns) > frame.shape[1]:
         raise InputError(f"{sentence(label)} has dates for its headings. {layout}: transpose it.")
@@ -147,6 +153,8 @@ def _marks_time(column: pd.Series, heading: str, is_first: bool, label: str) -> 
         # There are towns called Index and Day, and their readings have fractions that rise and fall.
         fractional = column.dtype.kind == "f" and (column.dropna() % 1 != 0).any()
         clock = is_first or heading.casefold().startswith(("time", "hour", "sec"))
+        if not (is_first or fractional) and heading.casefold() in ("day", "index") and _erratic(column):
+            warn(f"In {label}, the column {heading!r} was taken for a time. If it is a site, rename it.")
         return clock or not fractional or column.is_monotonic_increasing
     texts = [str(cell) for cell in column.iloc[:200].tolist() if not is_gap(cell)]
     if not texts:
@@ -162,6 +170,11 @@ def _marks_time(column: pd.Series, heading: str, is_first: bool, label: str) -> 
     if column.dtype.kind == "O" and all(text[0].isalnum() and not is_number(text) for text in texts):
         return True
     return column.dtype.kind in "iuf" and _ticks(column, heading, label)
+
+
+def _erratic(column: pd.Series) -> bool:
+    """Whether numbers fall too often for a clock, which falls only when it starts again."""
+    return column.dtype.kind in "iuf" and bool((column.diff() < 0).sum() > len(column) / 4)
 
 
 def _ticks(column: pd.Series, heading: str, label: str) -> bool:

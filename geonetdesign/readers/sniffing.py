@@ -15,7 +15,13 @@ HeaderTest = Callable[[Sequence[str]], bool]
 
 _MOST_TITLE_ROWS = 200
 _VALUE = re.compile(r"^\W*\d|\d\d|\d[.,]\d")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|minimum|maximum|count|variance|"
+    r"st(an)?d(ard)?\.? ?(dev(iation)?)?\.?|stdev):?",
+    re.IGNORECASE,
+)
+# A station may be called Max or SD, so these count only beside the words above or below an empty row.
+_SHORT_SUMMARY = re.compile(r"(min|max|sd|se|n|range)\.?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -74,9 +80,7 @@ def without_notes(rows: list[Row], header: Row, label: str) -> list[Row]:
     if len(header.filled) < 2:
         return rows
     start = int(len(rows) > 1 and _is_units(rows[0], rows[1]))
-    end = len(rows)
-    while end > start and (_is_note(rows[end - 1]) or _is_summary(rows[end - 1], header)):
-        end -= 1
+    end = _end_of_data(rows, start, header)
     if end == start:
         return rows
     notes = rows[:start] + [row for row in rows[start:end] if _is_comment(row, header)] + rows[end:]
@@ -107,9 +111,23 @@ def _is_units(row: Row, following: Row) -> bool:
     return len(units) > 1 and not any(_VALUE.search(cell) for cell in row.filled)
 
 
-def _is_summary(row: Row, header: Row) -> bool:
-    """A matrix may have a component called Total, but then it heads a column too."""
-    return bool(_SUMMARY.fullmatch(row.filled[0])) and row.filled[0] not in header.cells
+def _end_of_data(rows: list[Row], start: int, header: Row) -> int:
+    def labelled(row: Row, pattern: re.Pattern[str]) -> bool:
+        """A matrix may have a component called Total, but then it heads a column too."""
+        return bool(pattern.fullmatch(row.filled[0])) and row.filled[0] not in header.cells
+
+    def before(*patterns: re.Pattern[str]) -> int:
+        end = len(rows)
+        while end > start and (
+            _is_note(rows[end - 1]) or any(labelled(rows[end - 1], each) for each in patterns)
+        ):
+            end -= 1
+        return end
+
+    end = before(_SUMMARY, _SHORT_SUMMARY)
+    summaries = [row for row in rows[end:] if not _is_note(row)]
+    set_apart = start < end < len(rows) and rows[end].number > rows[end - 1].number + 1
+    return end if len(summaries) > 1 or set_apart else before(_SUMMARY)
 
 
 def _is_note(row: Row) -> bool:

@@ -96,3 +96,43 @@ def test_codes_that_look_like_numbers_stay_text(read):
     frame = read("a,plot,b,c,lat,lon/12E3,1.10,+4412345678,1E-3,45,-94/13E1,1.1,+4412345679,2.5E3,46,-93")[2]
     assert frame[["a", "plot", "b"]].to_numpy().tolist()[0] == ["12E3", "1.10", "+4412345678"]
     np.testing.assert_array_equal(frame["c"], [0.001, 2500])
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("lat_deg,lat_min,lon_deg,lon_min/50,30,10,30/51.25,,11.25,", [[10.5, 50.5], [11.25, 51.25]]),
+        ("lat,lat_min,lon,lon_min/50.5,30,10.5,30/51.25,15,11,0", [[10.5, 50.5], [11, 51.25]]),
+        ("lat,lon,Min,Max/50,10,3,9", [[10, 50]]),
+        ("lon,lat,minutes/10,50,30", [[10, 50]]),
+        ("lon,lat,LatLongAccuracy/-80.5,40.5,S", [[-80.5, 40.5]]),
+        ("lon,lat,lat_flag/80.5,40.5,S", [[80.5, 40.5]]),
+        ("lon,Latitude (D:M:S)/10,50:30:00", [[10, 50.5]]),
+        ("Longitude (negative = west),Latitude (d m s)/10,50 30 00", [[10, 50.5]]),
+        ("Longitude (-W),lat/10,50.5", [[10, 50.5]]),
+    ],
+)
+def test_columns_and_headings_that_only_look_like_parts(read, content, expected):
+    assert read(content)[0] == expected
+
+
+def test_a_fraction_beside_minutes_is_refused(read):
+    with pytest.raises(InputError, match="fraction as well as 'lat_min' at row 4"):
+        read("lat,lat_min,lon/50,30,10/50,20,10/51.5,15,11")
+
+
+@pytest.mark.parametrize(
+    ("tail", "count"),
+    [
+        ("//Mean,11,50/Median,11,50", 2),
+        ("/Min,10,50/Max,12,51/Average,11,50", 2),
+        ("//SD,1,1", 2),
+        ("/Max,9,49", 3),
+    ],
+)
+def test_statistics_below_a_table_are_not_stations(read, tail, count):
+    assert len(read(f"name,lon,lat/a,10,50/b,12,51{tail}")[0]) == count
+
+
+def test_a_measurement_at_a_site_is_a_number(read):
+    assert read("depth_at_site,lon,lat/1.5,10,50/10.25,11,51")[2].depth_at_site.tolist() == [1.5, 10.25]
