@@ -13,9 +13,11 @@ from pyproj import CRS
 from rasterio.enums import ColorInterp
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
+from rasterio.transform import Affine
 
 from geonetdesign.errors import InputError, name_some
 from geonetdesign.readers.locations import locate
+from geonetdesign.readers.netcdf import is_transposed, missing_values
 from geonetdesign.readers.offline import OFFLINE
 from geonetdesign.readers.overlap import Footprint, check_degrees
 from geonetdesign.readers.projections import WGS84, parse_crs
@@ -41,6 +43,10 @@ class Band:
     scale: float
     offset: float
     paths: tuple[Path, ...]
+    transposed: bool
+    """The file's rows run along x. `grid` and `block_shape` are those of the band once turned north-up."""
+    missing: tuple[float, ...]
+    """Stored values that mean "none", besides nodata."""
 
 
 def looks_like_raster(source: object) -> bool:
@@ -84,18 +90,22 @@ def find_band(source: str | os.PathLike[str], role: str, input_crs: object | Non
             address = _choose_variable(container, choices.get("variable"), label, path)
         with open_dataset(address, label) as dataset:
             index = _choose_band(dataset, choices.get("band"), label)
+            transposed = is_transposed(dataset)
+            rows, columns = dataset.block_shapes[index - 1]
             return Band(
                 source=text,
                 label=label,
                 name=_name(path, choices),
                 address=address,
                 index=index,
-                grid=_grid(dataset, label, input_crs),
-                block_shape=dataset.block_shapes[index - 1],
+                grid=_grid(dataset, label, input_crs, transposed),
+                block_shape=(columns, rows) if transposed else (rows, columns),
                 dtype=dataset.dtypes[index - 1],
                 scale=dataset.scales[index - 1],
                 offset=dataset.offsets[index - 1],
                 paths=tuple(dict.fromkeys([path, *_local_files(dataset, label)])),
+                transposed=transposed,
+                missing=missing_values(dataset, index),
             )
 
 
@@ -166,7 +176,7 @@ def _describe_band(dataset: DatasetReader, index: int) -> str:
     return f"{index} ({description})" if description else str(index)
 
 
-def _grid(dataset: DatasetReader, label: str, input_crs: object | None) -> RasterGrid:
+def _grid(dataset: DatasetReader, label: str, input_crs: object | None, transposed: bool) -> RasterGrid:
     transform = dataset.transform
     unplaced = transform.is_identity and (dataset.crs is None or dataset.driver == "netCDF")
     if unplaced or transform.is_degenerate or not np.isfinite(transform[:6]).all():
@@ -175,10 +185,18 @@ def _grid(dataset: DatasetReader, label: str, input_crs: object | None) -> Raste
             "Georeference it, or warp it to a regular grid (gdalwarp)."
         )
     grid = RasterGrid(_crs(dataset, label, input_crs), transform, dataset.width, dataset.height)
-    a, b, c, d, e, f = transform[:6]
+    grid = _turned(grid) if transposed else grid
+    a, b, c, d, e, f = grid.transform[:6]
     corners = [(x, y, 1) for x in (0.5, grid.width - 0.5) for y in (0.5, grid.height - 0.5)]
     check_degrees(Footprint(label, np.array(corners) @ np.array([(a, d), (b, e), (c, f)]), grid.crs))
     return grid
+
+
+def _turned(grid: RasterGrid) -> RasterGrid:
+    """The north-up grid of a file whose columns step through y and whose rows step through x."""
+    y_step, _, y_edge, _, x_step, x_edge = grid.transform[:6]
+    west, north = min(x_edge, x_edge + x_step * grid.height), max(y_edge, y_edge + y_step * grid.width)
+    return RasterGrid(grid.crs, Affine(abs(x_step), 0, west, 0, -abs(y_step), north), grid.height, grid.width)
 
 
 def _crs(dataset: DatasetReader, label: str, input_crs: object | None) -> CRS | None:

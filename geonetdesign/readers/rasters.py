@@ -130,7 +130,15 @@ class Raster:
         left, top = across * self._columns, down * self._rows
         window = Window(left, top, self._columns, self._rows).crop(self.grid.height, self.grid.width)
         with open_dataset(self.band.address, self.label) as dataset:
-            return self._masked(dataset, window)
+            return self._turned(dataset, window) if self.band.transposed else self._masked(dataset, window)
+
+    def _turned(self, dataset: DatasetReader, window: Window) -> NDArray[np.floating[Any]]:
+        """A window of the north-up grid, from a file whose rows run along x."""
+        northward, westward = dataset.transform.a > 0, dataset.transform.e < 0
+        left = dataset.width - window.row_off - window.height if northward else window.row_off
+        top = dataset.height - window.col_off - window.width if westward else window.col_off
+        values = self._masked(dataset, Window(left, top, window.height, window.width))
+        return values.T[:: -1 if northward else 1, :: -1 if westward else 1]
 
     def _masked(self, dataset: DatasetReader, window: Window) -> NDArray[np.floating[Any]]:
         index = self.band.index
@@ -141,4 +149,8 @@ class Raster:
         # GDAL ignores the nodata value of a file that also has a mask.
         if nodata is not None and MaskFlags.nodata not in flags:
             np.putmask(values, values == nodata, np.nan)
+        # GDAL gives the attribute as text, to fewer digits than a float has.
+        slack = 2e-7 if np.dtype(self.band.dtype).kind == "f" else 0
+        for missing in self.band.missing:
+            np.putmask(values, np.isclose(values, np.float64(missing), rtol=slack, atol=0), np.nan)
         return values
