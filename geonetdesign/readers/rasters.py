@@ -22,6 +22,13 @@ _LEAST_CACHE, _MOST_CACHE = 32 * 2**20, 256 * 2**20
 _FOOTPRINT_SIDE = 64
 _EDGE = 1e-6
 _USUAL_FILL_VALUES = (-999, -9999, -99999, -32768, -32767)
+# In a raster of any other type, these are numbers like the rest.
+_ENDS_OF_TYPE = {
+    "int16": (32767,),
+    "uint16": (65535,),
+    "int32": (2147483647, -2147483647, -2147483648),
+    "uint32": (2147483647, 4294967295),
+}
 _HUGE = 1e30
 
 
@@ -93,13 +100,14 @@ class Raster:
     def warn_of_fill_values(self, values: Array) -> None:
         """Point out values that nearly always mean "none" but that the file does not declare so."""
         stored = (values - self.band.offset) / (self.band.scale or 1.0)
-        suspect = values[np.isin(stored.round(3), _USUAL_FILL_VALUES) | (np.abs(values) > _HUGE)]
+        usual = _USUAL_FILL_VALUES + _ENDS_OF_TYPE.get(self.band.dtype, ())
+        suspect = values[np.isin(stored.round(3), usual) | (np.abs(values) > _HUGE)]
         # On a sea floor, -999 is one depth among others.
         if ((values < -500) & (stored.round(3) != -999)).any():
             suspect = suspect[suspect.round(3) != -999]
         if len(suspect):
             warn(
-                f"The value {suspect[0]:g} in {self.label} is taken as data. If it marks empty cells, "
+                f"The value {suspect[0]:.10g} in {self.label} is taken as data. If it marks empty cells, "
                 "set it as the raster's nodata value."
             )
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import CRS
 
-from geonetdesign.errors import GeoNetDesignWarning, InputError
+from geonetdesign.errors import GeoNetDesignWarning, InputError, collect_warnings
 from geonetdesign.readers import rasters
 from geonetdesign.readers.grids import grid
 from geonetdesign.readers.options import ReadOptions
@@ -185,6 +185,19 @@ def test_a_few_valid_cells_in_a_tall_raster_are_found(tmp_path):
 def test_a_fill_value_that_is_not_declared_is_pointed_out(tmp_path, fill):
     with pytest.warns(GeoNetDesignWarning, match=f"{fill} .*taken as data"):
         Study(targets=grid(write_raster(tmp_path / "a.tif", np.where(VALUES == 5, fill, VALUES))))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "fill"),
+    [("uint16", 65535), ("int16", 32767), ("int32", 2**31 - 1), ("int32", 1 - 2**31), ("int32", -(2**31))],
+)
+def test_the_end_of_an_integer_type_is_pointed_out_in_that_type_only(tmp_path, dtype, fill):
+    values = np.where(VALUES == 5, fill, VALUES)
+    with collect_warnings() as said:
+        for kind in (dtype, "float64"):
+            Study(targets=grid(write_raster(tmp_path / f"{kind}.tif", values.astype(kind))))
+    assert len(said) == 1
+    assert f"{fill} in" in said[0]
 
 
 def test_input_crs_applies_to_a_raster_without_one(tmp_path):
