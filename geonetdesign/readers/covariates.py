@@ -180,6 +180,12 @@ def read_covariates(
     known = {*items, *(item.raster.band.name for item in items.values() if item.raster is not None)}
     if alone := [source for source in dict.fromkeys(categorical) if os.fspath(source) not in known]:
         return read_covariates([*given, *alone], categorical, frames, shelf)
+    for item in items.values():
+        if item.raster is not None and item.raster.band.paletted and not item.categorical:
+            warn(
+                f"The covariate {item.source} has a colour palette, as maps of classes do, but is used as a "
+                f"number. If its values are class codes, give --categorical {item.source}."
+            )
     return Covariates(tuple(items.values()))
 
 

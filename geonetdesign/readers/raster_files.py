@@ -43,6 +43,7 @@ class Band:
     scale: float
     offset: float
     paths: tuple[Path, ...]
+    paletted: bool
     transposed: bool
     """The file's rows run along x. `grid` and `block_shape` are those of the band once turned north-up."""
     missing: tuple[float, ...]
@@ -104,6 +105,7 @@ def find_band(source: str | os.PathLike[str], role: str, input_crs: object | Non
                 scale=dataset.scales[index - 1],
                 offset=dataset.offsets[index - 1],
                 paths=tuple(dict.fromkeys([path, *_local_files(dataset, label)])),
+                paletted=dataset.colorinterp[index - 1] == ColorInterp.palette,
                 transposed=transposed,
                 missing=missing_values(dataset, index),
             )

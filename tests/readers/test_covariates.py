@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+import rasterio
 from affine import Affine
 from shapely import box
 
-from geonetdesign.errors import GeoNetDesignWarning, InputError
+from geonetdesign.errors import GeoNetDesignWarning, InputError, collect_warnings
 from geonetdesign.readers import cells
 from geonetdesign.readers.grids import grid
 from geonetdesign.readers.rasters import Raster
@@ -182,3 +183,13 @@ def test_numbers_for_candidates_and_for_cells(full, holed):
         study.numbers(study.candidates, holed, what="cost")
     with pytest.raises(InputError, match="cells of a grid have no columns"):
         study.numbers(grid_cells, "price", what="cost")
+
+
+@pytest.mark.parametrize("categorical", [[], ["cover"]])
+def test_a_palette_raster_used_as_a_number_is_pointed_out(tmp_path, full, categorical):
+    path = write_raster(tmp_path / "cover.tif", (VALUES % 2).astype("uint8"))
+    with rasterio.open(path, "r+") as file:
+        file.write_colormap(1, {0: (0, 90, 0, 255), 1: (0, 0, 200, 255)})
+    with collect_warnings() as said:
+        Study(network=points(XY[:3]), targets=grid(full), covariates=[path, full], categorical=categorical)
+    assert [f"--categorical {path}" in message for message in said] == ([] if categorical else [True])
