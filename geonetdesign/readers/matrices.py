@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, name_some
+from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.readers.columns import parse_numbers, simple_name
 from geonetdesign.readers.datatypes import typed_columns
 from geonetdesign.readers.histories import read_history
@@ -72,6 +72,12 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Array, Labels, Labe
     body = rows[has_top:]
     top = list(map(str, rows[0].cells[has_left:])) if has_top else None
     left = [str(row.cells[0]) for row in body] if has_left else None
+    # A symmetric matrix that lacks its first entry looks just the same.
+    if top and left and not rows[0].cells[0] and all(map(is_number, top)) and not _are_codes(top):
+        warn(
+            f"In {sheet.label}, the first row and column ({name_some(top)}) were read as labels, since the "
+            "corner is empty. If they are covariances, fill in the first variance."
+        )
     cells = [cell for row in body for cell in row.cells[has_left:]]
     typed = typed_columns(["the matrix"], [cells], sheet, options.decimal)[0]
     return (
@@ -132,8 +138,11 @@ def _find_labels(grid: list[list[str]]) -> tuple[bool, bool]:
     corner = first_row[0]
     if len(grid) > 1 and not corner:
         # Without labels that could be such, the corner is a gap.
-        labelled = set(first_row[1:]) == set(first_column[1:]) and _are_codes(first_row[1:])
-        labelled = labelled or _mostly_words(first_row[1:]) or _mostly_words(first_column[1:])
+        labelled = (
+            _match(first_row[1:], first_column[1:])
+            or _mostly_words(first_row[1:])
+            or _mostly_words(first_column[1:])
+        )
         return labelled, labelled
     if first_row[:-1] == first_column[1:] and not first_row[-1]:
         return True, True
@@ -142,13 +151,17 @@ def _find_labels(grid: list[list[str]]) -> tuple[bool, bool]:
     if has_top or has_left:
         return has_top, has_left
     if _is_word(corner) and extra_rows == 0:
-        matching = len(grid) > 1 and set(first_row[1:]) == set(first_column[1:]) and _are_codes(first_row[1:])
+        matching = len(grid) > 1 and _match(first_row[1:], first_column[1:])
         return matching, matching
     return extra_rows == 1 and _are_codes(first_row), extra_rows == -1 and _are_codes(first_column)
 
 
 def _mostly_words(cells: Sequence[str]) -> bool:
     return 2 * sum(map(_is_word, cells)) > len(cells)
+
+
+def _match(top: Sequence[str], left: Sequence[str]) -> bool:
+    return set(top) == set(left) and len(set(top)) == len(top) and not any(map(is_missing, top))
 
 
 def _are_codes(cells: Sequence[str]) -> bool:

@@ -46,6 +46,16 @@ def test_layouts_of_a_matrix(read, content, labels):
     assert (values.tolist(), found) == (MATRIX, labels)
 
 
+@pytest.mark.parametrize("corner", [None, "depth"])
+def test_decimal_labels(read, corner):
+    depths = [0.5, 1.5, 2.5]
+    text = pd.DataFrame(MATRIX, index=depths, columns=depths).to_csv(index_label=corner)
+    with collect_warnings() as said:
+        values, labels = read(read_matrix, text)
+    assert (values.tolist(), labels) == (MATRIX, ["0.5", "1.5", "2.5"])
+    assert ["read as labels" in message for message in said] == ([] if corner else [True])
+
+
 def test_matrices_in_memory_and_in_workbooks(tmp_path):
     labelled = pd.DataFrame(MATRIX, index=ABC, columns=ABC)
     labelled.to_excel(tmp_path / "matrix.xlsx")
@@ -64,7 +74,7 @@ def test_matrices_in_memory_and_in_workbooks(tmp_path):
     ("content", "message"),
     [
         ("4,.5,-1/.5,2,.25", "2 rows and 3 columns"),
-        (",.5,-1/.5,2,.25/-1,.25,3", r"such as \(1, 1\)"),
+        (",.5,.5/.5,2,.25/.5,.25,3", r"such as \(1, 1\)"),
         ("4,.5,-1/.5,x,.25/-1,.25,3", "'x' at row 2, entry 2"),
         (",a,b/a,1,0/c,0,1", "row labels 'c', but the column labels 'b'"),
         ("a,a/1,0/0,1", "repeated"),
