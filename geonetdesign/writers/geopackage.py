@@ -112,7 +112,8 @@ def _storable_values(column: pd.Series) -> pd.Series:
         return column
     if kind in ("integer", "boolean", "floating", "mixed-integer-float"):
         return column.convert_dtypes()
-    return column.map(_storable_cell, na_action="ignore").astype(object)
+    # pyogrio would write pandas' own gaps as the words <NA> and NaT.
+    return column.map(_storable_cell, na_action="ignore").astype(object).where(column.notna(), None)
 
 
 def _storable_cell(cell: Any) -> Any:
