@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from geonetdesign.errors import InputError
+from geonetdesign.errors import InputError, warn
 from geonetdesign.readers.archives import ARCHIVE_SUFFIXES, check_unzipped_size, unpack
 from geonetdesign.readers.geometry import kinds_in
 from geonetdesign.readers.locations import Location, ask_for_layer, find_layer, sentence
@@ -130,6 +130,8 @@ def _choose(entries: list[Entry], location: Location, role: str, kinds: tuple[st
     for entry in entries:
         named = entry.name == _RESULT_LAYERS.get(role, role) and entry.layer is not None
         if named and is_result(entry.staged, entry.layer or 0, label):
+            if role == "network":
+                _warn_of_unused_allocation(entries, entry, label)
             return entry
     held = {
         entry: kinds if entry.layer is None else kinds_in(sample_shapes(entry.staged, entry.layer, label))
@@ -149,3 +151,13 @@ def _choose(entries: list[Entry], location: Location, role: str, kinds: tuple[st
             "Give another file, or name a layer with coordinate columns as PATH|layername=NAME."
         )
     return fitting[0]
+
+
+def _warn_of_unused_allocation(entries: list[Entry], sites: Entry, label: str) -> None:
+    beside = (entry for entry in entries if entry.file == sites.file and entry.name == "allocation")
+    if any(is_result(entry.staged, entry.layer or 0, label) for entry in beside):
+        warn(
+            f"In {label}, the stations are the layer 'sites', and the layer 'allocation' is not used. For the "
+            "allocated sites alone, add |layername=allocation to the path. For both, merge the sites that "
+            "have observations with the stations in a new layer."
+        )

@@ -19,7 +19,7 @@ from geonetdesign.readers.geometry import clean
 from geonetdesign.readers.locations import Location, is_path, locate, readable, sentence
 from geonetdesign.readers.naming import name_column, row_names
 from geonetdesign.readers.options import ReadOptions, Source
-from geonetdesign.readers.reruns import checked_mark, without_our_columns, without_removed
+from geonetdesign.readers.reruns import checked_mark, without_our_columns, without_removed, without_unobserved
 from geonetdesign.readers.staging import with_sidecars
 from geonetdesign.readers.tables import as_array, free_name, read_sheet, table_in_memory, table_of
 from geonetdesign.readers.vectors import read_vector
@@ -57,7 +57,8 @@ def read_layer(source: Source, *, role: str, kinds: tuple[str, ...], options: Re
     else:
         label, text = f"the {role} layer", None
         features = _from_memory(source, label, options)
-    features = without_our_columns(without_removed(features, role, label))
+    features = without_unobserved(without_removed(features, role, label), role, label)
+    features = without_our_columns(features)
     features, kind = clean(features, kinds, label, options)
     check_stated_unit(features, label)
     features = _with_room_for_geometry(features, label)

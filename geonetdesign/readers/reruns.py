@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geonetdesign.errors import InputError, name_some, warn
 from geonetdesign.readers.features import Features
@@ -59,6 +60,25 @@ def without_removed(features: Features, role: str, label: str) -> Features:
             f"{sentence(label)} holds only removed sites. Leave the network out to start afresh."
         )
     return features.take(np.flatnonzero(~removed))
+
+
+def without_unobserved(features: Features, role: str, label: str) -> Features:
+    """An allocation lists every candidate, but only those with observations are stations."""
+    ours = set(features.mark.get("columns", ())) & set(features.attributes.columns)
+    if role != "network" or "observations" not in ours:
+        return features
+    counts = pd.to_numeric(features.attributes["observations"], errors="coerce")
+    observed = np.flatnonzero(counts.fillna(0) > 0)
+    if not len(observed):
+        raise InputError(
+            f"{sentence(label)} is an allocation in which no site has observations. "
+            "Leave the network out to start afresh."
+        )
+    warn(
+        f"{sentence(label)} is an allocation. Its stations are the sites with observations, "
+        f"{len(observed):,} of {len(counts):,}, and each counts as measured once."
+    )
+    return features.take(observed)
 
 
 def without_our_columns(features: Features) -> Features:

@@ -65,3 +65,28 @@ def test_ranked_candidates_can_be_ranked_again(network, tmp_path):
     problem(network, points([504e3], [4007e3], name=["d"])).rank().write(tmp_path / "out", report=False)
     frame = read(tmp_path / "out" / "design.gpkg", "candidates").frame
     assert list(frame.columns) == ["name", "geometry"]
+
+
+def test_an_allocation_as_a_network_is_its_observed_sites(network, tmp_path):
+    shares = attach(network, {"weight": [0.75, 0, 0.25], "observations": [3, 0, 1]})
+    write_geopackage({"allocation": Layer(shares)}, tmp_path / "design.gpkg")
+    for source in (tmp_path / "design.gpkg", shares):
+        with collect_warnings() as said:
+            assert read(source).names == list("ac")
+        assert any("2 of 3" in message for message in said)
+        assert read(source, "candidates").names == list("abc")
+    assert read(network.assign(observations=[3, 0, 1])).names == list("abc")
+
+
+def test_an_allocation_beside_stations_is_not_passed_over_in_silence(network, tmp_path):
+    candidates = points([504e3, 495e3], [4007e3, 4007e3], name=list("de"))
+    targets = points([504e3, 505e3], [4008e3, 4007e3])
+    gnd.allocate(
+        MODEL, network=network, candidates=candidates, targets=targets, observations=1, error_variance=1
+    ).write(tmp_path, report=False)
+    with collect_warnings() as said:
+        assert read(tmp_path / "design.gpkg").names == list("abc")
+    assert "'allocation' is not used" in said[0]
+    with collect_warnings() as said:
+        assert read(f"{tmp_path}/design.gpkg|layername=allocation").names == ["d"]
+    assert len(said) == 1
