@@ -43,6 +43,7 @@ class Sheet:
     rows: list[Row]
     label: str
     delimiter: str | None = None
+    hidden: bool = False
 
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"

@@ -113,7 +113,10 @@ def free_name(name: str, taken: "set[str] | pd.Index") -> str:
 
 
 def read_sheet(location: Location, options: ReadOptions, is_header: HeaderTest | None = None) -> Sheet:
-    """The sheet that the location names, or the only one that holds a table with such a header."""
+    """The sheet that the location names, or the only one that holds a table with such a header.
+
+    A hidden sheet is taken only if no visible one fits as well.
+    """
     sheets = read_sheets(location.path, location.label, options)
     names = list(sheets)
     if location.layer is not None:
@@ -123,11 +126,17 @@ def read_sheet(location: Location, options: ReadOptions, is_header: HeaderTest |
         name for name in names if is_header and any(is_header(row.cells) for row in sheets[name].rows[:200])
     ]
     choice = fitting or tables or names
+    choice = [name for name in choice if not sheets[name].hidden] or choice
     if len(choice) > 1:
         raise ask_for_layer(location, choice, "sheets")
     if not choice:
         raise InputError(
             f"{sentence(location.label)} is empty. Give a table with a header and rows below it."
+        )
+    if sheets[choice[0]].hidden:
+        warn(
+            f"In {location.label}, the hidden sheet {choice[0]!r} was read, since no visible one fits. "
+            "To read another, add |layername=NAME to the path."
         )
     return sheets[choice[0]]
 

@@ -24,12 +24,13 @@ def read_workbook(path: Path, label: str) -> dict[str, Sheet]:
     _check_filled_cells(path, label)
     with _opened(path, label, values=True) as workbook:
         sheets = {sheet.title: list(_rows(sheet, label)) for sheet in workbook.worksheets}
+        hidden = {sheet.title for sheet in workbook.worksheets if sheet.sheet_state != "visible"}
     if any(cell is _UNSAVED for rows in sheets.values() for row in rows for cell in row.cells):
         with _opened(path, label, values=False) as workbook:
             for sheet in workbook.worksheets:
                 _show_unsaved_formulas(sheets[sheet.title], sheet)
     squared = {name: _squared(rows, label) for name, rows in sheets.items()}
-    return {name: Sheet(rows, label) for name, rows in squared.items() if rows}
+    return {name: Sheet(rows, label, hidden=name in hidden) for name, rows in squared.items() if rows}
 
 
 def _check_filled_cells(path: Path, label: str) -> None:
