@@ -36,6 +36,14 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
 
+class Merge(NamedTuple):
+    """Cells joined from row number `top` to `bottom`. `place` is their first column's, from 0."""
+
+    place: int
+    top: int
+    bottom: int
+
+
 @dataclass(frozen=True)
 class Sheet:
     """The rows that are not empty. A workbook's sheet has no delimiter."""
@@ -44,6 +52,7 @@ class Sheet:
     label: str
     delimiter: str | None = None
     hidden: bool = False
+    merges: tuple[Merge, ...] = ()
 
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"

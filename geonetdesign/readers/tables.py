@@ -20,6 +20,7 @@ from geonetdesign.readers.locations import (
     readable,
     sentence,
 )
+from geonetdesign.readers.merges import filled_down
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.readers.sheets import Sheet
 from geonetdesign.readers.sniffing import Cells, HeaderTest, cut_table, find_header
@@ -113,6 +114,12 @@ def free_name(name: str, taken: "set[str] | pd.Index") -> str:
 
 
 def read_sheet(location: Location, options: ReadOptions, is_header: HeaderTest | None = None) -> Sheet:
+    """The sheet that is meant, with the values that a spreadsheet shows in it."""
+    sheet = _choose_sheet(location, options, is_header)
+    return filled_down(sheet, sheet.rows[find_header(sheet, is_header)]) if sheet.merges else sheet
+
+
+def _choose_sheet(location: Location, options: ReadOptions, is_header: HeaderTest | None) -> Sheet:
     """The sheet that the location names, or the only one that holds a table with such a header.
 
     A hidden sheet is taken only if no visible one fits as well.

@@ -12,7 +12,8 @@ from typing import Any
 from geonetdesign.errors import GeoNetDesignError, InputError
 from geonetdesign.readers.archives import check_unzipped_size, unpacking
 from geonetdesign.readers.locations import sentence
-from geonetdesign.readers.sheets import MOST_CELLS, Row, Sheet, Stored, check_cell_count, trim
+from geonetdesign.readers.merges import find_merges
+from geonetdesign.readers.sheets import MOST_CELLS, Merge, Row, Sheet, Stored, check_cell_count, trim
 
 _ZERO_PADDED = re.compile(r"00+")
 _SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
@@ -25,12 +26,17 @@ def read_workbook(path: Path, label: str) -> dict[str, Sheet]:
     with _opened(path, label, values=True) as workbook:
         sheets = {sheet.title: list(_rows(sheet, label)) for sheet in workbook.worksheets}
         hidden = {sheet.title for sheet in workbook.worksheets if sheet.sheet_state != "visible"}
+        merges = {sheet.title: _merges(sheet) for sheet in workbook.worksheets}
     if any(cell is _UNSAVED for rows in sheets.values() for row in rows for cell in row.cells):
         with _opened(path, label, values=False) as workbook:
             for sheet in workbook.worksheets:
                 _show_unsaved_formulas(sheets[sheet.title], sheet)
     squared = {name: _squared(rows, label) for name, rows in sheets.items()}
-    return {name: Sheet(rows, label, hidden=name in hidden) for name, rows in squared.items() if rows}
+    return {
+        name: Sheet(rows, label, hidden=name in hidden, merges=merges[name])
+        for name, rows in squared.items()
+        if rows
+    }
 
 
 def _check_filled_cells(path: Path, label: str) -> None:
@@ -66,6 +72,11 @@ def _opened(path: Path, label: str, *, values: bool) -> Iterator[Any]:
         raise InputError(
             f"{sentence(label)} cannot be read as an Excel workbook ({error}). Save it again as .xlsx or CSV."
         ) from None
+
+
+def _merges(sheet: Any) -> tuple[Merge, ...]:
+    with sheet._get_source() as xml:  # openpyxl has no public way from a sheet to its XML.
+        return find_merges(xml)
 
 
 def _rows(sheet: Any, label: str) -> Iterator[Row]:

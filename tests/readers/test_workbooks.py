@@ -40,3 +40,35 @@ def test_a_visible_sheet_comes_before_a_hidden_one(read, state):
     with collect_warnings() as said:
         assert read(book).geometry.x.tolist() == [1]
     assert "hidden sheet 'Old'" in said[0]
+
+
+def test_a_value_merged_down_belongs_to_each_row_and_titles_to_none(read):
+    rows = [
+        ["The network"],
+        [None, None, None, None, "2020"],
+        ["name", "Position", None, "keep", "depth"],
+        [None, "lon", "lat"],
+        ["a", 10, 50, "yes", 1],
+        ["b", 11, 51, None, 2],
+        ["c", 12, 52, None, None],
+        ["tall", 13, 53, "no", 4],
+        [],
+        ["e", 14, 54, None, 5],
+    ]
+    book = book_of(Notes=[["About us"]], Sites=rows)
+    book["Notes"].merge_cells("D8:D10")
+    above = "A1:D2", "A3:A4", "B3:C3", "D3:D4", "E3:E4"
+    for cells in (*above, "D5:D7", "E6:E7", "A8:A9", "B8:B9", "C8:C9", "H5:H6"):
+        book["Sites"].merge_cells(cells)
+    frame = read(book)
+    assert frame["name"].tolist() == ["a", "b", "c", "tall", "e"]
+    assert frame["keep"].fillna("").tolist() == ["yes", "yes", "yes", "no", ""]
+    assert frame["depth"].tolist() == [1, 2, 2, 4, 5]
+
+
+def test_a_heading_merged_over_a_row_of_units_is_no_value(read):
+    book = book_of(Sites=[["site 12", "lon", "lat"], [None, "deg", "deg"], ["a", 10, 50]])
+    book["Sites"].merge_cells("A1:A2")
+    with collect_warnings() as said:
+        assert read(book)["site 12"].tolist() == ["a"]
+    assert "units" in said[0]
