@@ -21,6 +21,7 @@ from geonetdesign.readers.locations import (
     sentence,
 )
 from geonetdesign.readers.merges import filled_down
+from geonetdesign.readers.number_formats import with_hemispheres
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.readers.sheets import Sheet
 from geonetdesign.readers.sniffing import Cells, HeaderTest, cut_table, find_header
@@ -116,7 +117,11 @@ def free_name(name: str, taken: "set[str] | pd.Index") -> str:
 def read_sheet(location: Location, options: ReadOptions, is_header: HeaderTest | None = None) -> Sheet:
     """The sheet that is meant, with the values that a spreadsheet shows in it."""
     sheet = _choose_sheet(location, options, is_header)
-    return filled_down(sheet, sheet.rows[find_header(sheet, is_header)]) if sheet.merges else sheet
+    if sheet.delimiter is not None or not sheet.rows:
+        return sheet
+    if sheet.merges:
+        sheet = filled_down(sheet, sheet.rows[find_header(sheet, is_header)])
+    return with_hemispheres(sheet, sheet.rows[find_header(sheet, is_header)])
 
 
 def _choose_sheet(location: Location, options: ReadOptions, is_header: HeaderTest | None) -> Sheet:

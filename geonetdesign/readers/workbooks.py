@@ -13,6 +13,7 @@ from geonetdesign.errors import GeoNetDesignError, InputError
 from geonetdesign.readers.archives import check_unzipped_size, unpacking
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.merges import find_merges
+from geonetdesign.readers.number_formats import as_formatted
 from geonetdesign.readers.sheets import MOST_CELLS, Merge, Row, Sheet, Stored, check_cell_count, trim
 
 _ZERO_PADDED = re.compile(r"00+")
@@ -98,7 +99,7 @@ def _text(cell: Any) -> str:
         return trim(str(value))
     if type(value) is int and value >= 0 and _ZERO_PADDED.fullmatch(cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
-    return Stored.of(value)
+    return as_formatted(value, cell.number_format or "") if type(value) in (int, float) else Stored.of(value)
 
 
 def _show_unsaved_formulas(rows: list[Row], sheet: Any) -> None:

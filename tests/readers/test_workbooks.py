@@ -72,3 +72,26 @@ def test_a_heading_merged_over_a_row_of_units_is_no_value(read):
     with collect_warnings() as said:
         assert read(book)["site 12"].tolist() == ["a"]
     assert "units" in said[0]
+
+
+@pytest.mark.parametrize(
+    ("number_format", "stored", "meant"),
+    [
+        ('0.00"°W"', [93.25, -80], [-93.25, -80]),
+        ("0.00\\°\\ \\W", [93.25, 80], [-93.25, -80]),
+        ('"W "General', [93.25, 80], [-93.25, -80]),
+        ('0.00"°E"', [93.25, -80], [93.25, -80]),
+        ('0.00"°E";0.00"°W"', [93.25, -80], [93.25, -80]),
+        ('0.00"°W";[Red]0.00"°E";0"°"', [93.25, -80], [-93.25, 80]),
+        ('[<0]0.00"°W";0.00"°E"', [93.25, -80], [93.25, -80]),
+        ("0.00E+00;-0.00E+00", [93.25, -80], [93.25, -80]),
+    ],
+)
+def test_a_hemisphere_in_the_number_format(read, number_format, stored, meant):
+    book = book_of(Sites=[["lon", "lat", "power"], *([lon, 30.5, 60] for lon in stored)])
+    for cells in book["Sites"]["A2:C3"]:
+        for cell, shown in zip(cells, [number_format, '0.0"°S"', '0" W"'], strict=True):
+            cell.number_format = shown
+    frame = read(book)
+    assert frame.get_coordinates().to_numpy().tolist() == [[lon, -30.5] for lon in meant]
+    assert frame["power"].tolist() == [60, 60]
