@@ -71,13 +71,14 @@ _PASSED_ON = (
     "--model", metavar="FILE", multiple=True, help="A saved model.json; flags beside it override it."
 )
 @shared.group(shared.model_parameters, shared.value, shared.transform, shared.likelihood)
-@shared.group(shared.reading, shared.jobs, shared.output)
+@shared.group(shared.reading, shared.seed, shared.jobs, shared.output)
 def allocate(**options: Any) -> None:
     """Share N observations among sites or components.
 
     Give --error-variance, and the covariance: a model with candidates, --covariance-matrix or --history.
     The mean of the last two is known unless --trend says otherwise. --error-variance is the noise of
-    each new observation, and does not apply to the stations of a --network.
+    each new observation, and does not apply to the stations of a --network. The allocation makes no
+    random choice, so --seed does not change it.
     """
     run(options, lambda progress: _allocate(options, progress))
 

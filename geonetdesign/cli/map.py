@@ -10,10 +10,12 @@ from geonetdesign.cli.running import run
 
 
 @click.command()
-@shared.network
-@shared.targets
-@shared.model
+@shared.problem
 @shared.running
 def map(**options: Any) -> None:
-    """Map a network's prediction variance and, with --value, its prediction."""
+    """Map a network's prediction variance and, with --value, its prediction.
+
+    It takes --candidates, --candidate-spacing and --estimate so that one set of flags serves several
+    commands. They are read and checked, but the map is of today's network alone.
+    """
     run(options, lambda progress: build_problem(options, progress).map())

@@ -19,12 +19,12 @@ from geonetdesign.cli.running import run
 @click.option(
     "--azimuth", type=float, metavar="DEGREES", help="A fixed direction. Default: each station's best."
 )
-@shared.network
-@shared.candidates
-@shared.targets
-@shared.model
+@shared.problem
 @shared.running
 def satellites(**options: Any) -> None:
-    """Compare extra measurements beside stations with a new station."""
+    """Compare extra measurements beside stations with a new station.
+
+    The comparison is by mean variance, so --estimate does not change it.
+    """
     placing = given(options, "count", "azimuth")
     run(options, lambda progress: build_problem(options, progress).satellites(options["offset"], **placing))

@@ -19,6 +19,12 @@ from geonetdesign.cli.main import COMMANDS, main
 from tests.pictures import AWKWARD, points
 
 ALGORITHMS = [name for name in COMMANDS if name != "example"]
+ONLY_FOR_SCRIPTS = {
+    "fit": ["--seed"],
+    "allocate": ["--seed"],
+    "map": ["--candidates", "--candidate-spacing", "--estimate"],
+    "satellites": ["--estimate"],
+}
 ECHO = "sys.exit('Error: ' + json.dumps(sys.argv[1:]).replace('--', ''))"
 
 
@@ -63,7 +69,7 @@ def test_the_plugin_and_the_command_line_have_the_same_flags(described, name):
     flags = {flag: option for option in command.params for flag in option.opts + option.secondary_opts}
     inputs = [each for each in described[name]["parameters"].values() if each["flag"]]
     assert len(inputs) == described[name]["inputs"]
-    without_effect = {"--json", "--quiet", *(["--seed"] if name == "fit" else [])}
+    without_effect = {"--json", "--quiet", *ONLY_FOR_SCRIPTS.get(name, ())}
     assert {each["flag"] for each in inputs} | {"--out", "--progress"} == set(flags) - without_effect
     for each in inputs:
         option = flags[each["flag"]]
