@@ -71,7 +71,9 @@ def field_subject(
         targets, target_weights = _other_targets(geography, criterion)
         prior = field.prior(targets)
     at_stations = scenario.model.error_variance if len(scenario.stations) else None
-    flags = {"error-variance": error_variance, "network-error-variance": at_stations or None}
+    # Beside a model file, even 0 must be stated, as it may override the file's.
+    stated = at_stations if at_stations or "model" in setting.inputs else None
+    flags = {"error-variance": error_variance, "network-error-variance": stated}
     record = setting.record("allocate", flags, ())
     if weights is not None:
         record = replace(

@@ -23,7 +23,7 @@ from geonetdesign.readers.study import Study
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Chart, Content, Layer
 from geonetdesign.results.fit import Fit
-from geonetdesign.results.record import Record, model_options
+from geonetdesign.results.record import Record, model_flags
 from geonetdesign.units import LengthLike
 from geonetdesign.writers.model_file import model_document
 
@@ -180,7 +180,7 @@ def _check(request: Request, study: Study) -> None:
 def _record(request: Request, study: Study, model: Model, warnings: Sequence[str]) -> Record:
     options = {
         "value": request.value,
-        **model_options([request.model])[1],
+        **model_flags([request.model]),
         "partial-sill": request.partial_sill,
         "fit-anisotropy": request.anisotropic or None,
         "likelihood": None if request.likelihood == "ml" else request.likelihood,

@@ -16,7 +16,7 @@ from geonetdesign.model.spec import Model, Name
 from geonetdesign.progress import Progress, silent
 from geonetdesign.readers.study import Study
 from geonetdesign.results.fit import Fit
-from geonetdesign.results.record import model_options
+from geonetdesign.results.record import model_flags
 from geonetdesign.solver.executor import Executor
 
 DEFAULT_DRAWS = 20
@@ -75,7 +75,7 @@ def prepare(
         if value is not None:
             values = measurements(study, value, first.transform)
             predictor = primary.predictor(values)
-    files, flags = model_options(given, with_fit=bool(draws))
+    flags = model_flags(given)
     # The default needs stating only where it overrides a fit's own.
     worth_stating = primary.covariance.likelihood != "ml" or (stated and any(map(fitted_by_reml, given)))
     options = {
@@ -92,7 +92,7 @@ def prepare(
         study,
         primary,
         scenarios,
-        {**study.inputs, **files},
+        {**study.inputs, **_model_inputs(given, flags, drawn=bool(draws))},
         options,
         warnings,
         values,
@@ -129,6 +129,30 @@ def _models(model: Models | None) -> list[Model]:
             f"The model is {model!r}. Give a Model, the path of a model.json, or a list of those."
         )
     return [each if isinstance(each, Model) else Model.load(each) for each in listed]
+
+
+def _model_inputs(models: Sequence[Model], flags: Mapping[str, Any], *, drawn: bool) -> dict[str, Any]:
+    """The models' files. Flags alone can state one model, unless the draws need its saved fit."""
+    files = [model._file if _file_restates(model, flags, drawn) else None for model in models]
+    flags_suffice = len(models) == 1 and not (drawn and models[0].is_complete)
+    return {} if flags_suffice and files == [None] else {"model": files}
+
+
+def _file_restates(model: Model, flags: Mapping[str, Any], drawn: bool) -> bool:
+    """Whether --model with these flags gives this model. It, or its file, may have changed since loading."""
+    # A pipe cannot be read twice.
+    if model._file is None or not Path(model._file).is_file():
+        return False
+    keywords = {
+        "covariates" if flag == "covariate" else flag.replace("-", "_"): value
+        for flag, value in flags.items()
+        if value is not None
+    }
+    try:
+        again = Model.load(model._file).replace(**keywords)
+    except InputError:
+        return False
+    return again == model and (not drawn or again.fit == model.fit)
 
 
 def _check_request(models: Sequence[Model], value: str | None, threshold: float | None, draws: int) -> None:

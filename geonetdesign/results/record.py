@@ -81,14 +81,10 @@ class Record:
         }
 
 
-def model_options(
-    models: Sequence[Model], *, with_fit: bool = False
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The inputs and options that state these models. Flags do for one, unless its fit is needed too."""
+def model_flags(models: Sequence[Model]) -> dict[str, Any]:
+    """The flags that all these models have in common."""
     flags = [_model_flags(model) for model in models]
-    shared = {flag: value for flag, value in flags[0].items() if all(other[flag] == value for other in flags)}
-    needs_files = len(models) > 1 or (with_fit and models[0].is_complete)
-    return ({"model": [model._file for model in models]} if needs_files else {}), shared
+    return {flag: value for flag, value in flags[0].items() if all(other[flag] == value for other in flags)}
 
 
 def quote_command(words: Sequence[str]) -> str:
