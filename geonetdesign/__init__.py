@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from geonetdesign.results.satellites import Satellites
     from geonetdesign.results.simulation import Simulation
     from geonetdesign.results.variance_map import VarianceMap
+    from geonetdesign.units import Length
 
 _HOMES = {
     "Allocation": "results.allocation",
@@ -40,6 +41,7 @@ _HOMES = {
     "GeoNetDesignWarning": "errors",
     "InfeasibleError": "errors",
     "InputError": "errors",
+    "Length": "units",
     "Model": "model.spec",
     "ModelError": "errors",
     "OutputError": "errors",
@@ -61,6 +63,7 @@ __all__ = [
     "GeoNetDesignWarning",
     "InfeasibleError",
     "InputError",
+    "Length",
     "Model",
     "ModelError",
     "OutputError",

@@ -32,12 +32,41 @@ _UNITS = {unit: unit for unit in METRES_PER_UNIT} | {
 _LENGTH = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z][a-z-]*)?", re.ASCII)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Length:
-    """A length as the user gave it. With no unit, it is in the working CRS's unit."""
+    """A length as the user gave it. With no unit, it is in the working CRS's unit.
+
+    A length with no unit equals its number, and `float` converts it.
+
+    >>> Length(100) == 100, float(Length(100)), Length(2, "km").metres
+    (True, 100.0, 2000.0)
+    """
 
     value: float
     unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.value, Real) or self.unit not in (None, *METRES_PER_UNIT):
+            raise InputError(
+                f"{self!r} is not a length. Give a number, then no unit or one of {', '.join(METRES_PER_UNIT)}."
+            )
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Length):
+            return (self.value, self.unit) == (other.value, other.unit)
+        if self.unit is None and isinstance(other, Real):
+            return bool(self.value == other)
+        return NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self.value if self.unit is None else (self.value, self.unit))
+
+    def __float__(self) -> float:
+        if self.unit is not None:
+            raise InputError(
+                f"The length {self} has a unit, which float() would lose. Use .metres or .value."
+            )
+        return float(self.value)
 
     @property
     def metres(self) -> float | None:

@@ -101,3 +101,24 @@ def test_a_model_is_frozen_and_a_changed_copy_forgets_the_fit():
     assert model.replace(partial_sill=1, covariates="moved/a.tif").fit == model.fit
     assert model.replace(nugget=0.1).fit is None
     assert model.replace(covariance="gaussian").smoothness is None
+
+
+def test_a_bare_length_stands_for_its_number():
+    reach = gnd.Model(**PLAIN).range
+    assert isinstance(reach, gnd.Length)
+    assert (reach == 10, reach == 11, float(reach)) == (True, False, 10.0)
+    assert len({reach, 10, gnd.Length(10)}) == 1
+
+
+def test_a_length_never_loses_its_unit():
+    reach = gnd.Model(partial_sill=1, range="10 km").range
+    assert reach == gnd.Length(10, "km")
+    assert reach not in (10, 10_000, gnd.Length(10))
+    with pytest.raises(gnd.InputError, match=r"Use \.metres or \.value"):
+        float(reach)
+
+
+@pytest.mark.parametrize("parts", [(10, "furlong"), ("10 km",)])
+def test_a_length_is_a_number_and_a_known_unit(parts):
+    with pytest.raises(gnd.InputError, match="is not a length"):
+        gnd.Length(*parts)
