@@ -86,14 +86,15 @@ def error_variances(study: Study, places: Places, stated: float | str) -> Array:
 
 def rows_named(places: Places, rows: Mask, values: Array | None = None, most: int = 5) -> str:
     """The chosen rows for a message, each with its value if those are given."""
-    names = places.names
+    names = {row: _in_words(places, places.names[row]) for row in np.flatnonzero(rows).tolist()}
     return name_some(
-        (
-            names[row] if values is None else f"{values[row]:g} at {names[row]}"
-            for row in np.flatnonzero(rows).tolist()
-        ),
-        most,
+        (name if values is None else f"{values[row]:g} at {name}" for row, name in names.items()), most
     )
+
+
+def _in_words(places: Places, name: str) -> str:
+    """A name that is only a number would read as one more value, so its heading goes first."""
+    return f"{places.name_column} {name}" if places.name_column and name.isdecimal() else name
 
 
 def _check_sizes(network: Places, value: str, values: Array, transform: str | None) -> None:

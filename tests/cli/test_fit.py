@@ -161,3 +161,12 @@ def test_choosing_the_family_estimates_the_nugget_as_fit_does():
         for command in ("fit", "map --targets targets.csv")
     )
     assert mapped["nugget"] == pytest.approx(fitted["nugget"]) and fitted["nugget"] > 0
+
+
+def test_a_numbered_station_is_named_with_its_heading():
+    numbered = TABLE.drop(columns="name").assign(
+        sample=TABLE.index + 1, z=TABLE["z"].mask(TABLE.index == 3, 0)
+    )
+    numbered.to_csv("stations.csv", index=False)
+    refused = run("fit --network stations.csv --value z --transform log", status=2)
+    assert "holds 0 at sample 4," in refused.stderr
