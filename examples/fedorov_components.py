@@ -6,7 +6,7 @@ The 49 components have the covariance Kᵢⱼ = 0.02·min(i, j)·(50 − max(i, 
 the more the D-optimal weights leave the ends, where little is unknown to begin with.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -53,4 +53,6 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "fedorov"))
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("fedorov"), help="default: %(default)s")
+    main(parser.parse_args().folder)

@@ -6,7 +6,7 @@ The allocation is made from alternate weeks. The other weeks then test it: the c
 with noise added, predict all the stations, beside allocations drawn at random.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -57,4 +57,6 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "ozone"))
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("ozone"), help="default: %(default)s")
+    main(parser.parse_args().folder)

@@ -15,13 +15,11 @@ _SWITCHES = ("overwrite", "no_report", "quiet", "json")
 @click.argument("name", type=shared.one_of(tuple(STUDIES)))
 @shared.seed
 @shared.jobs
-@shared.output
+@click.option("--out", metavar="DIR", help="The folder for inputs and results. Default: the study's name.")
+@shared.output_details
 @click.pass_context
 def example(context: click.Context, name: str, **options: Any) -> None:
-    """Copy a bundled study's inputs to the output folder and run it.
-
-    The folder is named after the study unless --out is given.
-    """
+    """Copy a bundled study's inputs to the output folder and run it."""
     from geonetdesign.results.record import quote_command
     from geonetdesign.writers.terminal import printable
 

@@ -134,8 +134,7 @@ seed = click.option(
 jobs = click.option("--jobs", type=int, metavar="N", help="Cores to use. Default: all.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="How long the search may take.")
-output = group(
-    click.option("--out", metavar="DIR", help="The folder for results. Without it they are only printed."),
+output_details = group(
     click.option("--overwrite", is_flag=True, help="Replace the results of an earlier run in that folder."),
     click.option("--no-report", is_flag=True, help="Skip report.html."),
     click.option("--quiet", is_flag=True, help="Print only warnings and errors."),
@@ -146,6 +145,10 @@ output = group(
         default="auto",
         help="A bar in a terminal, or 'PROGRESS percent stage' lines for programs. Default: auto.",
     ),
+)
+output = group(
+    click.option("--out", metavar="DIR", help="The folder for results. Without it they are only printed."),
+    output_details,
 )
 
 model = group(model_file, model_parameters, value, transform, likelihood, uncertainty)

@@ -133,3 +133,15 @@ def test_help_lists_every_command_without_importing_anything_heavy():
     imported = {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
     assert not imported & {"numpy", "pandas", "rich", "rasterio", "matplotlib"}
     assert all(f"  {name} " in shown.stdout for name in COMMANDS)
+
+
+def test_the_example_says_where_it_saves(run):
+    shown = " ".join(run("example --help").stdout.split())
+    assert "Default: the study's name" in shown
+    assert "only printed" not in shown
+
+
+def test_allocate_takes_a_seed_which_changes_nothing(run):
+    line = f"allocate {LAYERS} {MODEL} --observations 5 --error-variance 1 --json"
+    plain, seeded = (json.loads(run(line, *more).stdout) for more in ((), ("--seed", 1)))
+    assert plain["values"] == seeded["values"]

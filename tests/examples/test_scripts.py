@@ -58,3 +58,11 @@ def test_a_script_draws_its_figures(run, tmp_path, script):
 def test_the_ozone_study_writes_an_allocation_of_40_samples(run, tmp_path):
     run("ozone_allocation.py", tmp_path / "ozone")
     assert pd.read_csv(tmp_path / "ozone/allocation.csv").observations.sum() == 40
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+def test_help_is_printed_and_nothing_is_written(run, capsys, tmp_path, script):
+    with pytest.raises(SystemExit, match="0"):
+        run(script, "--help")
+    assert capsys.readouterr().out.startswith("usage:")
+    assert not list(tmp_path.iterdir())
