@@ -13,8 +13,10 @@ from geonetdesign.jobs.survey import no_targets
 from geonetdesign.jobs.thinning import (
     cells_near,
     estimated_targets,
+    extreme_cells,
     thinned,
     with_cells_beside,
+    with_places,
     without_repeats,
 )
 from geonetdesign.readers.places import Places
@@ -48,9 +50,12 @@ def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: 
     candidates = (
         setting.candidates() if cells is None or setting.study.candidates is not None else cells.places
     )
+    extremes = None if cells is None else extreme_cells(setting, step)
+    if extremes is not None and setting.study.candidates is None:
+        candidates = with_places(setting, candidates, extremes.places)
     if step > 1 and setting.study.candidates is None and any(c.uses_parameters for c in criteria):
         candidates = with_cells_beside(setting, candidates, setting.study.network.position)
-    scorer = _Scorer(setting, executor, cells)
+    scorer = _Scorer(setting, executor, cells, extremes)
     by_model = {criterion.name: scorer.screen(criterion, candidates) for criterion in criteria}
     order = {c.name: scorer.order(c, candidates, by_model[c.name]) for c in criteria}
     screened = Scores(candidates, by_model, order)
@@ -77,6 +82,7 @@ class _Scorer:
     setting: Setting
     executor: Executor
     thinned: TargetBlock | None
+    extremes: TargetBlock | None
 
     def exact(self, criterion: Criterion, candidates: Places) -> Array:
         return self._over(criterion, candidates, self.setting.target_blocks())
@@ -85,7 +91,8 @@ class _Scorer:
         # Thinning would miss the one cell that decides a maximum, and its pruning makes the full grid cheap.
         if self.thinned is None or criterion.name == "max-variance":
             return self.exact(criterion, candidates)
-        return self._over(criterion, candidates, [self.thinned])
+        peaks = [self.extremes] if self.extremes is not None and getattr(criterion, "maximum", False) else []
+        return self._over(criterion, candidates, [self.thinned, *peaks])
 
     def order(
         self, criterion: Criterion, candidates: Places, scores: Array, *, exact: bool = False
@@ -148,11 +155,18 @@ def _refine(scorer: _Scorer, criteria: Sequence[Criterion], screened: Scores, st
         name = criterion.name
         by_model[name] = _merge(screened.by_model[name], exact[name], rows)
         first = rows[scorer.order(criterion, finalists, exact[name], exact=True)]
-        order[name] = np.concatenate([first, screened.order[name][~np.isin(screened.order[name], listed)]])
+        rest = screened.order[name][~np.isin(screened.order[name], listed)]
+        order[name] = _interleaved(first, rest, by_model[name].mean(axis=0))
     candidates = screened.candidates
     if len(finalists) > len(listed):
         candidates = Places.concatenate([candidates, finalists[len(listed) :]])
     return Scores(candidates, by_model, order, np.isin(np.arange(len(candidates)), rows))
+
+
+def _interleaved(exact: Indices, screened: Indices, values: Array) -> Indices:
+    """Two rankings as one, by value, each keeping its own order. The winner is always an exact one."""
+    keys = [np.maximum.accumulate(np.maximum(values[rows], values[exact[0]])) for rows in (exact, screened)]
+    return np.concatenate([exact, screened])[np.argsort(np.concatenate(keys), kind="stable")]
 
 
 def _merge(screened: Array, exact: Array, rows: Indices) -> Array:

@@ -18,6 +18,7 @@ Filter = Callable[[Array], Indices]
 """Gives the rows to keep of some positions."""
 
 _ROUNDING = 6
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,35 @@ def cheapest_cells(targets: TargetSource, side: int, rate: Rating, near: Filter 
     return _cheapest(_Cells.joined(pieces), side, rate).places
 
 
+def highest_cells(
+    targets: TargetSource, side: int, measure: Callable[[Places], Array], count: int
+) -> TargetBlock:
+    """For each column that `measure` gives, the `count` cells where it is highest, at most one a square."""
+    pieces = [_highest(strip, measure, count) for strip in _strips(targets, side, None)]
+    cells = _highest(_Cells.joined(pieces), measure, count)
+    return TargetBlock(cells.places, cells.weights, None)
+
+
+def _highest(cells: _Cells, measure: Callable[[Places], Array], count: int) -> _Cells:
+    if not len(cells.square):
+        return cells
+    squares, group = np.unique(cells.square, return_inverse=True)
+    # Ties, as among the cells of a class, go to squares all over the grid.
+    scattered, chosen = (squares * _GOLDEN_RATIO) % 1, []
+    for values in measure(cells.places).T:
+        best = _least_of_each(group, -values)
+        chosen.append(best[np.lexsort((scattered, -values[best]))[:count]])
+    return cells[np.unique(np.concatenate(chosen))]
+
+
+def _least_of_each(group: Indices, values: Array) -> Indices:
+    """The first row with the least value in each of the groups 0, 1, 2 and so on."""
+    least = np.full(group.max() + 1, np.inf)
+    np.minimum.at(least, group, values)
+    rows = np.flatnonzero(values == least[group])
+    return rows[np.unique(group[rows], return_index=True)[1]]
+
+
 def _strips(targets: TargetSource, side: int, near: Filter | None) -> Iterator[_Cells]:
     first_row = 0
     for block in targets.blocks():
@@ -80,10 +110,7 @@ def _central(cells: _Cells) -> _Cells:
     centres = np.column_stack([summed(pull * axis) for axis in cells.centre.T]) / summed(pull)[:, None]
     # Rounding lets equally central cells tie, whatever the round-off in their weights.
     gaps = np.where(pull > 0, ((cells.at - centres[group]) ** 2).sum(axis=1).round(_ROUNDING), np.inf)
-    least = np.full(len(totals), np.inf)
-    np.minimum.at(least, group, gaps)
-    closest = np.flatnonzero(gaps == least[group])
-    chosen = cells[closest[np.unique(group[closest], return_index=True)[1]]]
+    chosen = cells[_least_of_each(group, gaps)]
     return _Cells(chosen.places, totals, chosen.square, chosen.at, centres)
 
 

@@ -8,12 +8,13 @@ from scipy.spatial import KDTree
 
 from geonetdesign.arrays import Array, Indices, Mask
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.squares import Filter, central_cells
+from geonetdesign.jobs.squares import Filter, central_cells, highest_cells
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.targets import TargetBlock
 
 _SAMPLE = 40_000
 _SLACK = 1.5
+_EXTREME_CELLS = 50
 
 
 def estimated_targets(setting: Setting) -> int:
@@ -91,6 +92,28 @@ def edge_cells(setting: Setting, stride: int) -> TargetBlock:
     return _gather(setting, rim)
 
 
+def extreme_cells(setting: Setting, step: int) -> TargetBlock | None:
+    """Cells with each covariate's highest and lowest values, and of each class: the trend is least certain there."""
+    names = setting.study.covariate_names
+    if not names:
+        return None
+    # The columns of one categorical covariate are all 0 in its first class.
+    sources = [name.rpartition("=")[0] or name for name in names]
+    lows = -np.array([[source == each for each in dict.fromkeys(sources)] for source in sources], dtype=float)
+    directions = np.hstack([np.eye(len(names)), lows])
+    found = highest_cells(
+        setting.targets, step, lambda places: places.covariates @ directions, _EXTREME_CELLS
+    )
+    return setting.reweighted(part_of(found, np.arange(len(found.places)), 1 / step**2))
+
+
+def with_places(setting: Setting, places: Places, more: Places) -> Places:
+    """With those of `more` that are new."""
+    return Places.concatenate(
+        [places, without_repeats(more, places.position, setting.study.metric.tolerance)]
+    )
+
+
 def joined(blocks: Sequence[TargetBlock]) -> TargetBlock:
     places = Places.concatenate([block.places for block in blocks])
     return TargetBlock(places, np.concatenate([block.weights for block in blocks]), None)
@@ -122,7 +145,4 @@ def with_cells_beside(setting: Setting, thinned: Places, sites: Array) -> Places
     """Close pairs teach the covariance most, and thinning would skip the cells that make them with `sites`."""
     if not len(sites):
         return thinned
-    beside = cells_near(setting, sites, reach=1.2).places
-    return Places.concatenate(
-        [thinned, without_repeats(beside, thinned.position, setting.study.metric.tolerance)]
-    )
+    return with_places(setting, thinned, cells_near(setting, sites, reach=1.2).places)

@@ -78,6 +78,11 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Array, Labels, Labe
             f"In {sheet.label}, the first row and column ({name_some(top)}) were read as labels, since the "
             "corner is empty. If they are covariances, fill in the first variance."
         )
+    if has_top != has_left and all(map(is_number, top or left or ())):
+        warn(
+            f"In {sheet.label}, the first {'row' if has_top else 'column'} ({name_some(top or left or ())}) was "
+            "read as labels, since the table is not square with it. If those are covariances, complete the matrix."
+        )
     cells = [cell for row in body for cell in row.cells[has_left:]]
     typed = typed_columns(["the matrix"], [cells], sheet, options.decimal)[0]
     return (

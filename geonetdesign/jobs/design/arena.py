@@ -20,11 +20,13 @@ from geonetdesign.jobs.thinning import (
     cells_near,
     edge_cells,
     estimated_targets,
+    extreme_cells,
     ground_radius,
     joined,
     part_of,
     thinned,
     with_cells_beside,
+    with_places,
     without_repeats,
 )
 from geonetdesign.model.sites import Targets
@@ -62,19 +64,22 @@ class Arena:
         large = (predicts or (request.adds and study.candidates is None)) and study.targets is not None
         large = large and setting.targets.size > WHOLE_GRID and estimated_targets(setting) > WHOLE_GRID
         step, cells = thinned(setting, THINNED_CELLS) if large else (1, None)
+        extremes = None if cells is None else extreme_cells(setting, step)
         if not request.adds:
             offered = study.network[:0]
         elif cells is None or study.candidates is not None:
             offered = setting.candidates()
         else:
             offered = _as_candidates(setting, siting, cells, step)
+            if extremes is not None:
+                offered = with_places(setting, offered, extremes.places)
             if criterion.uses_parameters:
                 offered = with_cells_beside(setting, offered, study.network.position)
         targets = (cells or setting.load_targets()) if predicts else None
         if targets is not None and step > 1 and getattr(criterion, "maximum", False):
             edge = edge_cells(setting, step)
             rows = np.arange(0, len(edge.places), 1 + len(edge.places) // _MOST_EDGE_CELLS)
-            targets = joined([targets, part_of(edge, rows, 1 / step**2)])
+            targets = joined([targets, part_of(edge, rows, 1 / step**2), *filter(None, [extremes])])
         return cls(setting, request, siting, offered, targets, step)
 
     @property
@@ -132,6 +137,19 @@ class Arena:
             return added[:0]
         need = KDTree(sites).query(position)[0] * (1.0 if self._maximum else weights)
         return KDTree(instance.candidates.position).query(position[np.argsort(-need)[:count]])[1]
+
+    def with_cell(self, xy: tuple[float, float]) -> "Arena":
+        """With the cell at `xy` as a target and, where cells are the candidates, as one of those."""
+        assert self.targets is not None
+        setting = self.setting
+        cell = cells_near(setting, setting.study.locate(np.array([xy])).position, reach=0.5)
+        targets = joined([self.targets, part_of(cell, np.arange(len(cell.places)), 1 / self.step**2)])
+        given = setting.study.candidates is not None
+        return replace(
+            self,
+            offered=self.offered if given else with_places(setting, self.offered, cell.places),
+            targets=targets,
+        )
 
     def with_cells_as_candidates(self, stride: int) -> "Arena":
         cells = central_cells(self.setting.targets, stride)
@@ -201,8 +219,7 @@ def _as_candidates(
     suited = cheapest_cells(setting.targets, side, siting.rating, near)
     if "weights" not in setting.inputs:
         return suited
-    heavy = without_repeats(cells.places, suited.position, setting.study.metric.tolerance)
-    return Places.concatenate([suited, heavy])
+    return with_places(setting, suited, cells.places)
 
 
 def todays(scenario: Scenario) -> Network | None:

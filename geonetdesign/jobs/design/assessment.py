@@ -22,7 +22,7 @@ from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import InestimableTrendError
 from geonetdesign.solver.removal import after_removing
 from geonetdesign.solver.search import Instance, Outcome, SearchTask, build_order
-from geonetdesign.solver.search.scoring import scorer_for
+from geonetdesign.solver.search.tabled import values_of
 from geonetdesign.solver.updating import Addition
 
 
@@ -31,6 +31,8 @@ class Assessment:
     criterion: Criterion
     added: Places
     """In build order."""
+    order: Indices
+    """Their rows among the arena's candidates."""
     removed: Indices
     surveyed: Survey
     steps: Array
@@ -51,7 +53,10 @@ def assess(arena: Arena, outcome: Outcome, executor: Executor) -> Assessment:
     setting, criterion = arena.setting, arena.criterion
     if math.isinf(outcome.value) and outcome.stopped != "interrupted":
         raise _too_small(arena, outcome)
-    added = arena.candidates[build_order(replace(arena.task, add=len(outcome.added)), outcome, executor)]
+    order = build_order(
+        replace(arena.task, add=len(outcome.added)), outcome, executor, arena.request.time_limit
+    )
+    added = arena.candidates[order]
     try:
         comparisons = [_comparison(each, criterion, added, outcome.removed) for each in setting.scenarios]
     except InestimableTrendError:
@@ -82,7 +87,7 @@ def assess(arena: Arena, outcome: Outcome, executor: Executor) -> Assessment:
     if not len(outcome.removed):
         steps[0] = before
     steps[-1] = after
-    return Assessment(criterion, added, outcome.removed, surveyed, steps, closures)
+    return Assessment(criterion, added, order, outcome.removed, surveyed, steps, closures)
 
 
 def _comparison(scenario: Scenario, criterion: Criterion, added: Places, removed: Indices) -> Comparison:
@@ -126,10 +131,7 @@ def _steps(
             scenario.covariance, scenario.stations, scenario.sites(added), targets, todays(scenario)
         )
         task = SearchTask(criterion, [instance], len(added), len(removed))
-        scorer = scorer_for(task, executor, reused=len(counts) > 1)
-        return np.array(
-            [scorer.score(task.join(range(count), removed)[None], executor).value[0] for count in counts]
-        )
+        return values_of(task, [task.join(range(count), removed) for count in counts], executor)
 
     return (
         _averaged(setting, criterion, values, executor, "Adding each site in turn")

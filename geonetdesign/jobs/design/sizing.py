@@ -83,7 +83,7 @@ class Sizes:
                 hopeful = quick is not None and (few or quick.value <= goal + _ROOM * abs(goal))
                 if hopeful and self._thorough(size).value <= goal:
                     return size
-        raise self._unreachable(goal, largest)
+        raise self._unreachable(largest)
 
     def _affordable_sizes(self) -> range:
         """From what the budget buys of the dearest candidates to what it buys of the cheapest."""
@@ -110,7 +110,13 @@ class Sizes:
         """With further sites for as long as the money left buys one that helps."""
         while len(best.added) < most and best.stopped != "interrupted":
             try:
-                larger = self._arena.search(len(best.added) + 1, self._executor, method="greedy", start=best)
+                larger = self._arena.search(
+                    len(best.added) + 1,
+                    self._executor,
+                    method="greedy",
+                    time_limit=self._share_of_time(_SKETCH_SHARE),
+                    start=best,
+                )
             except InfeasibleError:
                 break
             if larger.value < best.value:
@@ -163,7 +169,7 @@ class Sizes:
         value = self._found[size].value
         rate = (self._found[smaller].value - value) / (size - smaller)
         if rate > 0 and value - rate * (MOST_ADDED - size) > goal + _ROOM * abs(goal):
-            raise self._unreachable(goal, size, too_slow=True)
+            raise self._unreachable(size, too_slow=True)
 
     @staticmethod
     def _largest(holds: Callable[[int], bool], low: int, most: int) -> int:
@@ -220,7 +226,7 @@ class Sizes:
         if outcome.stopped == "interrupted":
             raise KeyboardInterrupt  # No further search may start.
 
-    def _unreachable(self, goal: float, size: int, *, too_slow: bool = False) -> InfeasibleError:
+    def _unreachable(self, size: int, *, too_slow: bool = False) -> InfeasibleError:
         if too_slow:
             why = f"At that pace {MOST_ADDED} sites, the limit of --until, would not do. Raise the goal, or give --add."
         elif size == len(self._arena.candidates):
@@ -233,6 +239,6 @@ class Sizes:
             why = f"--until tries no more than {MOST_ADDED} sites. Raise the goal, or give --add."
         best = min((size, *self._found), key=lambda known: self._found[known].value)
         return InfeasibleError(
-            f"The goal of {goal:g} is out of reach: with {counted(best, 'site')} added, the lowest "
-            f"{self._arena.criterion.name} found is {number(self._found[best].value)}. {why}"
+            f"The goal of {self._arena.request.until:g} is out of reach: with {counted(best, 'site')} added, "
+            f"the lowest {self._arena.criterion.name} found is {number(self._found[best].value)}. {why}"
         )

@@ -1,5 +1,7 @@
 """Building a design one change at a time, closures first, without ever reaching a dead end."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial import KDTree
@@ -11,7 +13,7 @@ from geonetdesign.solver.search.run import Run
 
 # When there are many steps the early ones, which matter most, get the time.
 _STEPS_PLANNED = 60
-_COMPLETIONS_TRIED = 30
+_OPTIONS_TRIED, _COMPLETIONS_TRIED, _COMPLETIONS_IN_ALL = 300, 30, 200
 _LEADERS, _BESIDE_LEADER = 3, 16
 _DEPENDENT = 1e-5
 
@@ -24,6 +26,7 @@ def build(run: Run, partial: Indices, witness: Indices, seconds: float, stage: s
     """
     draft, effort = Draft(run.rules, partial), run.scorer.effort
     spread, total = _Spread(run, partial), draft.missing
+    completions = iter(range(_COMPLETIONS_IN_ALL))
     while draft.missing:
         options = draft.options()
         share = min(seconds, run.clock.left) / min(draft.missing, _STEPS_PLANNED)
@@ -35,7 +38,7 @@ def build(run: Run, partial: Indices, witness: Indices, seconds: float, stage: s
         if count > 1:
             seconds -= effort.fresh_scan(count)
             ranked = _by_score(run, draft, ranked, count, spread)
-        change, witness = _first_viable(run, draft, ranked, witness)
+        change, witness = _first_viable(run, draft, ranked, witness, completions)
         draft.take(change)
         spread.take(change)
         if stage:
@@ -57,13 +60,25 @@ def _by_score(run: Run, draft: Draft, ranked: Indices, count: int, spread: "_Spr
     return np.concatenate([options[np.argsort(scores, kind="stable")], ranked[~np.isin(ranked, options)]])
 
 
-def _first_viable(run: Run, draft: Draft, ranked: Indices, witness: Indices) -> tuple[int, Indices]:
-    """The first option that still leaves a feasible design, and one such design."""
+def _first_viable(
+    run: Run, draft: Draft, ranked: Indices, witness: Indices, completions: Iterator[int]
+) -> tuple[int, Indices]:
+    """The first option that still leaves a feasible design, and one such design.
+
+    Under tight constraints nearly every option fails, slowly, so `completions` rations the tries.
+    """
     for tried, option in enumerate(ranked):
         if option in witness:
             return option, witness
+        if tried >= _OPTIONS_TRIED or (tried and run.clock.is_up()):
+            continue
         design = _swapped_in(run.rules, witness, draft.design, option)
-        if design is None and tried < _COMPLETIONS_TRIED:
+        if (
+            design is None
+            and tried < _COMPLETIONS_TRIED
+            and not run.clock.is_up()
+            and next(completions, None) is not None
+        ):
             design = try_to_complete(run.rules, np.append(draft.design, option), run.rng, 2)
         if design is not None:
             return option, design

@@ -27,6 +27,7 @@ from geonetdesign.solver.search.warming import warm_scoring, warm_walking
 # All in nominal seconds.
 _CHEAP_ENUMERATION, _CHEAP_RANKING, _LONGEST_ENUMERATION = 4.0, 30.0, 6 * 3600.0
 _GREEDY, _GREEDY_START, _ORDERING = 60.0, 0.5, 20.0
+_LEAST_ORDERING = 2.0
 _POLISH, _PLAIN_EXCHANGE = 2.0, 10.0
 _CHEAP_CHECK = 0.3
 _RANDOM_STARTS = 20
@@ -138,7 +139,7 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
         and isinstance(scorer, FastScorer)
         and effort.table(run.sampler.count // 8, 512) * 8 < run.clock.left / 2
     ):
-        run.sampler.survey(scorer, run.executor)
+        run.sampler.survey(scorer, run.executor, run.clock.left / 2)
     if method == "greedy":
         design = build(run, partial, witness, _GREEDY, "Choosing sites")
         run.record = scorer.of(design, run.executor), np.sort(design)
@@ -185,7 +186,9 @@ def _final_value(task: SearchTask, run: Run | None, design: Indices) -> float:
     return float(scorer.score(design[None], run.executor if run else SERIAL).value[0]) if scorer else math.nan
 
 
-def build_order(task: SearchTask, outcome: Outcome, executor: Executor = SERIAL) -> Indices:
+def build_order(
+    task: SearchTask, outcome: Outcome, executor: Executor = SERIAL, time_limit: float | None = None
+) -> Indices:
     """The added sites, most useful first: each is the best of those left, given the ones before it."""
     if len(outcome.added) < 2:
         return outcome.added
@@ -195,6 +198,7 @@ def build_order(task: SearchTask, outcome: Outcome, executor: Executor = SERIAL)
     tabled = TabledScorer.fits(chosen, len(design))
     scorer = TabledScorer(chosen, design, executor) if tabled else scorer_for(chosen, executor)
     run = Run(scorer, ChangeSampler(scorer, rules_of(chosen)), executor, Clock(None), 0, (math.inf, design))
+    seconds = _ORDERING if time_limit is None else min(_ORDERING, max(time_limit / 2, _LEAST_ORDERING))
     return outcome.added[
-        chosen.split(build(run, design[chosen.add :], design, _ORDERING, "Ordering the sites"))[0]
+        chosen.split(build(run, design[chosen.add :], design, seconds, "Ordering the sites"))[0]
     ]

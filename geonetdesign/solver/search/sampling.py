@@ -1,6 +1,8 @@
 """Which changes and targets to look at, when there are too many to look at all."""
 
+import time
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -34,15 +36,22 @@ class ChangeSampler:
     def _trees(self) -> list[KDTree]:
         return [KDTree(self.position[changes]) for changes in self.kinds]
 
-    def survey(self, scorer: FastScorer, executor: Executor) -> None:
-        """Favour the changes that do best alone. Among many stations, that is nearly all that counts."""
+    def survey(self, scorer: FastScorer, executor: Executor, seconds: float) -> None:
+        """Favour the changes that do best alone. Among many stations, that is nearly all that counts.
+
+        It is given up after `seconds`.
+        """
+        deadline = time.monotonic() + seconds
         for changes in self.kinds:
             groups = [np.unique(changes[rows]) for rows in tiles(self.position[changes], _SURVEY_TILE)]
             targets = scorer.task.instances[0].targets.sites.position[: scorer.effort.targets]
             rises = executor.map(
                 _local_rises, (scorer, self.rules.position, targets), groups, "Scoring candidates"
             )
-            order = np.concatenate(groups)[np.argsort(np.concatenate(list(rises)), kind="stable")]
+            found = list(takewhile(lambda _: time.monotonic() < deadline, rises))
+            if len(found) < len(groups):
+                return
+            order = np.concatenate(groups)[np.argsort(np.concatenate(found), kind="stable")]
             self._handicap[order] = (1 + np.arange(len(order)) / (4 * scorer.effort.size)) ** 2
 
     def draw(self, options: Indices, count: int, rng: np.random.Generator) -> Indices:

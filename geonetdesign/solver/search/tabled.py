@@ -1,11 +1,13 @@
-"""Exact scores from tables that are kept, where the changes are few."""
+"""Exact scores where the changes are few, from tables that are made only once."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from geonetdesign.arrays import Array, Indices
 from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.search.effort import Effort
-from geonetdesign.solver.search.scoring import FastScorer, Scorer, Scores, run_tables
+from geonetdesign.solver.search.scoring import FastScorer, Scorer, Scores, run_tables, scorer_for
 from geonetdesign.solver.search.tables import Tables, formula_of
 from geonetdesign.solver.search.task import SearchTask
 
@@ -33,8 +35,35 @@ class TabledScorer(Scorer):
     def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
         local, runner = np.searchsorted(self._changes, designs), executor if executor.in_process else SERIAL
         parts = np.array(list(runner.map(_sums_and_maxima, (local,), self._tables)))
-        largest = np.array([parts[self._models == model, 1].max(axis=0) for model in np.unique(self._models)])
-        return self._fast.scores(designs, parts[:, 0].sum(axis=0), largest, bool(self.effort.targets))
+        return _totals(self._fast, designs, parts, self._models)
+
+
+def values_of(task: SearchTask, designs: Sequence[Indices], executor: Executor) -> Array:
+    """The criterion of designs of any sizes, in one pass over the targets and without keeping tables."""
+    scorer = scorer_for(task, executor, reused=False)
+    if not isinstance(scorer, FastScorer):
+        return np.array([scorer.score(design[None], executor).value[0] for design in designs])
+    pieces = scorer.pieces(np.arange(scorer.weights.shape[1]))
+    parts = np.array(list(executor.map(_score_each, (scorer, designs), pieces)))
+    models = np.array([model for model, _ in pieces])
+    return np.array(
+        [
+            _totals(scorer, design[None], parts[:, place], models).value[0]
+            for place, design in enumerate(designs)
+        ]
+    )
+
+
+def _score_each(scorer: FastScorer, designs: Sequence[Indices], piece: tuple[int, Indices]) -> list[Array]:
+    changes = np.unique(np.concatenate(designs))
+    tables = scorer.tables(changes, piece)
+    return [_sums_and_maxima(np.searchsorted(changes, design)[None], tables) for design in designs]
+
+
+def _totals(scorer: FastScorer, designs: Indices, parts: Array, models: Indices) -> Scores:
+    """From the (pieces, 2, designs) sums and maxima, and each piece's model."""
+    largest = np.array([parts[models == model, 1].max(axis=0) for model in np.unique(models)])
+    return scorer.scores(designs, parts[:, 0].sum(axis=0), largest, bool(scorer.effort.targets))
 
 
 def _sums_and_maxima(designs: Indices, tables: Tables) -> Array:

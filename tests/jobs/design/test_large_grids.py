@@ -136,3 +136,48 @@ def test_closing_losses_hold_where_distant_stations_are_compressed(tmp_path, mon
     reduce, field = np.mean if criterion == "mean-variance" else np.max, reference.replace(FIELD, range=9000)
     without = reduce(reference.variance(field, np.delete(stations, row, axis=0), cells))
     assert design.values[criterion]["before"] + design.sites.closing_loss[row] == pytest.approx(without)
+
+
+@pytest.fixture
+def summit(posed, tmp_path, monkeypatch):
+    """One cell stands far above the rest."""
+    monkeypatch.setattr(scoring, "ALL_CELLS_AS_CANDIDATES", 200)
+    monkeypatch.setattr(scoring, "THINNED_CELLS", 100)
+    height = np.random.default_rng(0).random((40, 40))
+    height[11, 7] = 30
+    model = MODEL.replace(covariates=[write_raster(tmp_path / "height.tif", height)])
+    return gnd.Problem(model, network=points(STATIONS), targets=gnd.grid(tmp_path / "grid.tif"), jobs=1)
+
+
+@pytest.mark.parametrize("criterion", ["max-variance", "trend-parameters"])
+def test_an_extreme_covariate_is_not_missed(summit, criterion):
+    for chosen in (summit.design(add=1, criterion=criterion).added, summit.rank(criterion).candidates[:1]):
+        assert xy(chosen)[0] == pytest.approx(CELLS[40 * 11 + 7])
+
+
+def test_a_goal_under_a_summit_takes_no_more_sites_than_it_needs(summit):
+    goal = after(summit.design(add=1, criterion="K")) * 1.001
+    assert len(summit.design(until=goal, criterion="K").added) == 1
+
+
+def test_thinned_ranks_follow_their_values(summit):
+    ranked = summit.rank(["mean-variance", "max-variance"]).candidates
+    assert (
+        ranked.full_grid[0]
+        and (np.diff(ranked.mean_variance[1:].clip(ranked.mean_variance[0])) > -1e-9).all()
+    )
+
+
+@pytest.mark.parametrize("rare", [1, 3])
+def test_a_class_of_one_cell_gets_its_station(posed, tmp_path, rare):
+    classes = np.full((40, 40), 2)
+    classes[20:], classes[11, 7] = 4 - rare, rare
+    model = MODEL.replace(categorical=[write_raster(tmp_path / "classes.tif", classes.astype("uint8"))])
+    design = gnd.Problem(model, targets=gnd.grid(tmp_path / "grid.tif")).design(add=3, time_limit=0.3)
+    assert (xy(design.added) == CELLS[40 * 11 + 7]).all(axis=1).any()
+
+
+@pytest.mark.parametrize("criterion, goal", [("max-variance", 0.95), ("mean-variance", 0.6)])
+def test_no_earlier_site_of_the_build_order_reaches_the_goal(posed, criterion, goal):
+    curve = posed().design(until=goal, criterion=criterion, time_limit=0.1).curve.value.to_numpy()
+    assert curve[-1] <= goal < curve[:-1].min()
