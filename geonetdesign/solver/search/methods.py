@@ -140,6 +140,14 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
         and effort.table(run.sampler.count // 8, 512) * 8 < run.clock.left / 2
     ):
         run.sampler.survey(scorer, run.executor, run.clock.left / 2)
+    peaked = getattr(scorer.task.criterion, "maximum", False) and run.rules.add and effort.stations
+    if (
+        peaked
+        and isinstance(scorer, FastScorer)
+        and run.sampler.count > _MANY_OPTIONS
+        and not run.clock.is_up()
+    ):
+        run.sampler.favour_the_worst(scorer)
     if method == "greedy":
         design = build(run, partial, witness, _GREEDY, "Choosing sites")
         run.record = scorer.of(design, run.executor), np.sort(design)

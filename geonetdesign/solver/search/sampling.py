@@ -15,7 +15,7 @@ from geonetdesign.solver.search.tiling import thinned, tiles
 
 _SURVEY_TILE = 128
 _SURVEY_TARGETS = 384
-_WORST_SHARE = 0.35
+_WORST_SHARE, _WORST_TARGETS = 0.35, 16
 # A target that came this close to the maximum is watched until its risk has faded below it.
 _CLOSE, _FADING = 0.995, 1e-4
 
@@ -53,6 +53,16 @@ class ChangeSampler:
                 return
             order = np.concatenate(groups)[np.argsort(np.concatenate(found), kind="stable")]
             self._handicap[order] = (1 + np.arange(len(order)) / (4 * scorer.effort.size)) ** 2
+
+    def favour_the_worst(self, scorer: FastScorer) -> None:
+        """Always draw the candidates nearest today's worst targets. A narrow peak falls to no others."""
+        values = scorer.target_values(np.zeros(0, dtype=np.intp)).mean(axis=0)
+        if np.isfinite(values).all():
+            first = scorer.task.instances[0]
+            worst = first.covariance.isotropic(
+                first.targets.sites.position[np.argsort(-values)[:_WORST_TARGETS]]
+            )
+            self._handicap[self.kinds[0][self._trees[0].query(worst)[1]]] = 0.0
 
     def draw(self, options: Indices, count: int, rng: np.random.Generator) -> Indices:
         """Up to `count` of the options, in rising order."""

@@ -181,3 +181,13 @@ def test_a_class_of_one_cell_gets_its_station(posed, tmp_path, rare):
 def test_no_earlier_site_of_the_build_order_reaches_the_goal(posed, criterion, goal):
     curve = posed().design(until=goal, criterion=criterion, time_limit=0.1).curve.value.to_numpy()
     assert curve[-1] <= goal < curve[:-1].min()
+
+
+def test_a_sampled_search_still_finds_a_narrow_peak(tmp_path):
+    height = np.random.default_rng(0).random((100, 100))
+    height[11, 7] = 30
+    path = write_raster(tmp_path / "height.tif", height)
+    stations = points(cell_centres(NORTH_UP, height.shape)[50::331])
+    posed = gnd.Problem(MODEL.replace(covariates=[path]), network=stations, targets=gnd.grid(path))
+    design = posed.design(add=3, criterion="K", method="exchange", bound=False)
+    assert (xy(design.added) == cell_centres(NORTH_UP, height.shape)[1107]).all(axis=1).any()
