@@ -9,6 +9,8 @@ from geonetdesign.solver.criteria import CRITERIA, Network
 from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.removal import after_removing
 from geonetdesign.solver.search import Instance, SearchTask, scoring
+from geonetdesign.solver.search.rules import rules_of
+from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.scoring import PlainScorer, scorer_for
 from geonetdesign.solver.search.tabled import TabledScorer
 from tests.cases import random_case
@@ -103,3 +105,17 @@ def test_a_smooth_model_without_a_nugget_keeps_its_digits():
     assert Network(case.covariance, case.pool[:45]).independence < 1e-6
     expected = PlainScorer(task).score(designs).value
     assert scorer_for(task, SERIAL).score(designs).value == pytest.approx(expected, abs=1e-10)
+
+
+def test_the_candidate_nearest_the_worst_target_is_always_drawn():
+    case = random_case(4, sites=400, targets=60, family="exponential", sphere=False)
+    task = replace(task_of([case], "max-variance", 15), add=2)
+    scorer, one = scorer_for(task, SERIAL), task.instances[0]
+    worst = one.targets.sites.position[
+        Network(one.covariance, one.stations).variance(one.targets.sites).argmax()
+    ]
+    nearest = np.linalg.norm(one.covariance.isotropic(one.candidates.position - worst), axis=1).argmin()
+    sampler = ChangeSampler(scorer, rules_of(task))
+    sampler.favour_the_worst(scorer)
+    for seed in range(5):
+        assert nearest in sampler.draw(sampler.kinds[0], 20, np.random.default_rng(seed))
