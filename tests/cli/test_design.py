@@ -60,7 +60,8 @@ def test_the_recorded_command_repeats_a_constrained_design_on_any_number_of_core
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("question", ["--add 12", "--until 0.5"])
-def test_ctrl_c_writes_the_best_design_so_far(acid, tmp_path, question):
+@pytest.mark.parametrize("inherited", [signal.SIG_DFL, signal.SIG_IGN], ids=["usual", "ignored"])
+def test_ctrl_c_writes_the_best_design_so_far(acid, tmp_path, question, inherited):
     line = f"-m geonetdesign design {STUDY} --network stations.shp {question} --method annealing --time-limit 600"
     command = [sys.executable, *line.split(), "--progress", "lines", "--quiet", "--out", tmp_path / "out"]
     with subprocess.Popen(
@@ -68,7 +69,7 @@ def test_ctrl_c_writes_the_best_design_so_far(acid, tmp_path, question):
         cwd=acid,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
+        preexec_fn=lambda: signal.signal(signal.SIGINT, inherited),
     ) as process:
         try:
             next(line for line in process.stderr if "Searching" in line)

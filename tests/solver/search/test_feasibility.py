@@ -71,7 +71,7 @@ TEN, WEST_IS_CHEAP = range(10), np.array([1.0] * 5 + [10.0] * 5)
 @pytest.mark.parametrize(
     "task, message",
     [
-        (on_a_line([], TEN, 11), "number only 10, too few to add 11"),
+        (on_a_line([], TEN, 11), "The candidates number only 10, too few to add 11\\."),
         (on_a_line([0, 1], TEN, 9), "do not coincide with a station number only 8"),
         (on_a_line([], [0, 0, 1], 3), "too many candidates coincide"),
         (on_a_line([0, 1], TEN, 0, 2, np.array([True, False])), "only 1 may close"),
