@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.arrays import Array, Mask
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -42,6 +42,12 @@ class Surface:
         self._file.seek(8 * self._rows * self.grid.width)
         self._file.write(np.ascontiguousarray(rows, dtype=np.float64).data)
         self._rows += len(rows)
+
+    def append_cells(self, valid: Mask, values: Array) -> None:
+        """Add the next whole rows, of which only the `valid` cells have values."""
+        rows = np.full(valid.shape, np.nan)
+        rows[valid] = values
+        self.append(rows)
 
     def rows(self, start: int, stop: int) -> Array:
         """Read rows `start` to `stop`."""

@@ -97,11 +97,9 @@ def _append(
     if "variance_before" in maps:
         maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
     for name, values in maps.items():
-        strip = np.full(block.valid.shape, np.nan)
-        strip[block.valid] = values
         if name not in rasters:
             rasters[name] = Surface(grid)
-        rasters[name].append(strip)
+        rasters[name].append_cells(block.valid, values)
 
 
 def _aim(

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Content, Map
@@ -35,7 +33,5 @@ def _surface(setting: Setting, grid: RasterGrid) -> Surface:
     surface = Surface(grid)
     for block in setting.targets.blocks():
         assert block.valid is not None
-        strip = np.full(block.valid.shape, np.nan)
-        strip[block.valid] = setting.chances(block)
-        surface.append(strip)
+        surface.append_cells(block.valid, setting.chances(block))
     return surface

@@ -13,7 +13,8 @@ from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
 from geonetdesign.solver.executor import Executor
-from geonetdesign.solver.kriging import Kriging, blocks
+from geonetdesign.solver.kriging import Kriging
+from geonetdesign.solver.ranking import variances
 
 
 def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:
@@ -91,8 +92,7 @@ def _own_error_of_predictions(setting: Setting, executor: Executor) -> list[str]
 def _mean_variance(setting: Setting, kriging: Kriging, executor: Executor) -> float:
     total = weight = 0.0
     for targets in map(setting.primary.targets, setting.target_blocks()):
-        pieces = (targets.sites[piece] for piece in blocks(len(targets), kriging.task_size))
-        variance = np.concatenate([np.zeros(0), *executor.map(Kriging.variance, (kriging,), pieces)])
+        variance = variances(kriging, targets.sites, executor)
         total += float(variance @ targets.weights)
         weight += float(targets.weights.sum())
     return total / weight

@@ -15,8 +15,7 @@ from geonetdesign.jobs.thinning import (
     estimated_targets,
     extreme_cells,
     thinned,
-    with_cells_beside,
-    with_places,
+    with_skipped_cells,
     without_repeats,
 )
 from geonetdesign.readers.places import Places
@@ -47,14 +46,12 @@ class Scores:
 
 def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: Executor) -> Scores:
     step, cells = thinned(setting, THINNED_CELLS) if _is_large(setting, criteria) else (1, None)
-    candidates = (
-        setting.candidates() if cells is None or setting.study.candidates is not None else cells.places
-    )
     extremes = None if cells is None else extreme_cells(setting, step)
-    if extremes is not None and setting.study.candidates is None:
-        candidates = with_places(setting, candidates, extremes.places)
-    if step > 1 and setting.study.candidates is None and any(c.uses_parameters for c in criteria):
-        candidates = with_cells_beside(setting, candidates, setting.study.network.position)
+    if cells is None or setting.study.candidates is not None:
+        candidates = setting.candidates()
+    else:
+        close_pairs = any(criterion.uses_parameters for criterion in criteria)
+        candidates = with_skipped_cells(setting, cells.places, extremes, close_pairs=close_pairs)
     scorer = _Scorer(setting, executor, cells, extremes)
     by_model = {criterion.name: scorer.screen(criterion, candidates) for criterion in criteria}
     order = {c.name: scorer.order(c, candidates, by_model[c.name]) for c in criteria}

@@ -197,11 +197,9 @@ class _Tally:
         if {"variance_before", "variance_after"} <= maps.keys():
             maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
         for name, values in maps.items():
-            strip = np.full(block.valid.shape, np.nan)
-            strip[block.valid] = values
             if name not in self._rasters:
                 self._rasters[name] = Surface(grid)
-            self._rasters[name].append(strip)
+            self._rasters[name].append_cells(block.valid, values)
 
 
 def no_targets(network: Network) -> Targets:

@@ -104,7 +104,7 @@ def extreme_cells(setting: Setting, step: int) -> TargetBlock | None:
     found = highest_cells(
         setting.targets, step, lambda places: places.covariates @ directions, _EXTREME_CELLS
     )
-    return setting.reweighted(part_of(found, np.arange(len(found.places)), 1 / step**2))
+    return setting.reweighted(scaled(found, 1 / step**2))
 
 
 def with_places(setting: Setting, places: Places, more: Places) -> Places:
@@ -121,6 +121,10 @@ def joined(blocks: Sequence[TargetBlock]) -> TargetBlock:
 
 def part_of(block: TargetBlock, rows: Indices, weight: float = 1.0) -> TargetBlock:
     return TargetBlock(block.places[rows], block.weights[rows] * weight, None)
+
+
+def scaled(block: TargetBlock, weight: float) -> TargetBlock:
+    return TargetBlock(block.places, block.weights * weight, None)
 
 
 def _gather(setting: Setting, pick: Callable[[TargetBlock, Mask, int], Indices]) -> TargetBlock:
@@ -146,3 +150,14 @@ def with_cells_beside(setting: Setting, thinned: Places, sites: Array) -> Places
     if not len(sites):
         return thinned
     return with_places(setting, thinned, cells_near(setting, sites, reach=1.2).places)
+
+
+def with_skipped_cells(
+    setting: Setting, candidates: Places, extremes: TargetBlock | None, *, close_pairs: bool
+) -> Places:
+    """Thinned candidates with the cells that matter most among those skipped."""
+    if extremes is not None:
+        candidates = with_places(setting, candidates, extremes.places)
+    return (
+        with_cells_beside(setting, candidates, setting.study.network.position) if close_pairs else candidates
+    )

@@ -20,13 +20,13 @@ from geonetdesign.readers.numerals import is_number
 from geonetdesign.readers.options import ReadOptions
 from geonetdesign.readers.projections import WGS84, crs_name, parse_crs
 from geonetdesign.readers.tables import Table, show_headings
+from geonetdesign.units import METRES_PER_UNIT
 
 _PAIRS = (AXES, ("x", "y"))
 _SRID = re.compile(r"SRID=([0-9]{1,9});\s*", re.IGNORECASE)
 _SHAPE_WORD = re.compile(
     r"(?:SRID=\d+;\s*)?[A-Z]*(?:POINT|STRING|POLYGON|CURVE|SURFACE|COLLECTION)[ ZM]*\(", re.I
 )
-_METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 
 def names_coordinates(headings: Sequence[str], options: ReadOptions) -> bool:
@@ -66,7 +66,7 @@ def check_stated_unit(features: Features, label: str) -> None:
     axis = features.crs.axis_info[0]
     for column in features.coordinate_columns:
         unit = length_unit(column)
-        if unit is not None and abs(_METRES_IN[unit] / axis.unit_conversion_factor - 1) > 1e-3:
+        if unit is not None and abs(METRES_PER_UNIT[unit] / axis.unit_conversion_factor - 1) > 1e-3:
             raise InputError(
                 f"In {label}, the heading {column!r} says {unit}, but the unit of {crs_name(features.crs)} is the "
                 f"{axis.unit_name}. Give a CRS in {unit}, convert the coordinates, or correct the heading."

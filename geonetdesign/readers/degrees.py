@@ -141,10 +141,12 @@ def _could_be_minutes(column: pd.Series) -> bool:
 def _warn_of_unread_minutes(
     values: list[Array], frame: pd.DataFrame, columns: Sequence[str], label: str
 ) -> None:
+    if not all(map(_is_whole, values)):
+        return
     places = [frame.columns.get_loc(column) + 1 for column in columns]
     beside = [frame.columns[place] for place in places if place < frame.shape[1]]
     beside = [name for name in beside if name not in columns and _could_be_minutes(frame[name])]
-    if len(beside) == 2 and all(map(_is_whole, values)):
+    if len(beside) == 2:
         warn(
             f"In {label}, the coordinates are whole degrees. If {beside[0]!r} and {beside[1]!r} are their minutes, "
             "head the columns lon_deg, lon_min, lon_sec and lat_deg, lat_min, lat_sec."

@@ -99,11 +99,11 @@ class Raster:
 
     def warn_of_fill_values(self, values: Array) -> None:
         """Point out values that nearly always mean "none" but that the file does not declare so."""
-        stored = (values - self.band.offset) / (self.band.scale or 1.0)
+        stored = ((values - self.band.offset) / (self.band.scale or 1.0)).round(3)
         usual = _USUAL_FILL_VALUES + _ENDS_OF_TYPE.get(self.band.dtype, ())
-        suspect = values[np.isin(stored.round(3), usual) | (np.abs(values) > _HUGE)]
+        suspect = values[np.isin(stored, usual) | (np.abs(values) > _HUGE)]
         # On a sea floor, -999 is one depth among others.
-        if ((values < -500) & (stored.round(3) != -999)).any():
+        if ((values < -500) & (stored != -999)).any():
             suspect = suspect[suspect.round(3) != -999]
         if len(suspect):
             warn(

@@ -24,9 +24,11 @@ from geonetdesign.jobs.thinning import (
     ground_radius,
     joined,
     part_of,
+    scaled,
     thinned,
     with_cells_beside,
     with_places,
+    with_skipped_cells,
     without_repeats,
 )
 from geonetdesign.model.sites import Targets
@@ -71,10 +73,7 @@ class Arena:
             offered = setting.candidates()
         else:
             offered = _as_candidates(setting, siting, cells, step)
-            if extremes is not None:
-                offered = with_places(setting, offered, extremes.places)
-            if criterion.uses_parameters:
-                offered = with_cells_beside(setting, offered, study.network.position)
+            offered = with_skipped_cells(setting, offered, extremes, close_pairs=criterion.uses_parameters)
         targets = (cells or setting.load_targets()) if predicts else None
         if targets is not None and step > 1 and getattr(criterion, "maximum", False):
             edge = edge_cells(setting, step)
@@ -143,7 +142,7 @@ class Arena:
         assert self.targets is not None
         setting = self.setting
         cell = cells_near(setting, setting.study.locate(np.array([xy])).position, reach=0.5)
-        targets = joined([self.targets, part_of(cell, np.arange(len(cell.places)), 1 / self.step**2)])
+        targets = joined([self.targets, scaled(cell, 1 / self.step**2)])
         given = setting.study.candidates is not None
         return replace(
             self,
@@ -168,21 +167,18 @@ class Arena:
         setting, chosen = self.setting, self.candidates[outcome.added]
         tolerance, reach = setting.study.metric.tolerance, _FINE_TARGETS_REACH * coarse
         fine = cells_near(setting, chosen.position, reach, stride)
+        close = around(setting, chosen.position, coarse)
         if setting.study.candidates is None:
-            pool = _as_candidates(
-                setting, self.siting, fine, stride, around(setting, chosen.position, coarse)
-            )
+            pool = _as_candidates(setting, self.siting, fine, stride, close)
         else:
             pool = self.candidates
-        near = without_repeats(
-            pool[around(setting, chosen.position, coarse)(pool.position)], chosen.position, tolerance
-        )
+        near = without_repeats(pool[close(pool.position)], chosen.position, tolerance)
         offered = Places.concatenate([chosen, near])
         if setting.study.candidates is None and self.criterion.uses_parameters:
             offered = with_cells_beside(setting, offered, chosen.position)
         targets = self.targets
         if targets is not None:
-            finer = part_of(fine, np.arange(len(fine.places)), (stride / self.step) ** 2)
+            finer = scaled(fine, (stride / self.step) ** 2)
             targets = joined([targets if self._maximum else self._beyond(targets, chosen, reach), finer])
         return replace(self, offered=offered, targets=targets), replace(outcome, added=np.arange(len(chosen)))
 

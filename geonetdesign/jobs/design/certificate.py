@@ -32,9 +32,10 @@ def certify(arena: Arena, found: Assessment, proven: bool, executor: Executor) -
             return Bound(None, reason=reason)
         if not request.bound:
             return Bound(None, reason=f"{reason} Give --bound for one on the full grid.")
-    # Closing a station never lowers a variance, so a bound with none closed holds too, and is often the tighter.
-    ways = [bool(request.remove), *[False] * (request.remove > 0 and arena.criterion.name != "entropy")]
-    bounds = [_averaged(arena, found, closing, executor) for closing in ways]
+    bounds = [_averaged(arena, found, request.remove > 0, executor)]
+    if request.remove and arena.criterion.name != "entropy":
+        # Closing a station never lowers a variance, so a bound with none closed holds too, and is often tighter.
+        bounds.append(_averaged(arena, found, False, executor))
     return max(bounds, key=lambda bound: -math.inf if bound.value is None else bound.value)
 
 
