@@ -17,12 +17,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import spearmanr
 
+from geonetdesign.base.executor import SERIAL
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria import get_criterion
-from geonetdesign.solver.executor import SERIAL
 from geonetdesign.solver.search import Instance, SearchTask
 from geonetdesign.solver.search.scoring import scorer_for
 

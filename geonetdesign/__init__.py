@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from geonetdesign._version import __version__
 
 if TYPE_CHECKING:
-    from geonetdesign.errors import (
+    from geonetdesign.base.errors import (
         GeoNetDesignError,
         GeoNetDesignWarning,
         InfeasibleError,
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         ModelError,
         OutputError,
     )
+    from geonetdesign.base.units import Length
     from geonetdesign.jobs.allocate import allocate
     from geonetdesign.jobs.fit import fit
     from geonetdesign.jobs.simulate import simulate
@@ -31,20 +32,19 @@ if TYPE_CHECKING:
     from geonetdesign.results.satellites import Satellites
     from geonetdesign.results.simulation import Simulation
     from geonetdesign.results.variance_map import VarianceMap
-    from geonetdesign.units import Length
 
 _HOMES = {
     "Allocation": "results.allocation",
     "Design": "results.design",
     "Fit": "results.fit",
-    "GeoNetDesignError": "errors",
-    "GeoNetDesignWarning": "errors",
-    "InfeasibleError": "errors",
-    "InputError": "errors",
-    "Length": "units",
+    "GeoNetDesignError": "base.errors",
+    "GeoNetDesignWarning": "base.errors",
+    "InfeasibleError": "base.errors",
+    "InputError": "base.errors",
+    "Length": "base.units",
     "Model": "model.spec",
-    "ModelError": "errors",
-    "OutputError": "errors",
+    "ModelError": "base.errors",
+    "OutputError": "base.errors",
     "Problem": "problem",
     "Ranking": "results.ranking",
     "Satellites": "results.satellites",

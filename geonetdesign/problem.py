@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from geonetdesign.base.progress import Progress
+from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.setup import Models, prepare
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.progress import Progress
 from geonetdesign.readers.options import ReadOptions, Source
-from geonetdesign.units import LengthLike
 
 if TYPE_CHECKING:
     from geonetdesign.readers.grids import Grid

@@ -6,8 +6,8 @@ import shapely
 from affine import Affine
 from pyproj import CRS
 
+from geonetdesign.base.surface import RasterGrid, Surface
 from geonetdesign.results.content import Chart, Content, Layer, Map, Series, Story, Table
-from geonetdesign.surface import RasterGrid, Surface
 
 AWKWARD = '<script>alert(1)</script> & "Zoë"'
 PAIR = (

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from geonetdesign import limits
-from geonetdesign.errors import InputError
+from geonetdesign.base import limits
+from geonetdesign.base.errors import InputError
 
 GB = 10**9
 

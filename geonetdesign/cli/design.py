@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from geonetdesign import choices
+from geonetdesign.base import choices
 from geonetdesign.cli import options as shared
 from geonetdesign.cli.inputs import build_problem, given
 from geonetdesign.cli.running import run

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.progress import Progress
 from geonetdesign.cli import options as shared
 from geonetdesign.cli.inputs import READING, Options, given, model_parameters
 from geonetdesign.cli.running import run
-from geonetdesign.errors import InputError
-from geonetdesign.progress import Progress
 
 if TYPE_CHECKING:
     from geonetdesign import Fit

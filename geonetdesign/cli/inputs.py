@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from geonetdesign.errors import InputError
-from geonetdesign.progress import Progress
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.progress import Progress
 
 if TYPE_CHECKING:
     from geonetdesign import Model, Problem

@@ -9,7 +9,7 @@ import click
 from rich import progress as bars
 from rich.console import Console
 
-from geonetdesign.progress import Progress, silent
+from geonetdesign.base.progress import Progress, silent
 
 _SECONDS_BEFORE_BAR = 0.7
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from geonetdesign import choices
+from geonetdesign.base import choices
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]

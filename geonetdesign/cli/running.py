@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from geonetdesign.base.errors import GeoNetDesignError, GeoNetDesignWarning
+from geonetdesign.base.progress import Progress
 from geonetdesign.cli.inputs import Options
-from geonetdesign.errors import GeoNetDesignError, GeoNetDesignWarning
-from geonetdesign.progress import Progress
 
 if TYPE_CHECKING:
     from geonetdesign.results.base import Result

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from geonetdesign.errors import InputError, OutputError
+from geonetdesign.base.errors import InputError, OutputError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

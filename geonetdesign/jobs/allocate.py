@@ -6,8 +6,11 @@ from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from geonetdesign.choices import choose, criterion_name
-from geonetdesign.errors import InputError, ModelError, collect_warnings, warn
+from geonetdesign.base.choices import choose, criterion_name
+from geonetdesign.base.errors import InputError, ModelError, collect_warnings, warn
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.progress import Progress
+from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.allocate_content import allocation_layers, allocation_summary, allocation_table
 from geonetdesign.jobs.allocate_field import field_subject
 from geonetdesign.jobs.allocate_maps import Maps, draw_maps
@@ -17,15 +20,12 @@ from geonetdesign.jobs.allocate_story import allocation_story
 from geonetdesign.jobs.allocate_subject import PREDICTION_CRITERIA, Subject, Weights
 from geonetdesign.jobs.setup import prepare, refuse_fit, require_whole
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.progress import Progress
 from geonetdesign.readers.locations import is_path
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.results.allocation import Allocation
 from geonetdesign.results.content import Content
 from geonetdesign.solver.allocation.descent import METHODS
 from geonetdesign.solver.allocation.task import Stopping
-from geonetdesign.solver.executor import Executor
-from geonetdesign.units import LengthLike
 from geonetdesign.writers.model_file import model_document
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.allocate_subject import (
     PREDICTION_CRITERIA,
     Subject,
@@ -18,7 +19,6 @@ from geonetdesign.jobs.allocate_subject import (
     require_room,
 )
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.limits import require_memory
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.locations import is_path
 from geonetdesign.solver.allocation.field import Field, without_trend

@@ -11,8 +11,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.jobs.scenario import study_trend
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.columns import is_gap, numeric_column, require_column

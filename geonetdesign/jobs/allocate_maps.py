@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from affine import Affine
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.surface import RasterGrid, Surface
 from geonetdesign.jobs.allocate_field import Geography
 from geonetdesign.jobs.allocate_solution import Outcome
 from geonetdesign.model.sites import Sites, Targets
@@ -16,9 +18,7 @@ from geonetdesign.readers.study import Study
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.solver.allocation.field import Field, SensitivityField
 from geonetdesign.solver.allocation.prior import Posterior
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import InestimableTrendError, blocks
-from geonetdesign.surface import RasterGrid, Surface
 
 _CELLS_ACROSS = 100
 _MARGIN = 0.04

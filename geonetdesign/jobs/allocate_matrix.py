@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.jobs.allocate_join import Joined, join, require_no_coordinates
 from geonetdesign.jobs.allocate_subject import (
     Subject,

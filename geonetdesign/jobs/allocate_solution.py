@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.allocate_subject import Subject
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.allocation import criteria
@@ -15,7 +16,6 @@ from geonetdesign.solver.allocation.eigenfunctions import truncate
 from geonetdesign.solver.allocation.rounding import round_weights
 from geonetdesign.solver.allocation.solve import certify, solve
 from geonetdesign.solver.allocation.task import Stopping, Task
-from geonetdesign.solver.executor import Executor
 
 _LARGEST_SIGNAL_TO_NOISE = 1e12
 

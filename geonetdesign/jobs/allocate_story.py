@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from geonetdesign.arrays import Indices
+from geonetdesign.base.arrays import Indices
 from geonetdesign.jobs.allocate_content import rounding_percent
 from geonetdesign.jobs.allocate_maps import Maps
 from geonetdesign.jobs.allocate_solution import Outcome, Request

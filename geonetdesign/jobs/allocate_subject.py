@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InputError, name_some
-from geonetdesign.limits import require_memory
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, name_some
+from geonetdesign.base.limits import require_memory
 from geonetdesign.model.spec import Name
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.weights import check_weights, require_some_weight

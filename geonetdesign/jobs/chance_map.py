@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from geonetdesign.base.surface import RasterGrid, Surface
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Content, Map
-from geonetdesign.surface import RasterGrid, Surface
 
 _NAME = "misclassification_chance"
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from geonetdesign.errors import ModelError
+from geonetdesign.base.errors import ModelError
+from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
 from geonetdesign.model.sites import coincident_groups, merge_sites
-from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
 from geonetdesign.results.design import Design
 from geonetdesign.solver.comparison import Comparison

@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from geonetdesign.choices import LIKELIHOODS, choose
-from geonetdesign.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.choices import LIKELIHOODS, choose
+from geonetdesign.base.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.progress import Progress, silent
+from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs import fit_evidence
 from geonetdesign.jobs.fit_families import Request, compare_families, fitting_threads
 from geonetdesign.jobs.fit_sample import measured_stations
@@ -17,14 +19,12 @@ from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.fitting.estimate import estimate_at
 from geonetdesign.model.fitting.variogram import empirical_variogram
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.progress import Progress, silent
 from geonetdesign.readers.options import ReadOptions, Source
 from geonetdesign.readers.study import Study
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Chart, Content, Layer
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags
-from geonetdesign.units import LengthLike
 from geonetdesign.writers.model_file import model_document
 
 

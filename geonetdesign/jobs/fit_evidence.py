@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.units import Length
 from geonetdesign.jobs.fit_families import Contender, Request
 from geonetdesign.jobs.fit_sample import Measured
 from geonetdesign.model.fitting.coefficients import unscaling
@@ -14,7 +15,6 @@ from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.spec import Model
 from geonetdesign.readers.study import Study
-from geonetdesign.units import Length
 
 
 def fitted_model(

@@ -8,7 +8,9 @@ from itertools import count
 
 import numpy as np
 
-from geonetdesign.errors import ModelError, warn
+from geonetdesign.base.errors import ModelError, warn
+from geonetdesign.base.executor import blas_threads, core_count
+from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit_sample import Measured
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES, Family
@@ -17,9 +19,7 @@ from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.maximise import SCOUTED, maximise
 from geonetdesign.model.fitting.space import Space, whole_space
 from geonetdesign.model.spec import Model
-from geonetdesign.progress import Progress
 from geonetdesign.readers.study import Study
-from geonetdesign.solver.executor import blas_threads, core_count
 from geonetdesign.solver.kriging import closest_pair
 
 

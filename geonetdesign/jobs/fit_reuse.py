@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from geonetdesign.errors import name_some, warn
+from geonetdesign.base.errors import name_some, warn
 from geonetdesign.model.spec import Model
 from geonetdesign.model.trend import POLYNOMIAL_TERMS
 from geonetdesign.readers.columns import simple_name

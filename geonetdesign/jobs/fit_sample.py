@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InputError, ModelError, name_some, warn
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, ModelError, name_some, warn
+from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.measurements import error_variances, known_mean, measurements, require_measured_classes
 from geonetdesign.jobs.scenario import study_trend
-from geonetdesign.limits import require_memory
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.sites import Sites, coincident_groups, merge_sites, merge_values
 from geonetdesign.model.spec import Model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geonetdesign.errors import name_some
+from geonetdesign.base.errors import name_some
 from geonetdesign.jobs.fit_families import Contender
 from geonetdesign.jobs.fit_sample import Measured
 from geonetdesign.jobs.fit_warnings import spoken

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.errors import warn
+from geonetdesign.base.errors import warn
 from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.space import LEAST_RATIO, RANGE_MARGIN

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from geonetdesign.errors import InputError, collect_warnings, warn
+from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.progress import Progress
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
-from geonetdesign.progress import Progress
 from geonetdesign.results.content import Map, Table
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import Kriging
 from geonetdesign.solver.ranking import variances
 

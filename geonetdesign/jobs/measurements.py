@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.model.spec import Model
 from geonetdesign.readers.columns import numeric_column
 from geonetdesign.readers.places import Places

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import name_some, warn
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import name_some, warn
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.readers.projections import geographic_base
 from geonetdesign.readers.study import Study

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, collect_warnings, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.progress import Progress
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.rank_story import rank_story, site_name
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.scoring import Scores, score_candidates
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey, survey
-from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Layer

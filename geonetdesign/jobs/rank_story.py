@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.scoring import Scores
 from geonetdesign.jobs.setting import Setting

@@ -7,8 +7,11 @@ from numbers import Real
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InputError, collect_warnings, warn
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.progress import Progress
+from geonetdesign.base.units import LengthLike, parse_length
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.probes import Layout
 from geonetdesign.jobs.rank_story import site_name
@@ -17,7 +20,6 @@ from geonetdesign.jobs.scoring import score_candidates
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
 from geonetdesign.jobs.thinning import thinned
-from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
 from geonetdesign.readers.targets import TargetBlock
@@ -26,10 +28,8 @@ from geonetdesign.results.content import Layer
 from geonetdesign.results.satellites import Satellites
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.order import best_first
 from geonetdesign.solver.satellites import SatelliteAddition, best_azimuths, field_kind, summed_reductions
-from geonetdesign.units import LengthLike, parse_length
 
 _DIRECTION_CELLS = 15_000
 _SMALLEST_OFFSET = 1e-60

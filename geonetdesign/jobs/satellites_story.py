@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.units import Length
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.probes import Layout
 from geonetdesign.jobs.setting import Setting
@@ -14,7 +15,6 @@ from geonetdesign.results.content import Chart, Series, Story, Table
 from geonetdesign.results.phrases import number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.satellites import field_kind, steps_towards
-from geonetdesign.units import Length
 
 _ROWS = 50
 _BARS = 12

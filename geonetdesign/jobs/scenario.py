@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.choices import LIKELIHOODS, PARAMETERS, choose
-from geonetdesign.errors import InputError, ModelError, collect_warnings, name_some, warn
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.choices import LIKELIHOODS, PARAMETERS, choose
+from geonetdesign.base.errors import InputError, ModelError, collect_warnings, name_some, warn
+from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.measurements import error_variances, known_mean, require_measured_classes
-from geonetdesign.limits import require_memory
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values

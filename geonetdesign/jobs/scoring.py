@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.errors import warn
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.errors import warn
+from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import no_targets
 from geonetdesign.jobs.thinning import (
@@ -21,7 +22,6 @@ from geonetdesign.jobs.thinning import (
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.solver.criteria import Criterion, PredictionCriterion
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.order import best_first
 
 EXACT_PAIRS = 12 * 10**9

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.executor import Executor, open_executor
+from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit_reuse import fitted_by_reml
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.threshold import check_chances
-from geonetdesign.progress import Progress
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
 from geonetdesign.readers.targets import TargetBlock
@@ -22,7 +23,6 @@ from geonetdesign.results.content import Story
 from geonetdesign.results.phrases import counted, describe_model
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria import Criterion, PredictionCriterion
-from geonetdesign.solver.executor import Executor, open_executor
 from geonetdesign.solver.kriging import blocks
 from geonetdesign.solver.prediction import Predictor
 

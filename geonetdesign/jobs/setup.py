@@ -7,17 +7,17 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from geonetdesign.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.progress import Progress, silent
 from geonetdesign.jobs.fit_reuse import fitted_by_reml, warn_of_other_data
 from geonetdesign.jobs.measurements import measurements
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.progress import Progress, silent
 from geonetdesign.readers.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import model_flags
-from geonetdesign.solver.executor import Executor
 
 DEFAULT_DRAWS = 20
 Models = Model | Name | Sequence[Model | Name]

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.limits import require_memory
+from geonetdesign.base.progress import Progress
+from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.setup import require_whole
-from geonetdesign.limits import require_memory
 from geonetdesign.model.fitting.refit import PARAMETERS, Refitter, predictions
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.sites import Sites
-from geonetdesign.progress import Progress
 from geonetdesign.results.columns import attach
 from geonetdesign.results.simulation import Simulation
 from geonetdesign.solver.criteria import Network
 from geonetdesign.solver.empirical import empirical_variance
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import blocks
-from geonetdesign.units import LengthLike
 
 if TYPE_CHECKING:
     from geonetdesign.jobs.setting import Setting

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.targets import TargetBlock, TargetSource
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.surface import Surface
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.solver.comparison import SIDES, Comparison, Key
 from geonetdesign.solver.criteria import Criterion, KrigingVariance, Network, PredictionCriterion
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.patches import tasks
 from geonetdesign.solver.prediction import Predictor
-from geonetdesign.surface import Surface
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.squares import Filter, central_cells, highest_cells
 from geonetdesign.readers.places import Places

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, warn
 
 _SLIGHT = 0.01
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model import kernels
 from geonetdesign.model.families import Curve, ExponentialForm, Family
 from geonetdesign.model.metric import EARTH_RADIUS, Metric

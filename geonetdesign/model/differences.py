@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geonetdesign.errors import ModelError, name_some
+from geonetdesign.base.errors import ModelError, name_some
+from geonetdesign.base.units import METRES_PER_UNIT, Length, parse_length
 from geonetdesign.model.spec import Model
-from geonetdesign.units import METRES_PER_UNIT, Length, parse_length
 
 FORMAT = 1
 _PLAIN_KEYS = (

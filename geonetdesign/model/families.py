@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaln, kve
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 
 PRACTICAL_CORRELATION = 0.05
 Curve = Callable[[Array, float], Array]

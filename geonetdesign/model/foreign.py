@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from geonetdesign.errors import ModelError, warn
+from geonetdesign.base.errors import ModelError, warn
+from geonetdesign.base.units import Length, parse_length
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.model.spec import Model
-from geonetdesign.units import Length, parse_length
 
 _GSTOOLS_FAMILIES = {
     "Exponential": "exponential",

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.compiled import compiled, inlined
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.compiled import compiled, inlined
 
 POLYNOMIAL_TERMS = 6
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 
 EARTH_RADIUS = 6_371_008.8
 # A hair under 1 mm, so that round-off cannot make two sites exactly 1 mm apart coincide.

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from geonetdesign.choices import COVARIANCES, TRANSFORMS, TRENDS, choose
-from geonetdesign.errors import ModelError
+from geonetdesign.base.choices import COVARIANCES, TRANSFORMS, TRENDS, choose
+from geonetdesign.base.errors import ModelError
+from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.model.families import FAMILIES
-from geonetdesign.units import Length, LengthLike, parse_length
 
 Name = str | os.PathLike[str]
 

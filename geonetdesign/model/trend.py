@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 
 POWERS: dict[str, tuple[tuple[int, int], ...]] = {
     "known": (),

@@ -2,7 +2,7 @@
 
 import re
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.numerals import tidy
 
 HEMISPHERES = {"longitude": {"e": 1, "w": -1}, "latitude": {"n": 1, "s": -1}}

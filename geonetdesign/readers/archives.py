@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.locations import sentence
 
 MOST_UNZIPPED_BYTES = 4 * 2**30

@@ -6,8 +6,9 @@ import shapely
 from affine import Affine
 from pyproj import CRS
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.limits import MAX_CANDIDATES, require_count, require_memory
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.limits import MAX_CANDIDATES, require_count, require_memory
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.model.sites import coincident_groups
 from geonetdesign.readers import cells
 from geonetdesign.readers.grids import check_size, lay_grid
@@ -17,7 +18,6 @@ from geonetdesign.readers.places import Places
 from geonetdesign.readers.projections import in_degrees, reproject
 from geonetdesign.readers.regions import densified, footprint_of, holds, reproject_frame
 from geonetdesign.readers.space import Space
-from geonetdesign.surface import RasterGrid
 
 _BYTES_PER_POINT = 600
 _REMEDY = "Check the unit of the spacing, or make it larger."

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.errors import InputError, warn
 from geonetdesign.readers.archives import ARCHIVE_SUFFIXES, check_unzipped_size, unpack
 from geonetdesign.readers.geometry import kinds_in
 from geonetdesign.readers.locations import Location, ask_for_layer, find_layer, sentence

@@ -7,10 +7,10 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from geonetdesign.arrays import Array, Mask
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.readers.longitudes import unwrap
 from geonetdesign.readers.projections import SPHERE, geographic_base, in_degrees, reproject, same_crs
-from geonetdesign.surface import RasterGrid
 
 CELLS_PER_STRIP = 2**18
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array, Mask
-from geonetdesign.errors import InputError, name_some
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.errors import InputError, name_some
 from geonetdesign.readers.numerals import is_missing, is_number, plain_number, possible_marks
 
 _YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí", "wahr", "vrai"})

@@ -9,7 +9,8 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.units import METRES_PER_UNIT
 from geonetdesign.readers.angles import is_plainly_an_angle
 from geonetdesign.readers.columns import find_column, first_texts, is_gap, numeric_column, quote_cells
 from geonetdesign.readers.degrees import AXES, DEGREE_WORDS, is_hemispheres, read_degrees
@@ -20,7 +21,6 @@ from geonetdesign.readers.numerals import is_number
 from geonetdesign.readers.options import ReadOptions
 from geonetdesign.readers.projections import WGS84, crs_name, parse_crs
 from geonetdesign.readers.tables import Table, show_headings
-from geonetdesign.units import METRES_PER_UNIT
 
 _PAIRS = (AXES, ("x", "y"))
 _SRID = re.compile(r"SRID=([0-9]{1,9});\s*", re.IGNORECASE)

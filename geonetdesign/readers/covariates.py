@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array, Mask
-from geonetdesign.errors import InputError, name_some, warn
-from geonetdesign.limits import MAX_CLASSES, require_count
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.limits import MAX_CLASSES, require_count
 from geonetdesign.readers.columns import find_column, is_gap, numeric_column
 from geonetdesign.readers.fields import RasterOrColumn, RasterShelf
 from geonetdesign.readers.numerals import is_number

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geonetdesign.errors import warn
+from geonetdesign.base.errors import warn
 from geonetdesign.readers.headings import heads_identifiers, mentions_degrees
 from geonetdesign.readers.numerals import is_missing, plain_number, possible_marks
 from geonetdesign.readers.sheets import Sheet, Stored

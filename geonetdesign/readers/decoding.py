@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.errors import InputError, warn
 from geonetdesign.readers.locations import sentence
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array, Mask
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.angles import parse_angle
 from geonetdesign.readers.columns import first_texts, is_gap, numeric_column
 from geonetdesign.readers.headings import mentions_degrees, words

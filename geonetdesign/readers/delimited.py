@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.numerals import is_number
 from geonetdesign.readers.sheets import Row, Sheet, check_cell_count, trim

@@ -4,7 +4,7 @@ import json
 import os
 from typing import Any
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.decoding import decode
 from geonetdesign.readers.locations import locate, readable, sentence
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geonetdesign.arrays import Indices
+from geonetdesign.base.arrays import Indices
 from geonetdesign.readers.longitudes import Shapes
 from geonetdesign.readers.options import ReadOptions
 from geonetdesign.readers.projections import on_earth, parse_crs

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.columns import find_column
 from geonetdesign.readers.locations import is_path
 from geonetdesign.readers.raster_files import looks_like_raster, names_a_file

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from geonetdesign.arrays import Indices, Mask
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Indices, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.features import Features, input_crs
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.longitudes import Shapes, unwrap_shapes

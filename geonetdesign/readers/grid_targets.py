@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Mask
-from geonetdesign.errors import InputError, warn
-from geonetdesign.limits import require_memory
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.limits import require_memory
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.readers import cells
 from geonetdesign.readers.covariates import Covariates
@@ -22,7 +23,6 @@ from geonetdesign.readers.regions import Region
 from geonetdesign.readers.space import Space
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.readers.weights import check_weights, require_some_weight
-from geonetdesign.surface import RasterGrid
 
 _WEIGHTS = "the weights"
 _CELLS_FOR_ESTIMATES = 50_000

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from affine import Affine
 
-from geonetdesign.errors import InputError, warn
-from geonetdesign.limits import MAX_CELLS, MAX_CELLS_PER_ROW, require_count
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.limits import MAX_CELLS, MAX_CELLS_PER_ROW, require_count
+from geonetdesign.base.surface import RasterGrid
+from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.readers.options import Source
 from geonetdesign.readers.overlap import Footprint
 from geonetdesign.readers.projections import geographic_base, local_equal_area, reproject
 from geonetdesign.readers.raster_files import looks_like_raster
 from geonetdesign.readers.space import Space
-from geonetdesign.surface import RasterGrid
-from geonetdesign.units import Length, LengthLike, parse_length
 
 _SUSPICIOUSLY_MANY_CELLS = 100_000_000
 _VECTOR_SUFFIXES = (".shp", ".geojson", ".json", ".kml", ".fgb", ".gml", ".csv")

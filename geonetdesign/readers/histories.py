@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.columns import is_gap, numeric_column
 from geonetdesign.readers.headings import heads_identifiers, is_time
 from geonetdesign.readers.locations import is_path, locate, sentence

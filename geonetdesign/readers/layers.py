@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.errors import InputError, warn
 from geonetdesign.readers.catalogue import Entry, choose_layer
 from geonetdesign.readers.coordinates import check_stated_unit, locate_rows, names_coordinates
 from geonetdesign.readers.decoding import decode

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeGuard
 
-from geonetdesign.errors import InputError, name_some
+from geonetdesign.base.errors import InputError, name_some
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+://|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
 _OPTION = re.compile(r"\|(?=[A-Za-z:_]+=)")

@@ -7,8 +7,8 @@ import shapely
 from numpy.typing import NDArray
 from shapely.affinity import translate
 
-from geonetdesign.arrays import Array, Mask
-from geonetdesign.errors import warn
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.errors import warn
 
 Shapes: TypeAlias = NDArray[np.object_]
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.columns import parse_numbers, simple_name
 from geonetdesign.readers.datatypes import typed_columns
 from geonetdesign.readers.histories import read_history

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from geonetdesign.errors import InputError, ModelError
+from geonetdesign.base.errors import InputError, ModelError
 from geonetdesign.model.document import from_document
 from geonetdesign.model.spec import Model, Name
 from geonetdesign.readers.documents import read_json

@@ -9,7 +9,7 @@ import rasterio
 from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 
 _NORTHWARD = re.compile(
     r"units=degrees?_?n(orth)?|axis=y|(standard|long)_name=((grid_)?latitude|projection_y_coordinate)",

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import pyogrio
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.locations import sentence
 
 _log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import CRS, Proj
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.readers.projections import (
     SPHERE,

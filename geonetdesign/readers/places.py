@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Selection
 from geonetdesign.readers.longitudes import unwrap
 from geonetdesign.readers.projections import in_degrees

@@ -12,8 +12,8 @@ from pyproj.crs.coordinate_operation import (
 )
 from pyproj.exceptions import CRSError, ProjError
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError
 from geonetdesign.model.metric import EARTH_RADIUS, Metric
 
 WGS84 = CRS.from_epsg(4326)

@@ -15,13 +15,13 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 from rasterio.transform import Affine
 
-from geonetdesign.errors import InputError, name_some
+from geonetdesign.base.errors import InputError, name_some
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.readers.locations import locate
 from geonetdesign.readers.netcdf import is_transposed, missing_values
 from geonetdesign.readers.offline import OFFLINE
 from geonetdesign.readers.overlap import Footprint, check_degrees
 from geonetdesign.readers.projections import WGS84, parse_crs
-from geonetdesign.surface import RasterGrid
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".nc4", ".img", ".asc", ".grd", ".bil", ".jp2", ".grib2")
 

@@ -11,8 +11,8 @@ from rasterio.enums import MaskFlags
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, warn
 from geonetdesign.readers.cells import strips, to_cell, to_map
 from geonetdesign.readers.overlap import Footprint
 from geonetdesign.readers.raster_files import Band, find_band, open_dataset

@@ -9,13 +9,13 @@ import shapely
 from pyproj import CRS
 from shapely.affinity import translate
 
-from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.errors import InputError
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.readers.cells import centres, to_cell, to_map
 from geonetdesign.readers.longitudes import Shapes, unwrap, unwrap_shapes
 from geonetdesign.readers.overlap import Footprint
 from geonetdesign.readers.projections import crs_name, in_degrees, reproject, same_crs
-from geonetdesign.surface import RasterGrid
 
 _PIECES_PER_SIDE = 400
 _INTERIOR_SIDE = 32

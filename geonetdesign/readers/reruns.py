@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.features import Features
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.naming import name_column, row_names

@@ -4,7 +4,7 @@ import codecs
 import struct
 from pathlib import Path
 
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.errors import InputError, warn
 from geonetdesign.readers.decoding import decode, is_utf8, looks_garbled
 from geonetdesign.readers.locations import sentence
 

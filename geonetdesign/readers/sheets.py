@@ -5,8 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from geonetdesign.errors import InputError
-from geonetdesign.limits import require_memory
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.limits import require_memory
 from geonetdesign.readers.locations import sentence
 
 MOST_CELLS = 30_000_000

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.columns import is_gap
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.numerals import is_missing, is_number

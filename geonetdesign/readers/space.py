@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from pyproj import CRS
 
-from geonetdesign.arrays import Array
-from geonetdesign.choices import DISTANCES, choose
-from geonetdesign.errors import InputError, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.choices import DISTANCES, choose
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike, parse_length
 from geonetdesign.model.metric import EARTH_RADIUS, Metric
 from geonetdesign.readers.longitudes import central_longitude, unwrap
 from geonetdesign.readers.overlap import Footprint
@@ -24,7 +25,6 @@ from geonetdesign.readers.projections import (
     parse_crs,
     reproject,
 )
-from geonetdesign.units import METRES_PER_UNIT, Length, LengthLike, parse_length
 
 _SCALE_ERROR_ALLOWED = 0.02
 _PLAIN_TOLERANCE = 1e-9

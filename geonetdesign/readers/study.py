@@ -10,8 +10,9 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.model.metric import Metric
 from geonetdesign.readers.candidates import lay_candidates
 from geonetdesign.readers.columns import find_column, numeric_column
@@ -31,7 +32,6 @@ from geonetdesign.readers.space import choose_space, working_crs
 from geonetdesign.readers.study_inputs import read_inputs, require_crs
 from geonetdesign.readers.targets import PointTargets, TargetSource
 from geonetdesign.readers.weights import point_weights, polygon_weights
-from geonetdesign.units import Length, LengthLike, parse_length
 
 _SHORTEST_RANGE, _LONGEST_RANGE = 1e-3, 50.0
 _DEFAULT_OPTIONS = ReadOptions()

@@ -9,8 +9,9 @@ import geopandas as gpd
 import numpy as np
 from pyproj import CRS
 
-from geonetdesign.errors import InputError
-from geonetdesign.limits import MAX_CANDIDATES, MAX_STATIONS, require_count
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.limits import MAX_CANDIDATES, MAX_STATIONS, require_count
+from geonetdesign.base.units import Length
 from geonetdesign.readers.fields import RasterShelf
 from geonetdesign.readers.grids import Grid, check_size
 from geonetdesign.readers.layers import InputLayer, read_layer
@@ -21,7 +22,6 @@ from geonetdesign.readers.projections import crs_name, reproject
 from geonetdesign.readers.raster_files import looks_like_raster
 from geonetdesign.readers.rasters import Raster
 from geonetdesign.readers.regions import Region, footprint_of, reproject_frame
-from geonetdesign.units import Length
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.datatypes import typed_columns
 from geonetdesign.readers.decoding import decode
 from geonetdesign.readers.delimited import split_text

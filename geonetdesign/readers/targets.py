@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from geonetdesign.arrays import Array, Mask
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.readers.places import Places
-from geonetdesign.surface import RasterGrid
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.features import Features, stated_crs
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.longitudes import Shapes

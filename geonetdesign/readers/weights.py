@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, name_some
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, name_some
 from geonetdesign.readers.columns import find_column, numeric_column
 from geonetdesign.readers.covariates import require_values
 from geonetdesign.readers.layers import InputLayer

@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from geonetdesign.errors import GeoNetDesignError, InputError
+from geonetdesign.base.errors import GeoNetDesignError, InputError
 from geonetdesign.readers.archives import check_unzipped_size, unpacking
 from geonetdesign.readers.locations import sentence
 from geonetdesign.readers.merges import find_merges

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
 
-    from geonetdesign.arrays import Array, Indices
+    from geonetdesign.base.arrays import Array, Indices
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geonetdesign.progress import Progress, silent
+from geonetdesign.base.progress import Progress, silent
 from geonetdesign.results.content import Content
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
 
-    from geonetdesign.arrays import Array
+    from geonetdesign.base.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Result:
 
     def raster(self, name: str) -> "Array":
         """The values of one of the rasters that `write` saves, such as "variance_after"; NaN for nodata."""
-        from geonetdesign.errors import InputError
+        from geonetdesign.base.errors import InputError
 
         if name not in self._content.rasters:
             known = ", ".join(self._content.rasters) or "none, since its targets are not a grid"

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geonetdesign.errors import name_some, warn
+from geonetdesign.base.errors import name_some, warn
 
 MARK = "geonetdesign"
 """The key in `frame.attrs` that lists our `columns`, and maps the user's `renamed` ones to their own names."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from geonetdesign.arrays import Array
-from geonetdesign.surface import Surface
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.surface import Surface
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

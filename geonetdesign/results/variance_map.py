@@ -8,8 +8,8 @@ from geonetdesign.results.base import Result
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-    from geonetdesign.arrays import Array
-    from geonetdesign.surface import RasterGrid
+    from geonetdesign.base.arrays import Array
+    from geonetdesign.base.surface import RasterGrid
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.solver.blas import quadratic_forms
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.blas import quadratic_forms
 from geonetdesign.solver.kriging import Kriging, Projection, blocks
 
 # Under this share of S⁻¹'s diagonal, P's is round-off: the trend cannot do without that station.

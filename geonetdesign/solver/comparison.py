@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Targets
 from geonetdesign.solver.closures import Closures
 from geonetdesign.solver.criteria import KrigingVariance, Network, PredictionCriterion

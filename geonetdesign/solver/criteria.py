@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.choices import criterion_name
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.choices import criterion_name
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver import ranking
 from geonetdesign.solver.empirical import empirical_variance
-from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.information import Information, invert_information
 from geonetdesign.solver.kriging import InestimableTrendError, Kriging, SingularCovarianceError, blocks
 

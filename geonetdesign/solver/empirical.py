@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.blas import add_product
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.blas import add_product
 from geonetdesign.solver.information import Information, Slopes, invert_information
 from geonetdesign.solver.kriging import REDUNDANT
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.blas import add_product, multiply_rows
 from geonetdesign.model.sites import Selection, Sites
-from geonetdesign.solver.blas import add_product, multiply_rows
 from geonetdesign.solver.kriging import Kriging, Projection
 
 # Least eigenvalue of the information, scaled to a unit diagonal, that round-off cannot have made.

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import ModelError
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.errors import ModelError
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Selection, Sites
-from geonetdesign.solver.blas import add_product, multiply_rows
 
 SINGULAR = 1e-12
 """A station whose variance given the others is under this share of the sill makes the covariance singular."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 
 _TIE = 1e-11
 

@@ -11,11 +11,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.blas import multiply_rows, quadratic_forms
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.blas import multiply_rows, quadratic_forms
 from geonetdesign.solver.kriging import Kriging, Projection, blocks
 
 TOLERANCE = 5e-9

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging import Kriging, blocks
 

@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.empirical import EmpiricalUpdate
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.information import Information, Slopes
 from geonetdesign.solver.kriging import Kriging, Projection, blocks
 from geonetdesign.solver.patches import patched_variance, tasks

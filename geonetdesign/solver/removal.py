@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Targets
 from geonetdesign.solver.criteria import Criterion, Network
-from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.search.scoring import scorer_for
 from geonetdesign.solver.search.task import Instance, SearchTask
 

@@ -11,13 +11,13 @@ from itertools import product
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.executor import Executor
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.differences import difference_covariances, scaled_lengths, semivariance
 from geonetdesign.model.metric import EARTH_RADIUS, Metric
 from geonetdesign.model.sites import Targets
-from geonetdesign.solver.blas import add_product, multiply_rows
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import REDUNDANT, Kriging, Projection, blocks
 
 VANISHING = 1e-20

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging import REDUNDANT, Kriging, Projection
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from geonetdesign.errors import OutputError
+from geonetdesign.base.errors import OutputError
 
 
 def to_json(document: Mapping[str, Any]) -> str:

@@ -12,8 +12,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
-from geonetdesign.errors import OutputError, collect_warnings, warn
-from geonetdesign.progress import Progress, silent
+from geonetdesign.base.errors import OutputError, collect_warnings, warn
+from geonetdesign.base.progress import Progress, silent
 from geonetdesign.results.content import Content, Layer
 from geonetdesign.writers.documents import to_json
 from geonetdesign.writers.geopackage import add_styles, write_geopackage

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from geonetdesign.errors import name_some, warn
+from geonetdesign.base.errors import name_some, warn
 from geonetdesign.results.columns import MARK, free_name
 from geonetdesign.results.content import Layer
 

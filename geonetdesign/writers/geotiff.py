@@ -11,7 +11,7 @@ import rasterio.shutil
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
-from geonetdesign.surface import Surface
+from geonetdesign.base.surface import Surface
 
 TITLES = {
     "variance": "Kriging variance",

@@ -10,8 +10,8 @@ import shapely
 from pyproj import CRS
 from shapely.affinity import translate
 
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.results.content import Content, Layer
-from geonetdesign.surface import RasterGrid
 
 _ROUNDING = 1e-6
 

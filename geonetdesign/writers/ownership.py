@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
-from geonetdesign.errors import OutputError, name_some
+from geonetdesign.base.errors import OutputError, name_some
 from geonetdesign.writers.staging import recover
 
 SUMMARY = "summary.json"

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from geonetdesign.arrays import Array
-from geonetdesign.surface import Surface
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.surface import Surface
 
 ONE_SCALE = ("variance_before", "variance_after")
 _PIXELS = 900

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geonetdesign import choices
+from geonetdesign.base import choices
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import EARTH_RADIUS
 from tests import reference

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import geonetdesign as gnd
-from geonetdesign.units import parse_length
+from geonetdesign.base.units import parse_length
 
 PLAIN = {"partial_sill": 1, "range": 10}
 

@@ -14,7 +14,7 @@ import pytest
 import rasterio
 
 import geonetdesign
-from geonetdesign import choices
+from geonetdesign.base import choices
 from geonetdesign.cli.main import COMMANDS, main
 from tests.pictures import AWKWARD, points
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.layers import read_layer
 from geonetdesign.readers.options import ReadOptions
 

@@ -4,7 +4,7 @@ import shapely
 from scipy.spatial import KDTree
 from shapely import LineString, MultiLineString, box
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.grids import grid
 from geonetdesign.readers.study import Study
 from tests.rasters import shapes

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 from geonetdesign.readers.columns import find_column, flag_column, numeric_column
 
 NAMES = ["A", "B", "C"]

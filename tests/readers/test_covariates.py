@@ -4,7 +4,7 @@ import rasterio
 from affine import Affine
 from shapely import box
 
-from geonetdesign.errors import GeoNetDesignWarning, InputError, collect_warnings
+from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
 from geonetdesign.readers import cells
 from geonetdesign.readers.grids import grid
 from geonetdesign.readers.rasters import Raster

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from geonetdesign.errors import InputError, collect_warnings
+from geonetdesign.base.errors import InputError, collect_warnings
 from geonetdesign.readers.layers import read_layer
 from geonetdesign.readers.options import ReadOptions
 

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from geonetdesign import Model
-from geonetdesign.errors import GeoNetDesignError
+from geonetdesign.base.errors import GeoNetDesignError
+from geonetdesign.base.units import parse_length
 from geonetdesign.readers.angles import parse_angle
 from geonetdesign.readers.documents import read_json
 from geonetdesign.readers.layers import read_layer
 from geonetdesign.readers.matrices import read_history, read_matrix
 from geonetdesign.readers.options import ReadOptions
 from geonetdesign.readers.tables import read_table
-from geonetdesign.units import parse_length
 
 ROUNDS = 300
 PIECES = [

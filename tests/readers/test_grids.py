@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import Polygon, box
 
-from geonetdesign import limits
-from geonetdesign.errors import GeoNetDesignWarning, InputError
+from geonetdesign.base import limits
+from geonetdesign.base.errors import GeoNetDesignWarning, InputError
 from geonetdesign.readers import cells
 from geonetdesign.readers.grids import grid
 from geonetdesign.readers.study import Study

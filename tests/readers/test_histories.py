@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geonetdesign.errors import collect_warnings
+from geonetdesign.base.errors import collect_warnings
 from geonetdesign.readers.histories import read_history
 from geonetdesign.readers.options import ReadOptions
 

@@ -18,7 +18,7 @@ import pytest
 import shapely
 from shapely import LineString, MultiPoint, Point, Polygon, box
 
-from geonetdesign.errors import InputError, collect_warnings
+from geonetdesign.base.errors import InputError, collect_warnings
 from geonetdesign.readers import archives
 from geonetdesign.readers.layers import read_layer
 from geonetdesign.readers.offline import quiet_gdal

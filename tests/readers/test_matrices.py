@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geonetdesign.errors import InputError, collect_warnings
+from geonetdesign.base.errors import InputError, collect_warnings
 from geonetdesign.readers.matrices import read_history, read_matrix
 from geonetdesign.readers.options import ReadOptions
 

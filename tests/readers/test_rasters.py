@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import CRS
 
-from geonetdesign.errors import GeoNetDesignWarning, InputError, collect_warnings
+from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
 from geonetdesign.readers import rasters
 from geonetdesign.readers.grids import grid
 from geonetdesign.readers.options import ReadOptions

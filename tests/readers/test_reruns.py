@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import geonetdesign as gnd
-from geonetdesign.errors import collect_warnings
+from geonetdesign.base.errors import collect_warnings
 from geonetdesign.readers.layers import read_layer
 from geonetdesign.readers.options import ReadOptions
 from geonetdesign.results.columns import attach

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from pyproj import CRS, network
 from shapely import box
 
-from geonetdesign.errors import GeoNetDesignWarning, InputError, collect_warnings
+from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
+from geonetdesign.base.units import Length
 from geonetdesign.readers.grids import grid
 from geonetdesign.readers.longitudes import central_longitude, unwrap
 from geonetdesign.readers.options import ReadOptions
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.study import Study
-from geonetdesign.units import Length
 from tests import reference
 from tests.rasters import UTM, moved, points, shapes, write_raster
 

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from geonetdesign.errors import InputError, collect_warnings
+from geonetdesign.base.errors import InputError, collect_warnings
 from geonetdesign.readers import sheets
 from geonetdesign.readers.columns import numeric_column
 from geonetdesign.readers.layers import read_layer

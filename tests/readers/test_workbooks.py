@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from geonetdesign.errors import collect_warnings
+from geonetdesign.base.errors import collect_warnings
 from geonetdesign.readers.layers import read_layer
 from geonetdesign.readers.options import ReadOptions
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geonetdesign import choices
+from geonetdesign.base import choices
+from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver import ranking
 from geonetdesign.solver.criteria import CRITERIA, Network, get_criterion
-from geonetdesign.solver.executor import Executor
 from tests.cases import random_case
 
 seeds = st.integers(0, 2**32 - 1)

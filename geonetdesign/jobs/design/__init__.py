@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from geonetdesign.errors import InputError, collect_warnings, warn
+from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.design.arena import Arena
 from geonetdesign.jobs.design.certificate import certify
 from geonetdesign.jobs.design.content import design_content
@@ -10,7 +11,6 @@ from geonetdesign.jobs.design.request import Request
 from geonetdesign.jobs.design.siting import Siting
 from geonetdesign.jobs.design.solving import solve
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.progress import Progress
 from geonetdesign.results.design import Design
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.criteria import CRITERIA

@@ -8,8 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Indices
-from geonetdesign.errors import InfeasibleError
+from geonetdesign.base.arrays import Indices
+from geonetdesign.base.errors import InfeasibleError
+from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.design.request import Request
 from geonetdesign.jobs.design.siting import Siting
 from geonetdesign.jobs.scenario import Scenario
@@ -35,7 +36,6 @@ from geonetdesign.model.sites import Targets
 from geonetdesign.readers.places import Places
 from geonetdesign.readers.targets import TargetBlock
 from geonetdesign.solver.criteria import CRITERIA, Criterion, Network, PredictionCriterion
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import InestimableTrendError
 from geonetdesign.solver.search import Instance, Outcome, SearchTask, search
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InfeasibleError
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InfeasibleError
+from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.design.arena import Arena, todays
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
@@ -18,7 +19,6 @@ from geonetdesign.results.phrases import counted
 from geonetdesign.solver.closures import Closures
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA, Criterion, KrigingVariance, Network, PredictionCriterion
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import InestimableTrendError
 from geonetdesign.solver.removal import after_removing
 from geonetdesign.solver.search import Instance, Outcome, SearchTask, build_order

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from geonetdesign.choices import METHODS, ZONE_COUNTS, choose, criterion_name
-from geonetdesign.errors import InputError
+from geonetdesign.base.choices import METHODS, ZONE_COUNTS, choose, criterion_name
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.units import LengthLike, parse_length
 from geonetdesign.jobs.setup import require_whole
 from geonetdesign.model.spec import Name
 from geonetdesign.readers.options import Source
-from geonetdesign.units import LengthLike, parse_length
 
 
 @dataclass

@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices, Mask
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.jobs.design.request import Request
 from geonetdesign.jobs.measurements import rows_named
 from geonetdesign.jobs.setting import Setting

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from geonetdesign.errors import InfeasibleError
+from geonetdesign.base.errors import InfeasibleError
+from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.design.arena import Arena
 from geonetdesign.results.phrases import counted, number
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.search import Outcome
 
 MOST_ADDED = 500

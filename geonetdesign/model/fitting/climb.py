@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import Evaluation, Sample
 from geonetdesign.model.fitting.space import Space

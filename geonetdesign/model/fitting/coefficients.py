@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.trend import POWERS, Trend
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import ModelError, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import ModelError, warn
+from geonetdesign.base.units import Length
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.fitting.space import LEAST_RATIO, LEAST_SMOOTHNESS, NAMES
 from geonetdesign.model.spec import Model
-from geonetdesign.units import Length
 
 _FARTHEST = 2.5
 """No draw lies more standard deviations than this along any axis."""

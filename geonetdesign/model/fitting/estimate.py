@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.likelihood import Sample

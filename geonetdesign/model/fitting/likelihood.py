@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import squareform
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.pairs import Pairs
 from geonetdesign.model.metric import Metric

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Indices
+from geonetdesign.base.arrays import Indices
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting import starts
 from geonetdesign.model.fitting.climb import Peak, climb

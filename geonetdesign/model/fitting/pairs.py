@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import pdist, squareform
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import Metric
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import LEAST_INDEPENDENCE, Sample
 from geonetdesign.model.fitting.maximise import maximise

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Mask
+from geonetdesign.base.arrays import Array, Mask
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.space import Space, with_parameters

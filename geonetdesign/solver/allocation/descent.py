@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.solver.allocation.criteria import WeightedVariance
 from geonetdesign.solver.allocation.exchange import exchange
 from geonetdesign.solver.allocation.newton import newton

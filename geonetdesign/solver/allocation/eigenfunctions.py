@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.solver.allocation.prior import Prior
 
 NEGLIGIBLE_SHARE = 0.01

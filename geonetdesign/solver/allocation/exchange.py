@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.solver.allocation.recursion import Recursion
 from geonetdesign.solver.allocation.task import Iterate
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.blas import add_product
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.allocation.prior import Errors, Posterior, Prior, Quantities
-from geonetdesign.solver.blas import add_product
 from geonetdesign.solver.kriging import Kriging, Projection
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import InputError, name_some, warn
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, name_some, warn
 
 FEWEST_SHARED_READINGS = 3
 _ROUND_OFF = 1e-11

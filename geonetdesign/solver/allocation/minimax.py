@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.allocation.criteria import State, WeightedVariance
 from geonetdesign.solver.allocation.descent import Solution, designs
 from geonetdesign.solver.allocation.prior import Posterior, gram

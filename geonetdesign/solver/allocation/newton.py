@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.allocation.quadratic import SimplexQuadratic
 from geonetdesign.solver.allocation.task import Iterate
 from geonetdesign.solver.kriging import InestimableTrendError

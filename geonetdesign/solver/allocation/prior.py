@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.solver.blas import add_product, multiply_rows
-from geonetdesign.solver.executor import SERIAL, Executor
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.kriging import InestimableTrendError, blocks
 
 ROWS_PER_TASK = 512

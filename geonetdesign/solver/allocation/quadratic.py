@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Array, Indices, Mask
 
 _RIDGE = 1e-12
 _DAMPING = 1e-3

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.blas import add_product
 from geonetdesign.solver.allocation.prior import Posterior
-from geonetdesign.solver.blas import add_product
 
 _LEAST_DIVISOR = 1e-6
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.solver.allocation.criteria import Criterion, MaxVariance
 from geonetdesign.solver.allocation.recursion import Recursion
 from geonetdesign.solver.allocation.task import Task

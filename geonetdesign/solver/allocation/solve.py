@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import qr
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.solver.allocation.criteria import MeanVariance, Smooth
 from geonetdesign.solver.allocation.descent import Solution, designs
 from geonetdesign.solver.allocation.minimax import minimax

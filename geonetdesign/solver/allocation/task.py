@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.allocation.criteria import Criterion, Smooth
 from geonetdesign.solver.allocation.prior import Posterior, Prior
-from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.kriging import InestimableTrendError
 
 

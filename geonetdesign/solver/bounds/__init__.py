@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Indices
+from geonetdesign.base.arrays import Indices
+from geonetdesign.base.executor import blas_threads, core_count
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.bounds.entropy import entropy_bounds
@@ -14,7 +15,6 @@ from geonetdesign.solver.bounds.relaxation import Effort
 from geonetdesign.solver.bounds.residual import Residual
 from geonetdesign.solver.bounds.variance import MAXIMUM_TARGETS, max_variance_bounds, mean_variance_bounds
 from geonetdesign.solver.criteria import Criterion
-from geonetdesign.solver.executor import blas_threads, core_count
 
 __all__ = ["BOUNDED", "MOST_CANDIDATES", "MOST_PAIRS", "Bound", "is_cheap", "lower_bound"]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize_scalar
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.solver.bounds.relaxation import Effort, Tangent, descend
 from geonetdesign.solver.bounds.residual import Residual
 

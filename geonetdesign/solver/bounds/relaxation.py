@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 
 _OPERATIONS = 1.2e12
 _FEWEST_STEPS, _MOST_STEPS = 8, 150

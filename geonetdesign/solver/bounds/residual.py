@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, coincident_groups
 from geonetdesign.solver.kriging import REDUNDANT, Kriging

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.special import logsumexp, softmax
 
-from geonetdesign.arrays import Array
-from geonetdesign.errors import ModelError
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import ModelError
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.bounds.relaxation import Effort, Tangent, descend
 from geonetdesign.solver.bounds.residual import Residual

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.blas import add_product, multiply_rows
-from geonetdesign.solver.executor import Executor
 from geonetdesign.solver.kriging import Kriging, blocks
 from geonetdesign.solver.search.jets import monomials
 from geonetdesign.solver.search.task import Instance

@@ -6,7 +6,7 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
-from geonetdesign.arrays import Indices
+from geonetdesign.base.arrays import Indices
 from geonetdesign.solver.search.effort import Effort
 from geonetdesign.solver.search.rules import Rules, feasible_rows
 from geonetdesign.solver.search.run import Run

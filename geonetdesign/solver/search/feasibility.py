@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.errors import InfeasibleError, name_some
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InfeasibleError, name_some
 from geonetdesign.solver.search.rules import Draft, Rules, is_feasible, rules_of
 from geonetdesign.solver.search.task import SearchTask
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.search.feasibility import try_to_complete
 from geonetdesign.solver.search.rules import Draft, Rules, feasible_rows
 from geonetdesign.solver.search.run import Run

@@ -14,7 +14,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.search.kernel import kernel
 
 

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numba
 
-from geonetdesign.compiled import _OPTIONS, Function
+from geonetdesign.base.compiled import _OPTIONS, Function
 
 _LEAN: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _fingerprints: list[int] = []

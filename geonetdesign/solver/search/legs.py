@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.search.sampling import ChangeSampler, TargetSampler
 from geonetdesign.solver.search.schedule import FINE, Gauge, squarings_at
 from geonetdesign.solver.search.scoring import FastScorer, Scorer

@@ -2,7 +2,7 @@
 
 import math
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.kriging import REDUNDANT
 from geonetdesign.solver.search.jets import add_outer, add_scaled, assign, normalise
 from geonetdesign.solver.search.kernel import entry, kernel, step

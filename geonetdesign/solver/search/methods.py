@@ -6,11 +6,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from geonetdesign.arrays import Indices
-from geonetdesign.choices import METHODS, choose
-from geonetdesign.errors import InputError
+from geonetdesign.base.arrays import Indices
+from geonetdesign.base.choices import METHODS, choose
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.criteria import CRITERIA, EmpiricalVariance
-from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.search.annealing import anneal
 from geonetdesign.solver.search.exchange import descend, sweep_seconds
 from geonetdesign.solver.search.exhaustive import design_count, enumerate_designs, enumeration_seconds

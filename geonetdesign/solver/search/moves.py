@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.solver.search.kernel import entry, kernel, step
 from geonetdesign.solver.search.measures import assess, measure
 from geonetdesign.solver.search.pivots import commit, enter, leave, settle, try_targets

@@ -3,7 +3,7 @@
 Whatever the change, a pivot with vector w takes sign · (w'K(members, x))² from the variance at x.
 """
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.kriging import REDUNDANT
 from geonetdesign.solver.search.jets import add_outer, add_scaled, assign, clear, normalise
 from geonetdesign.solver.search.kernel import kernel, step

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.solver.search.kernel import entry, kernel, step
 from geonetdesign.solver.search.task import SearchTask
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from geonetdesign.arrays import Indices
-from geonetdesign.solver.executor import Executor
+from geonetdesign.base.arrays import Indices
+from geonetdesign.base.executor import Executor
 from geonetdesign.solver.search.rules import Rules
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.scoring import Scorer

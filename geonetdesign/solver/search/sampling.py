@@ -7,8 +7,8 @@ from itertools import takewhile
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.solver.executor import Executor
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.executor import Executor
 from geonetdesign.solver.search.rules import Rules
 from geonetdesign.solver.search.scoring import FastScorer, Scorer
 from geonetdesign.solver.search.tiling import thinned, tiles

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.solver.search.moves import Moves
 from geonetdesign.solver.search.walkers import KINDS, STEP, STRIDE
 

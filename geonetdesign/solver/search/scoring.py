@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.criteria import Criterion, DeterminantCriterion, Network
-from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.kriging import InestimableTrendError, SingularCovarianceError, blocks
 from geonetdesign.solver.search.conditioning import Conditioned
 from geonetdesign.solver.search.effort import Effort

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
-from geonetdesign.solver.executor import SERIAL, Executor
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.search.effort import Effort
 from geonetdesign.solver.search.scoring import FastScorer, Scorer, Scores, run_tables, scorer_for
 from geonetdesign.solver.search.tables import Tables, formula_of

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.solver.criteria import (
     CovarianceParameters,
     Criterion,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria import Criterion

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 
 
 def tile_order(position: Array, size: int) -> Indices:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.kriging import blocks
 from geonetdesign.solver.search.feasibility import complete
 from geonetdesign.solver.search.moves import TIE_WEIGHT, TILE, Moves, Walk, make_moves, plan_move

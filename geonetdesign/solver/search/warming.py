@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
+from geonetdesign.base.executor import SERIAL
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria import CRITERIA
-from geonetdesign.solver.executor import SERIAL
 from geonetdesign.solver.search.rules import is_feasible, rules_of
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.scoring import FastScorer

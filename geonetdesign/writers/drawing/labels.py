@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.transforms import Bbox
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.writers.drawing.furniture import HALO
 from geonetdesign.writers.drawing.text import SMALL, drawable, lettering
 

@@ -7,7 +7,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Affine2D
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 from geonetdesign.results.content import Map
 from geonetdesign.writers import palette, scales
 from geonetdesign.writers.drawing.furniture import frame_map, scale_bar

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 from pyproj import CRS, Geod, Transformer
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.results.content import Content
-from geonetdesign.surface import RasterGrid
 from geonetdesign.writers.scales import thinned
 
 _MARGIN = 0.05

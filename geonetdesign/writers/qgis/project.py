@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from pyproj import CRS
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.surface import RasterGrid
 from geonetdesign.results.content import Content
-from geonetdesign.surface import RasterGrid
 from geonetdesign.writers.geotiff import TITLES
 from geonetdesign.writers.longitudes import middle_longitude
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, node

@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
+from geonetdesign.base.surface import Surface
 from geonetdesign.results.content import Layer
-from geonetdesign.surface import Surface
 from geonetdesign.writers import palette, scales
 from geonetdesign.writers.geotiff import Statistics
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, field, labels, marker, node, outline

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geonetdesign.errors import GeoNetDesignWarning, InputError
+from geonetdesign.base.errors import GeoNetDesignWarning, InputError
 from geonetdesign.solver.allocation.matrices import shrunk_covariance, valid_matrix
 from tests.allocation_reference import random_matrix
 

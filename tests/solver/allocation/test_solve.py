@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from geonetdesign.base.executor import Executor
 from geonetdesign.solver.allocation import Stopping, Task, criteria, solve
 from geonetdesign.solver.allocation.eigenfunctions import truncate
 from geonetdesign.solver.allocation.prior import Prior, Quantities
 from geonetdesign.solver.allocation.recursion import Recursion
 from geonetdesign.solver.allocation.rounding import round_weights
 from geonetdesign.solver.allocation.targets import condense
-from geonetdesign.solver.executor import Executor
 from tests.allocation_reference import criterion_value, error_covariance, least_value, random_matrix
 
 NAMES = ("entropy", "mean-variance", "max-variance", "trend-parameters")

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.criteria import CRITERIA, Network
-from geonetdesign.solver.executor import SERIAL, Executor
 from geonetdesign.solver.removal import after_removing
 from geonetdesign.solver.search import Instance, SearchTask, scoring
 from geonetdesign.solver.search.rules import rules_of

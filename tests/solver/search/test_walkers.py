@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from geonetdesign.base.executor import SERIAL
 from geonetdesign.solver.criteria import CRITERIA, Network
-from geonetdesign.solver.executor import SERIAL
 from geonetdesign.solver.search.moves import Moves
 from geonetdesign.solver.search.rules import rules_of
 from geonetdesign.solver.search.sampling import ChangeSampler

@@ -10,9 +10,9 @@ from contextlib import closing, suppress
 from typing import Any, Self
 
 from geonetdesign._version import __version__
-from geonetdesign.errors import GeoNetDesignError, InputError
-from geonetdesign.progress import Progress
-from geonetdesign.solver.executor import Executor, Outcome, blas_threads
+from geonetdesign.base.errors import GeoNetDesignError, InputError
+from geonetdesign.base.executor import Executor, Outcome, blas_threads
+from geonetdesign.base.progress import Progress
 from geonetdesign.solver.kriging import Kriging
 
 try:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 
 COVARIANCES = ("exponential", "spherical", "gaussian", "matern", "powered-exponential")
 TRENDS = ("known", "constant", "linear", "quadratic")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geonetdesign.arrays import Array, Mask
+from geonetdesign.base.arrays import Array, Mask
 
 if TYPE_CHECKING:
     from affine import Affine

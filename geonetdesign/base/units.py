@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from numbers import Real
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 
 METRES_PER_UNIT = {
     "m": 1.0,

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from geonetdesign.errors import InputError
+from geonetdesign.base.errors import InputError
 
 MAX_STATIONS = 20_000
 MAX_CANDIDATES = 20_000_000

@@ -12,8 +12,8 @@ from typing import Any, Self, TypeVar
 import scipy.linalg  # noqa: F401  Loads SciPy's BLAS, so that the thread limit reaches it too.
 from threadpoolctl import ThreadpoolController
 
-from geonetdesign.errors import InputError
-from geonetdesign.progress import Progress, silent
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.progress import Progress, silent
 
 Outcome = TypeVar("Outcome")
 
@@ -106,6 +106,6 @@ def open_executor(jobs: int | None, scheduler: Any = None, progress: Progress | 
     """Threads, or the workers of a Dask `scheduler`: an address or a Client."""
     if scheduler is None:
         return Executor(jobs, progress)
-    from geonetdesign.solver.cluster import ClusterExecutor
+    from geonetdesign.base.cluster import ClusterExecutor
 
     return ClusterExecutor(scheduler, jobs, progress)

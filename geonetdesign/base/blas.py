@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from geonetdesign.arrays import Array
+from geonetdesign.base.arrays import Array
 
 
 def _routine(name: str, arguments: int) -> Callable[..., None]:
