@@ -17,8 +17,8 @@ import rasterio
 import shapely
 from rasterio.transform import from_bounds
 
-from geonetdesign.readers.grids import grid
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.rasters.grids import grid
+from geonetdesign.readers.study.study import Study
 
 WIDTH = 10_000
 BOUNDS = {"EPSG:5070": (0, 1e6, 1e6, 2e6), "EPSG:4326": (-96, 32, -85, 41)}

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from geonetdesign.jobs.simulate import simulate
     from geonetdesign.model.spec import Model
     from geonetdesign.problem import Problem
-    from geonetdesign.readers.grids import grid
+    from geonetdesign.readers.rasters.grids import grid
     from geonetdesign.results.allocation import Allocation
     from geonetdesign.results.design import Design
     from geonetdesign.results.fit import Fit
@@ -52,7 +52,7 @@ _HOMES = {
     "VarianceMap": "results.variance_map",
     "allocate": "jobs.allocate",
     "fit": "jobs.fit",
-    "grid": "readers.grids",
+    "grid": "readers.rasters.grids",
     "simulate": "jobs.simulate",
 }
 __all__ = [

@@ -7,10 +7,10 @@ from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.setup import Models, prepare
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.readers.options import ReadOptions, Source
+from geonetdesign.readers.files.options import ReadOptions, Source
 
 if TYPE_CHECKING:
-    from geonetdesign.readers.grids import Grid
+    from geonetdesign.readers.rasters.grids import Grid
     from geonetdesign.results.design import Design
     from geonetdesign.results.ranking import Ranking
     from geonetdesign.results.satellites import Satellites

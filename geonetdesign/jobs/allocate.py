@@ -20,8 +20,8 @@ from geonetdesign.jobs.allocate_story import allocation_story
 from geonetdesign.jobs.allocate_subject import PREDICTION_CRITERIA, Subject, Weights
 from geonetdesign.jobs.setup import prepare, refuse_fit, require_whole
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.readers.locations import is_path
-from geonetdesign.readers.options import ReadOptions, Source
+from geonetdesign.readers.files.locations import is_path
+from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.results.allocation import Allocation
 from geonetdesign.results.content import Content
 from geonetdesign.solver.allocation.descent import METHODS
@@ -29,7 +29,7 @@ from geonetdesign.solver.allocation.task import Stopping
 from geonetdesign.writers.model_file import model_document
 
 if TYPE_CHECKING:
-    from geonetdesign.readers.grids import Grid
+    from geonetdesign.readers.rasters.grids import Grid
 
 CRITERIA = ("mean-variance", "max-variance", "entropy", "trend-parameters")
 _MOST_OBSERVATIONS = 10**12

@@ -20,7 +20,7 @@ from geonetdesign.jobs.allocate_subject import (
 )
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.readers.locations import is_path
+from geonetdesign.readers.files.locations import is_path
 from geonetdesign.solver.allocation.field import Field, without_trend
 from geonetdesign.solver.allocation.prior import Quantities
 from geonetdesign.solver.allocation.targets import condense

@@ -15,13 +15,13 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.jobs.scenario import study_trend
 from geonetdesign.model.trend import Trend
-from geonetdesign.readers.columns import is_gap, numeric_column, require_column
-from geonetdesign.readers.coordinates import names_coordinates
-from geonetdesign.readers.locations import is_path, locate
-from geonetdesign.readers.options import ReadOptions, Source
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
-from geonetdesign.readers.tables import TABLE_SUFFIXES, read_table
+from geonetdesign.readers.files.locations import is_path, locate
+from geonetdesign.readers.files.options import ReadOptions, Source
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.tables.columns import is_gap, numeric_column, require_column
+from geonetdesign.readers.tables.tables import TABLE_SUFFIXES, read_table
+from geonetdesign.readers.vectors.coordinates import names_coordinates
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from geonetdesign.base.surface import RasterGrid, Surface
 from geonetdesign.jobs.allocate_field import Geography
 from geonetdesign.jobs.allocate_solution import Outcome
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.readers.study import Study
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.allocation.field import Field, SensitivityField
 from geonetdesign.solver.allocation.prior import Posterior
 from geonetdesign.solver.kriging import InestimableTrendError, blocks

@@ -19,9 +19,9 @@ from geonetdesign.jobs.allocate_subject import (
     require_room,
 )
 from geonetdesign.model.spec import Model
-from geonetdesign.readers.locations import is_path, locate, sentence
-from geonetdesign.readers.matrices import read_history, read_matrix
-from geonetdesign.readers.options import ReadOptions, Source
+from geonetdesign.readers.files.locations import is_path, locate, sentence
+from geonetdesign.readers.files.options import ReadOptions, Source
+from geonetdesign.readers.tables.matrices import read_history, read_matrix
 from geonetdesign.results.phrases import counted, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.allocation.matrices import FEWEST_SHARED_READINGS, shrunk_covariance, valid_matrix

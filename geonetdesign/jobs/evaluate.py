@@ -8,7 +8,7 @@ from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
 from geonetdesign.model.sites import coincident_groups, merge_sites
-from geonetdesign.readers.places import Places
+from geonetdesign.readers.study.places import Places
 from geonetdesign.results.design import Design
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA, Network, PredictionCriterion

@@ -19,8 +19,8 @@ from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.fitting.estimate import estimate_at
 from geonetdesign.model.fitting.variogram import empirical_variogram
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.readers.options import ReadOptions, Source
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.files.options import ReadOptions, Source
+from geonetdesign.readers.study.study import Study
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Chart, Content, Layer
 from geonetdesign.results.fit import Fit

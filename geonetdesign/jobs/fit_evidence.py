@@ -14,7 +14,7 @@ from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.spec import Model
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.study import Study
 
 
 def fitted_model(

@@ -19,7 +19,7 @@ from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.maximise import SCOUTED, maximise
 from geonetdesign.model.fitting.space import Space, whole_space
 from geonetdesign.model.spec import Model
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging import closest_pair
 
 

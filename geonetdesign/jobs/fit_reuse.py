@@ -6,8 +6,8 @@ from typing import Any
 from geonetdesign.base.errors import name_some, warn
 from geonetdesign.model.spec import Model
 from geonetdesign.model.trend import POLYNOMIAL_TERMS
-from geonetdesign.readers.columns import simple_name
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.tables.columns import simple_name
 
 
 def warn_of_other_data(model: Model, study: Study, value: str | None) -> None:

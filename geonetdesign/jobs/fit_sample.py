@@ -14,7 +14,7 @@ from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.sites import Sites, coincident_groups, merge_sites, merge_values
 from geonetdesign.model.spec import Model
 from geonetdesign.model.trend import Trend
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging import require_estimable
 

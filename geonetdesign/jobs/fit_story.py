@@ -14,7 +14,7 @@ from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.fitting.variogram import Variogram, model_variogram
 from geonetdesign.model.spec import Model
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.study import Study
 from geonetdesign.results.content import Chart, Map, Series, Story, Table
 from geonetdesign.results.phrases import counted, describe_model, number
 from geonetdesign.results.record import Record

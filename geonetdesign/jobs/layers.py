@@ -8,8 +8,8 @@ import numpy as np
 from geonetdesign.jobs.chance_map import with_chance_map
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
 from geonetdesign.results.columns import attach, stack
 from geonetdesign.results.content import Content, Layer, Map, Story
 from geonetdesign.results.record import Record

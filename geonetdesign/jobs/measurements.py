@@ -5,9 +5,9 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.model.spec import Model
-from geonetdesign.readers.columns import numeric_column
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.tables.columns import numeric_column
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging import InestimableTrendError
 

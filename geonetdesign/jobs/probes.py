@@ -7,8 +7,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import name_some, warn
 from geonetdesign.jobs.scenario import Scenario
-from geonetdesign.readers.projections import geographic_base
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.crs.projections import geographic_base
+from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.satellites import VANISHING, Probes, steps_towards
 
 # Under this share of the study area, a change in the trend comes from its Taylor series, not a subtraction.

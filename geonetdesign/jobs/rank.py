@@ -14,7 +14,7 @@ from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.scoring import Scores, score_candidates
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey, survey
-from geonetdesign.readers.places import Places
+from geonetdesign.readers.study.places import Places
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Layer
 from geonetdesign.results.phrases import column_name, gain

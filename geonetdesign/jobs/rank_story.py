@@ -9,8 +9,8 @@ from geonetdesign.jobs import layers
 from geonetdesign.jobs.scoring import Scores
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
 from geonetdesign.results.content import Chart, Map, Series, Story, Table
 from geonetdesign.results.phrases import change, column_name, counted, number, percent
 from geonetdesign.results.record import Record

@@ -20,9 +20,9 @@ from geonetdesign.jobs.scoring import score_candidates
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
 from geonetdesign.jobs.thinning import thinned
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Layer
 from geonetdesign.results.satellites import Satellites

@@ -15,9 +15,9 @@ from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
 from geonetdesign.model.spec import Model
 from geonetdesign.model.trend import Trend
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria import Network
 from geonetdesign.solver.kriging import InestimableTrendError, SingularCovarianceError, closest_pair
 from geonetdesign.solver.prediction import Predictor

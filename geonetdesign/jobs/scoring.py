@@ -19,8 +19,8 @@ from geonetdesign.jobs.thinning import (
     with_skipped_cells,
     without_repeats,
 )
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria import Criterion, PredictionCriterion
 from geonetdesign.solver.order import best_first
 

@@ -16,9 +16,9 @@ from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit_reuse import fitted_by_reml
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.threshold import check_chances
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.content import Story
 from geonetdesign.results.phrases import counted, describe_model
 from geonetdesign.results.record import Record
@@ -27,7 +27,7 @@ from geonetdesign.solver.kriging import blocks
 from geonetdesign.solver.prediction import Predictor
 
 if TYPE_CHECKING:
-    from geonetdesign.readers.targets import TargetSource
+    from geonetdesign.readers.study.targets import TargetSource
     from geonetdesign.results.content import Content
 
 

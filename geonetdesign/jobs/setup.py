@@ -15,7 +15,7 @@ from geonetdesign.jobs.measurements import measurements
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import model_flags
 

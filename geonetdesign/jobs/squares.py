@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.targets import TargetBlock, TargetSource
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.targets import TargetBlock, TargetSource
 
 Rating = Callable[[Places], tuple[Indices, Array]]
 """Gives each place a kind and a cost."""

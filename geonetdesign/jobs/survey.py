@@ -13,7 +13,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.surface import Surface
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.comparison import SIDES, Comparison, Key
 from geonetdesign.solver.criteria import Criterion, KrigingVariance, Network, PredictionCriterion
 from geonetdesign.solver.patches import tasks

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.squares import Filter, central_cells, highest_cells
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.targets import TargetBlock
 
 _SAMPLE = 40_000
 _SLACK = 1.5

@@ -6,7 +6,7 @@ from pathlib import Path
 from geonetdesign.base.errors import InputError, ModelError
 from geonetdesign.model.document import from_document
 from geonetdesign.model.spec import Model, Name
-from geonetdesign.readers.documents import read_json
+from geonetdesign.readers.files.documents import read_json
 
 
 def read_model(path: Name) -> Model:

@@ -6,7 +6,7 @@ import pytest
 import geonetdesign as gnd
 from geonetdesign.jobs.squares import central_cells, cheapest_cells
 from geonetdesign.jobs.thinning import thinned
-from geonetdesign.readers import cells
+from geonetdesign.readers.rasters import cells
 from tests.rasters import NORTH_UP, cell_centres, write_raster
 
 SHAPE = (23, 31)

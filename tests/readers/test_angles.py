@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geonetdesign.base.errors import InputError
-from geonetdesign.readers.angles import parse_angle
+from geonetdesign.readers.vectors.angles import parse_angle
 
 SPELLINGS = [
     "{d}°{m}'{s}\"{letter}",

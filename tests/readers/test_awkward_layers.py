@@ -3,8 +3,8 @@
 import pytest
 
 from geonetdesign.base.errors import InputError
-from geonetdesign.readers.layers import read_layer
-from geonetdesign.readers.options import ReadOptions
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.vectors.layers import read_layer
 
 # Path: kind, rows, and the start of the CRS's name.
 EXPECTED = {

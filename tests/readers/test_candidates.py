@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 from shapely import LineString, MultiLineString, box
 
 from geonetdesign.base.errors import InputError
-from geonetdesign.readers.grids import grid
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.rasters.grids import grid
+from geonetdesign.readers.study.study import Study
 from tests.rasters import shapes
 
 

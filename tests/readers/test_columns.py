@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from geonetdesign.base.errors import InputError
-from geonetdesign.readers.columns import find_column, flag_column, numeric_column
+from geonetdesign.readers.tables.columns import find_column, flag_column, numeric_column
 
 NAMES = ["A", "B", "C"]
 

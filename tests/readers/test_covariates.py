@@ -5,10 +5,10 @@ from affine import Affine
 from shapely import box
 
 from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
-from geonetdesign.readers import cells
-from geonetdesign.readers.grids import grid
-from geonetdesign.readers.rasters import Raster
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.rasters import cells
+from geonetdesign.readers.rasters.grids import grid
+from geonetdesign.readers.rasters.rasters import Raster
+from geonetdesign.readers.study.study import Study
 from tests.rasters import NORTH_UP, UTM, cell_centres, moved, points, shapes, write_raster
 
 VALUES = np.arange(12.0).reshape(3, 4)

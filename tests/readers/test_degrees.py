@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from geonetdesign.base.errors import InputError, collect_warnings
-from geonetdesign.readers.layers import read_layer
-from geonetdesign.readers.options import ReadOptions
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.vectors.layers import read_layer
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ import pytest
 from geonetdesign import Model
 from geonetdesign.base.errors import GeoNetDesignError
 from geonetdesign.base.units import parse_length
-from geonetdesign.readers.angles import parse_angle
-from geonetdesign.readers.documents import read_json
-from geonetdesign.readers.layers import read_layer
-from geonetdesign.readers.matrices import read_history, read_matrix
-from geonetdesign.readers.options import ReadOptions
-from geonetdesign.readers.tables import read_table
+from geonetdesign.readers.files.documents import read_json
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.tables.matrices import read_history, read_matrix
+from geonetdesign.readers.tables.tables import read_table
+from geonetdesign.readers.vectors.angles import parse_angle
+from geonetdesign.readers.vectors.layers import read_layer
 
 ROUNDS = 300
 PIECES = [

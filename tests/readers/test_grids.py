@@ -8,9 +8,9 @@ from shapely import Polygon, box
 
 from geonetdesign.base import limits
 from geonetdesign.base.errors import GeoNetDesignWarning, InputError
-from geonetdesign.readers import cells
-from geonetdesign.readers.grids import grid
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.rasters import cells
+from geonetdesign.readers.rasters.grids import grid
+from geonetdesign.readers.study.study import Study
 from tests.rasters import NORTH_UP, ROTATED, SOUTH_UP, UTM, cell_centres, moved, points, shapes, write_raster
 
 RADIUS_KM = 6371.0

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from geonetdesign.base.errors import collect_warnings
-from geonetdesign.readers.histories import read_history
-from geonetdesign.readers.options import ReadOptions
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.tables.histories import read_history
 
 
 def counts_at(sites):

@@ -19,10 +19,10 @@ import shapely
 from shapely import LineString, MultiPoint, Point, Polygon, box
 
 from geonetdesign.base.errors import InputError, collect_warnings
-from geonetdesign.readers import archives
-from geonetdesign.readers.layers import read_layer
-from geonetdesign.readers.offline import quiet_gdal
-from geonetdesign.readers.options import ReadOptions
+from geonetdesign.readers.files import archives
+from geonetdesign.readers.files.offline import quiet_gdal
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.vectors.layers import read_layer
 
 XY = [[7.5, 50.25], [8.0, 51.0]]
 NAMES = ["Zoë", "Café €"]

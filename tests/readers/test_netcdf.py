@@ -6,8 +6,8 @@ from affine import Affine
 from pyproj import CRS
 from scipy.io import netcdf_file
 
-from geonetdesign.readers import rasters
-from geonetdesign.readers.rasters import Raster
+from geonetdesign.readers.rasters import rasters
+from geonetdesign.readers.rasters.rasters import Raster
 
 
 def write(path, lon, lat, order, **attributes):

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from pyproj import CRS
 
 from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
-from geonetdesign.readers import rasters
-from geonetdesign.readers.grids import grid
-from geonetdesign.readers.options import ReadOptions
-from geonetdesign.readers.rasters import Raster
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.rasters import rasters
+from geonetdesign.readers.rasters.grids import grid
+from geonetdesign.readers.rasters.rasters import Raster
+from geonetdesign.readers.study.study import Study
 from tests.rasters import NORTH_UP, ROTATED, SOUTH_UP, UTM, cell_centres, moved, write_netcdf, write_raster
 
 VALUES = np.arange(12.0).reshape(3, 4)

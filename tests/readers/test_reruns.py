@@ -6,8 +6,8 @@ import pytest
 
 import geonetdesign as gnd
 from geonetdesign.base.errors import collect_warnings
-from geonetdesign.readers.layers import read_layer
-from geonetdesign.readers.options import ReadOptions
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.vectors.layers import read_layer
 from geonetdesign.results.columns import attach
 from geonetdesign.results.content import Layer
 from geonetdesign.writers.geopackage import write_geopackage

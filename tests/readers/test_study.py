@@ -11,11 +11,11 @@ from shapely import box
 
 from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
 from geonetdesign.base.units import Length
-from geonetdesign.readers.grids import grid
-from geonetdesign.readers.longitudes import central_longitude, unwrap
-from geonetdesign.readers.options import ReadOptions
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.study import Study
+from geonetdesign.readers.crs.longitudes import central_longitude, unwrap
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.rasters.grids import grid
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
 from tests import reference
 from tests.rasters import UTM, moved, points, shapes, write_raster
 

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from geonetdesign.base.errors import InputError, collect_warnings
-from geonetdesign.readers import sheets
-from geonetdesign.readers.columns import numeric_column
-from geonetdesign.readers.layers import read_layer
-from geonetdesign.readers.options import ReadOptions
-from geonetdesign.readers.tables import read_table
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.tables import sheets
+from geonetdesign.readers.tables.columns import numeric_column
+from geonetdesign.readers.tables.tables import read_table
+from geonetdesign.readers.vectors.layers import read_layer
 
 CLEAN = "id,name,lon,lat,so4\n007,Zoë,-72.5,42.25,1234.5\n012,São João,-75.125,41.5,\n130,Roanoke,-82,39.75,0.25\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from geonetdesign.base.errors import collect_warnings
-from geonetdesign.readers.layers import read_layer
-from geonetdesign.readers.options import ReadOptions
+from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.readers.vectors.layers import read_layer
 
 
 def book_of(**sheets):

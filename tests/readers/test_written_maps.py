@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from shapely import Polygon, box
 
 from geonetdesign.cli.main import main
-from geonetdesign.readers import cells
+from geonetdesign.readers.rasters import cells
 from tests import reference
 from tests.rasters import (
     NORTH_UP,

@@ -33,8 +33,8 @@ from geonetdesign.jobs.thinning import (
     without_repeats,
 )
 from geonetdesign.model.sites import Targets
-from geonetdesign.readers.places import Places
-from geonetdesign.readers.targets import TargetBlock
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria import CRITERIA, Criterion, Network, PredictionCriterion
 from geonetdesign.solver.kriging import InestimableTrendError
 from geonetdesign.solver.search import Instance, Outcome, SearchTask, search

@@ -14,7 +14,7 @@ from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey, survey
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.readers.places import Places
+from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.closures import Closures
 from geonetdesign.solver.comparison import Comparison

@@ -11,7 +11,7 @@ from geonetdesign.base.errors import InputError
 from geonetdesign.base.units import LengthLike, parse_length
 from geonetdesign.jobs.setup import require_whole
 from geonetdesign.model.spec import Name
-from geonetdesign.readers.options import Source
+from geonetdesign.readers.files.options import Source
 
 
 @dataclass

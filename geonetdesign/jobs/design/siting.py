@@ -10,9 +10,9 @@ from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.jobs.design.request import Request
 from geonetdesign.jobs.measurements import rows_named
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.readers.columns import find_column, flag_column, numeric_column
-from geonetdesign.readers.layers import InputLayer
-from geonetdesign.readers.places import Places
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.tables.columns import find_column, flag_column, numeric_column
+from geonetdesign.readers.vectors.layers import InputLayer
 from geonetdesign.solver.search import Constraints, Zones
 
 _USUAL_COLUMNS = {

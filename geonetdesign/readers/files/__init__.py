@@ -1,0 +1,1 @@
+"""Paths, archives and encodings: getting at the bytes that the user means."""

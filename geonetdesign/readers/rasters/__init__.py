@@ -1,0 +1,1 @@
+"""Raster bands, and the grids and regions that cells belong to."""

@@ -1,0 +1,1 @@
+"""The layers of one run together: stations, candidates, targets and covariates."""

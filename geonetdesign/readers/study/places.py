@@ -1,0 +1,90 @@
+"""Stations, candidates or targets with everything known of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from geonetdesign.base.arrays import Array
+from geonetdesign.model.sites import Selection
+from geonetdesign.readers.crs.longitudes import unwrap
+from geonetdesign.readers.crs.projections import in_degrees
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Points of a study, one a row. Grid cells have no attributes, and are named by where they are."""
+
+    xy: Array
+    """(n, 2) in the working CRS, with longitudes unwrapped round the study area."""
+    position: Array
+    """What the solver measures distances between."""
+    covariates: Array
+    """(n, q) raw values; a categorical covariate has a 0/1 column for each class but the first."""
+    crs: CRS | None = None
+    features: gpd.GeoDataFrame | None = None
+    labels: Sequence[str] | None = None
+    name_column: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def __getitem__(self, rows: Selection) -> "Places":
+        chosen = rows if isinstance(rows, slice | np.ndarray) else np.asarray(rows, dtype=np.intp)
+        features = None if self.features is None else self.features.iloc[chosen].reset_index(drop=True)
+        labels = None if self.labels is None else [self.labels[row] for row in np.arange(len(self))[chosen]]
+        arrays = self.xy[chosen], self.position[chosen], self.covariates[chosen]
+        return Places(*arrays, self.crs, features, labels, self.name_column)
+
+    @cached_property
+    def frame(self) -> gpd.GeoDataFrame:
+        """The points in the working CRS, with the user's attributes."""
+        if self.features is not None:
+            return self.features
+        x, y = self.xy.T
+        x = unwrap(x, 0.0) if in_degrees(self.crs) else x
+        return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=self.crs)
+
+    @property
+    def names(self) -> Sequence[str]:
+        return _NamesByLocation(self.xy, in_degrees(self.crs)) if self.labels is None else self.labels
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Places"]) -> "Places":
+        """The rows of several sets of places from one study, in order."""
+        parts = [part for part in parts if len(part)] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
+        xy, position, covariates = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("xy", "position", "covariates")
+        )
+        if all(part.features is None for part in parts):
+            return cls(xy, position, covariates, parts[0].crs)
+        geometry = parts[0].frame.geometry.name
+        frames = [part.frame.rename(columns={part.frame.geometry.name: geometry}) for part in parts]
+        features = pd.concat([frame.set_geometry(geometry) for frame in frames], ignore_index=True)
+        labels = [name for part in parts for name in part.names]
+        name_column = next((part.name_column for part in parts if part.name_column), None)
+        return cls(xy, position, covariates, parts[0].crs, features, labels, name_column)
+
+
+class _NamesByLocation(Sequence[str]):
+    """Names made when asked for, since a grid has millions of cells."""
+
+    def __init__(self, xy: Array, geographic: bool) -> None:
+        self._xy, self._geographic = xy, geographic
+
+    def __len__(self) -> int:
+        return len(self._xy)
+
+    def __getitem__(self, row: Any) -> Any:
+        if isinstance(row, slice):
+            return _NamesByLocation(self._xy[row], self._geographic)
+        x, y = self._xy[row]
+        return f"({unwrap(x, 0.0):.5f}, {y:.5f})" if self._geographic else f"({x:.8g}, {y:.8g})"

@@ -1,0 +1,296 @@
+"""All the geographic inputs of a problem, in one CRS and ready for the solver."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.units import Length, LengthLike, parse_length
+from geonetdesign.model.metric import Metric
+from geonetdesign.readers.crs.overlap import check_degrees, warn_if_apart
+from geonetdesign.readers.crs.projections import in_degrees, reproject
+from geonetdesign.readers.crs.space import choose_space, working_crs
+from geonetdesign.readers.files.locations import sentence
+from geonetdesign.readers.files.options import ReadOptions, Source
+from geonetdesign.readers.rasters.fields import RasterOrColumn, RasterShelf
+from geonetdesign.readers.rasters.grids import Grid, lay_grid
+from geonetdesign.readers.rasters.rasters import Raster
+from geonetdesign.readers.rasters.regions import footprint_of, members, reproject_frame
+from geonetdesign.readers.study.candidates import lay_candidates
+from geonetdesign.readers.study.covariates import finite_or_nan, read_covariates, require_values
+from geonetdesign.readers.study.grid_targets import GridTargets, raster_spacing
+from geonetdesign.readers.study.inputs import read_inputs, require_crs
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.targets import PointTargets, TargetSource
+from geonetdesign.readers.study.weights import point_weights, polygon_weights
+from geonetdesign.readers.tables.columns import find_column, numeric_column
+from geonetdesign.readers.vectors.layers import InputLayer, read_layer
+
+_SHORTEST_RANGE, _LONGEST_RANGE = 1e-3, 50.0
+_DEFAULT_OPTIONS = ReadOptions()
+
+
+class Study:
+    """Stations, candidates and targets with their covariates. Any of the three may be left out.
+
+    `spacing` is for candidates given as polygons or lines, and defaults to that of the targets' grid.
+    With `measured`, a column of the network, stations that have no value there may have NaN for covariates.
+    """
+
+    def __init__(
+        self,
+        *,
+        network: Source | None = None,
+        candidates: Source | None = None,
+        targets: Grid | Source | None = None,
+        weights: RasterOrColumn | None = None,
+        covariates: Sequence[RasterOrColumn] = (),
+        categorical: Sequence[RasterOrColumn] = (),
+        measured: str | None = None,
+        spacing: LengthLike | None = None,
+        crs: object | None = None,
+        distance: str = "auto",
+        options: ReadOptions = _DEFAULT_OPTIONS,
+    ) -> None:
+        self._options, self._shelf = options, RasterShelf(options.input_crs)
+        self._read = read_inputs(network, candidates, targets, options, self._shelf)
+        self._layers = list(self._read.layers.values())
+        self._as_read: dict[InputLayer, InputLayer] = {}
+        frames = [layer.frame for layer in self._layers]
+        self._covariates = read_covariates(covariates, categorical, frames, self._shelf)
+        weighting = None if weights is None else self._shelf.resolve(weights, "weights", frames)
+        self._settle_space(crs, distance)
+
+        self.region = self._read.region_in(self.crs)
+        self.network = self._sites(self._read.network, measured)
+        self._raw_network = self.network.covariates
+        cells_or_points = self._targets(weighting)
+        self.candidates = self._candidates(spacing, cells_or_points)
+        self.classes_without_station: list[str] = []
+        """As 'covariate=class'. While there are any, today's network cannot estimate the trend."""
+        self.targets: TargetSource | None = self._encode_classes(cells_or_points)
+        self.inputs = self._flags(weights, spacing) | _settings(crs, distance, options)
+
+    @property
+    def crs(self) -> CRS | None:
+        return self.space.crs
+
+    @property
+    def metric(self) -> Metric:
+        return self.space.metric
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return self._covariates.names
+
+    @property
+    def input_paths(self) -> tuple[Path, ...]:
+        """Every file read so far, those given to `polygons`, `places` and `numbers` included."""
+        paths = [path for layer in self._layers for path in layer.paths]
+        return tuple(dict.fromkeys([*paths, *self._shelf.paths]))
+
+    def describe(self) -> dict[str, str]:
+        """Lines for people."""
+        return self.space.describe() | ({} if self.targets is None else {"Targets": self.targets.describe()})
+
+    def length(self, value: LengthLike, what: str, allow_zero: bool = False) -> float:
+        """A length in solver units."""
+        return self.space.length(value, what, allow_zero)
+
+    def show_length(self, solver_length: float, like: Length | None = None) -> str:
+        return self.space.show_length(solver_length, like)
+
+    def check_range(self, solver_length: float) -> None:
+        """Warn of a range that is out of all proportion to the study area."""
+        if not self.diameter or _SHORTEST_RANGE <= solver_length / self.diameter <= _LONGEST_RANGE:
+            return
+        if solver_length < self.diameter:
+            verdict = "tiny", "hardly any two places are correlated and most sites look equally good"
+        else:
+            verdict = "huge", "the field hardly varies within it and the variances are nearly 0"
+        warn(
+            f"The range, {self.show_length(solver_length)}, is {verdict[0]} for a study area "
+            f"{self.show_length(self.diameter)} across, so {verdict[1]}. Check its unit."
+        )
+
+    def numbers(
+        self, places: Places, column_or_raster: RasterOrColumn, *, what: str, allow_missing: bool = False
+    ) -> Array:
+        """One number a place, from a raster or from a column; grid cells take their region's columns."""
+        region = self._read.polygons if places.features is None else None
+        frame = places.features if region is None else region.frame
+        field = self._shelf.resolve(column_or_raster, what, [] if frame is None else [frame])
+        if isinstance(field, Raster):
+            require_crs(field.grid.crs, self.crs, field.label)
+            values = finite_or_nan(field.sample(places.xy, self.crs))
+        elif places.features is not None:
+            return numeric_column(frame, field, names=places.names, what=what, allow_missing=allow_missing)
+        elif region is not None and self._read.region and find_column(frame, field) is not None:
+            by_polygon = numeric_column(frame, field, names=region.names, what=what, allow_missing=True)
+            values = np.append(by_polygon, np.nan)[self._read.region.owners(places.xy, self.crs)]
+        elif len(places):
+            raise InputError(
+                f"The {what} {field!r} is not a raster file, and the cells of a grid have no columns. "
+                "Give a raster, or give --candidates with that column."
+            )
+        else:
+            return np.empty(0)
+        if not allow_missing:
+            subject, raster = (
+                f"The {what} {os.fspath(column_or_raster)}",
+                None if isinstance(field, str) else field,
+            )
+            require_values(values, places, subject, "the study", raster)
+        return values
+
+    def classes_without(self, rows: Indices) -> list[str]:
+        """The classes that none of these rows of the network is in, as 'covariate=class'."""
+        return self._covariates.classes_without(self._raw_network[rows])
+
+    def polygons(self, source: Source, role: str) -> InputLayer:
+        """Another polygon layer, in the working CRS."""
+        layer = self._another(source, role, "polygon")
+        moved = replace(layer, frame=reproject_frame(layer.frame, self.crs, layer.label))
+        self._as_read[moved] = layer
+        return moved
+
+    def inside(self, places: Places, polygon_layer: InputLayer) -> Mask:
+        """Whether each place (row) is in each polygon (column), or on its edge."""
+        # Edges are straight only in the layer's own CRS.
+        frame = self._as_read.get(polygon_layer, polygon_layer).frame
+        xy = reproject(places.xy, self.crs, frame.crs)
+        inside = np.zeros((len(places), len(frame)), dtype=bool)
+        for column, rows in enumerate(members(frame.geometry.to_numpy(), xy, in_degrees(frame.crs))):
+            inside[rows, column] = True
+        return inside
+
+    def places(self, source: Source, role: str) -> Places:
+        """Another point layer, with its covariates."""
+        return self._encoded(self._sites(self._another(source, role, "point")))
+
+    def locate(self, xy: Array) -> Places:
+        """Places at bare coordinates of the working CRS. Covariates are NaN where no raster gives them."""
+        bare = self._bare(xy)
+        return self._encoded(replace(bare, covariates=self._covariates.raw(bare)))
+
+    def _settle_space(self, crs: object | None, distance: str) -> None:
+        rasters = self._shelf.rasters.values()
+        working = working_crs(crs, [*self._read.stated_crs, *(raster.grid.crs for raster in rasters)])
+        footprints = self._read.checked_footprints(working)
+        for raster in rasters:
+            require_crs(raster.grid.crs, working, raster.label)
+        self.space = choose_space(working, distance, footprints)
+        self._area = self.space.cover(footprints)
+        xy = self._area.xy if len(self._area.xy) else np.zeros((1, 2))
+        self.extent = (*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist())
+        """West, south, east and north, in the terms of `Places.xy`."""
+        self.diameter = self.space.diameter(xy)
+
+    def _another(self, source: Source, role: str, kind: str) -> InputLayer:
+        layer = read_layer(source, role=role, kinds=(kind,), options=self._options)
+        require_crs(layer.frame.crs, self.crs, layer.label)
+        footprint = footprint_of(layer.frame, layer.label)
+        check_degrees(footprint)
+        warn_if_apart(footprint, self._area)
+        self._layers.append(layer)
+        return layer
+
+    def _bare(self, xy: Array) -> Places:
+        xy = self.space.project(np.asarray(xy, dtype=float).reshape(-1, 2), self.crs)
+        return Places(xy, self.space.position(xy), np.empty((len(xy), 0)), self.crs)
+
+    def _sites(self, layer: InputLayer | None, measured: str | None = None) -> Places:
+        """A point layer with raw covariates."""
+        if layer is None:
+            return self._covariates.require(self._bare(np.empty((0, 2))), "")
+        frame = reproject_frame(layer.frame, self.crs, layer.label)
+        bare = self._bare(shapely.get_coordinates(frame.geometry.to_numpy()))
+        named = replace(bare, features=frame, labels=layer.names, name_column=layer.name_column)
+        needed = None
+        if measured is not None:
+            needed = ~np.isnan(
+                numeric_column(frame, measured, names=named.names, what="measurements", allow_missing=True)
+            )
+        return self._covariates.require(named, layer.label, needed)
+
+    def _targets(self, weights: Raster | str | None) -> GridTargets | PointTargets | None:
+        read, space = self._read, self.space
+        if read.points is not None:
+            points = self._sites(read.points)
+            return PointTargets(points, point_weights(weights, points, read.points.label))
+        if read.raster is not None:
+            grid, spacing = read.raster.grid, raster_spacing(read.raster, space)
+        elif read.region is not None and read.spacing is not None:
+            spacing = space.length(read.spacing, "spacing")
+            grid = lay_grid(read.region.footprint, spacing, space)
+        elif weights is not None:
+            raise InputError("Weights belong to targets, and there are none. Give targets, or no --weights.")
+        else:
+            return None
+        self._covariates.require_rasters()
+        by_cell = polygon_weights(weights, read.polygons) if isinstance(weights, str) else weights
+        return GridTargets(grid, spacing, space, read.raster, read.region, by_cell, self._covariates)
+
+    def _candidates(self, spacing: LengthLike | None, targets: TargetSource | None) -> Places | None:
+        layer = self._read.candidates
+        if layer is None or layer.kind == "point":
+            if spacing is not None:
+                warn(
+                    f"The spacing {spacing} is not used: it applies to a region, or to candidate polygons or lines."
+                )
+            return None if layer is None else self._sites(layer)
+        step = (targets and targets.spacing) if spacing is None else self.length(spacing, "spacing")
+        if not isinstance(step, float):
+            raise InputError(
+                f"{sentence(layer.label)} holds {layer.kind}s, so candidates must be laid in them at some "
+                "spacing. Give one, such as --spacing '1 km'."
+            )
+        return self._covariates.where_known(lay_candidates(layer, step, self.space), layer.label)
+
+    def _encode_classes(self, targets: GridTargets | PointTargets | None) -> TargetSource | None:
+        """Find the classes of categorical covariates, and turn raw values into the trend's columns."""
+        self._covariates = self._covariates.with_classes(self._raw_values(targets))
+        if len(self.network):
+            self.classes_without_station = self._covariates.classes_without(self.network.covariates)
+        if self.classes_without_station:
+            warn(
+                f"No station is in the class {name_some(self.classes_without_station, 10)}, so the network "
+                "cannot estimate the mean there. Merge it with another class, or add a station in it."
+            )
+        self.network = self._encoded(self.network)
+        self.candidates = None if self.candidates is None else self._encoded(self.candidates)
+        if isinstance(targets, GridTargets):
+            targets = replace(targets, covariates=self._covariates)
+            targets.check()
+        elif targets is not None:
+            targets = replace(targets, points=self._encoded(targets.points))
+        return targets
+
+    def _raw_values(self, targets: TargetSource | None) -> Iterator[Array]:
+        yield from (places.covariates for places in (self.network, self.candidates) if places is not None)
+        yield from (block.places.covariates for block in (targets.blocks() if targets else ()))
+
+    def _encoded(self, places: Places) -> Places:
+        return replace(places, covariates=self._covariates.encode(places.covariates))
+
+    def _flags(self, weights: RasterOrColumn | None, spacing: LengthLike | None) -> dict[str, Any]:
+        flags = self._read.flags
+        if weights is not None:
+            flags["weights"] = os.fspath(weights)
+        if spacing is not None:
+            text = str(parse_length(spacing, "spacing"))
+            flags["spacing" if flags.get("spacing", text) == text else "candidate-spacing"] = text
+        return flags
+
+
+def _settings(crs: object | None, distance: str, options: ReadOptions) -> dict[str, str]:
+    """The flags for those settings that were given."""
+    given = {"crs": crs, "distance": None if distance == "auto" else distance, **vars(options)}
+    return {name.replace("_", "-"): str(value) for name, value in given.items() if value is not None}

@@ -1,0 +1,1 @@
+"""Text tables and workbooks, from cells to typed columns."""

@@ -1,0 +1,151 @@
+"""Any source of points, lines or polygons, as one checked layer."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.readers.files.decoding import decode
+from geonetdesign.readers.files.locations import Location, is_path, locate, readable, sentence
+from geonetdesign.readers.files.options import ReadOptions, Source
+from geonetdesign.readers.files.staging import with_sidecars
+from geonetdesign.readers.tables.tables import as_array, free_name, read_sheet, table_in_memory, table_of
+from geonetdesign.readers.vectors.catalogue import Entry, choose_layer
+from geonetdesign.readers.vectors.coordinates import check_stated_unit, locate_rows, names_coordinates
+from geonetdesign.readers.vectors.features import Features, stated_crs
+from geonetdesign.readers.vectors.geometry import clean
+from geonetdesign.readers.vectors.naming import name_column, row_names
+from geonetdesign.readers.vectors.reruns import (
+    checked_mark,
+    without_our_columns,
+    without_removed,
+    without_unobserved,
+)
+from geonetdesign.readers.vectors.vectors import read_vector
+
+
+@dataclass(frozen=True, eq=False)
+class InputLayer:
+    """A layer ready for use.
+
+    `frame` has a RangeIndex, the user's attributes, and flat, valid geometry of one `kind` in the
+    layer's own CRS. `paths` lists every file read. `source` is the text for a command line, or None
+    for a layer from memory. `names` has each row's name, from `name_column` or else as 'row 7'.
+    """
+
+    frame: gpd.GeoDataFrame
+    kind: str
+    label: str
+    paths: tuple[Path, ...]
+    source: str | None
+    name_column: str | None
+    names: list[str]
+
+
+def read_layer(source: Source, *, role: str, kinds: tuple[str, ...], options: ReadOptions) -> InputLayer:
+    """Read a file, a GeoDataFrame, a table with coordinates, or an (n, 2) array.
+
+    `role` names the layer in messages; `kinds` says which of point, line and polygon it may hold.
+    """
+    paths: tuple[Path, ...] = ()
+    if is_path(source):
+        location = locate(source, role)
+        label, text = location.label, location.text
+        features, paths = _from_file(location, role, kinds, options)
+        kinds = (location.kind,) if location.kind is not None and location.kind in kinds else kinds
+    else:
+        label, text = f"the {role} layer", None
+        features = _from_memory(source, label, options)
+    features = without_unobserved(without_removed(features, role, label), role, label)
+    features = without_our_columns(features)
+    features, kind = clean(features, kinds, label, options)
+    check_stated_unit(features, label)
+    features = _with_room_for_geometry(features, label)
+    column = name_column(features)
+    frame = gpd.GeoDataFrame(features.attributes, geometry=features.shapes, crs=features.crs)
+    return InputLayer(frame, kind, label, paths, text, column, row_names(features, column))
+
+
+def _from_file(
+    location: Location, role: str, kinds: tuple[str, ...], options: ReadOptions
+) -> tuple[Features, tuple[Path, ...]]:
+    label = location.label
+    with (
+        readable(label),
+        tempfile.TemporaryDirectory(prefix="geonetdesign-", ignore_cleanup_errors=True) as scratch,
+    ):
+        entry, paths = choose_layer(location, role, kinds, Path(scratch), options)
+        if entry.layer is None:
+            return _from_table(entry, location, options), paths
+        found = read_vector(entry.staged, entry.layer, label, options)
+    if isinstance(found, pd.DataFrame):
+        found = locate_rows(table_in_memory(found, label), label, options)
+    return found, paths
+
+
+def _from_table(entry: Entry, location: Location, options: ReadOptions) -> Features:
+    def is_header(cells: Sequence[str]) -> bool:
+        return names_coordinates(cells, options)
+
+    # In an archive, the layer's name has already chosen the file.
+    used_up = entry.file != location.path and location.layer == entry.name
+    sheet = read_sheet(
+        replace(location, path=entry.file, layer=None if used_up else location.layer), options, is_header
+    )
+    features = locate_rows(table_of(sheet, options, is_header), location.label, options)
+    for projection in with_sidecars(entry.file)[1:]:
+        crs = stated_crs(
+            decode(projection.read_bytes(), None, location.label), f"{location.label} in {projection.name}"
+        )
+        if features.crs is None or (crs is not None and crs.is_geographic):
+            features = replace(features, crs=crs)
+    return features
+
+
+def _from_memory(source: Source, label: str, options: ReadOptions) -> Features:
+    if isinstance(source, shapely.Geometry):
+        source = [source]
+    if isinstance(source, list | tuple | np.ndarray) and _holds_shapes(source):
+        source = gpd.GeoSeries(source)
+    if isinstance(source, gpd.GeoSeries):
+        source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
+    if not isinstance(source, pd.DataFrame):
+        return _from_array(source, label)
+    mark = checked_mark(source.attrs.get("geonetdesign"))
+    active = getattr(source, "active_geometry_name", None)
+    table = table_in_memory(pd.DataFrame(source if active is None else source.drop(columns=active)), label)
+    table.frame.attrs = {}
+    if active is None:
+        return replace(locate_rows(table, label, options), mark=mark)
+    for name in table.frame.columns[table.frame.dtypes == "geometry"]:  # A layer has room for one geometry.
+        table.frame[name] = shapely.to_wkt(table.frame[name].to_numpy(), rounding_precision=-1)
+    return Features(
+        table.frame, source.geometry.to_numpy(), stated_crs(source.crs, label), table.numbers, mark=mark
+    )
+
+
+def _holds_shapes(items: list | tuple | np.ndarray) -> bool:
+    return getattr(items, "ndim", 1) == 1 and any(isinstance(item, shapely.Geometry) for item in items)
+
+
+def _from_array(source: Source, label: str) -> Features:
+    xy = as_array(source, label)
+    if xy.shape[1] != 2:
+        raise InputError(
+            f"{sentence(label)} has shape {xy.shape}, but must be (n, 2). Give one row of x and y a site."
+        )
+    return Features(pd.DataFrame(index=range(len(xy))), shapely.points(xy), None, list(range(1, len(xy) + 1)))
+
+
+def _with_room_for_geometry(features: Features, label: str) -> Features:
+    if "geometry" not in features.attributes.columns:
+        return features
+    name = free_name("geometry", features.attributes.columns)
+    warn(f"In {label}, the attribute 'geometry' is now {name!r}, since the shapes take that name.")
+    return replace(features, attributes=features.attributes.rename(columns={"geometry": name}))
