@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from geonetdesign.jobs.allocate import allocate
     from geonetdesign.jobs.fit import fit
     from geonetdesign.jobs.simulate import simulate
-    from geonetdesign.model.spec import Model
     from geonetdesign.problem import Problem
     from geonetdesign.readers.rasters.grids import grid
     from geonetdesign.results.allocation import Allocation
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
     from geonetdesign.results.satellites import Satellites
     from geonetdesign.results.simulation import Simulation
     from geonetdesign.results.variance_map import VarianceMap
+    from geonetdesign.spec.model import Model
 
 _HOMES = {
     "Allocation": "results.allocation",
@@ -42,7 +42,7 @@ _HOMES = {
     "InfeasibleError": "base.errors",
     "InputError": "base.errors",
     "Length": "base.units",
-    "Model": "model.spec",
+    "Model": "spec.model",
     "ModelError": "base.errors",
     "OutputError": "base.errors",
     "Problem": "problem",

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.setup import Models, prepare
-from geonetdesign.model.spec import Model, Name
 from geonetdesign.readers.files.options import ReadOptions, Source
+from geonetdesign.spec.model import Model, Name
 
 if TYPE_CHECKING:
     from geonetdesign.readers.rasters.grids import Grid

@@ -7,7 +7,7 @@ from affine import Affine
 from pyproj import CRS
 
 from geonetdesign.base.surface import RasterGrid, Surface
-from geonetdesign.results.content import Chart, Content, Layer, Map, Series, Story, Table
+from geonetdesign.writers.content.parts import Chart, Content, Layer, Map, Series, Story, Table
 
 AWKWARD = '<script>alert(1)</script> & "Zoë"'
 PAIR = (

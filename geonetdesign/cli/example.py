@@ -21,7 +21,7 @@ _SWITCHES = ("overwrite", "no_report", "quiet", "json")
 def example(context: click.Context, name: str, **options: Any) -> None:
     """Copy a bundled study's inputs to the output folder and run it."""
     from geonetdesign.results.record import quote_command
-    from geonetdesign.writers.terminal import printable
+    from geonetdesign.writers.formats.terminal import printable
 
     study = STUDIES[name]
     options["out"] = options["out"] or name

@@ -83,8 +83,8 @@ def messages() -> Iterator[None]:
 def _show(result: "Result", options: Options, written: list[Path] | None) -> None:
     from rich.console import Console
 
-    from geonetdesign.writers.documents import to_json
-    from geonetdesign.writers.terminal import print_story, printable
+    from geonetdesign.writers.formats.documents import to_json
+    from geonetdesign.writers.formats.terminal import print_story, printable
 
     if options["json"]:
         saved = None if written is None else Path(options["out"], "summary.json").read_bytes()
@@ -114,7 +114,7 @@ def _fail(message: str, status: int) -> None:
 
 
 def _say(message: str) -> None:
-    from geonetdesign.writers.terminal import printable
+    from geonetdesign.writers.formats.terminal import printable
 
     # Looked up now, so that a progress bar that has taken over stderr can print above itself.
     click.echo(printable(message), file=sys.stderr)

@@ -19,14 +19,14 @@ from geonetdesign.jobs.allocate_solution import Request, find_outcome
 from geonetdesign.jobs.allocate_story import allocation_story
 from geonetdesign.jobs.allocate_subject import PREDICTION_CRITERIA, Subject, Weights
 from geonetdesign.jobs.setup import prepare, refuse_fit, require_whole
-from geonetdesign.model.spec import Model, Name
 from geonetdesign.readers.files.locations import is_path
 from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.results.allocation import Allocation
-from geonetdesign.results.content import Content
 from geonetdesign.solver.allocation.descent import METHODS
 from geonetdesign.solver.allocation.task import Stopping
-from geonetdesign.writers.model_file import model_document
+from geonetdesign.spec.model import Model, Name
+from geonetdesign.spec.saving import model_document
+from geonetdesign.writers.content.parts import Content
 
 if TYPE_CHECKING:
     from geonetdesign.readers.rasters.grids import Grid

@@ -11,9 +11,9 @@ from geonetdesign.jobs.allocate_maps import Maps
 from geonetdesign.jobs.allocate_solution import Outcome, Request
 from geonetdesign.jobs.allocate_subject import PREDICTION_CRITERIA, Subject
 from geonetdesign.jobs.survey import Survey
-from geonetdesign.results.columns import attach
-from geonetdesign.results.content import Layer
 from geonetdesign.results.record import Record
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Layer
 
 
 def allocation_table(subject: Subject, outcome: Outcome) -> pd.DataFrame:

@@ -18,7 +18,6 @@ from geonetdesign.jobs.allocate_subject import (
     require_noise,
     require_room,
 )
-from geonetdesign.model.spec import Model
 from geonetdesign.readers.files.locations import is_path, locate, sentence
 from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.tables.matrices import read_history, read_matrix
@@ -26,6 +25,7 @@ from geonetdesign.results.phrases import counted, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.allocation.matrices import FEWEST_SHARED_READINGS, shrunk_covariance, valid_matrix
 from geonetdesign.solver.allocation.prior import Prior, Quantities
+from geonetdesign.spec.model import Model
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from geonetdesign.jobs.allocate_content import rounding_percent
 from geonetdesign.jobs.allocate_maps import Maps
 from geonetdesign.jobs.allocate_solution import Outcome, Request
 from geonetdesign.jobs.allocate_subject import Subject
-from geonetdesign.results.content import Chart, Map, Series, Story, Table
 from geonetdesign.results.phrases import change, counted, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria import get_criterion
+from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
 
 _ROWS = 50
 _BARS = 20

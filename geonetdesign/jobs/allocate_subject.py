@@ -10,13 +10,13 @@ import pandas as pd
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some
 from geonetdesign.base.limits import require_memory
-from geonetdesign.model.spec import Name
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.weights import check_weights, require_some_weight
 from geonetdesign.results.record import Record
 from geonetdesign.solver.allocation.matrices import valid_matrix
 from geonetdesign.solver.allocation.prior import Prior
 from geonetdesign.solver.allocation.targets import combinations
+from geonetdesign.spec.model import Name
 
 if TYPE_CHECKING:
     from geonetdesign.jobs.allocate_field import Geography

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from geonetdesign.base.surface import RasterGrid, Surface
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.results.columns import attach
-from geonetdesign.results.content import Content, Map
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Content, Map
 
 _NAME = "misclassification_chance"
 

@@ -18,14 +18,14 @@ from geonetdesign.jobs.fit_warnings import warn_about
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.fitting.estimate import estimate_at
 from geonetdesign.model.fitting.variogram import empirical_variogram
-from geonetdesign.model.spec import Model, Name
 from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.columns import attach
-from geonetdesign.results.content import Chart, Content, Layer
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags
-from geonetdesign.writers.model_file import model_document
+from geonetdesign.spec.model import Model, Name
+from geonetdesign.spec.saving import model_document
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Chart, Content, Layer
 
 
 def fit(

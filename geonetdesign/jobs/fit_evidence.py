@@ -13,8 +13,8 @@ from geonetdesign.jobs.fit_sample import Measured
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.space import parameters_of
-from geonetdesign.model.spec import Model
 from geonetdesign.readers.study.study import Study
+from geonetdesign.spec.model import Model
 
 
 def fitted_model(

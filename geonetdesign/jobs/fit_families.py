@@ -18,9 +18,9 @@ from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.maximise import SCOUTED, maximise
 from geonetdesign.model.fitting.space import Space, whole_space
-from geonetdesign.model.spec import Model
 from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging import closest_pair
+from geonetdesign.spec.model import Model
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from geonetdesign.base.errors import name_some, warn
-from geonetdesign.model.spec import Model
 from geonetdesign.model.trend import POLYNOMIAL_TERMS
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import simple_name
+from geonetdesign.spec.model import Model
 
 
 def warn_of_other_data(model: Model, study: Study, value: str | None) -> None:

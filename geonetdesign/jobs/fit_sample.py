@@ -12,11 +12,11 @@ from geonetdesign.jobs.measurements import error_variances, known_mean, measurem
 from geonetdesign.jobs.scenario import study_trend
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.sites import Sites, coincident_groups, merge_sites, merge_values
-from geonetdesign.model.spec import Model
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging import require_estimable
+from geonetdesign.spec.model import Model
 
 _ROUND_OFF = 1e-12
 _LEAST_SPREAD = 1e-40

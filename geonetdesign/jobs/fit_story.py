@@ -13,11 +13,11 @@ from geonetdesign.jobs.fit_warnings import spoken
 from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.fitting.variogram import Variogram, model_variogram
-from geonetdesign.model.spec import Model
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.content import Chart, Map, Series, Story, Table
 from geonetdesign.results.phrases import counted, describe_model, number
 from geonetdesign.results.record import Record
+from geonetdesign.spec.model import Model
+from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
 
 _HONEST_VARIANCE = (0.67, 1.5)
 _OUTLYING = 4

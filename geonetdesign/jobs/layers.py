@@ -10,10 +10,10 @@ from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.columns import attach, stack
-from geonetdesign.results.content import Content, Layer, Map, Story
 from geonetdesign.results.record import Record
-from geonetdesign.writers.model_file import model_document
+from geonetdesign.spec.saving import model_document
+from geonetdesign.writers.content.columns import attach, stack
+from geonetdesign.writers.content.parts import Content, Layer, Map, Story
 
 
 def sites_layer(study: Study, added: Places | None = None, columns: Mapping[str, Any] | None = None) -> Layer:

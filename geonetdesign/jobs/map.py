@@ -8,13 +8,13 @@ from geonetdesign.base.progress import Progress
 from geonetdesign.jobs import layers
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
-from geonetdesign.results.content import Map, Table
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
 from geonetdesign.solver.kriging import Kriging
 from geonetdesign.solver.ranking import variances
+from geonetdesign.writers.content.parts import Map, Table
 
 
 def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:

@@ -4,12 +4,12 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
-from geonetdesign.model.spec import Model
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import numeric_column
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging import InestimableTrendError
+from geonetdesign.spec.model import Model
 
 _GAP_CODES = (-32768, -99999, -9999.9, -9999, -999.9, -999, -99.9, -99, -9, 999, 999.9, 9999, 99999)
 _LARGEST = 1e40

@@ -15,13 +15,13 @@ from geonetdesign.jobs.scoring import Scores, score_candidates
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey, survey
 from geonetdesign.readers.study.places import Places
-from geonetdesign.results.columns import attach
-from geonetdesign.results.content import Layer
 from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import Criterion, KrigingVariance, get_criterion
 from geonetdesign.solver.updating import Addition
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Layer
 
 
 def rank(setting: Setting, names: Sequence[str], progress: Progress | None) -> Ranking:

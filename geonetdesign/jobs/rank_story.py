@@ -11,11 +11,11 @@ from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.content import Chart, Map, Series, Story, Table
 from geonetdesign.results.phrases import change, column_name, counted, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.comparison import SIDES
 from geonetdesign.solver.criteria import Criterion
+from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
 
 _ROWS = 50
 _BARS = 12

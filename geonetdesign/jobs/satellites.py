@@ -23,13 +23,13 @@ from geonetdesign.jobs.thinning import thinned
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.results.columns import attach
-from geonetdesign.results.content import Layer
 from geonetdesign.results.satellites import Satellites
 from geonetdesign.solver.comparison import Comparison
 from geonetdesign.solver.criteria import CRITERIA
 from geonetdesign.solver.order import best_first
 from geonetdesign.solver.satellites import SatelliteAddition, best_azimuths, field_kind, summed_reductions
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Layer
 
 _DIRECTION_CELLS = 15_000
 _SMALLEST_OFFSET = 1e-60

@@ -11,10 +11,10 @@ from geonetdesign.jobs.probes import Layout
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import Survey
 from geonetdesign.model.differences import scaled_lengths, semivariance
-from geonetdesign.results.content import Chart, Series, Story, Table
 from geonetdesign.results.phrases import number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.satellites import field_kind, steps_towards
+from geonetdesign.writers.content.parts import Chart, Series, Story, Table
 
 _ROWS = 50
 _BARS = 12

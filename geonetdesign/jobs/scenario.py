@@ -13,7 +13,6 @@ from geonetdesign.jobs.measurements import error_variances, known_mean, require_
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
-from geonetdesign.model.spec import Model
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
@@ -21,6 +20,7 @@ from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria import Network
 from geonetdesign.solver.kriging import InestimableTrendError, SingularCovarianceError, closest_pair
 from geonetdesign.solver.prediction import Predictor
+from geonetdesign.spec.model import Model
 
 _NEARLY_SINGULAR = 1e-8
 _SMOOTH_REMEDY = (

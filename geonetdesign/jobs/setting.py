@@ -19,16 +19,16 @@ from geonetdesign.jobs.threshold import check_chances
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.results.content import Story
 from geonetdesign.results.phrases import counted, describe_model
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria import Criterion, PredictionCriterion
 from geonetdesign.solver.kriging import blocks
 from geonetdesign.solver.prediction import Predictor
+from geonetdesign.writers.content.parts import Story
 
 if TYPE_CHECKING:
     from geonetdesign.readers.study.targets import TargetSource
-    from geonetdesign.results.content import Content
+    from geonetdesign.writers.content.parts import Content
 
 
 @dataclass(frozen=True, eq=False)

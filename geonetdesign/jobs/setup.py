@@ -14,10 +14,10 @@ from geonetdesign.jobs.fit_reuse import fitted_by_reml, warn_of_other_data
 from geonetdesign.jobs.measurements import measurements
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.jobs.setting import Setting
-from geonetdesign.model.spec import Model, Name
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import model_flags
+from geonetdesign.spec.model import Model, Name
 
 DEFAULT_DRAWS = 20
 Models = Model | Name | Sequence[Model | Name]
@@ -66,7 +66,7 @@ def prepare(
             study.check_range(scenario.covariance.range)
         primary = scenarios[0]
         if draws:
-            from geonetdesign.model.fitting.draws import draw_models
+            from geonetdesign.spec.draws import draw_models
 
             counted = primary.covariance.estimated
             scenarios = [

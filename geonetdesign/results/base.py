@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geonetdesign.base.progress import Progress, silent
-from geonetdesign.results.content import Content
+from geonetdesign.writers.content.parts import Content
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -25,7 +25,7 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
-        from geonetdesign.writers.documents import to_json
+        from geonetdesign.writers.formats.documents import to_json
 
         return json.loads(to_json(self._content.summary))
 
@@ -64,12 +64,12 @@ class Result:
 
     def plot(self) -> "Figure":
         """The report's figures, as one matplotlib figure."""
-        from geonetdesign.writers.figures import draw
+        from geonetdesign.writers.drawing.figures import draw
 
         return draw(self._content)
 
     def __repr__(self) -> str:
-        from geonetdesign.writers.terminal import story_text
+        from geonetdesign.writers.formats.terminal import story_text
 
         return story_text(self._content.story)
 

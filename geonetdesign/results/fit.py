@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geonetdesign.model.spec import Model
 from geonetdesign.results.base import Result
+from geonetdesign.spec.model import Model
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

@@ -3,8 +3,8 @@
 import math
 from pathlib import PurePath
 
-from geonetdesign.model.spec import Model
 from geonetdesign.solver.criteria import Criterion, PredictionCriterion
+from geonetdesign.spec.model import Model
 
 
 def number(value: float, digits: int = 5) -> str:

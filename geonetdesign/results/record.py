@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from geonetdesign._version import __version__
-from geonetdesign.model.document import to_document
-from geonetdesign.model.spec import Model
+from geonetdesign.spec.document import to_document
+from geonetdesign.spec.model import Model
 
 SUMMARY_FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "geopandas", "pyogrio", "pyproj", "rasterio", "shapely")

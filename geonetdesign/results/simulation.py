@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.results.content import Story, Table
 from geonetdesign.results.phrases import number
+from geonetdesign.writers.content.parts import Story, Table
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -46,7 +46,7 @@ class Simulation:
         return {name: {"approximate": first, "simulated": second} for name, (first, second) in pairs.items()}
 
     def __repr__(self) -> str:
-        from geonetdesign.writers.terminal import story_text
+        from geonetdesign.writers.formats.terminal import story_text
 
         return story_text(self._story())
 

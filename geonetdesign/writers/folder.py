@@ -14,15 +14,15 @@ from rasterio.errors import RasterioError
 
 from geonetdesign.base.errors import OutputError, collect_warnings, warn
 from geonetdesign.base.progress import Progress, silent
-from geonetdesign.results.content import Content, Layer
-from geonetdesign.writers.documents import to_json
-from geonetdesign.writers.geopackage import add_styles, write_geopackage
-from geonetdesign.writers.geotiff import Statistics, write_geotiff
-from geonetdesign.writers.longitudes import aligned_layers
+from geonetdesign.writers.content.parts import Content, Layer
+from geonetdesign.writers.formats.documents import to_json
+from geonetdesign.writers.formats.geopackage import add_styles, write_geopackage
+from geonetdesign.writers.formats.geotiff import Statistics, write_geotiff
+from geonetdesign.writers.formats.longitudes import aligned_layers
+from geonetdesign.writers.formats.spreadsheet import write_csv
 from geonetdesign.writers.ownership import SUMMARY, check_folder, earlier_files, inputs_among, reason
 from geonetdesign.writers.qgis.project import write_project
 from geonetdesign.writers.qgis.styles import layer_style, raster_styles, style_file
-from geonetdesign.writers.spreadsheet import write_csv
 from geonetdesign.writers.staging import staged
 
 logger = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from geonetdesign._version import __version__
-from geonetdesign.results.content import Chart, Content, Map, Story
-from geonetdesign.writers.terminal import printable
+from geonetdesign.writers.content.parts import Chart, Content, Map, Story
+from geonetdesign.writers.formats.terminal import printable
 
 if TYPE_CHECKING:
     from geonetdesign.writers.drawing.view import View
@@ -48,7 +48,7 @@ def render_fragment(story: Story) -> str:
 
 
 def _images(view: "View", specs: Sequence[Map | Chart]) -> list[list[_Image]]:
-    from geonetdesign.writers.figures import draw_row, in_rows
+    from geonetdesign.writers.drawing.figures import draw_row, in_rows
 
     return [
         [

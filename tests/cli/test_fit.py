@@ -14,7 +14,7 @@ from scipy.stats import norm
 import geonetdesign as gnd
 from geonetdesign.cli import studies
 from geonetdesign.cli.main import main
-from geonetdesign.model.fitting.draws import draw_models
+from geonetdesign.spec.draws import draw_models
 from tests import fields, reference
 from tests.reference import Field
 

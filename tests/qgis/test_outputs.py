@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import geonetdesign as gnd
-from geonetdesign.writers import palette
+from geonetdesign.writers.drawing import palette
 from geonetdesign.writers.folder import write_folder
 from tests.pictures import AWKWARD, full_content
 from tests.qgis import harness

@@ -8,9 +8,9 @@ import geonetdesign as gnd
 from geonetdesign.base.errors import collect_warnings
 from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.vectors.layers import read_layer
-from geonetdesign.results.columns import attach
-from geonetdesign.results.content import Layer
-from geonetdesign.writers.geopackage import write_geopackage
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Layer
+from geonetdesign.writers.formats.geopackage import write_geopackage
 
 MODEL = gnd.Model("exponential", partial_sill=1.0, range="5 km")
 

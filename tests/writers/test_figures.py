@@ -13,9 +13,9 @@ from matplotlib.text import Annotation, Text
 from PIL import Image
 from pyproj import Transformer
 
-from geonetdesign.results.content import Chart, Layer, Map, Series
+from geonetdesign.writers.content.parts import Chart, Layer, Map, Series
+from geonetdesign.writers.drawing.figures import draw
 from geonetdesign.writers.drawing.view import View
-from geonetdesign.writers.figures import draw
 from tests.pictures import full_content, mapped, points, surface
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

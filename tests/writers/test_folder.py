@@ -21,8 +21,8 @@ from click.testing import CliRunner
 
 import geonetdesign as gnd
 from geonetdesign.cli.main import main
-from geonetdesign.results.content import Content, Story
 from geonetdesign.writers import folder as writer
+from geonetdesign.writers.content.parts import Content, Story
 from tests.pictures import AWKWARD, points, surface
 
 ROOT = Path(__file__).parents[2]

@@ -8,10 +8,10 @@ from affine import Affine
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from geonetdesign.results.content import Layer
-from geonetdesign.writers import palette
+from geonetdesign.writers.content.parts import Layer
+from geonetdesign.writers.drawing import palette
 from geonetdesign.writers.folder import write_folder
-from geonetdesign.writers.longitudes import aligned_layers
+from geonetdesign.writers.formats.longitudes import aligned_layers
 from tests.pictures import mapped, points, surface
 from tests.qgis import harness
 

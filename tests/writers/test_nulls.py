@@ -4,9 +4,9 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from geonetdesign.results.columns import stack
-from geonetdesign.results.content import Layer
-from geonetdesign.writers.geopackage import write_geopackage
+from geonetdesign.writers.content.columns import stack
+from geonetdesign.writers.content.parts import Layer
+from geonetdesign.writers.formats.geopackage import write_geopackage
 from tests.pictures import points
 
 

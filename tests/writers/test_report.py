@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from geonetdesign.results.content import Content, Story
+from geonetdesign.writers.content.parts import Content, Story
 from geonetdesign.writers.report import render_fragment, render_report
 from tests.pictures import AWKWARD, full_content
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from affine import Affine
 
-from geonetdesign.writers.figures import draw
+from geonetdesign.writers.drawing.figures import draw
 from geonetdesign.writers.folder import write_folder
 from tests.pictures import mapped, surface
 

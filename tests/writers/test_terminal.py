@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.console import Console
 
-from geonetdesign.results.content import Story, Table
-from geonetdesign.writers.terminal import print_story, printable, story_text
+from geonetdesign.writers.content.parts import Story, Table
+from geonetdesign.writers.formats.terminal import print_story, printable, story_text
 from tests.pictures import AWKWARD, full_content
 
 

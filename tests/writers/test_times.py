@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pandas as pd
 
-from geonetdesign.results.content import Layer
-from geonetdesign.writers.geopackage import write_geopackage
+from geonetdesign.writers.content.parts import Layer
+from geonetdesign.writers.formats.geopackage import write_geopackage
 from tests.pictures import points
 
 

@@ -11,9 +11,9 @@ from geonetdesign.jobs.design.arena import Arena
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.story import design_story
 from geonetdesign.jobs.rank_story import site_name
-from geonetdesign.results.content import Content, Layer
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.search import Outcome
+from geonetdesign.writers.content.parts import Content, Layer
 
 
 def design_content(

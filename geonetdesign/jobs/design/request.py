@@ -10,8 +10,8 @@ from geonetdesign.base.choices import METHODS, ZONE_COUNTS, choose, criterion_na
 from geonetdesign.base.errors import InputError
 from geonetdesign.base.units import LengthLike, parse_length
 from geonetdesign.jobs.setup import require_whole
-from geonetdesign.model.spec import Name
 from geonetdesign.readers.files.options import Source
+from geonetdesign.spec.model import Name
 
 
 @dataclass

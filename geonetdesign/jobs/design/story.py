@@ -11,11 +11,11 @@ from geonetdesign.jobs.design.arena import Arena
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.certificate import ENUMERATION
 from geonetdesign.jobs.rank_story import site_name
-from geonetdesign.results.content import Chart, Map, Series, Story, Table
 from geonetdesign.results.phrases import change, counted, gain, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.search import Outcome
+from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
 
 _ROWS = 100
 _MOST_BARS = 15

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from geonetdesign.results.content import Chart, Series
+from geonetdesign.writers.content.parts import Chart, Series
 from geonetdesign.writers.drawing.text import (
     FAINT,
     RULE,

@@ -8,8 +8,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.results.content import Map
-from geonetdesign.writers import palette, scales
+from geonetdesign.writers.content.parts import Map
+from geonetdesign.writers.drawing import palette, scales
 from geonetdesign.writers.drawing.furniture import frame_map, scale_bar
 from geonetdesign.writers.drawing.labels import Labels
 from geonetdesign.writers.drawing.symbols import Symbols, colour_ramp, numbers

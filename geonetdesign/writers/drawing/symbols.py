@@ -12,8 +12,8 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.results.content import Layer
-from geonetdesign.writers import palette
+from geonetdesign.writers.content.parts import Layer
+from geonetdesign.writers.drawing import palette
 from geonetdesign.writers.drawing.labels import Label
 from geonetdesign.writers.drawing.text import FAINT, INK
 from geonetdesign.writers.drawing.view import View

@@ -9,7 +9,7 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from geonetdesign.writers.terminal import printable
+from geonetdesign.writers.formats.terminal import printable
 
 INK = "#1f2933"
 FAINT = "#5f6b7a"

@@ -11,8 +11,8 @@ from pyproj import CRS, Geod, Transformer
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.surface import RasterGrid
-from geonetdesign.results.content import Content
-from geonetdesign.writers.scales import thinned
+from geonetdesign.writers.content.parts import Content
+from geonetdesign.writers.drawing.scales import thinned
 
 _MARGIN = 0.05
 _WIDEST_LOCAL_VIEW = 60.0

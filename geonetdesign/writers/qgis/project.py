@@ -12,9 +12,9 @@ from pyproj import CRS
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.surface import RasterGrid
-from geonetdesign.results.content import Content
-from geonetdesign.writers.geotiff import TITLES
-from geonetdesign.writers.longitudes import middle_longitude
+from geonetdesign.writers.content.parts import Content
+from geonetdesign.writers.formats.geotiff import TITLES
+from geonetdesign.writers.formats.longitudes import middle_longitude
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, node
 from geonetdesign.writers.qgis.styles import Style, has_labels
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.surface import Surface
-from geonetdesign.results.content import Layer
-from geonetdesign.writers import palette, scales
-from geonetdesign.writers.geotiff import Statistics
+from geonetdesign.writers.content.parts import Layer
+from geonetdesign.writers.drawing import palette, scales
+from geonetdesign.writers.formats.geotiff import Statistics
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, field, labels, marker, node, outline
 
 Style = list[Element]

@@ -11,7 +11,7 @@ from pyproj import CRS
 from shapely.affinity import translate
 
 from geonetdesign.base.surface import RasterGrid
-from geonetdesign.results.content import Content, Layer
+from geonetdesign.writers.content.parts import Content, Layer
 
 _ROUNDING = 1e-6
 

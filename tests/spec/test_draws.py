@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import geonetdesign as gnd
-from geonetdesign.model.fitting.draws import draw_models, model_parameters
+from geonetdesign.spec.draws import draw_models, model_parameters
 
 SILL_AND_RANGE = {"partial_sill": 2.0, "range": 5000.0}
 

@@ -148,21 +148,21 @@ class Model:
 
     def save(self, path: Name, *, overwrite: bool = False) -> None:
         """Write the model as model.json."""
-        from geonetdesign.writers.model_file import write_model
+        from geonetdesign.spec.saving import write_model
 
         write_model(self, path, overwrite=overwrite)
 
     @staticmethod
     def load(path: Name) -> "Model":
         """Read a model.json."""
-        from geonetdesign.readers.model_file import read_model
+        from geonetdesign.spec.loading import read_model
 
         return read_model(path)
 
     @staticmethod
     def from_gstools(model: Any, *, unit: str | None = None, trend: str = "constant") -> "Model":
         """Convert a GSTools covariance model whose lengths are in `unit`, or in the working CRS's."""
-        from geonetdesign.model.foreign import from_gstools
+        from geonetdesign.spec.gstools import from_gstools
 
         return from_gstools(model, unit=unit, trend=trend)
 

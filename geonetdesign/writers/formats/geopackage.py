@@ -16,8 +16,8 @@ import pandas as pd
 import pyogrio
 
 from geonetdesign.base.errors import name_some, warn
-from geonetdesign.results.columns import MARK, free_name
-from geonetdesign.results.content import Layer
+from geonetdesign.writers.content.columns import MARK, free_name
+from geonetdesign.writers.content.parts import Layer
 
 FORMAT = 1
 _STYLES_TABLE = """

@@ -12,7 +12,7 @@ from geonetdesign.base.errors import ModelError, warn
 from geonetdesign.base.units import Length
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.fitting.space import LEAST_RATIO, LEAST_SMOOTHNESS, NAMES
-from geonetdesign.model.spec import Model
+from geonetdesign.spec.model import Model
 
 _FARTHEST = 2.5
 """No draw lies more standard deviations than this along any axis."""

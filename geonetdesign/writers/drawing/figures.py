@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from geonetdesign.results.content import Chart, Content, Map
+from geonetdesign.writers.content.parts import Chart, Content, Map
 from geonetdesign.writers.drawing.charts import chart_height, draw_chart
 from geonetdesign.writers.drawing.maps import draw_map, map_height, map_rectangle
 from geonetdesign.writers.drawing.text import lettering, wrapped

@@ -9,7 +9,7 @@ from geonetdesign.base.errors import ModelError, warn
 from geonetdesign.base.units import Length, parse_length
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import EARTH_RADIUS
-from geonetdesign.model.spec import Model
+from geonetdesign.spec.model import Model
 
 _GSTOOLS_FAMILIES = {
     "Exponential": "exponential",

@@ -5,7 +5,7 @@ from typing import Any
 
 from geonetdesign.base.errors import ModelError, name_some
 from geonetdesign.base.units import METRES_PER_UNIT, Length, parse_length
-from geonetdesign.model.spec import Model
+from geonetdesign.spec.model import Model
 
 FORMAT = 1
 _PLAIN_KEYS = (

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from geonetdesign.base.errors import InputError, ModelError
-from geonetdesign.model.document import from_document
-from geonetdesign.model.spec import Model, Name
 from geonetdesign.readers.files.documents import read_json
+from geonetdesign.spec.document import from_document
+from geonetdesign.spec.model import Model, Name
 
 
 def read_model(path: Name) -> Model:

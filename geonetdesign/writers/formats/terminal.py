@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
-from geonetdesign.results.content import Story, Table
+from geonetdesign.writers.content.parts import Story, Table
 
 _ROWS = 15
 _SPARE_ROWS = 5

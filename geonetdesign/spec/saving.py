@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from geonetdesign.model.document import to_document
-from geonetdesign.model.spec import Model, Name
-from geonetdesign.readers.model_file import anchored
-from geonetdesign.writers.documents import write_json
+from geonetdesign.spec.document import to_document
+from geonetdesign.spec.loading import anchored
+from geonetdesign.spec.model import Model, Name
+from geonetdesign.writers.formats.documents import write_json
 
 
 def model_document(model: Model) -> dict[str, Any]:

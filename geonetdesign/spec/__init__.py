@@ -1,0 +1,1 @@
+"""The public Model, in the units of its user, and model.json."""

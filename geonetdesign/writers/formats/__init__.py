@@ -1,0 +1,1 @@
+"""One module a format: JSON, GeoPackage, GeoTIFF, CSV and the terminal."""
