@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 import geonetdesign as gnd
 from geonetdesign.base.executor import Executor
-from geonetdesign.solver.criteria import CRITERIA
+from geonetdesign.solver.criteria.criterion import CRITERIA
 
 SITES = 50
 GRID = np.stack(np.meshgrid(np.arange(100.0), np.arange(100.0)), axis=-1).reshape(-1, 2)

@@ -18,7 +18,7 @@ from rasterio.transform import from_bounds, xy
 from scipy.linalg.blas import dtrmm
 
 import geonetdesign as gnd
-from geonetdesign.solver import patches
+from geonetdesign.solver.kriging import patches
 
 SIZES = ((1000, 200), (100, 700))
 """Stations, and cells along a side."""

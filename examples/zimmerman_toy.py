@@ -22,9 +22,9 @@ from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.criteria import get_criterion
+from geonetdesign.solver.criteria.criterion import get_criterion
+from geonetdesign.solver.scoring.scorers import scorer_for
 from geonetdesign.solver.search import Instance, SearchTask
-from geonetdesign.solver.search.scoring import scorer_for
 
 GRID = np.array(list(itertools.product(range(5), repeat=2)), dtype=float)
 PAIRS = (("K", "CP"), ("K", "EK"), ("CP", "EK"))

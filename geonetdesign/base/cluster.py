@@ -13,7 +13,7 @@ from geonetdesign._version import __version__
 from geonetdesign.base.errors import GeoNetDesignError, InputError
 from geonetdesign.base.executor import Executor, Outcome, blas_threads
 from geonetdesign.base.progress import Progress
-from geonetdesign.solver.kriging import Kriging
+from geonetdesign.solver.kriging.system import Kriging
 
 try:
     import distributed

@@ -24,8 +24,8 @@ from geonetdesign.readers.files.locations import is_path
 from geonetdesign.solver.allocation.field import Field, without_trend
 from geonetdesign.solver.allocation.prior import Quantities
 from geonetdesign.solver.allocation.targets import condense
-from geonetdesign.solver.criteria import get_criterion
-from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.criteria.criterion import get_criterion
+from geonetdesign.solver.kriging.system import blocks
 
 _TARGETS_PER_PART = 2048
 

@@ -18,7 +18,7 @@ from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.allocation.field import Field, SensitivityField
 from geonetdesign.solver.allocation.prior import Posterior
-from geonetdesign.solver.kriging import InestimableTrendError, blocks
+from geonetdesign.solver.kriging.system import InestimableTrendError, blocks
 
 _CELLS_ACROSS = 100
 _MARGIN = 0.04

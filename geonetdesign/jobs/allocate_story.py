@@ -12,7 +12,7 @@ from geonetdesign.jobs.allocate_solution import Outcome, Request
 from geonetdesign.jobs.allocate_subject import Subject
 from geonetdesign.results.phrases import change, counted, number, percent
 from geonetdesign.results.record import Record
-from geonetdesign.solver.criteria import get_criterion
+from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
 
 _ROWS = 50

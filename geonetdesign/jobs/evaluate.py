@@ -10,8 +10,8 @@ from geonetdesign.jobs.survey import survey
 from geonetdesign.model.sites import coincident_groups, merge_sites
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.design import Design
-from geonetdesign.solver.comparison import Comparison
-from geonetdesign.solver.criteria import CRITERIA, Network, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import CRITERIA, Network, PredictionCriterion
+from geonetdesign.solver.scoring.comparison import Comparison
 
 
 def evaluate(setting: Setting, design: Any, progress: Progress | None) -> dict[str, float]:

@@ -19,7 +19,7 @@ from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.maximise import SCOUTED, maximise
 from geonetdesign.model.fitting.space import Space, whole_space
 from geonetdesign.readers.study.study import Study
-from geonetdesign.solver.kriging import closest_pair
+from geonetdesign.solver.kriging.system import closest_pair
 from geonetdesign.spec.model import Model
 
 

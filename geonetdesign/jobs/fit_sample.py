@@ -15,7 +15,7 @@ from geonetdesign.model.sites import Sites, coincident_groups, merge_sites, merg
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import counted
-from geonetdesign.solver.kriging import require_estimable
+from geonetdesign.solver.kriging.system import require_estimable
 from geonetdesign.spec.model import Model
 
 _ROUND_OFF = 1e-12

@@ -10,10 +10,10 @@ from geonetdesign.jobs.setting import Setting
 from geonetdesign.jobs.survey import survey
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
-from geonetdesign.solver.comparison import Comparison
-from geonetdesign.solver.criteria import CRITERIA
-from geonetdesign.solver.kriging import Kriging
-from geonetdesign.solver.ranking import variances
+from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.criteria.ranking import variances
+from geonetdesign.solver.kriging.system import Kriging
+from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.writers.content.parts import Map, Table
 
 

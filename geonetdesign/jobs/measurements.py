@@ -8,7 +8,7 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import numeric_column
 from geonetdesign.results.phrases import counted
-from geonetdesign.solver.kriging import InestimableTrendError
+from geonetdesign.solver.kriging.system import InestimableTrendError
 from geonetdesign.spec.model import Model
 
 _GAP_CODES = (-32768, -99999, -9999.9, -9999, -999.9, -999, -99.9, -99, -9, 999, 999.9, 9999, 99999)

@@ -9,7 +9,7 @@ from geonetdesign.base.errors import name_some, warn
 from geonetdesign.jobs.scenario import Scenario
 from geonetdesign.readers.crs.projections import geographic_base
 from geonetdesign.readers.study.study import Study
-from geonetdesign.solver.satellites import VANISHING, Probes, steps_towards
+from geonetdesign.solver.kriging.satellites import VANISHING, Probes, steps_towards
 
 # Under this share of the study area, a change in the trend comes from its Taylor series, not a subtraction.
 _TAYLOR_STEP = 1e-4

@@ -17,9 +17,9 @@ from geonetdesign.jobs.survey import Survey, survey
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
-from geonetdesign.solver.comparison import Comparison
-from geonetdesign.solver.criteria import Criterion, KrigingVariance, get_criterion
-from geonetdesign.solver.updating import Addition
+from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, get_criterion
+from geonetdesign.solver.kriging.updating import Addition
+from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Layer
 

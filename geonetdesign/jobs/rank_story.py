@@ -13,8 +13,8 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import change, column_name, counted, number, percent
 from geonetdesign.results.record import Record
-from geonetdesign.solver.comparison import SIDES
-from geonetdesign.solver.criteria import Criterion
+from geonetdesign.solver.criteria.criterion import Criterion
+from geonetdesign.solver.scoring.comparison import SIDES
 from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
 
 _ROWS = 50

@@ -24,10 +24,15 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.satellites import Satellites
-from geonetdesign.solver.comparison import Comparison
-from geonetdesign.solver.criteria import CRITERIA
-from geonetdesign.solver.order import best_first
-from geonetdesign.solver.satellites import SatelliteAddition, best_azimuths, field_kind, summed_reductions
+from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.criteria.order import best_first
+from geonetdesign.solver.kriging.satellites import (
+    SatelliteAddition,
+    best_azimuths,
+    field_kind,
+    summed_reductions,
+)
+from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Layer
 

@@ -13,7 +13,7 @@ from geonetdesign.jobs.survey import Survey
 from geonetdesign.model.differences import scaled_lengths, semivariance
 from geonetdesign.results.phrases import number, percent
 from geonetdesign.results.record import Record
-from geonetdesign.solver.satellites import field_kind, steps_towards
+from geonetdesign.solver.kriging.satellites import field_kind, steps_towards
 from geonetdesign.writers.content.parts import Chart, Series, Story, Table
 
 _ROWS = 50

@@ -17,9 +17,9 @@ from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria import Network
-from geonetdesign.solver.kriging import InestimableTrendError, SingularCovarianceError, closest_pair
-from geonetdesign.solver.prediction import Predictor
+from geonetdesign.solver.criteria.criterion import Network
+from geonetdesign.solver.kriging.prediction import Predictor
+from geonetdesign.solver.kriging.system import InestimableTrendError, SingularCovarianceError, closest_pair
 from geonetdesign.spec.model import Model
 
 _NEARLY_SINGULAR = 1e-8

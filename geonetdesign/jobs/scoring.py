@@ -21,8 +21,8 @@ from geonetdesign.jobs.thinning import (
 )
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria import Criterion, PredictionCriterion
-from geonetdesign.solver.order import best_first
+from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.criteria.order import best_first
 
 EXACT_PAIRS = 12 * 10**9
 """The most candidates times cells that are scored in full."""

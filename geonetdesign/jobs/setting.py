@@ -21,9 +21,9 @@ from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.phrases import counted, describe_model
 from geonetdesign.results.record import Record
-from geonetdesign.solver.criteria import Criterion, PredictionCriterion
-from geonetdesign.solver.kriging import blocks
-from geonetdesign.solver.prediction import Predictor
+from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.kriging.prediction import Predictor
+from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.writers.content.parts import Story
 
 if TYPE_CHECKING:

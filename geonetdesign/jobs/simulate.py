@@ -17,9 +17,9 @@ from geonetdesign.model.fitting.refit import PARAMETERS, Refitter, predictions
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.sites import Sites
 from geonetdesign.results.simulation import Simulation
-from geonetdesign.solver.criteria import Network
-from geonetdesign.solver.empirical import empirical_variance
-from geonetdesign.solver.kriging import blocks
+from geonetdesign.solver.criteria.criterion import Network
+from geonetdesign.solver.kriging.empirical import empirical_variance
+from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.writers.content.columns import attach
 
 if TYPE_CHECKING:

@@ -14,10 +14,10 @@ from geonetdesign.base.surface import Surface
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.comparison import SIDES, Comparison, Key
-from geonetdesign.solver.criteria import Criterion, KrigingVariance, Network, PredictionCriterion
-from geonetdesign.solver.patches import tasks
-from geonetdesign.solver.prediction import Predictor
+from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, Network, PredictionCriterion
+from geonetdesign.solver.kriging.patches import tasks
+from geonetdesign.solver.kriging.prediction import Predictor
+from geonetdesign.solver.scoring.comparison import SIDES, Comparison, Key
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from pathlib import PurePath
 
-from geonetdesign.solver.criteria import Criterion, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
 from geonetdesign.spec.model import Model
 
 

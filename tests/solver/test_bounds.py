@@ -12,7 +12,7 @@ from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver import bounds
 from geonetdesign.solver.bounds.residual import Residual
 from geonetdesign.solver.bounds.variance import VirtualNoise
-from geonetdesign.solver.criteria import CRITERIA, Network
+from geonetdesign.solver.criteria.criterion import CRITERIA, Network
 from tests import reference
 from tests.cases import covariance_of, random_case
 

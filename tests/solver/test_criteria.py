@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from geonetdesign.base import choices
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver import ranking
-from geonetdesign.solver.criteria import CRITERIA, Network, get_criterion
+from geonetdesign.solver.criteria import ranking
+from geonetdesign.solver.criteria.criterion import CRITERIA, Network, get_criterion
 from tests.cases import random_case
 
 seeds = st.integers(0, 2**32 - 1)

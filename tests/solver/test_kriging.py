@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geonetdesign.model.sites import Sites, coincident_groups, merge_sites, merge_values
-from geonetdesign.solver.kriging import Kriging, SingularCovarianceError
-from geonetdesign.solver.order import best_first
-from geonetdesign.solver.prediction import Predictor
-from geonetdesign.solver.updating import Addition
+from geonetdesign.solver.criteria.order import best_first
+from geonetdesign.solver.kriging.prediction import Predictor
+from geonetdesign.solver.kriging.system import Kriging, SingularCovarianceError
+from geonetdesign.solver.kriging.updating import Addition
 from tests import reference
 from tests.cases import covariance_of, random_case
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver import patches
-from geonetdesign.solver.kriging import Kriging
-from geonetdesign.solver.updating import Addition
+from geonetdesign.solver.kriging import patches
+from geonetdesign.solver.kriging.system import Kriging
+from geonetdesign.solver.kriging.updating import Addition
 from tests import reference
 from tests.cases import covariance_of
 from tests.reference import Field

@@ -5,8 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging import Kriging
-from geonetdesign.solver.satellites import VANISHING, Probes, SatelliteAddition, best_azimuths, steps_towards
+from geonetdesign.solver.kriging.satellites import (
+    VANISHING,
+    Probes,
+    SatelliteAddition,
+    best_azimuths,
+    steps_towards,
+)
+from geonetdesign.solver.kriging.system import Kriging
 from tests import reference
 from tests.cases import covariance_of, random_case
 

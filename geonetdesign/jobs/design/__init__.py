@@ -13,7 +13,7 @@ from geonetdesign.jobs.design.solving import solve
 from geonetdesign.jobs.setting import Setting
 from geonetdesign.results.design import Design
 from geonetdesign.solver.bounds import Bound
-from geonetdesign.solver.criteria import CRITERIA
+from geonetdesign.solver.criteria.criterion import CRITERIA
 
 
 def design(setting: Setting, request: Request, progress: Progress | None) -> Design:

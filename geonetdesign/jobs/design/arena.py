@@ -35,8 +35,8 @@ from geonetdesign.jobs.thinning import (
 from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria import CRITERIA, Criterion, Network, PredictionCriterion
-from geonetdesign.solver.kriging import InestimableTrendError
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, Network, PredictionCriterion
+from geonetdesign.solver.kriging.system import InestimableTrendError
 from geonetdesign.solver.search import Instance, Outcome, SearchTask, search
 
 WHOLE_GRID = 20_000

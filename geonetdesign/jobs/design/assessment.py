@@ -16,14 +16,20 @@ from geonetdesign.jobs.survey import Survey, survey
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import counted
-from geonetdesign.solver.closures import Closures
-from geonetdesign.solver.comparison import Comparison
-from geonetdesign.solver.criteria import CRITERIA, Criterion, KrigingVariance, Network, PredictionCriterion
-from geonetdesign.solver.kriging import InestimableTrendError
-from geonetdesign.solver.removal import after_removing
+from geonetdesign.solver.criteria.criterion import (
+    CRITERIA,
+    Criterion,
+    KrigingVariance,
+    Network,
+    PredictionCriterion,
+)
+from geonetdesign.solver.kriging.closures import Closures
+from geonetdesign.solver.kriging.system import InestimableTrendError
+from geonetdesign.solver.kriging.updating import Addition
+from geonetdesign.solver.scoring.comparison import Comparison
+from geonetdesign.solver.scoring.removal import after_removing
+from geonetdesign.solver.scoring.tabled import values_of
 from geonetdesign.solver.search import Instance, Outcome, SearchTask, build_order
-from geonetdesign.solver.search.tabled import values_of
-from geonetdesign.solver.updating import Addition
 
 
 @dataclass(frozen=True)

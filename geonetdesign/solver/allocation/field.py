@@ -8,7 +8,7 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.blas import add_product
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.allocation.prior import Errors, Posterior, Prior, Quantities
-from geonetdesign.solver.kriging import Kriging, Projection
+from geonetdesign.solver.kriging.system import Kriging, Projection
 
 
 def without_trend(sites: Sites) -> Sites:

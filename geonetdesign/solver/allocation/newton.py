@@ -7,7 +7,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.allocation.quadratic import SimplexQuadratic
 from geonetdesign.solver.allocation.task import Iterate
-from geonetdesign.solver.kriging import InestimableTrendError
+from geonetdesign.solver.kriging.system import InestimableTrendError
 
 _MOST_STEPS = 300
 _MOST_IDLE_STEPS = 3

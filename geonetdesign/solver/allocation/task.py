@@ -11,7 +11,7 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.allocation.criteria import Criterion, Smooth
 from geonetdesign.solver.allocation.prior import Posterior, Prior
-from geonetdesign.solver.kriging import InestimableTrendError
+from geonetdesign.solver.kriging.system import InestimableTrendError
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from geonetdesign.solver.bounds.entropy import entropy_bounds
 from geonetdesign.solver.bounds.relaxation import Effort
 from geonetdesign.solver.bounds.residual import Residual
 from geonetdesign.solver.bounds.variance import MAXIMUM_TARGETS, max_variance_bounds, mean_variance_bounds
-from geonetdesign.solver.criteria import Criterion
+from geonetdesign.solver.criteria.criterion import Criterion
 
 __all__ = ["BOUNDED", "MOST_CANDIDATES", "MOST_PAIRS", "Bound", "is_cheap", "lower_bound"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, coincident_groups
-from geonetdesign.solver.kriging import REDUNDANT, Kriging
+from geonetdesign.solver.kriging.system import REDUNDANT, Kriging
 
 
 class Residual:

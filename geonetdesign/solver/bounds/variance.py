@@ -13,7 +13,7 @@ from geonetdesign.base.errors import ModelError
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.bounds.relaxation import Effort, Tangent, descend
 from geonetdesign.solver.bounds.residual import Residual
-from geonetdesign.solver.kriging import Kriging, blocks
+from geonetdesign.solver.kriging.system import Kriging, blocks
 
 MAXIMUM_TARGETS = 1200
 """A bound on the maximum over some of the targets holds for all of them."""

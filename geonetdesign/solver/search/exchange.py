@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geonetdesign.solver.search.rules import feasible_rows
+from geonetdesign.solver.constraints.rules import feasible_rows
+from geonetdesign.solver.scoring.scorers import extended
 from geonetdesign.solver.search.run import Run
-from geonetdesign.solver.search.scoring import extended
 
 _NEIGHBOURS = 12
 _SWEEPS_PLANNED = 3

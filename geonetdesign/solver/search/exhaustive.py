@@ -7,8 +7,8 @@ from itertools import chain, combinations, islice
 import numpy as np
 
 from geonetdesign.base.arrays import Indices
-from geonetdesign.solver.search.effort import Effort
-from geonetdesign.solver.search.rules import Rules, feasible_rows
+from geonetdesign.solver.constraints.rules import Rules, feasible_rows
+from geonetdesign.solver.scoring.effort import Effort
 from geonetdesign.solver.search.run import Run
 
 _CHUNK_SECONDS = 0.3

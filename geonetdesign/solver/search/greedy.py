@@ -7,8 +7,8 @@ from scipy.linalg import null_space
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.solver.search.feasibility import try_to_complete
-from geonetdesign.solver.search.rules import Draft, Rules, feasible_rows
+from geonetdesign.solver.constraints.feasibility import try_to_complete
+from geonetdesign.solver.constraints.rules import Draft, Rules, feasible_rows
 from geonetdesign.solver.search.run import Run
 
 # When there are many steps the early ones, which matter most, get the time.

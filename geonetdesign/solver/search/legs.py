@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.solver.scoring.scorers import FastScorer, Scorer
 from geonetdesign.solver.search.sampling import ChangeSampler, TargetSampler
 from geonetdesign.solver.search.schedule import FINE, Gauge, squarings_at
-from geonetdesign.solver.search.scoring import FastScorer, Scorer
 from geonetdesign.solver.search.walkers import FastWalker, PlainWalker, Walker
 
 _BATCH_SECONDS = 0.01

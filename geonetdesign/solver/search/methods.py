@@ -10,18 +10,18 @@ from geonetdesign.base.arrays import Indices
 from geonetdesign.base.choices import METHODS, choose
 from geonetdesign.base.errors import InputError
 from geonetdesign.base.executor import SERIAL, Executor
-from geonetdesign.solver.criteria import CRITERIA, EmpiricalVariance
+from geonetdesign.solver.constraints.feasibility import feasible_design, try_to_complete
+from geonetdesign.solver.constraints.rules import Rules, rules_of
+from geonetdesign.solver.criteria.criterion import CRITERIA, EmpiricalVariance
+from geonetdesign.solver.scoring.scorers import FastScorer, PlainScorer, scorer_for
+from geonetdesign.solver.scoring.tabled import TabledScorer
+from geonetdesign.solver.scoring.task import Constraints, Outcome, SearchTask
 from geonetdesign.solver.search.annealing import anneal
 from geonetdesign.solver.search.exchange import descend, sweep_seconds
 from geonetdesign.solver.search.exhaustive import design_count, enumerate_designs, enumeration_seconds
-from geonetdesign.solver.search.feasibility import feasible_design, try_to_complete
 from geonetdesign.solver.search.greedy import build
-from geonetdesign.solver.search.rules import Rules, rules_of
 from geonetdesign.solver.search.run import Clock, Run
 from geonetdesign.solver.search.sampling import ChangeSampler
-from geonetdesign.solver.search.scoring import FastScorer, PlainScorer, scorer_for
-from geonetdesign.solver.search.tabled import TabledScorer
-from geonetdesign.solver.search.task import Constraints, Outcome, SearchTask
 from geonetdesign.solver.search.warming import warm_scoring, warm_walking
 
 # All in nominal seconds.

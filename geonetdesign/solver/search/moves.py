@@ -6,11 +6,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.solver.search.kernel import entry, kernel, step
-from geonetdesign.solver.search.measures import assess, measure
-from geonetdesign.solver.search.pivots import commit, enter, leave, settle, try_targets
-from geonetdesign.solver.search.rules import Rules, allows
-from geonetdesign.solver.search.tables import PRESENT, TRIAL, ZERO, System, Tables
+from geonetdesign.solver.constraints.rules import Rules, allows
+from geonetdesign.solver.scoring.kernel import entry, kernel, step
+from geonetdesign.solver.scoring.measures import assess, measure
+from geonetdesign.solver.scoring.pivots import commit, enter, leave, settle, try_targets
+from geonetdesign.solver.scoring.tables import PRESENT, TRIAL, ZERO, System, Tables
 
 TILE = 32
 """Targets come in compact tiles of this many."""

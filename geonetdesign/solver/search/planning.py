@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geonetdesign.solver.scoring.scorers import FastScorer
 from geonetdesign.solver.search.legs import Course
 from geonetdesign.solver.search.run import Run
 from geonetdesign.solver.search.sampling import TargetSampler
 from geonetdesign.solver.search.schedule import FINE
-from geonetdesign.solver.search.scoring import FastScorer
 
 _TABLE_BYTES = 600e6
 _LEG_SECONDS = 0.15

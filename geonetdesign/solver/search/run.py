@@ -10,9 +10,9 @@ import numpy as np
 
 from geonetdesign.base.arrays import Indices
 from geonetdesign.base.executor import Executor
-from geonetdesign.solver.search.rules import Rules
+from geonetdesign.solver.constraints.rules import Rules
+from geonetdesign.solver.scoring.scorers import Scorer
 from geonetdesign.solver.search.sampling import ChangeSampler
-from geonetdesign.solver.search.scoring import Scorer
 
 
 class Clock:

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import Executor
-from geonetdesign.solver.search.rules import Rules
-from geonetdesign.solver.search.scoring import FastScorer, Scorer
+from geonetdesign.solver.constraints.rules import Rules
+from geonetdesign.solver.scoring.scorers import FastScorer, Scorer
 from geonetdesign.solver.search.tiling import thinned, tiles
 
 _SURVEY_TILE = 128

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.solver.kriging import blocks
-from geonetdesign.solver.search.feasibility import complete
+from geonetdesign.solver.constraints.feasibility import complete
+from geonetdesign.solver.kriging.system import blocks
+from geonetdesign.solver.scoring.scorers import FastScorer, Scorer, padded, run_tables
+from geonetdesign.solver.scoring.tables import empty_system, tabulate
 from geonetdesign.solver.search.moves import TIE_WEIGHT, TILE, Moves, Walk, make_moves, plan_move
 from geonetdesign.solver.search.sampling import ChangeSampler
-from geonetdesign.solver.search.scoring import FastScorer, Scorer, padded, run_tables
-from geonetdesign.solver.search.tables import empty_system, tabulate
 from geonetdesign.solver.search.tiling import tile_order
 
 STEP, STRIDE, JOIN, JUMP = KINDS = range(4)

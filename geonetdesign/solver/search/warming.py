@@ -8,11 +8,11 @@ from geonetdesign.base.executor import SERIAL
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.criteria import CRITERIA
-from geonetdesign.solver.search.rules import is_feasible, rules_of
+from geonetdesign.solver.constraints.rules import is_feasible, rules_of
+from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.scoring.scorers import FastScorer
+from geonetdesign.solver.scoring.task import Instance, SearchTask
 from geonetdesign.solver.search.sampling import ChangeSampler
-from geonetdesign.solver.search.scoring import FastScorer
-from geonetdesign.solver.search.task import Instance, SearchTask
 from geonetdesign.solver.search.walkers import KINDS, FastWalker
 
 _DESIGN = np.zeros(1, dtype=np.intp)

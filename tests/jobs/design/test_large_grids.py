@@ -8,7 +8,7 @@ from shapely import box
 import geonetdesign as gnd
 from geonetdesign.jobs import scoring
 from geonetdesign.jobs.design import arena, sizing
-from geonetdesign.solver import patches
+from geonetdesign.solver.kriging import patches
 from tests import reference
 from tests.designs import after, final, xy
 from tests.rasters import NORTH_UP, cell_centres, points, shapes, write_raster

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from geonetdesign.solver.criteria import CRITERIA
+from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.search import Constraints, Instance, SearchTask, Zones
 from tests.cases import random_case
 

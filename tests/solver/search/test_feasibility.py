@@ -9,7 +9,8 @@ from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.criteria import CRITERIA
+from geonetdesign.solver.constraints.rules import is_feasible, rules_of
+from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.search import (
     Constraints,
     Instance,
@@ -19,7 +20,6 @@ from geonetdesign.solver.search import (
     programme,
     search,
 )
-from geonetdesign.solver.search.rules import is_feasible, rules_of
 from tests.solver.search.problems import random_problem
 
 SHAPES = [(0, 9, 4, 0), (3, 8, 3, 0), (7, 1, 0, 3), (5, 6, 2, 2), (3, 7, 3, 3)]

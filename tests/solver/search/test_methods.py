@@ -9,7 +9,7 @@ from geonetdesign.base.choices import METHODS
 from geonetdesign.base.errors import InfeasibleError, InputError
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.criteria import CRITERIA, Criterion, Network
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, Network
 from geonetdesign.solver.search import Constraints, build_order, methods, planning, run, search
 from tests.cases import random_case
 from tests.solver.search.problems import plain_problem, random_problem

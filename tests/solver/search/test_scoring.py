@@ -6,13 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geonetdesign.base.executor import SERIAL, Executor
-from geonetdesign.solver.criteria import CRITERIA, Network
-from geonetdesign.solver.removal import after_removing
-from geonetdesign.solver.search import Instance, SearchTask, scoring
-from geonetdesign.solver.search.rules import rules_of
+from geonetdesign.solver.constraints.rules import rules_of
+from geonetdesign.solver.criteria.criterion import CRITERIA, Network
+from geonetdesign.solver.scoring import scorers as scoring
+from geonetdesign.solver.scoring.removal import after_removing
+from geonetdesign.solver.scoring.scorers import PlainScorer, scorer_for
+from geonetdesign.solver.scoring.tabled import TabledScorer
+from geonetdesign.solver.search import Instance, SearchTask
 from geonetdesign.solver.search.sampling import ChangeSampler
-from geonetdesign.solver.search.scoring import PlainScorer, scorer_for
-from geonetdesign.solver.search.tabled import TabledScorer
 from tests.cases import random_case
 
 seeds = st.integers(0, 2**32 - 1)

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geonetdesign.base.executor import SERIAL
-from geonetdesign.solver.criteria import CRITERIA, Network
+from geonetdesign.solver.constraints.rules import rules_of
+from geonetdesign.solver.criteria.criterion import CRITERIA, Network
+from geonetdesign.solver.scoring.scorers import scorer_for
 from geonetdesign.solver.search.moves import Moves
-from geonetdesign.solver.search.rules import rules_of
 from geonetdesign.solver.search.sampling import ChangeSampler
-from geonetdesign.solver.search.scoring import scorer_for
 from geonetdesign.solver.search.tiling import thinned
 from geonetdesign.solver.search.walkers import FastWalker
 from tests.cases import random_case

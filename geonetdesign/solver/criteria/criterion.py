@@ -12,10 +12,10 @@ from geonetdesign.base.choices import criterion_name
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver import ranking
-from geonetdesign.solver.empirical import empirical_variance
-from geonetdesign.solver.information import Information, invert_information
-from geonetdesign.solver.kriging import InestimableTrendError, Kriging, SingularCovarianceError, blocks
+from geonetdesign.solver.criteria import ranking
+from geonetdesign.solver.kriging.empirical import empirical_variance
+from geonetdesign.solver.kriging.information import Information, invert_information
+from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
 
 _CANDIDATES_PER_TASK = 1024
 

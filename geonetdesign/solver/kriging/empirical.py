@@ -5,8 +5,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.blas import add_product
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.information import Information, Slopes, invert_information
-from geonetdesign.solver.kriging import REDUNDANT
+from geonetdesign.solver.kriging.information import Information, Slopes, invert_information
+from geonetdesign.solver.kriging.system import REDUNDANT
 
 
 def empirical_variance(information: Information, sites: Sites, *, adjusted: bool) -> Array:

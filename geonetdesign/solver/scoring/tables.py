@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.solver.criteria import (
+from geonetdesign.solver.criteria.criterion import (
     CovarianceParameters,
     Criterion,
     EmpiricalVariance,
@@ -14,8 +14,8 @@ from geonetdesign.solver.criteria import (
     KrigingVariance,
     TrendParameters,
 )
-from geonetdesign.solver.search.conditioning import Columns, Conditioned
-from geonetdesign.solver.search.jets import monomials, multiplication_table
+from geonetdesign.solver.scoring.conditioning import Columns, Conditioned
+from geonetdesign.solver.scoring.jets import monomials, multiplication_table
 
 VARIANCE, ADJUSTED, PARAMETERS, TREND, ENTROPY = range(5)
 """What is measured. The first two are summed or maximised over targets."""

@@ -3,11 +3,11 @@
 import math
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.solver.kriging import REDUNDANT
-from geonetdesign.solver.search.jets import add_outer, add_scaled, assign, normalise
-from geonetdesign.solver.search.kernel import entry, kernel, step
-from geonetdesign.solver.search.pivots import enter, solve, try_targets
-from geonetdesign.solver.search.tables import (
+from geonetdesign.solver.kriging.system import REDUNDANT
+from geonetdesign.solver.scoring.jets import add_outer, add_scaled, assign, normalise
+from geonetdesign.solver.scoring.kernel import entry, kernel, step
+from geonetdesign.solver.scoring.pivots import enter, solve, try_targets
+from geonetdesign.solver.scoring.tables import (
     ADJUSTED,
     ENTROPY,
     LANES,

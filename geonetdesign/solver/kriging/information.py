@@ -7,7 +7,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.blas import add_product, multiply_rows
 from geonetdesign.model.sites import Selection, Sites
-from geonetdesign.solver.kriging import Kriging, Projection
+from geonetdesign.solver.kriging.system import Kriging, Projection
 
 # Least eigenvalue of the information, scaled to a unit diagonal, that round-off cannot have made.
 _IDENTIFIED = 1e-13

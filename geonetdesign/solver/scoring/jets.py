@@ -15,7 +15,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.solver.search.kernel import kernel
+from geonetdesign.solver.scoring.kernel import kernel
 
 
 def monomials(parameters: int) -> list[tuple[int, ...]]:

@@ -3,9 +3,9 @@
 Effort is counted, not timed, so that a seed gives the same design on a busy machine as on an idle one.
 """
 
-from geonetdesign.solver.criteria import DeterminantCriterion
-from geonetdesign.solver.search.jets import monomials, multiplication_table
-from geonetdesign.solver.search.task import SearchTask
+from geonetdesign.solver.criteria.criterion import DeterminantCriterion
+from geonetdesign.solver.scoring.jets import monomials, multiplication_table
+from geonetdesign.solver.scoring.task import SearchTask
 
 _CALL = 2e-4
 _COVARIANCE = 6e-9

@@ -16,7 +16,7 @@ from geonetdesign.base.blas import multiply_rows, quadratic_forms
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging import Kriging, Projection, blocks
+from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
 
 TOLERANCE = 5e-9
 """The share of the sill by which a patch may miss the dense result at its check points."""

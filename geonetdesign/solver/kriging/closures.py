@@ -4,7 +4,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.blas import quadratic_forms
-from geonetdesign.solver.kriging import Kriging, Projection, blocks
+from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
 
 # Under this share of S⁻¹'s diagonal, P's is round-off: the trend cannot do without that station.
 _INDISPENSABLE = 1e-10

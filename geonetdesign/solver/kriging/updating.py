@@ -4,7 +4,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging import REDUNDANT, Kriging, Projection
+from geonetdesign.solver.kriging.system import REDUNDANT, Kriging, Projection
 
 
 class Addition:

@@ -8,8 +8,8 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InfeasibleError, name_some
-from geonetdesign.solver.search.rules import Draft, Rules, is_feasible, rules_of
-from geonetdesign.solver.search.task import SearchTask
+from geonetdesign.solver.constraints.rules import Draft, Rules, is_feasible, rules_of
+from geonetdesign.solver.scoring.task import SearchTask
 
 _ATTEMPTS = 12
 _PROOF_SECONDS = 15.0
@@ -62,7 +62,7 @@ def _find(rules: Rules, seconds: float) -> tuple[Indices | None, bool]:
     design = try_to_complete(rules, np.zeros(0, dtype=np.intp), np.random.default_rng(0), _ATTEMPTS)
     if design is not None:
         return design, True
-    from geonetdesign.solver.search.programme import solve
+    from geonetdesign.solver.constraints.programme import solve
 
     return solve(rules, time.monotonic() + seconds)
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Targets
-from geonetdesign.solver.closures import Closures
-from geonetdesign.solver.criteria import KrigingVariance, Network, PredictionCriterion
-from geonetdesign.solver.kriging import Kriging, Projection
-from geonetdesign.solver.patches import projections
+from geonetdesign.solver.criteria.criterion import KrigingVariance, Network, PredictionCriterion
+from geonetdesign.solver.kriging.closures import Closures
+from geonetdesign.solver.kriging.patches import projections
+from geonetdesign.solver.kriging.system import Kriging, Projection
 
 SIDES = ("before", "after")
 Key = tuple[str, str]

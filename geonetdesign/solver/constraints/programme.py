@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.solver.search.rules import Rules, is_feasible
+from geonetdesign.solver.constraints.rules import Rules, is_feasible
 
 _INFEASIBLE = 2
 _MOST_ENTRIES = 300_000

@@ -8,10 +8,10 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.empirical import EmpiricalUpdate
-from geonetdesign.solver.information import Information, Slopes
-from geonetdesign.solver.kriging import Kriging, Projection, blocks
-from geonetdesign.solver.patches import patched_variance, tasks
+from geonetdesign.solver.kriging.empirical import EmpiricalUpdate
+from geonetdesign.solver.kriging.information import Information, Slopes
+from geonetdesign.solver.kriging.patches import patched_variance, tasks
+from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
 
 Tile = TypeVar("Tile")
 

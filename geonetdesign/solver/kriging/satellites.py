@@ -18,7 +18,7 @@ from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.differences import difference_covariances, scaled_lengths, semivariance
 from geonetdesign.model.metric import EARTH_RADIUS, Metric
 from geonetdesign.model.sites import Targets
-from geonetdesign.solver.kriging import REDUNDANT, Kriging, Projection, blocks
+from geonetdesign.solver.kriging.system import REDUNDANT, Kriging, Projection, blocks
 
 VANISHING = 1e-20
 """The offset, over the range, that stands for the limit: its square is lost beside it in round-off."""

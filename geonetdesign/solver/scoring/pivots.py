@@ -4,10 +4,10 @@ Whatever the change, a pivot with vector w takes sign · (w'K(members, x))² fro
 """
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.solver.kriging import REDUNDANT
-from geonetdesign.solver.search.jets import add_outer, add_scaled, assign, clear, normalise
-from geonetdesign.solver.search.kernel import kernel, step
-from geonetdesign.solver.search.tables import LANES, RUN, ZERO, System, Tables
+from geonetdesign.solver.kriging.system import REDUNDANT
+from geonetdesign.solver.scoring.jets import add_outer, add_scaled, assign, clear, normalise
+from geonetdesign.solver.scoring.kernel import kernel, step
+from geonetdesign.solver.scoring.tables import LANES, RUN, ZERO, System, Tables
 
 # A pivot that has shrunk to this share of its natural size means that the trend cannot be estimated.
 _LOST = 1e-10

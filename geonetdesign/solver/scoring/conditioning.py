@@ -14,9 +14,9 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.blas import add_product, multiply_rows
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging import Kriging, blocks
-from geonetdesign.solver.search.jets import monomials
-from geonetdesign.solver.search.task import Instance
+from geonetdesign.solver.kriging.system import Kriging, blocks
+from geonetdesign.solver.scoring.jets import monomials
+from geonetdesign.solver.scoring.task import Instance
 
 _ROWS_PER_TASK = 512
 _CACHED_NUMBERS = 2**15

@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging import Kriging, blocks
+from geonetdesign.solver.kriging.system import Kriging, blocks
 
 
 class Predictor:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.solver.search.kernel import entry, kernel, step
-from geonetdesign.solver.search.task import SearchTask
+from geonetdesign.solver.scoring.kernel import entry, kernel, step
+from geonetdesign.solver.scoring.task import SearchTask
 
 # Sites exactly the spacing apart, and costs that sum exactly to the budget, must survive round-off.
 _SLACK = 1e-12

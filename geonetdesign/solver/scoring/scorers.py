@@ -10,14 +10,14 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.criteria import Criterion, DeterminantCriterion, Network
-from geonetdesign.solver.kriging import InestimableTrendError, SingularCovarianceError, blocks
-from geonetdesign.solver.search.conditioning import Conditioned
-from geonetdesign.solver.search.effort import Effort
-from geonetdesign.solver.search.measures import score_designs
+from geonetdesign.solver.criteria.criterion import Criterion, DeterminantCriterion, Network
+from geonetdesign.solver.kriging.system import InestimableTrendError, SingularCovarianceError, blocks
+from geonetdesign.solver.scoring.conditioning import Conditioned
+from geonetdesign.solver.scoring.effort import Effort
+from geonetdesign.solver.scoring.measures import score_designs
+from geonetdesign.solver.scoring.tables import LANES, System, Tables, empty_system, formula_of, tabulate
+from geonetdesign.solver.scoring.task import Instance, SearchTask
 from geonetdesign.solver.search.moves import TIE_WEIGHT
-from geonetdesign.solver.search.tables import LANES, System, Tables, empty_system, formula_of, tabulate
-from geonetdesign.solver.search.task import Instance, SearchTask
 
 _CACHE_BYTES = 800e6
 _TARGETS_PER_TASK = 2048

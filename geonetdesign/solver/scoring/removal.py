@@ -5,9 +5,9 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Targets
-from geonetdesign.solver.criteria import Criterion, Network
-from geonetdesign.solver.search.scoring import scorer_for
-from geonetdesign.solver.search.task import Instance, SearchTask
+from geonetdesign.solver.criteria.criterion import Criterion, Network
+from geonetdesign.solver.scoring.scorers import scorer_for
+from geonetdesign.solver.scoring.task import Instance, SearchTask
 
 
 def after_removing(

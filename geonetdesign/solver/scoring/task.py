@@ -8,8 +8,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.criteria import Criterion
-from geonetdesign.solver.kriging import Kriging
+from geonetdesign.solver.criteria.criterion import Criterion
+from geonetdesign.solver.kriging.system import Kriging
 
 
 @dataclass(frozen=True, eq=False)

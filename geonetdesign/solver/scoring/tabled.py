@@ -6,10 +6,10 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import SERIAL, Executor
-from geonetdesign.solver.search.effort import Effort
-from geonetdesign.solver.search.scoring import FastScorer, Scorer, Scores, run_tables, scorer_for
-from geonetdesign.solver.search.tables import Tables, formula_of
-from geonetdesign.solver.search.task import SearchTask
+from geonetdesign.solver.scoring.effort import Effort
+from geonetdesign.solver.scoring.scorers import FastScorer, Scorer, Scores, run_tables, scorer_for
+from geonetdesign.solver.scoring.tables import Tables, formula_of
+from geonetdesign.solver.scoring.task import SearchTask
 
 _KEPT_BYTES = 200e6
 

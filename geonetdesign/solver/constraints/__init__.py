@@ -1,0 +1,1 @@
+"""What a design must respect, and finding one that does."""

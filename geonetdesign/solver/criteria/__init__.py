@@ -1,0 +1,1 @@
+"""What a design minimises, and its value with any one candidate added."""
