@@ -19,8 +19,8 @@ if TYPE_CHECKING:
         OutputError,
     )
     from geonetdesign.base.units import Length
-    from geonetdesign.jobs.allocate import allocate
-    from geonetdesign.jobs.fit import fit
+    from geonetdesign.jobs.allocate.job import allocate
+    from geonetdesign.jobs.fit.job import fit
     from geonetdesign.jobs.simulate import simulate
     from geonetdesign.problem import Problem
     from geonetdesign.readers.rasters.grids import grid
@@ -50,8 +50,8 @@ _HOMES = {
     "Satellites": "results.satellites",
     "Simulation": "results.simulation",
     "VarianceMap": "results.variance_map",
-    "allocate": "jobs.allocate",
-    "fit": "jobs.fit",
+    "allocate": "jobs.allocate.job",
+    "fit": "jobs.fit.job",
     "grid": "readers.rasters.grids",
     "simulate": "jobs.simulate",
 }

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
-from geonetdesign.jobs.setup import Models, prepare
+from geonetdesign.jobs.prepare import Models, prepare
 from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.spec.model import Model, Name
 
@@ -116,7 +116,7 @@ class Problem:
         self, criterion: str | Sequence[str] = "mean-variance", *more: str, progress: Progress | None = None
     ) -> "Ranking":
         """Score every candidate as the one addition to the network. The first criterion orders them."""
-        from geonetdesign.jobs.rank import rank
+        from geonetdesign.jobs.rank.job import rank
 
         first = criterion if isinstance(criterion, list | tuple) else [str(criterion)]
         return rank(self._setting, [*first, *more], progress)
@@ -174,7 +174,7 @@ class Problem:
 
         An interrupt (Ctrl-C) ends the search, and gives the best design so far.
         """
-        from geonetdesign.jobs.design import design
+        from geonetdesign.jobs.design.job import design
         from geonetdesign.jobs.design.request import Request
 
         arguments = {name: value for name, value in locals().items() if name in Request.__dataclass_fields__}
@@ -205,7 +205,7 @@ class Problem:
         Two stand at right angles. Each station's best direction is found unless `azimuth` fixes it.
         An offset of 0 gives the limit, in which a smooth field shows its derivative.
         """
-        from geonetdesign.jobs.satellites import satellites
+        from geonetdesign.jobs.satellites.job import satellites
 
         return satellites(self._setting, offset, count, azimuth, progress)
 

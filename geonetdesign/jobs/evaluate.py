@@ -4,9 +4,9 @@ from typing import Any
 
 from geonetdesign.base.errors import ModelError
 from geonetdesign.base.progress import Progress
-from geonetdesign.jobs.scenario import Scenario
-from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import survey
+from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.evaluation import survey
+from geonetdesign.jobs.common.study_model import Scenario
 from geonetdesign.model.sites import coincident_groups, merge_sites
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.design import Design

@@ -5,9 +5,9 @@ import numpy as np
 from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.progress import Progress
-from geonetdesign.jobs import layers
-from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import survey
+from geonetdesign.jobs.common import layers
+from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.evaluation import survey
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.criteria.criterion import CRITERIA

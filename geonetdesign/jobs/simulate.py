@@ -12,7 +12,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
-from geonetdesign.jobs.setup import require_whole
+from geonetdesign.jobs.prepare import require_whole
 from geonetdesign.model.fitting.refit import PARAMETERS, Refitter, predictions
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.sites import Sites
@@ -23,7 +23,7 @@ from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.writers.content.columns import attach
 
 if TYPE_CHECKING:
-    from geonetdesign.jobs.setting import Setting
+    from geonetdesign.jobs.common.context import Setting
     from geonetdesign.problem import Problem
 
 _NUMBERS_PER_TASK = 2**21

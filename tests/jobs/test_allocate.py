@@ -7,7 +7,7 @@ import shapely
 from scipy.spatial.distance import cdist
 
 import geonetdesign as gnd
-from geonetdesign.jobs import allocate_maps
+from geonetdesign.jobs.allocate import maps as allocate_maps
 from tests.allocation_reference import criterion_value, error_covariance, fedorov_matrix, random_matrix
 
 NAMES = list("abcdef")

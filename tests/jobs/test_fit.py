@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import geonetdesign as gnd
-from geonetdesign.jobs import fit_families
+from geonetdesign.jobs.fit import families as fit_families
 from tests import fields, reference
 from tests.reference import Field
 

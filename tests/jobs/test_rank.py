@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import geonetdesign as gnd
-from geonetdesign.jobs import scoring
+from geonetdesign.jobs.rank import scoring
 from tests import reference
 
 DATA = Path(__file__).parents[1] / "data" / "acid"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import geonetdesign as gnd
-from geonetdesign.jobs.squares import central_cells, cheapest_cells
-from geonetdesign.jobs.thinning import thinned
+from geonetdesign.jobs.common.squares import central_cells, cheapest_cells
+from geonetdesign.jobs.common.thinning import thinned
 from geonetdesign.readers.rasters import cells
 from tests.rasters import NORTH_UP, cell_centres, write_raster
 

@@ -9,10 +9,10 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.design.arena import Arena, todays
-from geonetdesign.jobs.scenario import Scenario
-from geonetdesign.jobs.setting import Setting
-from geonetdesign.jobs.survey import Survey, survey
+from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.evaluation import Survey, survey
+from geonetdesign.jobs.common.study_model import Scenario
+from geonetdesign.jobs.design.space import Arena, todays
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import counted

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.design.arena import Arena
 from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.space import Arena
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.bounds import BOUNDED, MOST_CANDIDATES, Bound, is_cheap, lower_bound
 from geonetdesign.solver.search import Instance

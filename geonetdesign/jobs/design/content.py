@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geonetdesign.jobs import layers
-from geonetdesign.jobs.design.arena import Arena
+from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.space import Arena
 from geonetdesign.jobs.design.story import design_story
-from geonetdesign.jobs.rank_story import site_name
+from geonetdesign.jobs.rank.story import site_name
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.search import Outcome
 from geonetdesign.writers.content.parts import Content, Layer

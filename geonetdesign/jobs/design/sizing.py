@@ -10,7 +10,7 @@ import numpy as np
 
 from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.design.arena import Arena
+from geonetdesign.jobs.design.space import Arena
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.solver.search import Outcome
 

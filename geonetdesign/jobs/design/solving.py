@@ -6,9 +6,9 @@ import numpy as np
 
 from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.design.arena import Arena
 from geonetdesign.jobs.design.assessment import Assessment, assess
 from geonetdesign.jobs.design.sizing import Sizes
+from geonetdesign.jobs.design.space import Arena
 from geonetdesign.solver.search import Outcome
 
 _REFINING_SHARE = 0.25

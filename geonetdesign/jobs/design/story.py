@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from geonetdesign.jobs import layers
-from geonetdesign.jobs.design.arena import Arena
+from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.certificate import ENUMERATION
-from geonetdesign.jobs.rank_story import site_name
+from geonetdesign.jobs.design.space import Arena
+from geonetdesign.jobs.rank.story import site_name
 from geonetdesign.results.phrases import change, counted, gain, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.bounds import Bound

@@ -6,8 +6,9 @@ from scipy.spatial.distance import pdist
 from shapely import box
 
 import geonetdesign as gnd
-from geonetdesign.jobs import scoring
-from geonetdesign.jobs.design import arena, sizing
+from geonetdesign.jobs.design import sizing
+from geonetdesign.jobs.design import space as arena
+from geonetdesign.jobs.rank import scoring
 from geonetdesign.solver.kriging import patches
 from tests import reference
 from tests.designs import after, final, xy

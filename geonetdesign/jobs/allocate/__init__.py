@@ -1,0 +1,1 @@
+"""How to share a number of observations among sites or components."""

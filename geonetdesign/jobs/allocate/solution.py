@@ -1,0 +1,145 @@
+"""Solving an allocation, rounding it, and measuring both."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.executor import Executor
+from geonetdesign.jobs.allocate.inputs import Subject
+from geonetdesign.results.phrases import counted
+from geonetdesign.solver.allocation import criteria
+from geonetdesign.solver.allocation.descent import Solution
+from geonetdesign.solver.allocation.eigenfunctions import truncate
+from geonetdesign.solver.allocation.rounding import round_weights
+from geonetdesign.solver.allocation.solve import certify, solve
+from geonetdesign.solver.allocation.task import Stopping, Task
+
+_LARGEST_SIGNAL_TO_NOISE = 1e12
+
+
+@dataclass(frozen=True)
+class Request:
+    observations: int
+    criterion: str
+    method: str
+    rank: int | str | None
+    stopping: Stopping
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Values are the criterion as users know it, and under the full kernel whichever route was taken."""
+
+    solution: Solution
+    gap: float
+    """Of the problem that was solved: on the eigenfunction route, the truncated one."""
+    converged: bool
+    before: float
+    after: float
+    fall: float
+    """From before to after. Like `rounding_cost`, it stays finite where ln det D does not."""
+    counts: Indices
+    rounding_cost: float
+    variance: Array
+    precision: Array
+    eigenfunctions: dict[str, float] | None
+
+
+def find_outcome(subject: Subject, request: Request, executor: Executor) -> Outcome:
+    rate = request.observations / subject.error_variance
+    ratio = float((rate * subject.prior.components.variance).max())
+    try:
+        if ratio <= _LARGEST_SIGNAL_TO_NOISE:
+            return _outcome(
+                Task(subject.prior, _criterion(subject, request), rate, executor), subject, request
+            )
+    except np.linalg.LinAlgError:
+        pass
+    raise InputError(
+        f"The variance of the field is {ratio:.1e} times the error variance over the number of observations, "
+        "too much to compute with. Give a larger --error-variance, or use design for exact measurements."
+    )
+
+
+def _criterion(subject: Subject, request: Request) -> criteria.Criterion:
+    return {
+        "entropy": criteria.Determinant(),
+        "mean-variance": criteria.MeanVariance(subject.target_weights / subject.target_weights.sum()),
+        "max-variance": criteria.MaxVariance(),
+        "trend-parameters": criteria.TrendParameters(),
+    }[request.criterion]
+
+
+def _outcome(task: Task, subject: Subject, request: Request) -> Outcome:
+    solved, eigenfunctions = _solve_by_route(task, subject, request)
+    solution = solved if eigenfunctions is None else certify(task, solved)
+    if eigenfunctions is not None:
+        eigenfunctions["full_kernel_gap"] = solution.gap
+    converged = _check_convergence(task, solved, request)
+    task.executor.progress("Rounding to whole observations", 0, 1)
+    counts, rounded = round_weights(task, solution.weights, request.observations)
+    if math.isinf(rounded):
+        warn(
+            f"The weights hold, but {counted(request.observations, 'whole observation')} cannot estimate the "
+            f"trend's {task.prior.trend_root.shape[1]} coefficients. Give more, or use a simpler trend."
+        )
+    fall = task.value(np.zeros(len(task.rate))) - solution.value
+    posterior = task.observe(solution.weights)
+    after = posterior.log_determinant() if request.criterion == "entropy" else solution.value
+    if after == -math.inf:
+        warn("The covariance is singular, so ln det D is minus infinity. The weights and the gap still hold.")
+    before = math.inf if math.isinf(fall) else after + fall
+    cost, precision = rounded - solution.value, task.rate * solution.weights
+    return Outcome(
+        solution,
+        solved.gap,
+        converged,
+        before,
+        after,
+        fall,
+        counts,
+        cost,
+        posterior.variance,
+        precision,
+        eigenfunctions,
+    )
+
+
+def _solve_by_route(
+    task: Task, subject: Subject, request: Request
+) -> tuple[Solution, dict[str, float] | None]:
+    if request.rank is None:
+        return solve(task, request.method, request.stopping), None
+    rank = request.rank if isinstance(request.rank, int) else None
+    task.executor.progress("Finding eigenfunctions", 0, 1)
+    cut = truncate(task.prior, rank, subject.error_variance, request.observations)
+    if rank is not None and cut.rank < rank:
+        warn(
+            f"The covariance has only {counted(cut.rank, 'eigenfunction')}, so the rank is that and not {rank:,}."
+        )
+    total = float(task.prior.components.variance.sum())
+    described = {
+        "rank": cut.rank,
+        "variance_left_out": float(cut.left_out.sum()),
+        "share_left_out": float(cut.left_out.sum()) / total if total else 0.0,
+    }
+    return solve(replace(task, prior=cut.prior), request.method, request.stopping), described
+
+
+def _check_convergence(task: Task, solution: Solution, request: Request) -> bool:
+    stopping = request.stopping
+    # Round-off can hold the gap of a huge variance above the tolerance, though as a share it is far below.
+    scale = abs(solution.value) if task.criterion.uses_targets else 1.0
+    if solution.gap <= stopping.tolerance * scale:
+        return True
+    if stopping.timed_out:
+        cause = "the time limit was reached. Allow more time"
+    elif request.method == "exchange":
+        cause = "the exchange got no further. Use --method newton"
+    else:
+        cause = "round-off allowed no more. Give a larger --tolerance or --error-variance"
+    warn(f"The gap is {solution.gap:.2g}, short of the tolerance of {stopping.tolerance:g}: {cause}.")
+    return False

@@ -1,0 +1,122 @@
+"""An allocation in words, tables and figures."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from geonetdesign.base.arrays import Indices
+from geonetdesign.jobs.allocate.content import rounding_percent
+from geonetdesign.jobs.allocate.inputs import Subject
+from geonetdesign.jobs.allocate.maps import Maps
+from geonetdesign.jobs.allocate.solution import Outcome, Request
+from geonetdesign.results.phrases import change, counted, number, percent
+from geonetdesign.results.record import Record
+from geonetdesign.solver.criteria.criterion import get_criterion
+from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
+
+_ROWS = 50
+_BARS = 20
+
+
+def allocation_story(
+    subject: Subject, request: Request, outcome: Outcome, record: Record, maps: Maps, layers: Collection[str]
+) -> Story:
+    order = np.lexsort((-outcome.solution.weights, -outcome.counts))
+    order = order[outcome.solution.weights[order] > 0]
+    observed = np.count_nonzero(outcome.counts)
+    fitted = subject.geography.setting.fitted if subject.geography else None
+    method = "Newton's method" if request.method == "newton" else "Fedorov's exchange"
+    which = "all" if observed == len(subject.names) else f"{observed:,} of the"
+    return Story(
+        title="How to share the observations",
+        headline=f"Share the {counted(request.observations, 'observation')} among {which} "
+        f"{counted(len(subject.names), subject.noun)}: that {_effect(request, outcome)}.",
+        notes=_notes(subject, request, outcome, maps),
+        figures=_figures(subject, request.criterion, outcome, maps, layers, order),
+        tables=[_table(subject, outcome, order)],
+        facts={**subject.facts, "Method": f"{method}, {counted(outcome.solution.steps, 'step')}"},
+        model_figures=fitted.story.model_figures if fitted else (),
+        model_tables=fitted.story.model_tables if fitted else (),
+        warnings=record.warnings,
+        command=record.command_line,
+    )
+
+
+def _effect(request: Request, outcome: Outcome) -> str:
+    rounded = outcome.after + outcome.rounding_cost
+    if math.isinf(outcome.rounding_cost):
+        return "is too few to estimate the trend"
+    if request.criterion == "entropy":
+        return "leaves the least joint uncertainty about all of them"
+    return change(get_criterion(request.criterion), outcome.before, rounded)
+
+
+def _notes(subject: Subject, request: Request, outcome: Outcome, maps: Maps) -> list[str]:
+    value = f"{request.criterion} is {number(outcome.after, 7)}"
+    if request.criterion == "entropy":
+        value = (
+            f"ln det D is {number(outcome.after, 7) if math.isfinite(outcome.after) else 'minus infinity'}"
+        )
+    if request.criterion == "mean-variance":
+        value += f" (tr AD is {number(outcome.after * subject.target_weights.sum(), 7)})"
+    notes = [
+        f"With the exact weights {value}. No weights can do better by more than {outcome.solution.gap:.2g}."
+    ]
+    if math.isfinite(outcome.rounding_cost):
+        cost, share = outcome.rounding_cost, rounding_percent(request, outcome)
+        in_percent = "" if math.isnan(share) else f", or {percent(share)}"
+        said = f"adds {cost:.3g}{in_percent}" if cost > outcome.gap else "costs no more than that"
+        notes.append(f"Rounding to whole observations {said}.")
+    if (cut := outcome.eigenfunctions) is not None:
+        notes.append(
+            f"The weights come from {counted(int(cut['rank']), 'eigenfunction')}, leaving out "
+            f"{percent(100 * cut['share_left_out'])} of the variance; there the gap is {outcome.gap:.2g}. "
+            "All other figures are for the full covariance."
+        )
+    if maps.sampled and maps.rasters:
+        notes.append(
+            f"The sensitivity map sums over a sample of {maps.sampled:,} targets. The weights use them all."
+        )
+    return notes
+
+
+def _figures(
+    subject: Subject, criterion: str, outcome: Outcome, maps: Maps, layers: Collection[str], order: Indices
+) -> list[Map | Chart]:
+    figures: list[Map | Chart] = []
+    shown = [name for name in ("sites", "allocation") if name in layers]
+    # Under D the sensitivity is the variance, so one map shows both.
+    if maps.rasters and criterion != "entropy":
+        figures.append(Map("Weights, and the worth of one more observation", "sensitivity", shown))
+    if maps.rasters or maps.columns:
+        figures.append(Map("Prediction variance with these weights", "variance_after", shown))
+    elif shown:
+        figures.append(Map("Weights", None, shown))
+    weights = outcome.solution.weights
+    if shown or len(weights) <= _BARS:
+        top = order[:_BARS]
+        bars = Series("weight", [subject.names[row] for row in top], weights[top], "bars")
+        title = "The weights" if len(top) == len(order) else "The largest weights"
+        return [*figures, Chart(title, subject.noun.capitalize(), "Weight", [bars])]
+    place, label = np.arange(1.0, len(weights) + 1), "Component, in input order"
+    return [
+        Chart("The weights", label, "Weight", [Series("weight", place, weights, "line-points")]),
+        Chart(
+            "The variance that is left",
+            label,
+            "Variance",
+            [Series("variance", place, outcome.variance, "line")],
+        ),
+    ]
+
+
+def _table(subject: Subject, outcome: Outcome, order: Indices) -> Table:
+    weights = outcome.solution.weights
+    rows = [
+        [subject.names[row], f"{outcome.counts[row]:,}", f"{weights[row]:.5f}", number(outcome.variance[row])]
+        for row in order[:_ROWS]
+    ]
+    note = f"All {len(weights):,} are in allocation.csv." if len(rows) < len(weights) else ""
+    heads = [subject.noun.capitalize(), "Observations", "Weight", "Variance left"]
+    return Table("Most observations first", heads, rows, note=note)

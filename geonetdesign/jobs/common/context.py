@@ -1,0 +1,196 @@
+"""Everything that the questions put to one Problem have in common."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.executor import Executor, open_executor
+from geonetdesign.base.progress import Progress
+from geonetdesign.jobs.common.fit_reuse import fitted_by_reml
+from geonetdesign.jobs.common.study_model import Scenario
+from geonetdesign.jobs.common.threshold import check_chances
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.study.targets import TargetBlock
+from geonetdesign.results.phrases import counted, describe_model
+from geonetdesign.results.record import Record
+from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.kriging.prediction import Predictor
+from geonetdesign.solver.kriging.system import blocks
+from geonetdesign.writers.content.parts import Story
+
+if TYPE_CHECKING:
+    from geonetdesign.readers.study.targets import TargetSource
+    from geonetdesign.writers.content.parts import Content
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    study: Study
+    primary: Scenario
+    """The model given first, or the fitted one. Predictions come from it."""
+    scenarios: Sequence[Scenario]
+    """The models that criteria and variance maps are averaged over."""
+    inputs: Mapping[str, Any]
+    options: Mapping[str, Any]
+    warnings: Sequence[str] = ()
+    values: Array | None = None
+    """The measurements, one a row of the network, on the model's scale and NaN where there is none."""
+    predictor: Predictor | None = None
+    threshold: float | None = None
+    """On the model's scale."""
+    fitted: "Content | None" = None
+    """The fit's own content, where the model was fitted first."""
+    model_paths: Sequence[Path] = ()
+    seed: int = 0
+    jobs: int | None = None
+    scheduler: Any = None
+    progress: Progress | None = None
+
+    def executor(self, progress: Progress | None = None) -> Executor:
+        """To be opened as a context."""
+        return open_executor(self.jobs, self.scheduler, progress or self.progress)
+
+    @property
+    def targets(self) -> "TargetSource":
+        if self.study.targets is None:
+            raise InputError(
+                "There are no targets, the places where predictions matter. Give --region with --spacing, or "
+                "--grid, or --targets."
+            )
+        return self.study.targets
+
+    def load_targets(self) -> TargetBlock:
+        """All the targets, in memory."""
+        return self._loaded
+
+    @cached_property
+    def _loaded(self) -> TargetBlock:
+        block, largest = self._weigh(self.targets.load())
+        self._check_chances(largest)
+        return block
+
+    def target_blocks(self) -> Iterator[TargetBlock]:
+        """All the targets, a strip at a time."""
+        largest = 0.0
+        for block, chance in map(self._weigh, self.targets.blocks()):
+            largest = max(largest, chance)
+            yield block
+        self._check_chances(largest)
+
+    def candidates(self) -> Places:
+        """The user's candidates or, without any, the targets."""
+        if self.study.candidates is not None:
+            return self.study.candidates
+        if self.study.targets is None:
+            raise InputError("There are no candidates. Give --candidates, or targets to choose among.")
+        return self.load_targets().places
+
+    def check(self, criterion: Criterion) -> None:
+        """Refuse a criterion that means nothing here, and warn where it will pass something over."""
+        if criterion.name == "trend-parameters" and any(s.model.trend == "known" for s in self.scenarios):
+            raise InputError(
+                "A known mean has no trend parameters. Use another --trend or another criterion."
+            )
+        if criterion.uses_parameters:
+            self.check_likelihood()
+        weighting = ["--weights"] * ("weights" in self.inputs) + ["--threshold"] * (
+            self.threshold is not None
+        )
+        if not isinstance(criterion, PredictionCriterion):
+            for flag in weighting:
+                warn(
+                    f"The criterion {criterion.name} takes no notice of targets, so {flag} has no effect on it. "
+                    f"Use a mean criterion, or leave {flag} out."
+                )
+        elif weighting and criterion.maximum:
+            warn(
+                f"The criterion {criterion.name} counts every target with a weight above 0 alike. Use a mean "
+                "criterion for the weights to matter."
+            )
+
+    def check_likelihood(self) -> None:
+        """Warn where the default likelihood is not that of a saved fit."""
+        models = [scenario.model for scenario in (self.primary, *self.scenarios)]
+        if self.options["likelihood"] is None and any(map(fitted_by_reml, models)):
+            warn(
+                "The model was fitted by REML, but the cost of estimating its parameters is counted for ML, the "
+                "default. Give --likelihood reml to match the fit, or --likelihood ml to keep this."
+            )
+
+    def record(self, command: str, options: Mapping[str, Any], warnings: Sequence[str]) -> Record:
+        drawn = self.scenarios[0] is not self.primary
+        return Record(
+            command,
+            self.inputs,
+            {**self.options, **options},
+            models=[scenario.model for scenario in ([self.primary] if drawn else self.scenarios)],
+            metric=self.study.metric.name,
+            crs=None if self.study.crs is None else self.study.crs.to_string(),
+            seed=self.seed if options.get("seed") is None else options["seed"],
+            warnings=list(warnings),
+            input_paths=[*self.study.input_paths, *self.model_paths],
+            extras={"draws": len(self.scenarios)} if drawn else {},
+        )
+
+    def story(self, record: Record, **parts: Any) -> Story:
+        """A story with the set-up, the fit, the warnings and the command filled in."""
+        facts = {**parts.pop("facts", {}), **self.facts()}
+        if self.fitted is not None:
+            fit = self.fitted.story
+            parts |= {"model_figures": fit.model_figures, "model_tables": fit.model_tables}
+        return Story(facts=facts, warnings=record.warnings, command=record.command_line, **parts)
+
+    def facts(self) -> dict[str, str]:
+        model, covariance = self.primary.model, self.primary.covariance
+        like = model.range if self.fitted is None and model.fit is None else None
+        lengths = (
+            self.study.show_length(size, like) for size in (covariance.range, covariance.practical_range)
+        )
+        stations = len(self.study.network)
+        facts = {
+            "Network": counted(stations, "station") if stations else "none yet",
+            **describe_model(model, *lengths),
+        }
+        if self.fitted is not None:
+            facts["Model"] += f"; fitted to {self.options['value']}"
+        if len(self.scenarios) > 1:
+            drawn = self.scenarios[0] is not self.primary
+            source = "drawn from the fit's uncertainty" if drawn else "of which the first is shown"
+            facts["Averaged over"] = f"{len(self.scenarios)} models, {source}"
+        if self.threshold is not None:
+            limit = f"{self.options['threshold']:g}"
+            facts["Weights"] = f"the chance of being classed on the wrong side of {limit}"
+        return facts | self.study.describe()
+
+    def reweighted(self, block: TargetBlock) -> TargetBlock:
+        """With the chance of misclassing each target in its weight, if there is a threshold."""
+        return self._weigh(block)[0]
+
+    def chances(self, block: TargetBlock) -> Array:
+        """That today's network classes each target on the wrong side of the threshold, which must be set."""
+        assert self.threshold is not None and self.predictor is not None
+        sites = self.primary.targets(block, unweighted_too=True).sites
+        pieces = (sites[piece] for piece in blocks(len(sites), self.predictor.kriging.task_size))
+        with Executor(self.jobs) as executor:
+            parts = executor.map(Predictor.chance_misclassified, (self.predictor, self.threshold), pieces)
+            return np.concatenate([np.zeros(0), *parts])
+
+    def _weigh(self, block: TargetBlock) -> tuple[TargetBlock, float]:
+        """The block reweighted, and the largest chance among its targets that still count."""
+        if self.threshold is None:
+            return block, 0.0
+        chances = self.chances(block)
+        weights = block.weights * chances
+        return dataclasses.replace(block, weights=weights), float(chances[weights > 0].max(initial=0.0))
+
+    def _check_chances(self, largest: float) -> None:
+        if self.threshold is not None and self.values is not None:
+            check_chances(largest, self.options["threshold"], self.values, self.primary.model.transform)

@@ -1,0 +1,110 @@
+"""The layers and sentences that the results of rank, map and design share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from geonetdesign.jobs.common.chance_map import with_chance_map
+from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.evaluation import Survey
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.results.record import Record
+from geonetdesign.spec.saving import model_document
+from geonetdesign.writers.content.columns import attach, stack
+from geonetdesign.writers.content.parts import Content, Layer, Map, Story
+
+
+def sites_layer(study: Study, added: Places | None = None, columns: Mapping[str, Any] | None = None) -> Layer:
+    """The network's rows, then any added ones, told apart by `status`. `columns` adds to ours, or replaces it."""
+    parts = [places for places in (study.network, added) if places is not None and len(places)]
+    frame = stack([places.frame for places in parts]) if parts else study.network.frame
+    status = np.repeat(["existing", "added"], [len(study.network), len(frame) - len(study.network)])
+    label = next((places.name_column for places in parts if places.name_column), None)
+    return Layer(attach(frame, {"status": status, **(columns or {})}), label_column=label)
+
+
+def content(
+    setting: Setting,
+    record: Record,
+    story: Story,
+    summary: Mapping[str, Any],
+    layers: Mapping[str, Layer],
+    surveyed: Survey,
+) -> Content:
+    """A command's own parts with the maps, the region, and the model if it was fitted."""
+    documents = {} if setting.fitted is None else {"model": model_document(setting.primary.model)}
+    whole = Content(
+        story, summary, layers, surveyed.rasters, documents=documents, input_paths=record.input_paths
+    )
+    return with_chance_map(whole, setting)
+
+
+def surveyed_layers(study: Study, surveyed: Survey) -> dict[str, Layer]:
+    """The point targets with their variances, and the region."""
+    layers = {}
+    if surveyed.columns and study.targets is not None and study.targets.points is not None:
+        points = study.targets.points
+        style = next((name for name in ("variance_after", "variance") if name in surveyed.columns), None)
+        layers["targets"] = Layer(attach(points.frame, surveyed.columns), points.name_column, style)
+    if study.region is not None:
+        layers["region"] = Layer(study.region)
+    return layers
+
+
+def before_and_after(surveyed: Survey, criterion: str, after_title: str, layers: Sequence[str]) -> list[Map]:
+    """The pair of variance maps, with the deciding cell marked under a maximum criterion."""
+    maps = []
+    for side, title in (("before", "Prediction variance today"), ("after", after_title)):
+        name = f"variance_{side}"
+        mapped = name in surveyed.rasters or name in surveyed.columns
+        marks = {"Worst cell": surveyed.worst[criterion, side]} if (criterion, side) in surveyed.worst else {}
+        if mapped or side == "after":
+            shown = layers if side == "after" else ("sites",)
+            maps.append(
+                Map(title if mapped else "Sites", name if mapped else None, shown, side == "before", marks)
+            )
+    return maps
+
+
+def deciding_note(study: Study, surveyed: Survey, criterion: str, *alike: str) -> list[str]:
+    """Where the one target lies that decides a maximum criterion (and those `alike`), before and after."""
+    before, after = (surveyed.worst.get((criterion, side)) for side in ("before", "after"))
+    place = before or after
+    if place is None:
+        return []
+    where = show_place(study, place)
+    if before is not None and after is not None:
+        where += (
+            " both today and afterwards"
+            if before == after
+            else f" today, and at {show_place(study, after)} afterwards"
+        )
+    names = " and ".join([criterion, *alike])
+    unit = "target" if surveyed.columns else "cell"
+    return [
+        f"One {unit} decides {names}, so the answer hangs on the study area's outline. It lies at {where}."
+    ]
+
+
+def deciding_places(study: Study, surveyed: Survey) -> dict[str, dict[str, list[float]]]:
+    """The same for summary.json: criterion, then side, then (x, y)."""
+    places: dict[str, dict[str, list[float]]] = {}
+    for (criterion, side), place in surveyed.worst.items():
+        places.setdefault(criterion, {})[side] = list(wrapped(study, place))
+    return places
+
+
+def wrapped(study: Study, xy: Sequence[float]) -> tuple[float, float]:
+    """Coordinates as users write them, with longitudes back between −180 and 180."""
+    x, y = float(xy[0]), float(xy[1])
+    geographic = study.crs is not None and study.crs.is_geographic
+    return ((x + 180) % 360 - 180 if geographic and abs(x) > 180 else x), y
+
+
+def show_place(study: Study, xy: Sequence[float]) -> str:
+    x, y = wrapped(study, xy)
+    if study.crs is not None and study.crs.is_geographic:
+        return f"{abs(y):.3f}° {'N' if y >= 0 else 'S'}, {abs(x):.3f}° {'E' if x >= 0 else 'W'}"
+    return f"x {x:.7g}, y {y:.7g}"

@@ -1,0 +1,1 @@
+"""Estimating the model from measurements."""

@@ -1,0 +1,197 @@
+"""Estimating the model from measurements."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from geonetdesign.base.choices import LIKELIHOODS, choose
+from geonetdesign.base.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.progress import Progress, silent
+from geonetdesign.base.units import LengthLike
+from geonetdesign.jobs.fit import evidence as fit_evidence
+from geonetdesign.jobs.fit.cautions import warn_about
+from geonetdesign.jobs.fit.families import Request, compare_families, fitting_threads
+from geonetdesign.jobs.fit.sample import measured_stations
+from geonetdesign.jobs.fit.story import fit_story
+from geonetdesign.model.families import FAMILIES
+from geonetdesign.model.fitting.estimate import estimate_at
+from geonetdesign.model.fitting.variogram import empirical_variogram
+from geonetdesign.readers.files.options import ReadOptions, Source
+from geonetdesign.readers.study.study import Study
+from geonetdesign.results.fit import Fit
+from geonetdesign.results.record import Record, model_flags
+from geonetdesign.spec.model import Model, Name
+from geonetdesign.spec.saving import model_document
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Chart, Content, Layer
+
+
+def fit(
+    network: Source,
+    *,
+    value: str,
+    covariance: str = "exponential",
+    partial_sill: float | None = None,
+    range: LengthLike | None = None,
+    nugget: float | None = None,
+    error_variance: float | str = 0.0,
+    smoothness: float | None = None,
+    anisotropy: Sequence[float] | str | None = None,
+    fit_anisotropy: bool = False,
+    trend: str = "constant",
+    covariates: Name | Sequence[Name] = (),
+    categorical: Name | Sequence[Name] = (),
+    mean: float | None = None,
+    transform: str | None = None,
+    likelihood: str = "ml",
+    crs: Any = None,
+    input_crs: Any = None,
+    distance: str = "auto",
+    x_column: str | None = None,
+    y_column: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Estimate the covariance and the trend from measurements, by maximising their Gaussian likelihood.
+
+    Parameters
+    ----------
+    network, value
+        The stations, and their column of measurements. Rows with no value are left out, with a warning.
+    covariance
+        A family, or "auto" for the one with the lowest AIC.
+    partial_sill, range, nugget, smoothness
+        As in `Model`. Each is estimated unless it is given, and then it is held.
+    anisotropy, fit_anisotropy
+        An (azimuth, ratio) to hold, or True to estimate both. By default the field is isotropic.
+    error_variance, trend, covariates, categorical, mean, transform
+        As in `Model`.
+    likelihood
+        "ml", or "reml", whose variances are less biased when the trend has many terms.
+    crs, input_crs, distance, x_column, y_column, encoding, decimal, jobs, progress
+        As in `Problem`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> depths = [3.1, 3.6, 4.4, 4.6, 4.1, 3.2, 2.9, 2.2, 2.6, 3.3]
+    >>> wells = pd.DataFrame({"x": [1000 * row for row, _ in enumerate(depths)], "y": 0, "depth": depths})
+    >>> fit(wells, value="depth", nugget=0).model.is_complete
+    True
+    """
+    model = Model(
+        covariance,
+        range=range,
+        nugget=nugget,
+        error_variance=error_variance,
+        smoothness=smoothness,
+        anisotropy=anisotropy,
+        trend=trend,
+        covariates=covariates,
+        categorical=categorical,
+        mean=mean,
+        transform=transform,
+    )
+    held_sill = Model(partial_sill=partial_sill).partial_sill
+    request = Request(
+        model, held_sill, value, choose(likelihood, LIKELIHOODS, "likelihood"), bool(fit_anisotropy)
+    )
+    with collect_warnings() as warnings:
+        study = Study(
+            network=network,
+            covariates=model.covariates,
+            categorical=model.categorical,
+            measured=value if isinstance(value, str) else None,
+            crs=crs,
+            distance=distance,
+            options=ReadOptions(input_crs, x_column, y_column, encoding, decimal),
+        )
+        return _fit(request, study, warnings, jobs, progress or silent)
+
+
+def fit_study(
+    study: Study, model: Model, *, value: str, likelihood: str, jobs: int | None, progress: Progress
+) -> Fit:
+    """Fit what `model` leaves out, as the first step of another command, whose report shows the evidence."""
+    request = Request(
+        model.replace(partial_sill=None),
+        model.partial_sill,
+        value,
+        choose(likelihood, LIKELIHOODS, "likelihood"),
+    )
+    with collect_warnings() as warnings:
+        result = _fit(request, study, warnings, jobs, progress)
+    story = result._content.story
+    charts = [figure for figure in story.figures if isinstance(figure, Chart)]
+    story = dataclasses.replace(story, figures=(), tables=(), model_figures=charts, model_tables=story.tables)
+    return dataclasses.replace(result, _content=dataclasses.replace(result._content, story=story))
+
+
+def _fit(
+    request: Request, study: Study, warnings: Sequence[str], jobs: int | None, progress: Progress
+) -> Fit:
+    _check(request, study)
+    fewest = min(len(request.free(family)) for family in request.families)
+    measured = measured_stations(study, request.model, request.value, fewest)
+    with fitting_threads(len(measured.sample), jobs):
+        contenders = compare_families(request, study, measured, progress)
+        estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
+    warn_about(estimate, measured.sample)
+    model = fit_evidence.fitted_model(request, study, measured, contenders[0], estimate)
+    columns = fit_evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
+    sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
+    variogram = empirical_variogram(measured.sample, estimate.covariance)
+    record = _record(request, study, model, warnings)
+    content = Content(
+        fit_story(study, model, measured, estimate, contenders, variogram, record),
+        record.summary({}, fit=model.fit, families=fit_evidence.comparison(contenders)),
+        {"sites": Layer(sites, study.network.name_column, "loo_standardised")},
+        tables={"variogram": pd.DataFrame(vars(variogram))},
+        documents={"model": model_document(model)},
+        input_paths=record.input_paths,
+    )
+    return Fit(content, model)
+
+
+def _check(request: Request, study: Study) -> None:
+    held, smoothness = request.model.anisotropy, request.model.smoothness
+    if request.anisotropic and held is not None:
+        raise InputError(
+            "The anisotropy cannot be both held and estimated. Give --anisotropy or --fit-anisotropy."
+        )
+    if study.metric.spherical and (request.anisotropic or (held is not None and held[1] != 1)):
+        raise ModelError(
+            "Anisotropy needs planar distances, but these are great-circle. Give a projected --crs that suits "
+            "the study area, or leave the anisotropy out."
+        )
+    if request.model.range is not None:
+        study.check_range(study.length(request.model.range, "range"))
+    largest = max(family.largest_smoothness or 0.0 for family in FAMILIES.values())
+    if smoothness is not None and not 0 < smoothness <= largest:
+        raise ModelError(
+            f"The smoothness is {smoothness:g}. Give one above 0 and at most {largest:g}, or none."
+        )
+
+
+def _record(request: Request, study: Study, model: Model, warnings: Sequence[str]) -> Record:
+    options = {
+        "value": request.value,
+        **model_flags([request.model]),
+        "partial-sill": request.partial_sill,
+        "fit-anisotropy": request.anisotropic or None,
+        "likelihood": None if request.likelihood == "ml" else request.likelihood,
+    }
+    return Record(
+        "fit",
+        study.inputs,
+        options,
+        models=[model],
+        metric=study.metric.name,
+        crs=None if study.crs is None else study.crs.to_string(),
+        warnings=list(warnings),
+        input_paths=study.input_paths,
+    )

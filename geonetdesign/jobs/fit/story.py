@@ -1,0 +1,214 @@
+"""A fit in words, tables and charts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from geonetdesign.base.errors import name_some
+from geonetdesign.jobs.fit.cautions import spoken
+from geonetdesign.jobs.fit.families import Contender
+from geonetdesign.jobs.fit.sample import Measured
+from geonetdesign.model.fitting.estimate import Estimate
+from geonetdesign.model.fitting.space import parameters_of
+from geonetdesign.model.fitting.variogram import Variogram, model_variogram
+from geonetdesign.readers.study.study import Study
+from geonetdesign.results.phrases import counted, describe_model, number
+from geonetdesign.results.record import Record
+from geonetdesign.spec.model import Model
+from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
+
+_HONEST_VARIANCE = (0.67, 1.5)
+_OUTLYING = 4
+_MOST_MARKED = 4
+
+
+def fit_story(
+    study: Study,
+    model: Model,
+    measured: Measured,
+    estimate: Estimate,
+    contenders: Sequence[Contender],
+    variogram: Variogram,
+    record: Record,
+) -> Story:
+    fit, covariance = model.fit or {}, estimate.covariance
+    subject = f"log({fit['value']})" if model.transform else fit["value"]
+    reach, practical = (study.show_length(size) for size in (covariance.range, covariance.practical_range))
+    stations = counted(len(study.network), "station")
+    if len(measured.sample) < len(study.network):
+        stations += f", giving {len(measured.sample):,} distinct measured sites"
+    tables = [_parameters(study, model, estimate), _trend(study, model), _quality(fit), _families(contenders)]
+    return Story(
+        title="The fitted model",
+        headline=f"Values of {subject} are related up to about {practical} apart, and predicting a station from the "
+        f"others is typically off by {number(fit['leave_one_out']['rmse'], 3)}.",
+        notes=_notes(model, measured, estimate, contenders),
+        figures=[
+            _variogram(study, measured, estimate, variogram, subject),
+            _predictions(model, measured, estimate, subject),
+            _error_map(study, measured, estimate),
+        ],
+        tables=[table for table in tables if table.rows],
+        facts={"Network": stations, **describe_model(model, reach, practical), **study.describe()},
+        warnings=record.warnings,
+        command=record.command_line,
+    )
+
+
+def _notes(
+    model: Model, measured: Measured, estimate: Estimate, contenders: Sequence[Contender]
+) -> list[str]:
+    ratio = (model.fit or {})["leave_one_out"]["mean_squared_standardised_error"]
+    verdict = (
+        "smaller than"
+        if ratio < _HONEST_VARIANCE[0]
+        else "larger than"
+        if ratio > _HONEST_VARIANCE[1]
+        else "about as large as"
+    )
+    notes = [
+        f"The leave-one-out errors are {verdict} the model expects: their mean squared standardised size is "
+        f"{ratio:.2f}, where 1 is ideal."
+    ]
+    if len(contenders) > 1:
+        runner_up, gap = contenders[1].peak.covariance.family.name, contenders[1].aic - contenders[0].aic
+        doubt = ", too little to tell them apart" if round(gap, 2) < 2 else ""
+        notes.append(
+            f"The {model.covariance} family has the lowest AIC, {gap:.2f} below the {runner_up}{doubt}."
+        )
+    if outliers := [measured.names[station] for station in _outlying(estimate)]:
+        notes.append(
+            f"Check these stations, over {_OUTLYING} standard errors from their predictions: {name_some(outliers)}."
+        )
+    if alone := int(np.isnan(estimate.errors).sum()):
+        notes.append(
+            f"Cross-validation leaves out {counted(alone, 'station')} without which the trend cannot be estimated."
+        )
+    if model.transform:
+        notes.append("Variances, coefficients and errors are on the scale of the natural logarithm.")
+    return notes
+
+
+def _outlying(estimate: Estimate) -> list[int]:
+    """The sample's stations that leave-one-out misses by far, the worst first."""
+    surprise = np.nan_to_num(np.abs(estimate.errors) / np.sqrt(estimate.error_variances))
+    return [int(station) for station in np.argsort(-surprise) if surprise[station] > _OUTLYING]
+
+
+def _error_map(study: Study, measured: Measured, estimate: Estimate) -> Map:
+    xy = study.network.xy[measured.rows[np.unique(measured.stations, return_index=True)[1]]]
+    marks = {
+        f"Check {measured.names[station]}": (float(xy[station, 0]), float(xy[station, 1]))
+        for station in _outlying(estimate)[:_MOST_MARKED]
+    }
+    return Map("Leave-one-out errors: measured less predicted", marks=marks)
+
+
+def _parameters(study: Study, model: Model, estimate: Estimate) -> Table:
+    values, errors = parameters_of(estimate.covariance), estimate.standard_errors
+    absent = ["smoothness"] * (model.smoothness is None) + ["azimuth", "ratio"] * (model.anisotropy is None)
+
+    def shown(name: str, size: float) -> str:
+        return study.show_length(size) if name == "range" and math.isfinite(size) else number(size, 4)
+
+    def status(name: str) -> str:
+        if name not in errors:
+            return "held"
+        return (
+            "on a boundary"
+            if name in estimate.boundaries
+            else "barely identified"
+            if name in estimate.barely_identified
+            else "estimated"
+        )
+
+    rows = [
+        [spoken(name), status(name), shown(name, value), shown(name, errors.get(name, math.nan))]
+        for name, value in values.items()
+        if name not in absent
+    ]
+    rows.insert(2, ["practical range", "", shown("range", estimate.covariance.practical_range), "-"])
+    return Table(
+        f"Covariance: {model.covariance}",
+        ["Parameter", "Status", "Value", "Standard error"],
+        rows,
+        text_columns=2,
+    )
+
+
+def _trend(study: Study, model: Model) -> Table:
+    rows = [
+        [each["term"], number(each["estimate"]), number(each["standard_error"] or math.nan, 4)]
+        for each in (model.fit or {})["coefficients"]
+    ]
+    polynomial = model.trend in ("linear", "quadratic")
+    note = (
+        "x and y are the coordinates as they stand, in the working CRS." if polynomial and study.crs else ""
+    )
+    return Table("Trend", ["Term", "Coefficient", "Standard error"], rows, note=note)
+
+
+def _quality(fit: Mapping[str, Any]) -> Table:
+    errors = fit["leave_one_out"]
+    rows = [
+        [f"Log-likelihood ({fit['likelihood'].upper()})", f"{fit['log_likelihood']:.4f}"],
+        ["AIC", f"{fit['aic']:.2f}"],
+        ["Leave-one-out RMSE", number(errors["rmse"], 4)],
+        ["Leave-one-out mean error", number(errors["mean_error"], 3)],
+        ["Mean squared standardised error", number(errors["mean_squared_standardised_error"], 4)],
+    ]
+    return Table("Quality of the fit", ["Measure", "Value"], rows)
+
+
+def _families(contenders: Sequence[Contender]) -> Table:
+    rows = [
+        [
+            each.peak.covariance.family.name,
+            str(each.parameters),
+            f"{each.log_likelihood:.3f}",
+            f"{each.aic:.2f}",
+        ]
+        for each in contenders
+    ]
+    return Table(
+        "Families, best first",
+        ["Family", "Parameters", "Log-likelihood", "AIC"],
+        rows if len(rows) > 1 else [],
+    )
+
+
+def _variogram(
+    study: Study, measured: Measured, estimate: Estimate, variogram: Variogram, subject: str
+) -> Chart:
+    farthest, label = variogram.distance.max(), "Distance"
+    if estimate.covariance.anisotropy is not None:
+        label += ", as if along the major axis"
+    unit = 1000.0 if study.crs is not None and farthest > 5000 else 1.0
+    if study.crs is not None:
+        label += " (km)" if unit > 1 else " (m)"
+    distance = np.linspace(0, 1.03 * farthest, 200)
+    series = [
+        Series("Measurements", variogram.distance / unit, variogram.semivariance, "points"),
+        Series(
+            "Fitted model", distance / unit, model_variogram(measured.sample, estimate.covariance, distance)
+        ),
+    ]
+    detrended = measured.sample.sites.basis.shape[1] > 1
+    return Chart(
+        f"Variogram of {subject}{', less its trend' if detrended else ''}", label, "Semivariance", series
+    )
+
+
+def _predictions(model: Model, measured: Measured, estimate: Estimate, subject: str) -> Chart:
+    predictable = np.isfinite(estimate.errors)
+    values = measured.sample.values[predictable] + (model.mean or 0.0)
+    ends = np.array([values.min(), values.max()])
+    series = [
+        Series("Stations", values - estimate.errors[predictable], values, "points"),
+        Series("No error", ends, ends),
+    ]
+    return Chart(
+        "Each station predicted from the others", f"Predicted {subject}", f"Measured {subject}", series
+    )

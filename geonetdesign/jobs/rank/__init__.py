@@ -1,0 +1,1 @@
+"""Which one candidate to add."""

@@ -1,0 +1,193 @@
+"""Whether extra measurements beside a station are worth as much as a new station."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.progress import Progress
+from geonetdesign.base.units import LengthLike, parse_length
+from geonetdesign.jobs.common import layers
+from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.evaluation import survey
+from geonetdesign.jobs.common.thinning import thinned
+from geonetdesign.jobs.rank.scoring import score_candidates
+from geonetdesign.jobs.rank.story import site_name
+from geonetdesign.jobs.satellites.probes import Layout
+from geonetdesign.jobs.satellites.story import Findings, satellites_story
+from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.study.targets import TargetBlock
+from geonetdesign.results.satellites import Satellites
+from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.criteria.order import best_first
+from geonetdesign.solver.kriging.satellites import (
+    SatelliteAddition,
+    best_azimuths,
+    field_kind,
+    summed_reductions,
+)
+from geonetdesign.solver.scoring.comparison import Comparison
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Layer
+
+_DIRECTION_CELLS = 15_000
+_SMALLEST_OFFSET = 1e-60
+
+
+def satellites(
+    setting: Setting, offset: LengthLike, count: int, azimuth: float | None, progress: Progress | None
+) -> Satellites:
+    study, criterion = setting.study, CRITERIA["mean-variance"]
+    layout = _layout(setting, offset, count, azimuth)
+    with collect_warnings(setting.warnings) as warnings, setting.executor(progress) as executor:
+        trial = _Trial(setting, layout, executor)
+        azimuths = trial.best_azimuths() if azimuth is None else np.full(trial.stations, float(azimuth) % 360)
+        reductions = trial.reductions(azimuths[:, None], setting.target_blocks())[:, 0]
+        order = best_first(-reductions, setting.primary.stations.position)
+        comparisons = [
+            Comparison(
+                s.network,
+                addition=SatelliteAddition(s.network, layout.probes(s, order[:1], azimuths[order[:1]])),
+            )
+            for s in setting.scenarios
+        ]
+        surveyed = survey(setting, comparisons, [criterion], executor)
+        rivals = score_candidates(setting, [criterion], executor)
+        rival = rivals.order[criterion.name][:1]
+        findings = Findings(
+            layout,
+            parse_length(offset, allow_zero=True),
+            rows=np.unique(setting.primary.groups, return_index=True)[1][order],
+            azimuths=np.where(
+                _has_direction(setting, layout) or azimuth is not None, azimuths[order], np.nan
+            ),
+            reductions=reductions[order],
+            before=surveyed.values[criterion.name][0],
+            new_station=site_name(study, rivals.candidates, int(rival[0])),
+            new_station_value=float(rivals.by_model[criterion.name][:, rival].mean()),
+        )
+        output = {
+            "sites": _sites_layer(study, findings, np.argsort(order)[setting.primary.groups]),
+            "satellites": _satellites_layer(study, findings, azimuths[order]),
+            "candidates": _rival_layer(rivals.candidates[rival], findings),
+            **layers.surveyed_layers(study, surveyed),
+        }
+    record = setting.record(
+        "satellites", {"offset": findings.offset, "count": count, "azimuth": azimuth}, warnings
+    )
+    summary = record.summary(
+        surveyed.values,
+        field=field_kind(setting.primary.covariance),
+        best_station={
+            "name": study.network.names[findings.rows[0]],
+            "azimuth": findings.azimuths[0],
+            "gain_percent": findings.gains[0],
+        },
+        new_station={
+            "name": findings.new_station,
+            "value": findings.new_station_value,
+            "gain_percent": findings.new_station_gain,
+        },
+    )
+    story = satellites_story(setting, record, findings, surveyed)
+    return Satellites(layers.content(setting, record, story, summary, output, surveyed))
+
+
+def _layout(setting: Setting, offset: LengthLike, count: int, azimuth: float | None) -> Layout:
+    if not len(setting.study.network):
+        raise InputError("There are no stations to put satellites beside. Give --network.")
+    if count not in (1, 2):
+        raise InputError(f"The number of satellites is {count!r}. Give 1, or 2 for a pair at right angles.")
+    if azimuth is not None and not (isinstance(azimuth, Real) and math.isfinite(azimuth)):
+        raise InputError(f"The azimuth is {azimuth!r}. Give degrees clockwise from north, or leave it out.")
+    length = setting.study.length(offset, "offset", allow_zero=True)
+    if 0 < length < _SMALLEST_OFFSET * setting.primary.covariance.range:
+        raise InputError(f"The offset {offset} is too small to compute with. Give 0 for the limit.")
+    if length > max(setting.study.diameter, setting.primary.covariance.practical_range):
+        raise InputError(
+            f"The offset {offset} reaches past the study area. Check its unit, or give a shorter one."
+        )
+    return Layout(length, int(count))
+
+
+def _has_direction(setting: Setting, layout: Layout) -> bool:
+    """In the limit, only one exact satellite in a smooth field gains more one way than another."""
+    exact = any(
+        field_kind(s.covariance) == "smooth" and (s.stations.error_variance == 0).any()
+        for s in setting.scenarios
+    )
+    return layout.offset > 0 or (exact and layout.count == 1)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    setting: Setting
+    layout: Layout
+    executor: Executor
+
+    @property
+    def stations(self) -> int:
+        return len(self.setting.primary.stations)
+
+    def best_azimuths(self) -> Array:
+        if not _has_direction(self.setting, self.layout):
+            return np.zeros(self.stations)
+        step, cells = thinned(self.setting, _DIRECTION_CELLS)
+        if step > 1:
+            warn(
+                f"The grid is large, so directions were chosen on one cell in {step**2:,}. Gains use all cells."
+            )
+        targets = [cells or self.setting.load_targets()]
+        return best_azimuths(lambda azimuths: self.reductions(azimuths, targets), self.stations)
+
+    def reductions(self, azimuths: Array, blocks: Iterable[TargetBlock]) -> Array:
+        """The fall in mean variance for each of (stations, trials) azimuths, averaged over the models."""
+        stations = np.repeat(np.arange(self.stations), azimuths.shape[1])
+        probes = [(s, self.layout.probes(s, stations, azimuths.ravel())) for s in self.setting.scenarios]
+        total, weight = np.zeros(azimuths.size), 0.0
+        for block in blocks:
+            for scenario, each in probes:
+                total += summed_reductions(scenario.network, each, scenario.targets(block), self.executor)
+                weight += block.weights.sum()
+        return (total / weight).reshape(azimuths.shape)
+
+
+def _sites_layer(study: Study, findings: Findings, places: Indices) -> Layer:
+    """`places` is each network row's place in the findings."""
+    columns = {
+        "status": np.full(len(places), "existing"),
+        "satellite_rank": places + 1,
+        "satellite_azimuth": findings.azimuths[places],
+        "satellite_gain": findings.gains[places],
+        "mean_variance": findings.before - findings.reductions[places],
+        "new_station_gain": np.full(len(places), findings.new_station_gain),
+    }
+    return Layer(attach(study.network.frame, columns), study.network.name_column)
+
+
+def _satellites_layer(study: Study, findings: Findings, azimuths: Array) -> Layer:
+    layout = findings.layout
+    xy = layout.coordinates(study, findings.rows, azimuths)
+    points = Places(xy, study.space.position(xy), np.zeros((len(xy), 0)), study.crs).frame
+    columns = {
+        "station": np.repeat([study.network.names[row] for row in findings.rows], layout.count),
+        "rank": np.repeat(np.arange(1, len(azimuths) + 1), layout.count),
+        "azimuth": layout.azimuths(findings.azimuths).ravel(),
+        "gain": np.repeat(findings.gains, layout.count),
+    }
+    return Layer(attach(points, columns), "station", "gain")
+
+
+def _rival_layer(rival: Places, findings: Findings) -> Layer:
+    columns = {
+        "mean_variance": np.array([findings.new_station_value]),
+        "mean_variance_rank": np.array([1]),
+        "mean_variance_gain": np.array([findings.new_station_gain]),
+    }
+    return Layer(attach(rival.frame, columns), rival.name_column, "mean_variance_rank")
