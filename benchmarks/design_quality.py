@@ -56,12 +56,12 @@ class Case:
 
     def plain_annealing(self, seconds):
         """Shift one site at random, krige everything again, and accept by Metropolis' rule. It cools by the clock."""
-        setting, rng, tree = self.problem._setting, np.random.default_rng(0), KDTree(self.cells)
-        targets = setting.primary.targets(setting.load_targets())
+        context, rng, tree = self.problem._context, np.random.default_rng(0), KDTree(self.cells)
+        targets = context.primary.targets(context.load_targets())
 
         def value(rows):
             return CRITERIA[self.criterion].of_design(
-                setting.primary.covariance, targets.sites[rows], targets
+                context.primary.covariance, targets.sites[rows], targets
             )
 
         def shifted(rows, reach):

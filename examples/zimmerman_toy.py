@@ -24,7 +24,7 @@ from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.solver.scoring.scorers import scorer_for
-from geonetdesign.solver.search import Instance, SearchTask
+from geonetdesign.solver.search import Task, TaskModel
 
 GRID = np.array(list(itertools.product(range(5), repeat=2)), dtype=float)
 PAIRS = (("K", "CP"), ("K", "EK"), ("CP", "EK"))
@@ -95,8 +95,8 @@ def scores(criterion: str, rho: float, nugget: float | None = None, planar: bool
         estimated=estimated,
     )
     sites = Sites(GRID, np.column_stack([np.ones(25), GRID / 2 - 1])[:, : 3 if planar else 1], np.zeros(25))
-    task = SearchTask(
-        get_criterion(criterion), [Instance(covariance, sites[:0], sites, Targets(sites, np.ones(25)))], 4
+    task = Task(
+        get_criterion(criterion), [TaskModel(covariance, sites[:0], sites, Targets(sites, np.ones(25)))], 4
     )
     return np.array(
         [float(f"{value:.9e}") for value in scorer_for(task, SERIAL).score(design_classes()[0]).value]

@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     from geonetdesign.base.units import Length
     from geonetdesign.jobs.allocate.job import allocate
     from geonetdesign.jobs.fit.job import fit
-    from geonetdesign.jobs.simulate import simulate
-    from geonetdesign.problem import Problem
+    from geonetdesign.problem import Problem, simulate
     from geonetdesign.readers.rasters.grids import grid
     from geonetdesign.results.allocation import Allocation
     from geonetdesign.results.design import Design
@@ -53,7 +52,7 @@ _HOMES = {
     "allocate": "jobs.allocate.job",
     "fit": "jobs.fit.job",
     "grid": "readers.rasters.grids",
-    "simulate": "jobs.simulate",
+    "simulate": "problem",
 }
 __all__ = [
     "Allocation",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from geonetdesign.base.errors import InputError
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.prepare import Models, prepare
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from geonetdesign.results.design import Design
     from geonetdesign.results.ranking import Ranking
     from geonetdesign.results.satellites import Satellites
+    from geonetdesign.results.simulation import Simulation
     from geonetdesign.results.variance_map import VarianceMap
 
 
@@ -93,7 +95,7 @@ class Problem:
             "distance": distance,
             "options": ReadOptions(input_crs, x_column, y_column, encoding, decimal),
         }
-        self._setting = prepare(
+        self._context = prepare(
             model,
             layers,
             value=value,
@@ -110,7 +112,7 @@ class Problem:
     @property
     def model(self) -> Model:
         """The model in use: the fitted one if it was fitted here, the first if there are several."""
-        return self._setting.primary.model
+        return self._context.primary.model
 
     def rank(
         self, criterion: str | Sequence[str] = "mean-variance", *more: str, progress: Progress | None = None
@@ -119,13 +121,13 @@ class Problem:
         from geonetdesign.jobs.rank.job import rank
 
         first = criterion if isinstance(criterion, list | tuple) else [str(criterion)]
-        return rank(self._setting, [*first, *more], progress)
+        return rank(self._context, [*first, *more], progress)
 
     def map(self, *, progress: Progress | None = None) -> "VarianceMap":
         """The kriging variance at every target and, if the problem has a `value`, the prediction."""
         from geonetdesign.jobs.map import variance_map
 
-        return variance_map(self._setting, progress)
+        return variance_map(self._context, progress)
 
     def design(
         self,
@@ -175,10 +177,12 @@ class Problem:
         An interrupt (Ctrl-C) ends the search, and gives the best design so far.
         """
         from geonetdesign.jobs.design.job import design
-        from geonetdesign.jobs.design.request import Request
+        from geonetdesign.jobs.design.request import DesignOptions
 
-        arguments = {name: value for name, value in locals().items() if name in Request.__dataclass_fields__}
-        return design(self._setting, Request(**arguments), progress)
+        arguments = {
+            name: value for name, value in locals().items() if name in DesignOptions.__dataclass_fields__
+        }
+        return design(self._context, DesignOptions(**arguments), progress)
 
     def evaluate(
         self, design: "Design | Source | None" = None, *, progress: Progress | None = None
@@ -189,8 +193,8 @@ class Problem:
         """
         from geonetdesign.jobs.evaluate import evaluate
 
-        self._setting.check_likelihood()
-        return evaluate(self._setting, design, progress)
+        self._context.check_likelihood()
+        return evaluate(self._context, design, progress)
 
     def satellites(
         self,
@@ -207,8 +211,47 @@ class Problem:
         """
         from geonetdesign.jobs.satellites.job import satellites
 
-        return satellites(self._setting, offset, count, azimuth, progress)
+        return satellites(self._context, offset, count, azimuth, progress)
 
     def __repr__(self) -> str:
-        facts = "".join(f"\n  {label}: {fact}" for label, fact in self._setting.facts().items())
+        facts = "".join(f"\n  {label}: {fact}" for label, fact in self._context.facts().items())
         return f"Problem{facts}"
+
+
+def simulate(
+    problem: Problem,
+    *,
+    fields: int = 200,
+    largest_range: LengthLike | None = None,
+    progress: Progress | None = None,
+) -> "Simulation":
+    """Simulate fields from the problem's model at its network, refit each, and measure the true errors.
+
+    This is the check of Zimmerman (2006), sections 3 and 4. The mean squared error M of the estimates
+    stands against the inverse information B, and the error of kriging with estimated parameters against
+    its approximation. That error is the kriging variance plus the mean squared difference between the
+    predictions with the estimated and the true parameters, since the two parts are independent.
+
+    Parameters
+    ----------
+    problem
+        Its `estimate` and `likelihood` say what is refitted and how; its `seed` fixes the fields.
+    fields
+        How many to simulate.
+    largest_range
+        A limit on the estimated range. By default it is that of `fit`.
+
+    Examples
+    --------
+    >>> network = [[0, 1], [1, 4], [3, 0], [4, 3]]
+    >>> problem = Problem(Model(partial_sill=1, range=1.5), network=network, targets=[[2, 2]])
+    >>> simulate(problem, fields=100).estimates.shape
+    (100, 2)
+    """
+    from geonetdesign.jobs import simulate as job
+
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"A simulation needs a Problem, not a {type(problem).__name__}. Give Problem(model, network=...)."
+        )
+    return job.simulate(problem._context, fields, largest_range, progress)

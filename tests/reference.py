@@ -120,8 +120,8 @@ def evaluate(field, xy, basis, target_xy, target_basis, weights=None, error_vari
             for name, s, c in zip(field.estimated, among, towards, strict=True)
         ]
     )
-    wobble = np.einsum("ij,ix,jx->x", uncertainty, slopes, slopes)
-    adjusted = empirical + wobble / np.where(kriging > 1e-11, 2 * kriging, np.inf)
+    variance_of_estimate = np.einsum("ij,ix,jx->x", uncertainty, slopes, slopes)
+    adjusted = empirical + variance_of_estimate / np.where(kriging > 1e-11, 2 * kriging, np.inf)
     return {
         "max-variance": kriging.max(),
         "mean-variance": np.average(kriging, weights=weights),

@@ -63,5 +63,7 @@ def test_work_that_does_not_fit_is_refused_with_both_sizes(machine):
 
 
 def test_limits_import_no_gis_library():
-    code = "import sys, geonetdesign.limits; print({'geopandas', 'rasterio', 'pyproj'} & set(sys.modules))"
+    code = (
+        "import sys, geonetdesign.base.limits; print({'geopandas', 'rasterio', 'pyproj'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

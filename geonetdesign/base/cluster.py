@@ -13,7 +13,6 @@ from geonetdesign._version import __version__
 from geonetdesign.base.errors import GeoNetDesignError, InputError
 from geonetdesign.base.executor import Executor, Outcome, blas_threads
 from geonetdesign.base.progress import Progress
-from geonetdesign.solver.kriging.system import Kriging
 
 try:
     import distributed
@@ -157,7 +156,7 @@ class _Unpacker(pickle.Unpickler):
 
 
 def _is_sent_once(part: object) -> bool:
-    return isinstance(part, Kriging) or getattr(part, "send_once", False) is True
+    return getattr(part, "send_once", False) is True
 
 
 def _open(name: str) -> Any:

@@ -100,12 +100,3 @@ class Executor:
 
 SERIAL = Executor()
 """For code that is itself a task."""
-
-
-def open_executor(jobs: int | None, scheduler: Any = None, progress: Progress | None = None) -> Executor:
-    """Threads, or the workers of a Dask `scheduler`: an address or a Client."""
-    if scheduler is None:
-        return Executor(jobs, progress)
-    from geonetdesign.base.cluster import ClusterExecutor
-
-    return ClusterExecutor(scheduler, jobs, progress)

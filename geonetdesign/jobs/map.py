@@ -6,8 +6,8 @@ from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
-from geonetdesign.jobs.common.context import Setting
-from geonetdesign.jobs.common.evaluation import survey
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import evaluate_networks
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.criteria.criterion import CRITERIA
@@ -17,28 +17,28 @@ from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.writers.content.parts import Map, Table
 
 
-def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:
-    study = setting.study
+def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
+    study = context.study
     if not len(study.network):
         raise InputError("There is no network to map. Give --network.")
     criteria = [CRITERIA["mean-variance"], CRITERIA["max-variance"]]
-    with collect_warnings(setting.warnings) as warnings, setting.executor(progress) as executor:
-        comparisons = [Comparison(scenario.network) for scenario in setting.scenarios]
-        surveyed = survey(setting, comparisons, criteria, executor, predict=True)
-        of_predictions = _own_error_of_predictions(setting, executor)
-        output = {"sites": layers.sites_layer(study), **layers.surveyed_layers(study, surveyed)}
-    mean, largest = (surveyed.values[criterion.name][0] for criterion in criteria)
-    worst = surveyed.worst["max-variance", "before"]
-    record = setting.record("map", {}, warnings)
+    with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
+        comparisons = [Comparison(study_model.network) for study_model in context.models]
+        evaluation = evaluate_networks(context, comparisons, criteria, executor, predict=True)
+        of_predictions = _own_error_of_predictions(context, executor)
+        output = {"sites": layers.sites_layer(study), **layers.evaluated_layers(study, evaluation)}
+    mean, largest = (evaluation.values[criterion.name][0] for criterion in criteria)
+    worst = evaluation.worst["max-variance", "before"]
+    record = context.record("map", {}, warnings)
     summary = record.summary(
         {"mean-variance": (mean, mean), "max-variance": (largest, largest)},
-        deciding_cell=layers.deciding_places(study, surveyed),
-        counts={"stations": len(study.network), "targets": surveyed.count},
+        deciding_cell=layers.deciding_places(study, evaluation),
+        counts={"stations": len(study.network), "targets": evaluation.count},
     )
-    logged = setting.primary.model.transform == "log"
+    logged = context.primary.model.transform == "log"
     figures = [Map("Prediction variance", "variance", marks={"Worst cell": worst})]
-    if setting.predictor is not None:
-        value = setting.options["value"]
+    if context.predictor is not None:
+        value = context.options["value"]
         figures.append(Map(f"Predicted {f'log({value})' if logged else value}", "prediction"))
     rows = [
         [name, number(size), number(size**0.5)] for name, size in (("Average", mean), ("Largest", largest))
@@ -49,7 +49,7 @@ def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:
         if of_predictions
         else f"Predictions from the {stations} are typically"
     )
-    story = setting.story(
+    story = context.story(
         record,
         title="How well the network predicts",
         headline=f"{subject} off by about "
@@ -64,34 +64,34 @@ def variance_map(setting: Setting, progress: Progress | None) -> VarianceMap:
         figures=figures,
         tables=[Table("Over all targets", ["", "Variance", "Standard error"], rows)],
     )
-    return VarianceMap(layers.content(setting, record, story, summary, output, surveyed))
+    return VarianceMap(layers.content(context, record, story, summary, output, evaluation))
 
 
-def _own_error_of_predictions(setting: Setting, executor: Executor) -> list[str]:
+def _own_error_of_predictions(context: Context, executor: Executor) -> list[str]:
     """A note, and a warning, where stations without a value make the variance map better than the predictions."""
-    if setting.predictor is None or setting.values is None:
+    if context.predictor is None or context.values is None:
         return []
-    kriging, measured = setting.predictor.kriging, int(np.isfinite(setting.values).sum())
+    kriging, measured = context.predictor.kriging, int(np.isfinite(context.values).sum())
     # A row without a value changes nothing if it repeats an exact station.
-    if measured == len(setting.values) or np.array_equal(
-        kriging.sites.error_variance, setting.primary.stations.error_variance
+    if measured == len(context.values) or np.array_equal(
+        kriging.sites.error_variance, context.primary.stations.error_variance
     ):
         return []
-    subject = "The column prediction" if setting.targets.grid is None else "The raster prediction.tif"
+    subject = "The column prediction" if context.targets.grid is None else "The raster prediction.tif"
     stations = counted(measured, "station")
     warn(
         f"{subject} rests only on the {stations} with a value, so it is less certain than the variance map, "
-        f"which counts all {len(setting.values):,}. To map its own variance, leave the other rows out of --network."
+        f"which counts all {len(context.values):,}. To map its own variance, leave the other rows out of --network."
     )
-    error = _mean_variance(setting, kriging, executor) ** 0.5
+    error = _mean_variance(context, kriging, executor) ** 0.5
     return [
         f"The predictions here use the {stations} with a value, and are typically off by about {number(error, 3)}."
     ]
 
 
-def _mean_variance(setting: Setting, kriging: Kriging, executor: Executor) -> float:
+def _mean_variance(context: Context, kriging: Kriging, executor: Executor) -> float:
     total = weight = 0.0
-    for targets in map(setting.primary.targets, setting.target_blocks()):
+    for targets in map(context.primary.targets, context.target_blocks()):
         variance = variances(kriging, targets.sites, executor)
         total += float(variance @ targets.weights)
         weight += float(targets.weights.sum())

@@ -10,10 +10,10 @@ from typing import Any
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.progress import Progress, silent
-from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml, warn_of_other_data
 from geonetdesign.jobs.common.measurements import measurements
-from geonetdesign.jobs.common.study_model import Scenario
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import model_flags
@@ -36,7 +36,7 @@ def prepare(
     jobs: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
-) -> Setting:
+) -> Context:
     """`layers` are the arguments of Study, less the covariates, which the model names."""
     given = _models(model)
     seed = require_whole(seed, "seed", least=0)
@@ -61,16 +61,16 @@ def prepare(
             first, fitted = fit.model, fit._content
         for each in given if fitted is None else ():
             warn_of_other_data(each, study, value)
-        scenarios = [Scenario(each, study, estimate, likelihood) for each in (first, *given[1:])]
-        for scenario in (each for each in scenarios if each.model.fit is None):
-            study.check_range(scenario.covariance.range)
-        primary = scenarios[0]
+        models = [StudyModel(each, study, estimate, likelihood) for each in (first, *given[1:])]
+        for study_model in (each for each in models if each.model.fit is None):
+            study.check_range(study_model.covariance.range)
+        primary = models[0]
         if draws:
             from geonetdesign.spec.draws import draw_models
 
             counted = primary.covariance.estimated
-            scenarios = [
-                Scenario(each, study, counted, likelihood) for each in draw_models(first, draws, seed)
+            models = [
+                StudyModel(each, study, counted, likelihood) for each in draw_models(first, draws, seed)
             ]
         if value is not None:
             values = measurements(study, value, first.transform)
@@ -88,10 +88,10 @@ def prepare(
         "likelihood": primary.covariance.likelihood if worth_stating else None,
         "seed": seed or None,
     }
-    return Setting(
+    return Context(
         study,
         primary,
-        scenarios,
+        models,
         {**study.inputs, **_model_inputs(given, flags, drawn=bool(draws))},
         options,
         warnings,

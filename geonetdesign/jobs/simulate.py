@@ -1,7 +1,6 @@
 """Zimmerman's checks by simulation: how good are the approximations behind the design criteria?"""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
+from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.prepare import require_whole
 from geonetdesign.model.fitting.refit import PARAMETERS, Refitter, predictions
 from geonetdesign.model.fitting.space import parameters_of
@@ -22,53 +22,25 @@ from geonetdesign.solver.kriging.empirical import empirical_variance
 from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.writers.content.columns import attach
 
-if TYPE_CHECKING:
-    from geonetdesign.jobs.common.context import Setting
-    from geonetdesign.problem import Problem
-
 _NUMBERS_PER_TASK = 2**21
 _TARGETS_PER_TASK = 512
 
 
 def simulate(
-    problem: "Problem",
-    *,
-    fields: int = 200,
-    largest_range: LengthLike | None = None,
-    progress: Progress | None = None,
+    context: Context, fields: int, largest_range: LengthLike | None, progress: Progress | None
 ) -> Simulation:
-    """Simulate fields from the problem's model at its network, refit each, and measure the true errors.
-
-    This is the check of Zimmerman (2006), sections 3 and 4. The mean squared error M of the estimates
-    stands against the inverse information B, and the error of kriging with estimated parameters against
-    its approximation. That error is the kriging variance plus the mean squared difference between the
-    predictions with the estimated and the true parameters, since the two parts are independent.
-
-    Parameters
-    ----------
-    problem
-        Its `estimate` and `likelihood` say what is refitted and how; its `seed` fixes the fields.
-    fields
-        How many to simulate.
-    largest_range
-        A limit on the estimated range. By default it is that of `fit`.
-
-    Examples
-    --------
-    >>> from geonetdesign import Model, Problem
-    >>> network = [[0, 1], [1, 4], [3, 0], [4, 3]]
-    >>> problem = Problem(Model(partial_sill=1, range=1.5), network=network, targets=[[2, 2]])
-    >>> simulate(problem, fields=100).estimates.shape
-    (100, 2)
-    """
-    setting, fields = _setting(problem), require_whole(fields, "number of fields", 10)
-    scenario = setting.primary
-    with collect_warnings(setting.warnings), setting.executor(progress) as executor:
-        refitter = _refitter(setting, largest_range)
-        network = scenario.network
+    if len(context.models) > 1:
+        raise ModelError(
+            "A simulation takes one model as the truth. Give a Problem with one model, and without robust."
+        )
+    fields = require_whole(fields, "number of fields", 10)
+    study_model = context.primary
+    with collect_warnings(context.warnings), context.executor(progress) as executor:
+        refitter = _refitter(context, largest_range)
+        network = study_model.network
         require_memory(40 * fields * len(network.sites), f"Simulating {fields:,} fields", "Ask for fewer.")
-        noise = np.random.default_rng(setting.seed).standard_normal((fields, len(network.sites)))
-        values = noise @ np.linalg.cholesky(scenario.covariance.among(network.sites)).T
+        noise = np.random.default_rng(context.seed).standard_normal((fields, len(network.sites)))
+        values = noise @ np.linalg.cholesky(study_model.covariance.among(network.sites)).T
         batches = [values] if refitter.shares_work else [values[block] for block in blocks(fields, 4)]
         estimates = np.concatenate(
             list(executor.map(Refitter.refit, (refitter,), batches, "Refitting fields"))
@@ -78,37 +50,24 @@ def simulate(
                 "The covariance is too nearly singular at these stations to refit. Give it a nugget."
             )
         targets, weights = None, None
-        if setting.study.targets is not None:
-            block = setting.load_targets()
-            sites = scenario.targets(block, unweighted_too=True).sites
+        if context.study.targets is not None:
+            block = context.load_targets()
+            sites = study_model.targets(block, unweighted_too=True).sites
             targets, weights = (
                 attach(block.places.frame, _variances(network, sites, values, estimates, executor)),
                 block.weights,
             )
     free, information = list(refitter.free), network.information
     table = pd.DataFrame(estimates, columns=list(PARAMETERS))[free]
-    errors = table - [parameters_of(scenario.covariance)[name] for name in free]
+    errors = table - [parameters_of(study_model.covariance)[name] for name in free]
     inverse = information.inverse if math.isfinite(information.log_determinant) else math.inf
     return Simulation(
         table, errors.T @ errors / fields, pd.DataFrame(inverse, index=free, columns=free), targets, weights
     )
 
 
-def _setting(problem: "Problem") -> "Setting":
-    setting = getattr(problem, "_setting", None)
-    if setting is None:
-        raise InputError(
-            f"A simulation needs a Problem, not a {type(problem).__name__}. Give Problem(model, network=...)."
-        )
-    if len(setting.scenarios) > 1:
-        raise ModelError(
-            "A simulation takes one model as the truth. Give a Problem with one model, and without robust."
-        )
-    return setting
-
-
-def _refitter(setting: "Setting", largest_range: LengthLike | None) -> Refitter:
-    truth, stations = setting.primary.covariance, setting.primary.stations
+def _refitter(context: Context, largest_range: LengthLike | None) -> Refitter:
+    truth, stations = context.primary.covariance, context.primary.stations
     free = [name.replace("-", "_") for name in truth.estimated]
     needed = max(stations.basis.shape[1] + len(free) + 1, 3)
     if len(stations) < needed:
@@ -116,7 +75,7 @@ def _refitter(setting: "Setting", largest_range: LengthLike | None) -> Refitter:
             f"Refitting this model needs at least {needed} distinct stations, but the network has {len(stations)}. "
             "Add stations, simplify the trend, or count fewer parameters with estimate."
         )
-    limit = None if largest_range is None else setting.study.length(largest_range, "largest range")
+    limit = None if largest_range is None else context.study.length(largest_range, "largest range")
     if limit is not None and limit < truth.range:
         raise InputError(
             f"The largest range is {largest_range}, below the model's own. Give a larger one, or none."

@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from geonetdesign._version import __version__
-from geonetdesign.spec.document import to_document
-from geonetdesign.spec.model import Model
+from geonetdesign.spec.model import Model, as_document
 
 SUMMARY_FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "geopandas", "pyogrio", "pyproj", "rasterio", "shapely")
@@ -60,7 +59,7 @@ class Record:
         self, values: Mapping[str, tuple[float, float]], lower_bound: float | None = None, **more: Any
     ) -> dict[str, Any]:
         """summary.json, given each criterion's (before, after) and whatever the command adds."""
-        documents = [to_document(model) for model in self.models]
+        documents = [as_document(model) for model in self.models]
         return {
             "format": SUMMARY_FORMAT,
             "command": self.command,

@@ -5,7 +5,6 @@ from typing import Any
 
 from geonetdesign.base.errors import ModelError, name_some
 from geonetdesign.base.units import METRES_PER_UNIT, Length, parse_length
-from geonetdesign.spec.model import Model
 
 FORMAT = 1
 _PLAIN_KEYS = (
@@ -25,23 +24,23 @@ _PLAIN_KEYS = (
 _KEYS = (*_PLAIN_KEYS, "format", "range", "range_unit", "display_unit", "practical_range")
 
 
-def to_document(model: Model) -> dict[str, Any]:
+def to_document(fields: Mapping[str, Any], practical_range: Length | None) -> dict[str, Any]:
     """Lengths are in metres, or have a null unit where the model's were bare numbers."""
-    unit = model.range.unit if model.range else None
+    unit = fields["range"].unit if fields["range"] else None
     head = {
         "format": FORMAT,
-        "covariance": model.covariance,
-        "partial_sill": model.partial_sill,
-        "range": _size(model.range),
+        "covariance": fields["covariance"],
+        "partial_sill": fields["partial_sill"],
+        "range": _size(fields["range"]),
         "range_unit": "m" if unit else None,
         "display_unit": unit,
-        "practical_range": _size(model.practical_range),
+        "practical_range": _size(practical_range),
     }
-    return head | {key: getattr(model, key) for key in _PLAIN_KEYS}
+    return head | {key: fields[key] for key in _PLAIN_KEYS}
 
 
-def from_document(document: Mapping[str, Any]) -> Model:
-    """The inverse of `to_document`. Unknown keys are refused, since a misspelt one would be lost."""
+def from_document(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords of Model. Unknown keys are refused, since a misspelt one would be lost."""
     _check_format(document.get("format"))
     unknown = [repr(key) for key in document if key not in _KEYS]
     if unknown:
@@ -49,7 +48,7 @@ def from_document(document: Mapping[str, Any]) -> Model:
     if not isinstance(document.get("fit") or {}, Mapping):
         raise ModelError("Its 'fit' is not an object. Remove it, or fit the model again.")
     stated = {key: document[key] for key in _PLAIN_KEYS if document.get(key) is not None}
-    return Model(range=_range(document), **stated)
+    return {"range": _range(document), **stated}
 
 
 def _size(length: Length | None) -> float | None:

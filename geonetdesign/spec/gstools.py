@@ -9,7 +9,6 @@ from geonetdesign.base.errors import ModelError, warn
 from geonetdesign.base.units import Length, parse_length
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import EARTH_RADIUS
-from geonetdesign.spec.model import Model
 
 _GSTOOLS_FAMILIES = {
     "Exponential": "exponential",
@@ -22,8 +21,8 @@ _GSTOOLS_FAMILIES = {
 _GSTOOLS_GAUSSIAN_LIMIT = 20.0
 
 
-def from_gstools(model: Any, *, unit: str | None = None, trend: str = "constant") -> Model:
-    """The same covariance function as a GSTools CovModel. GSTools itself is never imported."""
+def from_gstools(model: Any, *, unit: str | None = None) -> dict[str, Any]:
+    """Keywords of Model for the same covariance function as a GSTools CovModel. GSTools itself is never imported."""
     family, scale, smoothness = _shape(model)
     if getattr(model, "temporal", False):
         raise ModelError("This GSTools model has a time axis. Give one of space alone.")
@@ -37,15 +36,14 @@ def from_gstools(model: Any, *, unit: str | None = None, trend: str = "constant"
             )
     else:
         reach = parse_length(f"{scale * stretch!r} {unit or ''}", "range")
-    return Model(
-        family,
-        partial_sill=model.var,
-        range=reach,
-        nugget=model.nugget,
-        smoothness=smoothness,
-        anisotropy=anisotropy,
-        trend=trend,
-    )
+    return {
+        "covariance": family,
+        "partial_sill": model.var,
+        "range": reach,
+        "nugget": model.nugget,
+        "smoothness": smoothness,
+        "anisotropy": anisotropy,
+    }
 
 
 def _shape(model: Any) -> tuple[str, float, float | None]:

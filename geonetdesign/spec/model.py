@@ -5,12 +5,17 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar
 
 from geonetdesign.base.choices import COVARIANCES, TRANSFORMS, TRENDS, choose
-from geonetdesign.base.errors import ModelError
+from geonetdesign.base.errors import InputError, ModelError
 from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.model.families import FAMILIES
+from geonetdesign.readers.files.documents import read_json
+from geonetdesign.spec.document import from_document, to_document
+from geonetdesign.spec.gstools import from_gstools
+from geonetdesign.writers.formats.documents import write_json
 
 Name = str | os.PathLike[str]
 
@@ -148,23 +153,23 @@ class Model:
 
     def save(self, path: Name, *, overwrite: bool = False) -> None:
         """Write the model as model.json."""
-        from geonetdesign.spec.saving import write_model
-
-        write_model(self, path, overwrite=overwrite)
+        write_json(model_document(self), Path(path), overwrite=overwrite)
 
     @staticmethod
     def load(path: Name) -> "Model":
-        """Read a model.json."""
-        from geonetdesign.spec.loading import read_model
-
-        return read_model(path)
+        """Read a model.json. Covariate rasters with relative paths are looked for beside it first."""
+        document = read_json(path, what="model")
+        try:
+            model = Model(**from_document(document))
+        except InputError as error:
+            raise ModelError(f"The model file {os.fspath(path)} cannot be used. {error}") from None
+        vars(model).update(_file=os.fspath(path))
+        return _anchored(model, Path(path).absolute().parent)
 
     @staticmethod
     def from_gstools(model: Any, *, unit: str | None = None, trend: str = "constant") -> "Model":
         """Convert a GSTools covariance model whose lengths are in `unit`, or in the working CRS's."""
-        from geonetdesign.spec.gstools import from_gstools
-
-        return from_gstools(model, unit=unit, trend=trend)
+        return Model(**from_gstools(model, unit=unit), trend=trend)
 
     def __repr__(self) -> str:
         given = {
@@ -202,6 +207,30 @@ class Model:
             raise ModelError(
                 f"A mean is given, but the {self.trend} trend is estimated. Use the known trend."
             )
+
+
+def as_document(model: Model) -> dict[str, Any]:
+    """The model as it stands in summary.json."""
+    return to_document(vars(model), model.practical_range)
+
+
+def model_document(model: Model) -> dict[str, Any]:
+    """The content of model.json, with covariate rasters named so that it works from any folder."""
+    return as_document(_anchored(model, Path.cwd()))
+
+
+def _anchored(model: Model, folder: Path) -> Model:
+    """The model with full paths for those of its covariates that are files in or under `folder`."""
+    return model.replace(
+        covariates=[_beside(folder, name) for name in model.covariates],
+        categorical=[_beside(folder, name) for name in model.categorical],
+    )
+
+
+def _beside(folder: Path, name: str) -> str:
+    file, bar, options = name.partition("|")
+    found = os.path.isfile(folder / file)  # noqa: PTH113  Path.is_file raises on overlong names.
+    return f"{folder / file}{bar}{options}" if found and Path(file).suffix else name
 
 
 def _number(value: Any, what: str) -> float:

@@ -16,7 +16,7 @@ NUMBER = {tuple(xy): number for number, xy in enumerate(CELLS)}
 
 def setting_over(folder, land, **more):
     grid = gnd.grid(write_raster(folder / "land.tif", land.astype(float), nodata=0))
-    return gnd.Problem(gnd.Model(partial_sill=1, range=500), targets=grid, **more)._setting
+    return gnd.Problem(gnd.Model(partial_sill=1, range=500), targets=grid, **more)._context
 
 
 def squares(side):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver import bounds
-from geonetdesign.solver.bounds.residual import Residual
+from geonetdesign.solver.bounds.conditional import ConditionalCandidates
 from geonetdesign.solver.bounds.variance import VirtualNoise
 from geonetdesign.solver.criteria.criterion import CRITERIA, Network
 from tests import reference
@@ -73,7 +73,7 @@ def test_virtual_noise_must_be_set_by_the_covariance_given_the_kept_stations():
         return Sites(np.column_stack([xs, np.zeros(len(xs))]), np.zeros((len(xs), 0)), np.zeros(len(xs)))
 
     covariance, candidates = covariance_of(reference.Field(range=1.0)), line(0.1, 5.0)
-    residual = Residual(covariance, line(0.0), candidates)
+    residual = ConditionalCandidates(covariance, line(0.0), candidates)
     columns = residual.towards(line(0.3))[1]
 
     def bend(relaxed):

@@ -13,7 +13,7 @@ from geonetdesign.cli.main import main
 
 distributed = pytest.importorskip("distributed")
 
-from geonetdesign.solver import cluster  # noqa: E402
+from geonetdesign.base import cluster  # noqa: E402
 
 RNG = np.random.default_rng(0)
 STATIONS, CANDIDATES, TARGETS = (RNG.uniform(0, 100, (count, 2)) for count in (30, 3000, 600))

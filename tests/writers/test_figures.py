@@ -191,7 +191,7 @@ def test_a_notebook_gets_a_picture_and_the_settings_are_untouched():
 
 
 def test_pyplot_is_never_imported():
-    script = "import sys, geonetdesign.writers.figures; print('matplotlib.pyplot' in sys.modules)"
+    script = "import sys, geonetdesign.writers.drawing.figures; print('matplotlib.pyplot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
 
 

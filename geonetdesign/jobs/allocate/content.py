@@ -6,78 +6,78 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geonetdesign.jobs.allocate.inputs import PREDICTION_CRITERIA, Subject
+from geonetdesign.jobs.allocate.inputs import PREDICTION_CRITERIA, AllocationInputs
 from geonetdesign.jobs.allocate.maps import Maps
-from geonetdesign.jobs.allocate.solution import Outcome, Request
+from geonetdesign.jobs.allocate.solution import AllocateOptions, Shares
 from geonetdesign.jobs.common import layers
-from geonetdesign.jobs.common.evaluation import Survey
+from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.results.record import Record
 from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Layer
 
 
-def allocation_table(subject: Subject, outcome: Outcome) -> pd.DataFrame:
+def allocation_table(inputs: AllocationInputs, shares: Shares) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "name": list(subject.names),
-            "weight": outcome.solution.weights,
-            "observations": outcome.counts.astype(np.int64),
-            "variance": outcome.variance,
-            "sensitivity": outcome.solution.sensitivity,
+            "name": list(inputs.names),
+            "weight": shares.solution.weights,
+            "observations": shares.counts.astype(np.int64),
+            "variance": shares.variance,
+            "sensitivity": shares.solution.sensitivity,
         }
     )
 
 
-def allocation_layers(subject: Subject, table: pd.DataFrame, maps: Maps) -> dict[str, Layer]:
-    if subject.places is None:
+def allocation_layers(inputs: AllocationInputs, table: pd.DataFrame, maps: Maps) -> dict[str, Layer]:
+    if inputs.places is None:
         return {}
-    rows = table if subject.placed is None else table.iloc[subject.placed]
+    rows = table if inputs.placed is None else table.iloc[inputs.placed]
     ours = {str(name): column.to_numpy() for name, column in rows.items() if name != "name"}
-    found = {"allocation": Layer(attach(subject.places.frame, ours), subject.places.name_column, "weight")}
-    if subject.geography is not None:
-        study = subject.geography.setting.study
+    found = {"allocation": Layer(attach(inputs.places.frame, ours), inputs.places.name_column, "weight")}
+    if inputs.geography is not None:
+        study = inputs.geography.context.study
         found |= {"sites": layers.sites_layer(study)} if len(study.network) else {}
-        found |= layers.surveyed_layers(study, Survey({}, maps.rasters, maps.columns, {}, 0))
+        found |= layers.evaluated_layers(study, Evaluation({}, maps.rasters, maps.columns, {}, 0))
     return found
 
 
 def allocation_summary(
-    subject: Subject, request: Request, outcome: Outcome, record: Record
+    inputs: AllocationInputs, request: AllocateOptions, shares: Shares, record: Record
 ) -> dict[str, Any]:
     more: dict[str, Any] = {}
     if request.criterion == "mean-variance":
-        total = float(subject.target_weights.sum())
-        more["trace"] = {"before": total * outcome.before, "after": total * outcome.after}
+        total = float(inputs.target_weights.sum())
+        more["trace"] = {"before": total * shares.before, "after": total * shares.after}
     if request.criterion == "entropy":
-        more["log_determinant_fall"] = outcome.fall
-    if outcome.eigenfunctions is not None:
-        more["eigenfunctions"] = outcome.eigenfunctions
+        more["log_determinant_fall"] = shares.fall
+    if shares.eigenfunctions is not None:
+        more["eigenfunctions"] = shares.eigenfunctions
     return record.summary(
-        {request.criterion: (outcome.before, outcome.after)},
-        outcome.after - outcome.solution.gap,
-        gap=outcome.gap,
-        converged=outcome.converged,
+        {request.criterion: (shares.before, shares.after)},
+        shares.after - shares.solution.gap,
+        gap=shares.gap,
+        converged=shares.converged,
         method=request.method,
-        steps=outcome.solution.steps,
+        steps=shares.solution.steps,
         rounding={
-            "value": outcome.after + outcome.rounding_cost,
-            "cost": outcome.rounding_cost,
-            "cost_percent": rounding_percent(request, outcome),
+            "value": shares.after + shares.rounding_cost,
+            "cost": shares.rounding_cost,
+            "cost_percent": rounding_percent(request, shares),
         },
-        variance={"mean": outcome.variance.mean(), "max": outcome.variance.max()},
+        variance={"mean": shares.variance.mean(), "max": shares.variance.max()},
         counts={
             "observations": request.observations,
-            "components": len(subject.names),
-            "weighted": np.count_nonzero(outcome.solution.weights),
-            "observed": np.count_nonzero(outcome.counts),
+            "components": len(inputs.names),
+            "weighted": np.count_nonzero(shares.solution.weights),
+            "observed": np.count_nonzero(shares.counts),
         },
         **more,
-        **subject.summary,
+        **inputs.summary,
     )
 
 
-def rounding_percent(request: Request, outcome: Outcome) -> float:
+def rounding_percent(request: AllocateOptions, shares: Shares) -> float:
     """The rise of a variance; NaN for the logarithm of a determinant."""
-    if request.criterion not in PREDICTION_CRITERIA or outcome.after <= 0:
+    if request.criterion not in PREDICTION_CRITERIA or shares.after <= 0:
         return math.nan
-    return 100 * outcome.rounding_cost / outcome.after
+    return 100 * shares.rounding_cost / shares.after

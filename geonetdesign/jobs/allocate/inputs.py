@@ -1,8 +1,8 @@
 """What observations are shared among, whichever inputs it came from, and which of it matters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,24 +10,43 @@ import pandas as pd
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some
 from geonetdesign.base.limits import require_memory
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.weights import check_weights, require_some_weight
 from geonetdesign.results.record import Record
+from geonetdesign.solver.allocation.field import ConditionalField
 from geonetdesign.solver.allocation.matrices import valid_matrix
 from geonetdesign.solver.allocation.prior import Prior
 from geonetdesign.solver.allocation.targets import combinations
+from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.spec.model import Name
-
-if TYPE_CHECKING:
-    from geonetdesign.jobs.allocate.field import Geography
 
 Weights: TypeAlias = "Name | Sequence[float] | Mapping[str, float] | Array | pd.Series | pd.DataFrame"
 PREDICTION_CRITERIA = ("mean-variance", "max-variance")
 _SQUARE_MATRICES_HELD = 7
+_TARGETS_PER_PART = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Geography:
+    context: Context
+    field: ConditionalField
+    candidates: Sites
+    matrix: Array | None
+    """A over the candidates, or its diagonal; None where the targets are other places."""
+
+    def targets(self) -> Iterator[Targets]:
+        """Those that count, in parts of bounded size."""
+        if self.matrix is not None:
+            yield Targets(self.candidates, self.matrix)[self.matrix > 0]
+            return
+        for targets in map(self.context.primary.targets, self.context.target_blocks()):
+            yield from (targets[part] for part in blocks(len(targets), _TARGETS_PER_PART))
+
+
+@dataclass(frozen=True, eq=False)
+class AllocationInputs:
     prior: Prior
     target_weights: Array
     """One for each of the prior's targets, not normalised: with them tr AD is a weighted sum."""
@@ -40,7 +59,7 @@ class Subject:
     places: Places | None = None
     placed: Indices | None = None
     """The component of each of the places, where some components have none."""
-    geography: "Geography | None" = None
+    geography: Geography | None = None
     """Where there is a covariance model, and so a field between the candidates."""
     summary: Mapping[str, Any] = field(default_factory=dict)
 

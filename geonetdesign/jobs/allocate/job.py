@@ -12,11 +12,11 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.allocate.content import allocation_layers, allocation_summary, allocation_table
-from geonetdesign.jobs.allocate.field import field_subject
-from geonetdesign.jobs.allocate.inputs import PREDICTION_CRITERIA, Subject, Weights
+from geonetdesign.jobs.allocate.field import field_inputs
+from geonetdesign.jobs.allocate.inputs import PREDICTION_CRITERIA, AllocationInputs, Weights
 from geonetdesign.jobs.allocate.maps import Maps, draw_maps
-from geonetdesign.jobs.allocate.matrix import from_history, from_matrix, matrix_subject
-from geonetdesign.jobs.allocate.solution import Request, find_outcome
+from geonetdesign.jobs.allocate.matrix import from_history, from_matrix, matrix_inputs
+from geonetdesign.jobs.allocate.solution import AllocateOptions, find_shares
 from geonetdesign.jobs.allocate.story import allocation_story
 from geonetdesign.jobs.prepare import prepare, refuse_fit, require_whole
 from geonetdesign.readers.files.locations import is_path
@@ -24,8 +24,7 @@ from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.results.allocation import Allocation
 from geonetdesign.solver.allocation.descent import METHODS
 from geonetdesign.solver.allocation.task import Stopping
-from geonetdesign.spec.model import Model, Name
-from geonetdesign.spec.saving import model_document
+from geonetdesign.spec.model import Model, Name, model_document
 from geonetdesign.writers.content.parts import Content
 
 if TYPE_CHECKING:
@@ -129,7 +128,7 @@ def allocate(
                 given = from_matrix(covariance_matrix, options)
             else:
                 given = from_history(history, _shrinkage(shrinkage), options)
-            subject = matrix_subject(
+            inputs = matrix_inputs(
                 given, assumed, request.criterion, weights, chosen, candidates, name_column, reading
             )
         elif candidates is None and targets is None:
@@ -141,7 +140,7 @@ def allocate(
             layers = {"network": network, "candidates": candidates, "targets": targets, "weights": weights}
             own = _one_model(model)
             noise = (own if error_variance is None else Model(error_variance=error_variance)).error_variance
-            setting = prepare(
+            context = prepare(
                 own.replace(**stated, **_given({"error_variance": network_error_variance})),
                 {**layers, "spacing": spacing, **reading},
                 value=value,
@@ -149,24 +148,28 @@ def allocate(
                 jobs=jobs,
                 progress=progress,
             )
-            subject = field_subject(setting, noise, request.criterion, own_weights, chosen)
+            inputs = field_inputs(context, noise, request.criterion, own_weights, chosen)
         return _answer(
-            subject, request, {"subset": chosen or None, "shrinkage": shrinkage}, executor, warnings
+            inputs, request, {"subset": chosen or None, "shrinkage": shrinkage}, executor, warnings
         )
 
 
 def _answer(
-    subject: Subject, request: Request, flags: Mapping[str, Any], executor: Executor, warnings: Sequence[str]
+    inputs: AllocationInputs,
+    request: AllocateOptions,
+    flags: Mapping[str, Any],
+    executor: Executor,
+    warnings: Sequence[str],
 ) -> Allocation:
-    geography, stopping = subject.geography, request.stopping
+    geography, stopping = inputs.geography, request.stopping
     # The time limit is for the search, so its clock starts once the inputs are read.
     request = replace(request, stopping=Stopping(stopping.tolerance, stopping.time_limit))
-    outcome = find_outcome(subject, request, executor)
-    maps = Maps() if geography is None else draw_maps(geography, outcome, request.criterion, executor)
-    table = allocation_table(subject, outcome)
-    layers = allocation_layers(subject, table, maps)
+    shares = find_shares(inputs, request, executor)
+    maps = Maps() if geography is None else draw_maps(geography, shares, request.criterion, executor)
+    table = allocation_table(inputs, shares)
+    layers = allocation_layers(inputs, table, maps)
     options = {
-        **subject.record.options,
+        **inputs.record.options,
         "observations": request.observations,
         "criterion": request.criterion,
         **flags,
@@ -175,12 +178,12 @@ def _answer(
         "tolerance": None if stopping.tolerance == Stopping.tolerance else stopping.tolerance,
         "time-limit": stopping.time_limit,
     }
-    record = replace(subject.record, options=options, warnings=list(warnings), seed=None)
+    record = replace(inputs.record, options=options, warnings=list(warnings), seed=None)
     documents = {}
-    if geography is not None and geography.setting.fitted is not None:
-        documents["model"] = model_document(geography.setting.primary.model)
-    story = allocation_story(subject, request, outcome, record, maps, layers)
-    summary = allocation_summary(subject, request, outcome, record)
+    if geography is not None and geography.context.fitted is not None:
+        documents["model"] = model_document(geography.context.primary.model)
+    story = allocation_story(inputs, request, shares, record, maps, layers)
+    summary = allocation_summary(inputs, request, shares, record)
     tables = {"allocation": table}
     return Allocation(Content(story, summary, layers, maps.rasters, tables, documents, record.input_paths))
 
@@ -192,7 +195,7 @@ def _request(
     rank: int | str | None,
     tolerance: float,
     time_limit: float | None,
-) -> Request:
+) -> AllocateOptions:
     count = require_whole(observations, "number of observations", least=1)
     if count > _MOST_OBSERVATIONS:
         raise InputError(f"The number of observations is {count:,}. Give at most {_MOST_OBSERVATIONS:,}.")
@@ -200,7 +203,7 @@ def _request(
         raise InputError(f"The criterion {name} cannot share observations. Use one of {', '.join(CRITERIA)}.")
     limit = None if time_limit is None else _positive(time_limit, "time limit")
     stopping = Stopping(_positive(tolerance, "tolerance"), limit)
-    return Request(count, name, choose(method, METHODS, "method"), _rank(rank), stopping)
+    return AllocateOptions(count, name, choose(method, METHODS, "method"), _rank(rank), stopping)
 
 
 def _rank(rank: int | str | None) -> int | str | None:

@@ -11,12 +11,12 @@ from affine import Affine
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.surface import RasterGrid, Surface
-from geonetdesign.jobs.allocate.field import Geography
-from geonetdesign.jobs.allocate.solution import Outcome
+from geonetdesign.jobs.allocate.inputs import Geography
+from geonetdesign.jobs.allocate.solution import Shares
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.allocation.field import Field, SensitivityField
+from geonetdesign.solver.allocation.field import ConditionalField, SensitivityField
 from geonetdesign.solver.allocation.prior import Posterior
 from geonetdesign.solver.kriging.system import InestimableTrendError, blocks
 
@@ -38,7 +38,7 @@ class Maps:
 
 @dataclass(frozen=True, eq=False)
 class _Mapper:
-    field: Field
+    field: ConditionalField
     before: Posterior | None
     after: Posterior
     criterion: str
@@ -59,30 +59,30 @@ class _Mapper:
         return values
 
 
-def draw_maps(geography: Geography, outcome: Outcome, criterion: str, executor: Executor) -> Maps:
+def draw_maps(geography: Geography, shares: Shares, criterion: str, executor: Executor) -> Maps:
     """On the targets' grid or, without one, on a grid laid over the study area."""
-    setting, support = geography.setting, np.flatnonzero(outcome.precision)
-    source = setting.study.targets
+    context, support = geography.context, np.flatnonzero(shares.precision)
+    source = context.study.targets
     own_grid = source.grid if source is not None else None
-    grid = own_grid or _grid_over(setting.study)
+    grid = own_grid or _grid_over(context.study)
     most = max(int(_PAIRS_TO_SPEND / (grid.width * grid.height)), _FEWEST_TARGETS)
-    aim, sampled = _aim(geography, outcome, criterion, most)
+    aim, sampled = _aim(geography, shares, criterion, most)
     observed = geography.field.only(support)
     prior, before = observed.prior(), None
     with suppress(InestimableTrendError):
         before = prior.observe(np.zeros(len(support)))
-    after = prior.observe(outcome.precision[support])
+    after = prior.observe(shares.precision[support])
     aimed = None if aim is None else SensitivityField(observed, after, *aim)
     mapper = _Mapper(observed, before, after, criterion, aimed)
 
     def evaluate(block: TargetBlock) -> dict[str, Array]:
-        sites = setting.primary.targets(block, unweighted_too=True).sites
+        sites = context.primary.targets(block, unweighted_too=True).sites
         pieces = [sites[piece] for piece in blocks(len(sites), _CELLS_PER_TASK) or [slice(0, 0)]]
         parts = list(executor.map(_Mapper.values, (mapper,), pieces, "Mapping the sensitivity"))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     rasters: dict[str, Surface] = {}
-    for block in setting.target_blocks() if own_grid else _covering(setting.study, grid):
+    for block in context.target_blocks() if own_grid else _covering(context.study, grid):
         _append(rasters, grid, block, evaluate(block))
     columns = {}
     if source is not None and own_grid is None:
@@ -103,10 +103,10 @@ def _append(
 
 
 def _aim(
-    geography: Geography, outcome: Outcome, criterion: str, most: int
+    geography: Geography, shares: Shares, criterion: str, most: int
 ) -> tuple[tuple[Sites, Array] | None, int | None]:
     """The targets and the A that the sensitivity sums over, and their number if they are a sample."""
-    importance = outcome.solution.importance
+    importance = shares.solution.importance
     if importance is None:
         return None, None
     if geography.matrix is not None and geography.matrix.ndim == 2:

@@ -1,4 +1,4 @@
-"""A covariance matrix, or a history to estimate one from, as the subject of an allocation."""
+"""A covariance matrix, or a history to estimate one from, as the inputs of an allocation."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.jobs.allocate.inputs import (
-    Subject,
+    AllocationInputs,
     Weights,
     aim_at_components,
     importance,
@@ -92,7 +92,7 @@ def from_history(source: Source, shrinkage: float | None, options: ReadOptions) 
     )
 
 
-def matrix_subject(
+def matrix_inputs(
     given: Given,
     assumed: Model,
     criterion: str,
@@ -101,7 +101,7 @@ def matrix_subject(
     candidates: Source | None,
     name_column: str | None,
     reading: Mapping[str, Any],
-) -> Subject:
+) -> AllocationInputs:
     """Of the `assumed` model only the error variance, the trend and the covariates count."""
     if criterion == "trend-parameters" and assumed.trend == "known":
         raise InputError("A known mean has no trend parameters. Give a --trend such as constant.")
@@ -118,13 +118,13 @@ def matrix_subject(
     prior = Prior(components, components, basis[:0])
     prior, target_weights = aim_at_components(prior, importance(stated, subset, names), criterion)
     record = _record(given, assumed, joined, weights, name_column, reading["options"])
-    subject = Subject(
+    inputs = AllocationInputs(
         prior, target_weights, error_variance, names, "component", record, _facts(given, assumed)
     )
     if joined is not None and joined.places is not None:
         places = replace(joined.places, name_column=joined.name_column)
-        subject = replace(subject, noun="site", places=places, placed=joined.components)
-    return replace(subject, summary=given.summary)
+        inputs = replace(inputs, noun="site", places=places, placed=joined.components)
+    return replace(inputs, summary=given.summary)
 
 
 def _numbered(count: int) -> list[str]:

@@ -8,20 +8,20 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.allocate.inputs import Subject
+from geonetdesign.jobs.allocate.inputs import AllocationInputs
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.allocation import criteria
 from geonetdesign.solver.allocation.descent import Solution
 from geonetdesign.solver.allocation.eigenfunctions import truncate
 from geonetdesign.solver.allocation.rounding import round_weights
 from geonetdesign.solver.allocation.solve import certify, solve
-from geonetdesign.solver.allocation.task import Stopping, Task
+from geonetdesign.solver.allocation.task import AllocationTask, Stopping
 
 _LARGEST_SIGNAL_TO_NOISE = 1e12
 
 
 @dataclass(frozen=True)
-class Request:
+class AllocateOptions:
     observations: int
     criterion: str
     method: str
@@ -30,7 +30,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Shares:
     """Values are the criterion as users know it, and under the full kernel whichever route was taken."""
 
     solution: Solution
@@ -48,13 +48,13 @@ class Outcome:
     eigenfunctions: dict[str, float] | None
 
 
-def find_outcome(subject: Subject, request: Request, executor: Executor) -> Outcome:
-    rate = request.observations / subject.error_variance
-    ratio = float((rate * subject.prior.components.variance).max())
+def find_shares(inputs: AllocationInputs, request: AllocateOptions, executor: Executor) -> Shares:
+    rate = request.observations / inputs.error_variance
+    ratio = float((rate * inputs.prior.components.variance).max())
     try:
         if ratio <= _LARGEST_SIGNAL_TO_NOISE:
-            return _outcome(
-                Task(subject.prior, _criterion(subject, request), rate, executor), subject, request
+            return _shares(
+                AllocationTask(inputs.prior, _criterion(inputs, request), rate, executor), inputs, request
             )
     except np.linalg.LinAlgError:
         pass
@@ -64,17 +64,17 @@ def find_outcome(subject: Subject, request: Request, executor: Executor) -> Outc
     )
 
 
-def _criterion(subject: Subject, request: Request) -> criteria.Criterion:
+def _criterion(inputs: AllocationInputs, request: AllocateOptions) -> criteria.ConvexCriterion:
     return {
         "entropy": criteria.Determinant(),
-        "mean-variance": criteria.MeanVariance(subject.target_weights / subject.target_weights.sum()),
+        "mean-variance": criteria.MeanVariance(inputs.target_weights / inputs.target_weights.sum()),
         "max-variance": criteria.MaxVariance(),
-        "trend-parameters": criteria.TrendParameters(),
+        "trend-parameters": criteria.TrendDeterminant(),
     }[request.criterion]
 
 
-def _outcome(task: Task, subject: Subject, request: Request) -> Outcome:
-    solved, eigenfunctions = _solve_by_route(task, subject, request)
+def _shares(task: AllocationTask, inputs: AllocationInputs, request: AllocateOptions) -> Shares:
+    solved, eigenfunctions = _solve_by_route(task, inputs, request)
     solution = solved if eigenfunctions is None else certify(task, solved)
     if eigenfunctions is not None:
         eigenfunctions["full_kernel_gap"] = solution.gap
@@ -93,7 +93,7 @@ def _outcome(task: Task, subject: Subject, request: Request) -> Outcome:
         warn("The covariance is singular, so ln det D is minus infinity. The weights and the gap still hold.")
     before = math.inf if math.isinf(fall) else after + fall
     cost, precision = rounded - solution.value, task.rate * solution.weights
-    return Outcome(
+    return Shares(
         solution,
         solved.gap,
         converged,
@@ -109,13 +109,13 @@ def _outcome(task: Task, subject: Subject, request: Request) -> Outcome:
 
 
 def _solve_by_route(
-    task: Task, subject: Subject, request: Request
+    task: AllocationTask, inputs: AllocationInputs, request: AllocateOptions
 ) -> tuple[Solution, dict[str, float] | None]:
     if request.rank is None:
         return solve(task, request.method, request.stopping), None
     rank = request.rank if isinstance(request.rank, int) else None
     task.executor.progress("Finding eigenfunctions", 0, 1)
-    cut = truncate(task.prior, rank, subject.error_variance, request.observations)
+    cut = truncate(task.prior, rank, inputs.error_variance, request.observations)
     if rank is not None and cut.rank < rank:
         warn(
             f"The covariance has only {counted(cut.rank, 'eigenfunction')}, so the rank is that and not {rank:,}."
@@ -129,7 +129,7 @@ def _solve_by_route(
     return solve(replace(task, prior=cut.prior), request.method, request.stopping), described
 
 
-def _check_convergence(task: Task, solution: Solution, request: Request) -> bool:
+def _check_convergence(task: AllocationTask, solution: Solution, request: AllocateOptions) -> bool:
     stopping = request.stopping
     # Round-off can hold the gap of a huge variance above the tolerance, though as a share it is far below.
     scale = abs(solution.value) if task.criterion.uses_targets else 1.0

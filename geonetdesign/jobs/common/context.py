@@ -11,10 +11,10 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, warn
-from geonetdesign.base.executor import Executor, open_executor
+from geonetdesign.base.executor import Executor
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml
-from geonetdesign.jobs.common.study_model import Scenario
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.threshold import check_chances
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
@@ -32,11 +32,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Context:
     study: Study
-    primary: Scenario
+    primary: StudyModel
     """The model given first, or the fitted one. Predictions come from it."""
-    scenarios: Sequence[Scenario]
+    models: Sequence[StudyModel]
     """The models that criteria and variance maps are averaged over."""
     inputs: Mapping[str, Any]
     options: Mapping[str, Any]
@@ -55,8 +55,12 @@ class Setting:
     progress: Progress | None = None
 
     def executor(self, progress: Progress | None = None) -> Executor:
-        """To be opened as a context."""
-        return open_executor(self.jobs, self.scheduler, progress or self.progress)
+        """Threads, or the workers of a Dask scheduler. To be opened with `with`."""
+        if self.scheduler is None:
+            return Executor(self.jobs, progress or self.progress)
+        from geonetdesign.base.cluster import ClusterExecutor
+
+        return ClusterExecutor(self.scheduler, self.jobs, progress or self.progress)
 
     @property
     def targets(self) -> "TargetSource":
@@ -95,7 +99,7 @@ class Setting:
 
     def check(self, criterion: Criterion) -> None:
         """Refuse a criterion that means nothing here, and warn where it will pass something over."""
-        if criterion.name == "trend-parameters" and any(s.model.trend == "known" for s in self.scenarios):
+        if criterion.name == "trend-parameters" and any(s.model.trend == "known" for s in self.models):
             raise InputError(
                 "A known mean has no trend parameters. Use another --trend or another criterion."
             )
@@ -118,7 +122,7 @@ class Setting:
 
     def check_likelihood(self) -> None:
         """Warn where the default likelihood is not that of a saved fit."""
-        models = [scenario.model for scenario in (self.primary, *self.scenarios)]
+        models = [study_model.model for study_model in (self.primary, *self.models)]
         if self.options["likelihood"] is None and any(map(fitted_by_reml, models)):
             warn(
                 "The model was fitted by REML, but the cost of estimating its parameters is counted for ML, the "
@@ -126,18 +130,18 @@ class Setting:
             )
 
     def record(self, command: str, options: Mapping[str, Any], warnings: Sequence[str]) -> Record:
-        drawn = self.scenarios[0] is not self.primary
+        drawn = self.models[0] is not self.primary
         return Record(
             command,
             self.inputs,
             {**self.options, **options},
-            models=[scenario.model for scenario in ([self.primary] if drawn else self.scenarios)],
+            models=[study_model.model for study_model in ([self.primary] if drawn else self.models)],
             metric=self.study.metric.name,
             crs=None if self.study.crs is None else self.study.crs.to_string(),
             seed=self.seed if options.get("seed") is None else options["seed"],
             warnings=list(warnings),
             input_paths=[*self.study.input_paths, *self.model_paths],
-            extras={"draws": len(self.scenarios)} if drawn else {},
+            extras={"draws": len(self.models)} if drawn else {},
         )
 
     def story(self, record: Record, **parts: Any) -> Story:
@@ -161,10 +165,10 @@ class Setting:
         }
         if self.fitted is not None:
             facts["Model"] += f"; fitted to {self.options['value']}"
-        if len(self.scenarios) > 1:
-            drawn = self.scenarios[0] is not self.primary
+        if len(self.models) > 1:
+            drawn = self.models[0] is not self.primary
             source = "drawn from the fit's uncertainty" if drawn else "of which the first is shown"
-            facts["Averaged over"] = f"{len(self.scenarios)} models, {source}"
+            facts["Averaged over"] = f"{len(self.models)} models, {source}"
         if self.threshold is not None:
             limit = f"{self.options['threshold']:g}"
             facts["Weights"] = f"the chance of being classed on the wrong side of {limit}"

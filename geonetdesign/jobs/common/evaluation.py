@@ -11,7 +11,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.surface import Surface
-from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.context import Context
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, Network, PredictionCriterion
@@ -21,7 +21,7 @@ from geonetdesign.solver.scoring.comparison import SIDES, Comparison, Key
 
 
 @dataclass(frozen=True)
-class Survey:
+class Evaluation:
     values: Mapping[str, tuple[float, float]]
     """Each criterion before and after, averaged over the models."""
     rasters: Mapping[str, Surface]
@@ -34,28 +34,28 @@ class Survey:
     """The comparisons' "steps" and "closures", as values of their criterion averaged over the models."""
 
 
-def survey(
-    setting: Setting,
+def evaluate_networks(
+    context: Context,
     comparisons: Sequence[Comparison],
     criteria: Sequence[Criterion],
     executor: Executor,
     *,
     predict: bool = False,
-) -> Survey:
-    """Evaluate `comparisons`, one for each of the setting's scenarios, and map their mean variance."""
-    tally = _Tally(setting, criteria, comparisons)
-    if setting.study.targets is not None or any(isinstance(c, PredictionCriterion) for c in criteria):
+) -> Evaluation:
+    """Evaluate `comparisons`, one for each of the context's models, and map their mean variance."""
+    tally = _Tally(context, criteria, comparisons)
+    if context.study.targets is not None or any(isinstance(c, PredictionCriterion) for c in criteria):
         empirical = [c for c in criteria if isinstance(c, PredictionCriterion) and c.uses_parameters]
         for network in (n for each in comparisons for n in (each.before, each.after) if n and empirical):
             _ = network.information  # Made once here, not by each task.
-        shared = (comparisons, empirical, setting.predictor if predict else None)
-        for block, fields, totals in _stream(setting, shared, executor):
+        shared = (comparisons, empirical, context.predictor if predict else None)
+        for block, fields, totals in _stream(context, shared, executor):
             tally.add(block, fields, totals)
     return tally.finish()
 
 
 def _stream(
-    setting: Setting, shared: tuple, executor: Executor
+    context: Context, shared: tuple, executor: Executor
 ) -> Iterator[tuple[TargetBlock, dict[Key, Array], list[dict[str, Array]]]]:
     """Each block with its (models, targets) fields. The next block is read while workers finish this one."""
     networks = [n for each in shared[0] for n in (each.before, each.after) if n is not None]
@@ -63,10 +63,10 @@ def _stream(
     under_way: deque[tuple[TargetBlock, Sequence[slice | Indices]]] = deque()
 
     def pieces() -> Iterator[tuple[list[Targets], Sites]]:
-        for block in setting.target_blocks():
-            each = [scenario.targets(block, unweighted_too=True) for scenario in setting.scenarios]
-            drawn = setting.scenarios[0] is not setting.primary
-            primary = setting.primary.targets(block, unweighted_too=True) if drawn else each[0]
+        for block in context.target_blocks():
+            each = [study_model.targets(block, unweighted_too=True) for study_model in context.models]
+            drawn = context.models[0] is not context.primary
+            primary = context.primary.targets(block, unweighted_too=True) if drawn else each[0]
             slices = (largest and tasks(largest, block.places.position)) or [slice(None)]
             under_way.append((block, slices))
             for piece in slices:
@@ -79,7 +79,7 @@ def _stream(
         parts.append(part)
         block, rows = under_way[0]
         cells = len(block.places) if block.valid is None else block.valid.size
-        executor.progress("Mapping the variance", done + cells * len(parts) / len(rows), setting.targets.size)
+        executor.progress("Mapping the variance", done + cells * len(parts) / len(rows), context.targets.size)
         if len(parts) == len(rows):
             under_way.popleft()
             fields = {key: _assembled([each[key] for each, _ in parts], rows) for key in part[0]}
@@ -119,9 +119,9 @@ class _Tally:
     """Running sums and maxima, and the maps so far."""
 
     def __init__(
-        self, setting: Setting, criteria: Sequence[Criterion], comparisons: Sequence[Comparison]
+        self, context: Context, criteria: Sequence[Criterion], comparisons: Sequence[Comparison]
     ) -> None:
-        self._setting = setting
+        self._context = context
         self._criteria = criteria
         self._comparisons = comparisons
         self._changed = any(each.after is not None or each.addition is not None for each in comparisons)
@@ -152,13 +152,13 @@ class _Tally:
                 if isinstance(criterion, PredictionCriterion) and (quantity, side) in fields:
                     self._reduce((criterion.name, side), criterion.maximum, fields[quantity, side], block)
 
-    def finish(self) -> Survey:
+    def finish(self) -> Evaluation:
         values = {c.name: (self._value(c, "before"), self._value(c, "after")) for c in self._criteria}
         worst = {key: place for key, (_, place) in self._worst.items()}
         criterion = self._comparisons[0].itemised
         weight = 1.0 if criterion is None or criterion.maximum else self._weight
         itemised = {name: total.mean(axis=0) / weight for name, total in self._itemised.items()}
-        return Survey(values, self._rasters, self._columns, worst, self._count, itemised)
+        return Evaluation(values, self._rasters, self._columns, worst, self._count, itemised)
 
     def _reduce(self, key: Key, maximum: bool, values: Array, block: TargetBlock) -> None:
         counts = block.weights > 0
@@ -190,7 +190,7 @@ class _Tally:
         }
         if ("prediction", "before") in fields:
             maps["prediction"] = fields["prediction", "before"][0]
-        grid = self._setting.targets.grid
+        grid = self._context.targets.grid
         if grid is None or block.valid is None:
             self._columns = maps
             return

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from geonetdesign.jobs.common.chance_map import with_chance_map
-from geonetdesign.jobs.common.context import Setting
-from geonetdesign.jobs.common.evaluation import Survey
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.record import Record
-from geonetdesign.spec.saving import model_document
+from geonetdesign.spec.model import model_document
 from geonetdesign.writers.content.columns import attach, stack
 from geonetdesign.writers.content.parts import Content, Layer, Map, Story
 
@@ -26,40 +26,44 @@ def sites_layer(study: Study, added: Places | None = None, columns: Mapping[str,
 
 
 def content(
-    setting: Setting,
+    context: Context,
     record: Record,
     story: Story,
     summary: Mapping[str, Any],
     layers: Mapping[str, Layer],
-    surveyed: Survey,
+    evaluation: Evaluation,
 ) -> Content:
     """A command's own parts with the maps, the region, and the model if it was fitted."""
-    documents = {} if setting.fitted is None else {"model": model_document(setting.primary.model)}
+    documents = {} if context.fitted is None else {"model": model_document(context.primary.model)}
     whole = Content(
-        story, summary, layers, surveyed.rasters, documents=documents, input_paths=record.input_paths
+        story, summary, layers, evaluation.rasters, documents=documents, input_paths=record.input_paths
     )
-    return with_chance_map(whole, setting)
+    return with_chance_map(whole, context)
 
 
-def surveyed_layers(study: Study, surveyed: Survey) -> dict[str, Layer]:
+def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
     """The point targets with their variances, and the region."""
     layers = {}
-    if surveyed.columns and study.targets is not None and study.targets.points is not None:
+    if evaluation.columns and study.targets is not None and study.targets.points is not None:
         points = study.targets.points
-        style = next((name for name in ("variance_after", "variance") if name in surveyed.columns), None)
-        layers["targets"] = Layer(attach(points.frame, surveyed.columns), points.name_column, style)
+        style = next((name for name in ("variance_after", "variance") if name in evaluation.columns), None)
+        layers["targets"] = Layer(attach(points.frame, evaluation.columns), points.name_column, style)
     if study.region is not None:
         layers["region"] = Layer(study.region)
     return layers
 
 
-def before_and_after(surveyed: Survey, criterion: str, after_title: str, layers: Sequence[str]) -> list[Map]:
+def before_and_after(
+    evaluation: Evaluation, criterion: str, after_title: str, layers: Sequence[str]
+) -> list[Map]:
     """The pair of variance maps, with the deciding cell marked under a maximum criterion."""
     maps = []
     for side, title in (("before", "Prediction variance today"), ("after", after_title)):
         name = f"variance_{side}"
-        mapped = name in surveyed.rasters or name in surveyed.columns
-        marks = {"Worst cell": surveyed.worst[criterion, side]} if (criterion, side) in surveyed.worst else {}
+        mapped = name in evaluation.rasters or name in evaluation.columns
+        marks = (
+            {"Worst cell": evaluation.worst[criterion, side]} if (criterion, side) in evaluation.worst else {}
+        )
         if mapped or side == "after":
             shown = layers if side == "after" else ("sites",)
             maps.append(
@@ -68,9 +72,9 @@ def before_and_after(surveyed: Survey, criterion: str, after_title: str, layers:
     return maps
 
 
-def deciding_note(study: Study, surveyed: Survey, criterion: str, *alike: str) -> list[str]:
+def deciding_note(study: Study, evaluation: Evaluation, criterion: str, *alike: str) -> list[str]:
     """Where the one target lies that decides a maximum criterion (and those `alike`), before and after."""
-    before, after = (surveyed.worst.get((criterion, side)) for side in ("before", "after"))
+    before, after = (evaluation.worst.get((criterion, side)) for side in ("before", "after"))
     place = before or after
     if place is None:
         return []
@@ -82,16 +86,16 @@ def deciding_note(study: Study, surveyed: Survey, criterion: str, *alike: str) -
             else f" today, and at {show_place(study, after)} afterwards"
         )
     names = " and ".join([criterion, *alike])
-    unit = "target" if surveyed.columns else "cell"
+    unit = "target" if evaluation.columns else "cell"
     return [
         f"One {unit} decides {names}, so the answer hangs on the study area's outline. It lies at {where}."
     ]
 
 
-def deciding_places(study: Study, surveyed: Survey) -> dict[str, dict[str, list[float]]]:
+def deciding_places(study: Study, evaluation: Evaluation) -> dict[str, dict[str, list[float]]]:
     """The same for summary.json: criterion, then side, then (x, y)."""
     places: dict[str, dict[str, list[float]]] = {}
-    for (criterion, side), place in surveyed.worst.items():
+    for (criterion, side), place in evaluation.worst.items():
         places.setdefault(criterion, {})[side] = list(wrapped(study, place))
     return places
 
@@ -101,6 +105,11 @@ def wrapped(study: Study, xy: Sequence[float]) -> tuple[float, float]:
     x, y = float(xy[0]), float(xy[1])
     geographic = study.crs is not None and study.crs.is_geographic
     return ((x + 180) % 360 - 180 if geographic and abs(x) > 180 else x), y
+
+
+def site_name(study: Study, places: Places, row: int) -> str:
+    """A site's own name or, for one without, where it is."""
+    return places.names[row] if places.name_column else show_place(study, places.xy[row])
 
 
 def show_place(study: Study, xy: Sequence[float]) -> str:

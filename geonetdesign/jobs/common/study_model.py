@@ -28,7 +28,7 @@ _SMOOTH_REMEDY = (
 )
 
 
-class Scenario:
+class StudyModel:
     """Turns the study's places into the solver's sites under a complete model."""
 
     def __init__(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.squares import Filter, central_cells, highest_cells
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
@@ -17,44 +17,44 @@ _SLACK = 1.5
 _EXTREME_CELLS = 50
 
 
-def estimated_targets(setting: Setting) -> int:
+def estimated_targets(context: Context) -> int:
     """About how many targets there are, without reading them all."""
-    if setting.targets.grid is None:
-        return setting.targets.size
-    step = max(1, math.isqrt(setting.targets.size // _SAMPLE))
-    return len(setting.targets.load(step).places) * step**2
+    if context.targets.grid is None:
+        return context.targets.size
+    step = max(1, math.isqrt(context.targets.size // _SAMPLE))
+    return len(context.targets.load(step).places) * step**2
 
 
-def thinned(setting: Setting, most: int) -> tuple[int, TargetBlock | None]:
+def thinned(context: Context, most: int) -> tuple[int, TargetBlock | None]:
     """The side of squares that leave about `most` cells to stand for the grid, and those; 1 and None if no need."""
-    if setting.targets.grid is None or setting.targets.size <= most:
+    if context.targets.grid is None or context.targets.size <= most:
         return 1, None
-    step = math.ceil(math.sqrt(estimated_targets(setting) / most))
+    step = math.ceil(math.sqrt(estimated_targets(context) / most))
     if step <= 1:
         return 1, None
-    block = central_cells(setting.targets, step)
+    block = central_cells(context.targets, step)
     # Cells that are scattered, or strung along rivers, touch more squares than their number suggests.
     while len(block.places) > _SLACK * most:
         step = math.ceil(step * math.sqrt(len(block.places) / most))
-        block = central_cells(setting.targets, step)
-    block = setting.reweighted(block)
+        block = central_cells(context.targets, step)
+    block = context.reweighted(block)
     # A small patch that has all the weight needs more than a few cells to stand for it.
     while np.count_nonzero(block.weights) < most / 100 and len(block.places) <= 100 * most:
         step //= 2
         if step == 1:
             return 1, None
-        block = setting.reweighted(central_cells(setting.targets, step))
+        block = context.reweighted(central_cells(context.targets, step))
     return step, block
 
 
-def ground_radius(setting: Setting, reach: float) -> float:
+def ground_radius(context: Context, reach: float) -> float:
     """`reach` cell widths, as a straight line between positions."""
-    return setting.study.metric.straight(reach * (setting.targets.spacing or 0.0))
+    return context.study.metric.straight(reach * (context.targets.spacing or 0.0))
 
 
-def around(setting: Setting, centres: Array, reach: float) -> Filter:
+def around(context: Context, centres: Array, reach: float) -> Filter:
     """Keeps the positions within `reach` cell widths of the positions `centres`."""
-    radius, tree = ground_radius(setting, reach), KDTree(centres)
+    radius, tree = ground_radius(context, reach), KDTree(centres)
 
     def near(position: Array) -> Indices:
         if not len(position):
@@ -69,12 +69,12 @@ def around(setting: Setting, centres: Array, reach: float) -> Filter:
     return near
 
 
-def cells_near(setting: Setting, centres: Array, reach: float, stride: int = 1) -> TargetBlock:
+def cells_near(context: Context, centres: Array, reach: float, stride: int = 1) -> TargetBlock:
     """One cell in `stride` squared, within `reach` cell widths of the positions `centres`."""
-    return setting.reweighted(central_cells(setting.targets, stride, around(setting, centres, reach)))
+    return context.reweighted(central_cells(context.targets, stride, around(context, centres, reach)))
 
 
-def edge_cells(setting: Setting, stride: int) -> TargetBlock:
+def edge_cells(context: Context, stride: int) -> TargetBlock:
     """Some cells on the rim of the targets, corners included: where the variance peaks, and thinning skips."""
 
     def rim(block: TargetBlock, valid: Mask, first_row: int) -> Indices:
@@ -83,18 +83,18 @@ def edge_cells(setting: Setting, stride: int) -> TargetBlock:
         # The strips above and below are unknown, so only the grid's own first and last rows count as open there.
         padded = np.pad(np.pad(counted, ((1, 1), (0, 0)), mode="edge"), ((0, 0), (1, 1)))
         padded[0] &= first_row > 0
-        padded[-1] &= first_row + len(valid) < setting.targets.size // valid.shape[1]
+        padded[-1] &= first_row + len(valid) < context.targets.size // valid.shape[1]
         beside, vertical = ~(padded[1:-1, :-2] & padded[1:-1, 2:]), ~(padded[:-2, 1:-1] & padded[2:, 1:-1])
         rows, columns = np.arange(len(valid))[:, None], np.arange(valid.shape[1])
         on_row, on_column = (rows + first_row) % stride == 0, columns % stride == 0
         return np.flatnonzero((counted & (beside & (vertical | on_row) | vertical & on_column))[valid])
 
-    return _gather(setting, rim)
+    return _gather(context, rim)
 
 
-def extreme_cells(setting: Setting, step: int) -> TargetBlock | None:
+def extreme_cells(context: Context, step: int) -> TargetBlock | None:
     """Cells with each covariate's highest and lowest values, and of each class: the trend is least certain there."""
-    names = setting.study.covariate_names
+    names = context.study.covariate_names
     if not names:
         return None
     # The columns of one categorical covariate are all 0 in its first class.
@@ -102,15 +102,15 @@ def extreme_cells(setting: Setting, step: int) -> TargetBlock | None:
     lows = -np.array([[source == each for each in dict.fromkeys(sources)] for source in sources], dtype=float)
     directions = np.hstack([np.eye(len(names)), lows])
     found = highest_cells(
-        setting.targets, step, lambda places: places.covariates @ directions, _EXTREME_CELLS
+        context.targets, step, lambda places: places.covariates @ directions, _EXTREME_CELLS
     )
-    return setting.reweighted(scaled(found, 1 / step**2))
+    return context.reweighted(scaled(found, 1 / step**2))
 
 
-def with_places(setting: Setting, places: Places, more: Places) -> Places:
+def with_places(context: Context, places: Places, more: Places) -> Places:
     """With those of `more` that are new."""
     return Places.concatenate(
-        [places, without_repeats(more, places.position, setting.study.metric.tolerance)]
+        [places, without_repeats(more, places.position, context.study.metric.tolerance)]
     )
 
 
@@ -127,13 +127,13 @@ def scaled(block: TargetBlock, weight: float) -> TargetBlock:
     return TargetBlock(block.places, block.weights * weight, None)
 
 
-def _gather(setting: Setting, pick: Callable[[TargetBlock, Mask, int], Indices]) -> TargetBlock:
+def _gather(context: Context, pick: Callable[[TargetBlock, Mask, int], Indices]) -> TargetBlock:
     found, first_row = [], 0
-    for block in setting.targets.blocks():
+    for block in context.targets.blocks():
         assert block.valid is not None, "only grids are thinned"
         found.append(part_of(block, pick(block, block.valid, first_row)))
         first_row += len(block.valid)
-    return setting.reweighted(joined(found))
+    return context.reweighted(joined(found))
 
 
 def without_repeats(places: Places, known: Array, tolerance: float) -> Places:
@@ -145,19 +145,19 @@ def without_repeats(places: Places, known: Array, tolerance: float) -> Places:
     ]
 
 
-def with_cells_beside(setting: Setting, thinned: Places, sites: Array) -> Places:
+def with_cells_beside(context: Context, thinned: Places, sites: Array) -> Places:
     """Close pairs teach the covariance most, and thinning would skip the cells that make them with `sites`."""
     if not len(sites):
         return thinned
-    return with_places(setting, thinned, cells_near(setting, sites, reach=1.2).places)
+    return with_places(context, thinned, cells_near(context, sites, reach=1.2).places)
 
 
 def with_skipped_cells(
-    setting: Setting, candidates: Places, extremes: TargetBlock | None, *, close_pairs: bool
+    context: Context, candidates: Places, extremes: TargetBlock | None, *, close_pairs: bool
 ) -> Places:
     """Thinned candidates with the cells that matter most among those skipped."""
     if extremes is not None:
-        candidates = with_places(setting, candidates, extremes.places)
+        candidates = with_places(context, candidates, extremes.places)
     return (
-        with_cells_beside(setting, candidates, setting.study.network.position) if close_pairs else candidates
+        with_cells_beside(context, candidates, context.study.network.position) if close_pairs else candidates
     )

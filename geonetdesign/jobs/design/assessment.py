@@ -9,10 +9,10 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.common.context import Setting
-from geonetdesign.jobs.common.evaluation import Survey, survey
-from geonetdesign.jobs.common.study_model import Scenario
-from geonetdesign.jobs.design.space import Arena, todays
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
+from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.design.space import DesignSpace, todays
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import counted
@@ -29,7 +29,7 @@ from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.solver.scoring.removal import after_removing
 from geonetdesign.solver.scoring.tabled import values_of
-from geonetdesign.solver.search import Instance, Outcome, SearchTask, build_order
+from geonetdesign.solver.search import Outcome, Task, TaskModel, build_order
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,9 @@ class Assessment:
     added: Places
     """In build order."""
     order: Indices
-    """Their rows among the arena's candidates."""
+    """Their rows among the design space's candidates."""
     removed: Indices
-    surveyed: Survey
+    evaluation: Evaluation
     steps: Array
     """The criterion after the closures, and then after each added site in turn."""
     closures: Array
@@ -48,43 +48,45 @@ class Assessment:
 
     @property
     def before(self) -> float:
-        return self.surveyed.values[self.criterion.name][0]
+        return self.evaluation.values[self.criterion.name][0]
 
     @property
     def after(self) -> float:
-        return self.surveyed.values[self.criterion.name][1]
+        return self.evaluation.values[self.criterion.name][1]
 
 
-def assess(arena: Arena, outcome: Outcome, executor: Executor) -> Assessment:
-    setting, criterion = arena.setting, arena.criterion
+def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessment:
+    context, criterion = space.context, space.criterion
     if math.isinf(outcome.value) and outcome.stopped != "interrupted":
-        raise _too_small(arena, outcome)
+        raise _too_small(space, outcome)
     order = build_order(
-        replace(arena.task, add=len(outcome.added)), outcome, executor, arena.request.time_limit
+        replace(space.task, add=len(outcome.added)), outcome, executor, space.request.time_limit
     )
-    added = arena.candidates[order]
+    added = space.candidates[order]
     try:
-        comparisons = [_comparison(each, criterion, added, outcome.removed) for each in setting.scenarios]
+        comparisons = [_comparison(each, criterion, added, outcome.removed) for each in context.models]
     except InestimableTrendError:
-        raise _too_small(arena, outcome) from None
+        raise _too_small(space, outcome) from None
     variances = (
-        [CRITERIA["mean-variance"], CRITERIA["max-variance"]] if setting.study.targets is not None else []
+        [CRITERIA["mean-variance"], CRITERIA["max-variance"]] if context.study.targets is not None else []
     )
-    surveyed = survey(setting, comparisons, list(dict.fromkeys([criterion, *variances])), executor)
-    before, after = surveyed.values[criterion.name]
-    steps, closures = np.full(len(added) + 1, np.inf), np.full(len(setting.primary.stations), np.nan)
+    evaluation = evaluate_networks(
+        context, comparisons, list(dict.fromkeys([criterion, *variances])), executor
+    )
+    before, after = evaluation.values[criterion.name]
+    steps, closures = np.full(len(added) + 1, np.inf), np.full(len(context.primary.stations), np.nan)
     if isinstance(criterion, KrigingVariance):
-        estimable = surveyed.itemised.get("steps", np.zeros(0))
+        estimable = evaluation.itemised.get("steps", np.zeros(0))
         steps[len(steps) - len(estimable) :] = estimable
-        closures = surveyed.itemised.get("closures", closures)
+        closures = evaluation.itemised.get("closures", closures)
     else:
         first = 0 if len(outcome.removed) else 1
         steps[first:-1] = _steps(
-            setting, criterion, added, outcome.removed, range(first, len(added)), executor
+            context, criterion, added, outcome.removed, range(first, len(added)), executor
         )
         if math.isfinite(before) and len(closures):
             closures = _averaged(
-                setting,
+                context,
                 criterion,
                 lambda each, at: after_removing(criterion, each.network, at, executor),
                 executor,
@@ -93,37 +95,37 @@ def assess(arena: Arena, outcome: Outcome, executor: Executor) -> Assessment:
     if not len(outcome.removed):
         steps[0] = before
     steps[-1] = after
-    return Assessment(criterion, added, order, outcome.removed, surveyed, steps, closures)
+    return Assessment(criterion, added, order, outcome.removed, evaluation, steps, closures)
 
 
-def _comparison(scenario: Scenario, criterion: Criterion, added: Places, removed: Indices) -> Comparison:
-    before, new = todays(scenario), scenario.sites(added)
-    staying = np.delete(np.arange(len(scenario.stations)), removed)
-    kept, names = scenario.stations[staying], scenario.station_names
+def _comparison(study_model: StudyModel, criterion: Criterion, added: Places, removed: Indices) -> Comparison:
+    before, new = todays(study_model), study_model.sites(added)
+    staying = np.delete(np.arange(len(study_model.stations)), removed)
+    kept, names = study_model.stations[staying], study_model.station_names
     itemised = criterion if isinstance(criterion, KrigingVariance) else None
     closures = Closures(before) if itemised and before is not None and len(before.sites) else None
     base, built = (before, 0) if before is not None and not len(removed) else (None, 0)
     after = None
     if base is None or itemised is None or not len(new):
-        after = scenario.factorise(kept + new, [*(names[row] for row in staying), *added.names])
+        after = study_model.factorise(kept + new, [*(names[row] for row in staying), *added.names])
     if base is None and itemised is not None:
-        base, built = _first_estimable(scenario, kept, new)
+        base, built = _first_estimable(study_model, kept, new)
     addition = Addition(base, new[built:]) if base is not None and built < len(new) else None
     return Comparison(before, after, addition, itemised, closures)
 
 
-def _first_estimable(scenario: Scenario, kept: Sites, new: Sites) -> tuple[Network | None, int]:
+def _first_estimable(study_model: StudyModel, kept: Sites, new: Sites) -> tuple[Network | None, int]:
     """The network with the fewest of the new sites that can estimate the trend, unless it takes them all."""
     for count in range(len(new)):
         try:
-            return Network(scenario.covariance, kept + new[:count]), count
+            return Network(study_model.covariance, kept + new[:count]), count
         except InestimableTrendError:
             continue
     return None, len(new)
 
 
 def _steps(
-    setting: Setting,
+    context: Context,
     criterion: Criterion,
     added: Places,
     removed: Indices,
@@ -132,39 +134,43 @@ def _steps(
 ) -> Array:
     """The criterion with the first so many of the added sites, by the search's closed forms."""
 
-    def values(scenario: Scenario, targets: Targets) -> Array:
-        instance = Instance(
-            scenario.covariance, scenario.stations, scenario.sites(added), targets, todays(scenario)
+    def values(study_model: StudyModel, targets: Targets) -> Array:
+        task_model = TaskModel(
+            study_model.covariance,
+            study_model.stations,
+            study_model.sites(added),
+            targets,
+            todays(study_model),
         )
-        task = SearchTask(criterion, [instance], len(added), len(removed))
+        task = Task(criterion, [task_model], len(added), len(removed))
         return values_of(task, [task.join(range(count), removed) for count in counts], executor)
 
     return (
-        _averaged(setting, criterion, values, executor, "Adding each site in turn")
+        _averaged(context, criterion, values, executor, "Adding each site in turn")
         if len(counts)
         else np.zeros(0)
     )
 
 
 def _averaged(
-    setting: Setting,
+    context: Context,
     criterion: Criterion,
-    values: Callable[[Scenario, Targets], Array],
+    values: Callable[[StudyModel, Targets], Array],
     executor: Executor,
     stage: str,
 ) -> Array:
     """Values of the criterion over all strips of the targets, averaged over the models."""
     if not isinstance(criterion, PredictionCriterion):
         return np.mean(
-            [values(each, Targets(each.stations[:0], np.zeros(0))) for each in setting.scenarios], axis=0
+            [values(each, Targets(each.stations[:0], np.zeros(0))) for each in context.models], axis=0
         )
     strips, done = [], 0
-    for block in setting.target_blocks():
-        executor.progress(stage, done, setting.targets.size)
+    for block in context.target_blocks():
+        executor.progress(stage, done, context.targets.size)
         done += len(block.places) if block.valid is None else block.valid.size
         if block.weights.any():
             strips.append(
-                ([values(each, each.targets(block)) for each in setting.scenarios], block.weights.sum())
+                ([values(each, each.targets(block)) for each in context.models], block.weights.sum())
             )
     parts, weights = zip(*strips, strict=True)
     return (np.max(parts, axis=0) if criterion.maximum else np.average(parts, axis=0, weights=weights)).mean(
@@ -172,8 +178,8 @@ def _averaged(
     )
 
 
-def _too_small(arena: Arena, outcome: Outcome) -> InfeasibleError:
-    stations = arena.setting.primary.stations
+def _too_small(space: DesignSpace, outcome: Outcome) -> InfeasibleError:
+    stations = space.context.primary.stations
     size = len(stations) - len(outcome.removed) + len(outcome.added)
     terms, remedy = stations.basis.shape[1], "Add more sites, remove fewer, or use a simpler trend"
     if size < terms:
@@ -182,8 +188,8 @@ def _too_small(arena: Arena, outcome: Outcome) -> InfeasibleError:
             f"would have {size:,}. {remedy}."
         )
     needs = [f"the trend's {counted(terms, 'coefficient')}"] if terms else []
-    if arena.criterion.uses_parameters:
-        needs.append(counted(len(arena.setting.primary.covariance.estimated), "covariance parameter"))
+    if space.criterion.uses_parameters:
+        needs.append(counted(len(space.context.primary.covariance.estimated), "covariance parameter"))
     able = f"can estimate {' and '.join(needs)} without" if needs else "avoids"
     return InfeasibleError(
         f"No network of {counted(size, 'site')} was found that {able} a singular covariance. "

@@ -7,9 +7,9 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
-from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.measurements import rows_named
-from geonetdesign.jobs.design.request import Request
+from geonetdesign.jobs.design.request import DesignOptions
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.tables.columns import find_column, flag_column, numeric_column
 from geonetdesign.readers.vectors.layers import InputLayer
@@ -21,11 +21,11 @@ _USUAL_COLUMNS = {
 }
 
 
-class Siting:
-    def __init__(self, setting: Setting, request: Request) -> None:
-        self._study = study = setting.study
+class ConstraintLayers:
+    def __init__(self, context: Context, request: DesignOptions) -> None:
+        self._study = study = context.study
         self._request = request
-        groups = setting.primary.groups
+        groups = context.primary.groups
         self._stations = study.network[np.unique(groups, return_index=True)[1]]
         self._excluded = None if request.exclude is None else study.polygons(request.exclude, "exclude")
         self._zones = None if request.zones is None else study.polygons(request.zones, "zones")
@@ -105,7 +105,7 @@ class Siting:
         return f" The excluded polygons (--exclude) rule out {before - after:,} of the {before:,} candidates."
 
 
-def _zone_limits(zones: InputLayer, request: Request) -> tuple[Array, Array]:
+def _zone_limits(zones: InputLayer, request: DesignOptions) -> tuple[Array, Array]:
     least, most = _counts(zones, request.zone_min, "min"), _counts(zones, request.zone_max, "max")
     if least is None and most is None:
         raise InputError(

@@ -4,38 +4,38 @@ from dataclasses import replace
 
 from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.progress import Progress
-from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.design.certificate import certify
-from geonetdesign.jobs.design.constraints import Siting
+from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
-from geonetdesign.jobs.design.request import Request
+from geonetdesign.jobs.design.request import DesignOptions
 from geonetdesign.jobs.design.solving import solve
-from geonetdesign.jobs.design.space import Arena
+from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.design import Design
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.criteria.criterion import CRITERIA
 
 
-def design(setting: Setting, request: Request, progress: Progress | None) -> Design:
-    if request.remove and not len(setting.study.network):
+def design(context: Context, request: DesignOptions, progress: Progress | None) -> Design:
+    if request.remove and not len(context.study.network):
         raise InputError("There are no stations to remove. Give --network.")
-    with collect_warnings(setting.warnings) as warnings, setting.executor(progress) as executor:
-        setting.check(CRITERIA[request.criterion])
-        arena = Arena.first(setting, request, Siting(setting, request))
-        if arena.step > 1:
+    with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
+        context.check(CRITERIA[request.criterion])
+        space = DesignSpace.first(context, request, ConstraintLayers(context, request))
+        if space.step > 1:
             warn(
-                f"The grid is large, so the search ran on one cell in {arena.step**2:,} and then on finer cells "
+                f"The grid is large, so the search ran on one cell in {space.step**2:,} and then on finer cells "
                 "near the sites it chose. All reported values are on the full grid."
             )
-        outcome, found = solve(arena, executor)
+        outcome, found = solve(space, executor)
         bound = Bound(None, reason="No lower bound is given, because the run was interrupted.")
         try:
             if outcome.stopped != "interrupted":
-                bound = certify(arena, found, outcome.proven_optimal, executor)
+                bound = certify(space, found, outcome.proven_optimal, executor)
         except KeyboardInterrupt:
             outcome = replace(outcome, stopped="interrupted")
         if outcome.stopped == "interrupted":
             warn("The run was interrupted, so this is the best design found until then.")
         if len(found.added) == request.remove > 0 and found.after > found.before:
             warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
-        return Design(design_content(arena, outcome, found, bound, warnings))
+        return Design(design_content(space, outcome, found, bound, warnings))

@@ -15,7 +15,7 @@ from geonetdesign.spec.model import Name
 
 
 @dataclass
-class Request:
+class DesignOptions:
     """The arguments of `Problem.design`."""
 
     add: int | None

@@ -10,7 +10,7 @@ import numpy as np
 
 from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.design.space import Arena
+from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.solver.search import Outcome
 
@@ -24,12 +24,12 @@ _SKETCH_SHARE, _LEAST_SECONDS = 0.15, 0.05
 
 
 class Sizes:
-    """Searches one arena at several sizes, and remembers the best design of each."""
+    """Searches one design space at several sizes, and remembers the best design of each."""
 
-    def __init__(self, arena: Arena, executor: Executor, time_limit: float | None) -> None:
-        self._arena, self._executor = arena, executor
+    def __init__(self, space: DesignSpace, executor: Executor, time_limit: float | None) -> None:
+        self._arena, self._executor = space, executor
         self._deadline = None if time_limit is None else time.monotonic() + time_limit
-        self._entropy = arena.request.criterion == "entropy"
+        self._entropy = space.request.criterion == "entropy"
         self._found: dict[int, Outcome] = {}
         self._refusals: dict[int, InfeasibleError] = {}
 
@@ -191,21 +191,21 @@ class Sizes:
 
     def _sketch(self, size: int, start: Outcome | None) -> Outcome:
         """A design for a small part of the full search's work, built on a sample if candidates are many."""
-        arena, limit = self._arena, self._share_of_time(_SKETCH_SHARE)
-        count, wanted = len(arena.candidates), max(_SAMPLED, 4 * size)
-        if count > 2 * wanted and arena.request.method != "greedy":
+        space, limit = self._arena, self._share_of_time(_SKETCH_SHARE)
+        count, wanted = len(space.candidates), max(_SAMPLED, 4 * size)
+        if count > 2 * wanted and space.request.method != "greedy":
             sample = np.random.default_rng(size).choice(count, wanted, replace=False)
             built = sample[:0] if start is None else start.added
-            rows = np.unique(np.concatenate([sample, built, arena.neediest(built, _NEEDY)]))
+            rows = np.unique(np.concatenate([sample, built, space.neediest(built, _NEEDY)]))
             inside = start and replace(start, added=np.searchsorted(rows, start.added))
             # Greedy's work grows with the size; that of exchange is capped.
             method = "greedy" if size <= _MOST_GREEDY else "exchange"
             with suppress(InfeasibleError):
-                found = arena.among(rows).search(
+                found = space.among(rows).search(
                     size, self._executor, method=method, time_limit=limit, start=inside
                 )
                 return replace(found, added=rows[found.added], proven_optimal=False)
-        return arena.search(size, self._executor, method="greedy", time_limit=limit, start=start)
+        return space.search(size, self._executor, method="greedy", time_limit=limit, start=start)
 
     def _share_of_time(self, share: float) -> float | None:
         return self._deadline and max(share * (self._deadline - time.monotonic()), _LEAST_SECONDS)

@@ -8,7 +8,7 @@ from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.design.assessment import Assessment, assess
 from geonetdesign.jobs.design.sizing import Sizes
-from geonetdesign.jobs.design.space import Arena
+from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.solver.search import Outcome
 
 _REFINING_SHARE = 0.25
@@ -18,30 +18,30 @@ _LARGEST_CORRECTION = 0.03
 """Of a maximum's goal, as a share. A larger miss comes from a peak that thinning hid, which is then added."""
 
 
-def solve(arena: Arena, executor: Executor) -> tuple[Outcome, Assessment]:
-    if arena.request.until is not None:
-        return _reach(arena, arena.request.until, executor)
-    return _assess(*_refine(*_search(arena, executor), executor), executor)
+def solve(space: DesignSpace, executor: Executor) -> tuple[Outcome, Assessment]:
+    if space.request.until is not None:
+        return _reach(space, space.request.until, executor)
+    return _assess(*_refine(*_search(space, executor), executor), executor)
 
 
-def _reach(arena: Arena, wanted: float, executor: Executor) -> tuple[Outcome, Assessment]:
+def _reach(space: DesignSpace, wanted: float, executor: Executor) -> tuple[Outcome, Assessment]:
     """A goal met on thinned cells can be missed on the full grid; the search then aims lower, with more sites."""
     goal, at_least, enough = wanted, 0, wanted + 1e-9 * abs(wanted)
     for _ in range(_GOAL_CORRECTIONS):
-        searched, outcome = _refine(*_search(arena, executor, goal, at_least), executor)
+        searched, outcome = _refine(*_search(space, executor, goal, at_least), executor)
         outcome, found = _assess(searched, outcome, executor)
         if outcome.stopped == "interrupted":
             return outcome, found
         if found.after <= enough:
             return _shortened(searched, outcome, found, enough, executor)
         miss, at_least = found.after - wanted, len(outcome.added) + 1
-        worst = found.surveyed.worst.get((arena.criterion.name, "after"))
-        if worst is not None and arena.step > 1:
-            arena, miss = arena.with_cell(worst), min(miss, _LARGEST_CORRECTION * abs(wanted))
-        limit = arena.request.time_limit
-        goal, arena = (
+        worst = found.evaluation.worst.get((space.criterion.name, "after"))
+        if worst is not None and space.step > 1:
+            space, miss = space.with_cell(worst), min(miss, _LARGEST_CORRECTION * abs(wanted))
+        limit = space.request.time_limit
+        goal, space = (
             goal - miss,
-            replace(arena, request=replace(arena.request, time_limit=limit and limit / 2)),
+            replace(space, request=replace(space.request, time_limit=limit and limit / 2)),
         )
     raise InfeasibleError(
         f"The goal of {wanted:g} was reached on the thinned grid, but the full grid stays at {found.after:.5g} with "
@@ -50,76 +50,76 @@ def _reach(arena: Arena, wanted: float, executor: Executor) -> tuple[Outcome, As
 
 
 def _shortened(
-    arena: Arena, outcome: Outcome, found: Assessment, enough: float, executor: Executor
+    space: DesignSpace, outcome: Outcome, found: Assessment, enough: float, executor: Executor
 ) -> tuple[Outcome, Assessment]:
     """Without the last sites to be built, if those before them reach the goal and fill the zones."""
-    reaches, zones = found.steps[:-1] <= enough, arena.task.constraints.zones
+    reaches, zones = found.steps[:-1] <= enough, space.task.constraints.zones
     if zones is not None:
         kept, new = np.delete(zones.stations, found.removed, axis=0), zones.candidates[found.order]
         reaches &= (kept.sum(axis=0) + np.cumsum(new, axis=0) - new >= zones.least).all(axis=1)
     if not reaches.any():
         return outcome, found
     shorter = replace(outcome, added=found.order[: reaches.argmax()], proven_optimal=False)
-    return _assess(arena, shorter, executor)
+    return _assess(space, shorter, executor)
 
 
 def _search(
-    arena: Arena, executor: Executor, goal: float | None = None, at_least: int = 0
-) -> tuple[Arena, Outcome]:
+    space: DesignSpace, executor: Executor, goal: float | None = None, at_least: int = 0
+) -> tuple[DesignSpace, Outcome]:
     """Where thinning leaves too few cells to meet the constraints, ever more are tried as candidates."""
-    request, stride = arena.request, arena.step
+    request, stride = space.request, space.step
     limit = request.time_limit and request.time_limit * (
-        1 - _REFINING_SHARE * (arena.step > 1 and request.adds)
+        1 - _REFINING_SHARE * (space.step > 1 and request.adds)
     )
     while True:
         try:
             if goal is not None:
-                return arena, Sizes(arena, executor, limit).fewest_reaching(goal, at_least)
+                return space, Sizes(space, executor, limit).fewest_reaching(goal, at_least)
             if request.adds and request.add is None:
-                return arena, Sizes(arena, executor, limit).best_for_budget()
-            return arena, arena.search(request.add or 0, executor, time_limit=limit)
+                return space, Sizes(space, executor, limit).best_for_budget()
+            return space, space.search(request.add or 0, executor, time_limit=limit)
         except InfeasibleError as refusal:
-            if stride == 1 or arena.setting.study.candidates is not None or not request.adds:
+            if stride == 1 or space.context.study.candidates is not None or not request.adds:
                 raise
-            if goal is not None or 4 * len(arena.candidates) > _MOST_CELLS_AS_CANDIDATES:
+            if goal is not None or 4 * len(space.candidates) > _MOST_CELLS_AS_CANDIDATES:
                 raise InfeasibleError(
                     f"{refusal} One cell in {stride**2:,} was tried as a candidate."
                 ) from None
             stride //= 2
-            arena = arena.with_cells_as_candidates(stride)
+            space = space.with_cells_as_candidates(stride)
 
 
-def _refine(arena: Arena, outcome: Outcome, executor: Executor) -> tuple[Arena, Outcome]:
-    if arena.step == 1:
-        return arena, outcome
+def _refine(space: DesignSpace, outcome: Outcome, executor: Executor) -> tuple[DesignSpace, Outcome]:
+    if space.step == 1:
+        return space, outcome
     outcome = replace(outcome, proven_optimal=False)
     if not len(outcome.added) or outcome.stopped == "interrupted":
-        return arena, outcome
-    refinements = arena.refinements
-    limit = arena.request.time_limit and arena.request.time_limit * _REFINING_SHARE / len(refinements)
+        return space, outcome
+    refinements = space.refinements
+    limit = space.request.time_limit and space.request.time_limit * _REFINING_SHARE / len(refinements)
     for strides in refinements:
         try:
-            finer, start = arena.around(outcome, *strides)
+            finer, start = space.around(outcome, *strides)
             refined = finer.search(
                 len(start.added), executor, method="exchange", time_limit=limit, start=start
             )
         except KeyboardInterrupt:
-            return arena, replace(outcome, stopped="interrupted")
-        arena, outcome = (
+            return space, replace(outcome, stopped="interrupted")
+        space, outcome = (
             finer,
             replace(refined, method=outcome.method, stopped=refined.stopped or outcome.stopped),
         )
         if outcome.stopped == "interrupted":
             break
-    return arena, outcome
+    return space, outcome
 
 
-def _assess(arena: Arena, outcome: Outcome, executor: Executor) -> tuple[Outcome, Assessment]:
+def _assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> tuple[Outcome, Assessment]:
     """A first interrupt must not lose the design; a second does end the run."""
     try:
-        return outcome, assess(arena, outcome, executor)
+        return outcome, assess(space, outcome, executor)
     except KeyboardInterrupt:
         if outcome.stopped == "interrupted":
             raise
         outcome = replace(outcome, stopped="interrupted")
-        return outcome, assess(arena, outcome, executor)
+        return outcome, assess(space, outcome, executor)

@@ -9,8 +9,7 @@ import numpy as np
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.certificate import ENUMERATION
-from geonetdesign.jobs.design.space import Arena
-from geonetdesign.jobs.rank.story import site_name
+from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.phrases import change, counted, gain, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.bounds import Bound
@@ -34,46 +33,51 @@ _ENDINGS = {
 
 
 def design_story(
-    arena: Arena, record: Record, outcome: Outcome, found: Assessment, bound: Bound, curve: Mapping[str, list]
+    space: DesignSpace,
+    record: Record,
+    outcome: Outcome,
+    found: Assessment,
+    bound: Bound,
+    curve: Mapping[str, list],
 ) -> Story:
-    setting, study, criterion = arena.setting, arena.setting.study, found.criterion
-    names = [site_name(study, found.added, row) for row in range(len(found.added))]
+    context, study, criterion = space.context, space.context.study, found.criterion
+    names = [layers.site_name(study, found.added, row) for row in range(len(found.added))]
     notes = [
-        *_goal_note(arena, found),
-        _search_note(arena, outcome),
-        *_bound_note(found, bound, arena.request.constrained),
+        *_goal_note(space, found),
+        _search_note(space, outcome),
+        *_bound_note(found, bound, space.request.constrained),
     ]
     figures: list[Map | Chart] = [
-        *layers.before_and_after(found.surveyed, criterion.name, "With the new design", ("sites",)),
-        *_charts(arena, found, bound, curve, names),
+        *layers.before_and_after(found.evaluation, criterion.name, "With the new design", ("sites",)),
+        *_charts(space, found, bound, curve, names),
     ]
-    costs = arena.siting.costs(found.added)
-    budget = "" if arena.request.budget is None else f" of a budget of {arena.request.budget:,.10g}"
-    return setting.story(
+    costs = space.constraint_layers.costs(found.added)
+    budget = "" if space.request.budget is None else f" of a budget of {space.request.budget:,.10g}"
+    return context.story(
         record,
         title=_TITLES[bool(names), bool(len(found.removed))],
-        headline=_headline(arena, found, names),
-        notes=[*notes, *layers.deciding_note(study, found.surveyed, criterion.name)],
+        headline=_headline(space, found, names),
+        notes=[*notes, *layers.deciding_note(study, found.evaluation, criterion.name)],
         figures=figures,
-        tables=[table for table in (_added_table(found, names), _closing_table(arena, found)) if table.rows],
+        tables=[table for table in (_added_table(found, names), _closing_table(space, found)) if table.rows],
         facts={} if costs is None else {"Cost": f"{costs.sum():,.10g}{budget}"},
     )
 
 
-def _headline(arena: Arena, found: Assessment, names: list[str]) -> str:
+def _headline(space: DesignSpace, found: Assessment, names: list[str]) -> str:
     if not names and not len(found.removed):
         return f"No station needs to be added: {found.criterion.meaning} is {number(found.after, 4)} already."
-    return f"{_action(arena, found, names)} {change(found.criterion, found.before, found.after)}."
+    return f"{_action(space, found, names)} {change(found.criterion, found.before, found.after)}."
 
 
-def _action(arena: Arena, found: Assessment, names: list[str]) -> str:
+def _action(space: DesignSpace, found: Assessment, names: list[str]) -> str:
     def listed(count: int, noun: str, each: list[str], named: str | None) -> str:
         return counted(count, noun) + (f" ({', '.join(each)})" if named and count <= _NAMED else "")
 
-    stations = arena.setting.primary.station_names
+    stations = space.context.primary.station_names
     adding = listed(len(names), "station", names, found.added.name_column)
     closed = [stations[row] for row in found.removed]
-    closing = listed(len(closed), "station", closed, arena.setting.study.network.name_column)
+    closing = listed(len(closed), "station", closed, space.context.study.network.name_column)
     if not stations:
         return f"A new network of {adding}"
     if closed:
@@ -81,8 +85,8 @@ def _action(arena: Arena, found: Assessment, names: list[str]) -> str:
     return f"Adding {adding}"
 
 
-def _goal_note(arena: Arena, found: Assessment) -> list[str]:
-    goal = arena.request.until
+def _goal_note(space: DesignSpace, found: Assessment) -> list[str]:
+    goal = space.request.until
     if goal is None:
         return []
     if found.after > goal:
@@ -91,9 +95,9 @@ def _goal_note(arena: Arena, found: Assessment) -> list[str]:
     return [f"The goal of {goal:g} is reached, at {number(found.after)}.{fewer}"]
 
 
-def _search_note(arena: Arena, outcome: Outcome) -> str:
+def _search_note(space: DesignSpace, outcome: Outcome) -> str:
     if outcome.proven_optimal:
-        which = "that meets the request" if arena.request.until is None else "of this size"
+        which = "that meets the request" if space.request.until is None else "of this size"
         return f"Every design {which} was tried, so this one is proven optimal."
     return f"The design was found by {outcome.method} search{_ENDINGS[outcome.stopped]}."
 
@@ -146,17 +150,17 @@ def _added_table(found: Assessment, names: list[str]) -> Table:
     return Table("Sites to add, in build order", heads, rows, text_columns=2, note=note)
 
 
-def _closing_table(arena: Arena, found: Assessment) -> Table:
+def _closing_table(space: DesignSpace, found: Assessment) -> Table:
     """Only where stations are closed: those first, then the others that would be missed least."""
     names, closed = (
-        arena.setting.primary.station_names,
+        space.context.primary.station_names,
         np.isin(np.arange(len(found.closures)), found.removed),
     )
     order = np.lexsort((found.closures, ~closed))[: _ROWS if len(found.removed) else 0]
     rows = [
         [
             names[row],
-            "close" if closed[row] else "stays" if arena.siting.removable[row] else "protected",
+            "close" if closed[row] else "stays" if space.constraint_layers.removable[row] else "protected",
             number(found.closures[row]),
             percent(-gain(found.criterion, found.before, found.closures[row])),
         ]
@@ -175,13 +179,13 @@ def _rest_note(count: int) -> str:
 
 
 def _charts(
-    arena: Arena, found: Assessment, bound: Bound, curve: Mapping[str, list], names: list[str]
+    space: DesignSpace, found: Assessment, bound: Bound, curve: Mapping[str, list], names: list[str]
 ) -> list[Chart]:
     charts, name = [], found.criterion.name
     sizes, values = np.array(curve["size"], float), np.array(curve["value"], float)
     finite = np.isfinite(values)
     if finite.sum() > 1:
-        levels = {"Goal": arena.request.until, "Lower bound at the final size": bound.value}
+        levels = {"Goal": space.request.until, "Lower bound at the final size": bound.value}
         shown = {label: level for label, level in levels.items() if level is not None}
         line = Series(name, sizes[finite], values[finite], "line-points")
         charts.append(Chart("As the network grows", "Stations", name, [line], shown))

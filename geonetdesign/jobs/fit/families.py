@@ -17,14 +17,14 @@ from geonetdesign.model.families import FAMILIES, Family
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.maximise import SCOUTED, maximise
-from geonetdesign.model.fitting.space import Space, whole_space
+from geonetdesign.model.fitting.space import ParameterSpace, whole_space
 from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging.system import closest_pair
 from geonetdesign.spec.model import Model
 
 
 @dataclass(frozen=True)
-class Request:
+class FitOptions:
     """What to fit, and what to hold."""
 
     model: Model
@@ -73,7 +73,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Contender:
-    space: Space
+    space: ParameterSpace
     peak: Peak
     log_likelihood: float
     parameters: int
@@ -93,7 +93,7 @@ def fitting_threads(stations: int, jobs: int | None) -> Iterator[None]:
 
 
 def compare_families(
-    request: Request, study: Study, measured: Measured, progress: Progress
+    request: FitOptions, study: Study, measured: Measured, progress: Progress
 ) -> list[Contender]:
     """The families that could be fitted, best first."""
     sample, families, contenders = measured.sample, request.families, []

@@ -10,9 +10,9 @@ from geonetdesign.base.choices import LIKELIHOODS, choose
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.base.units import LengthLike
-from geonetdesign.jobs.fit import evidence as fit_evidence
+from geonetdesign.jobs.fit import evidence
 from geonetdesign.jobs.fit.cautions import warn_about
-from geonetdesign.jobs.fit.families import Request, compare_families, fitting_threads
+from geonetdesign.jobs.fit.families import FitOptions, compare_families, fitting_threads
 from geonetdesign.jobs.fit.sample import measured_stations
 from geonetdesign.jobs.fit.story import fit_story
 from geonetdesign.model.families import FAMILIES
@@ -22,8 +22,7 @@ from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags
-from geonetdesign.spec.model import Model, Name
-from geonetdesign.spec.saving import model_document
+from geonetdesign.spec.model import Model, Name, model_document
 from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Chart, Content, Layer
 
@@ -97,7 +96,7 @@ def fit(
         transform=transform,
     )
     held_sill = Model(partial_sill=partial_sill).partial_sill
-    request = Request(
+    request = FitOptions(
         model, held_sill, value, choose(likelihood, LIKELIHOODS, "likelihood"), bool(fit_anisotropy)
     )
     with collect_warnings() as warnings:
@@ -117,7 +116,7 @@ def fit_study(
     study: Study, model: Model, *, value: str, likelihood: str, jobs: int | None, progress: Progress
 ) -> Fit:
     """Fit what `model` leaves out, as the first step of another command, whose report shows the evidence."""
-    request = Request(
+    request = FitOptions(
         model.replace(partial_sill=None),
         model.partial_sill,
         value,
@@ -132,7 +131,7 @@ def fit_study(
 
 
 def _fit(
-    request: Request, study: Study, warnings: Sequence[str], jobs: int | None, progress: Progress
+    request: FitOptions, study: Study, warnings: Sequence[str], jobs: int | None, progress: Progress
 ) -> Fit:
     _check(request, study)
     fewest = min(len(request.free(family)) for family in request.families)
@@ -141,14 +140,14 @@ def _fit(
         contenders = compare_families(request, study, measured, progress)
         estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
     warn_about(estimate, measured.sample)
-    model = fit_evidence.fitted_model(request, study, measured, contenders[0], estimate)
-    columns = fit_evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
+    model = evidence.fitted_model(request, study, measured, contenders[0], estimate)
+    columns = evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
     sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
     variogram = empirical_variogram(measured.sample, estimate.covariance)
     record = _record(request, study, model, warnings)
     content = Content(
         fit_story(study, model, measured, estimate, contenders, variogram, record),
-        record.summary({}, fit=model.fit, families=fit_evidence.comparison(contenders)),
+        record.summary({}, fit=model.fit, families=evidence.comparison(contenders)),
         {"sites": Layer(sites, study.network.name_column, "loo_standardised")},
         tables={"variogram": pd.DataFrame(vars(variogram))},
         documents={"model": model_document(model)},
@@ -157,7 +156,7 @@ def _fit(
     return Fit(content, model)
 
 
-def _check(request: Request, study: Study) -> None:
+def _check(request: FitOptions, study: Study) -> None:
     held, smoothness = request.model.anisotropy, request.model.smoothness
     if request.anisotropic and held is not None:
         raise InputError(
@@ -177,7 +176,7 @@ def _check(request: Request, study: Study) -> None:
         )
 
 
-def _record(request: Request, study: Study, model: Model, warnings: Sequence[str]) -> Record:
+def _record(request: FitOptions, study: Study, model: Model, warnings: Sequence[str]) -> Record:
     options = {
         "value": request.value,
         **model_flags([request.model]),

@@ -9,11 +9,11 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
-from geonetdesign.jobs.common.context import Setting
-from geonetdesign.jobs.common.evaluation import Survey, survey
-from geonetdesign.jobs.common.study_model import Scenario
-from geonetdesign.jobs.rank.scoring import Scores, score_candidates
-from geonetdesign.jobs.rank.story import rank_story, site_name
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
+from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.rank.scoring import CandidateScores, score_candidates
+from geonetdesign.jobs.rank.story import rank_story
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
@@ -24,51 +24,51 @@ from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Layer
 
 
-def rank(setting: Setting, names: Sequence[str], progress: Progress | None) -> Ranking:
+def rank(context: Context, names: Sequence[str], progress: Progress | None) -> Ranking:
     criteria = list(dict.fromkeys(map(get_criterion, names or ["mean-variance"])))
-    study, leading = setting.study, criteria[0]
-    if not len(study.network) and setting.primary.model.trend != "known":
+    study, leading = context.study, criteria[0]
+    if not len(study.network) and context.primary.model.trend != "known":
         raise InputError(
             "There is no network to add to. Give --network, or use design to start from nothing."
         )
-    with collect_warnings(setting.warnings) as warnings, setting.executor(progress) as executor:
+    with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
         for criterion in criteria:
-            setting.check(criterion)
-        scores = score_candidates(setting, criteria, executor)
+            context.check(criterion)
+        scores = score_candidates(context, criteria, executor)
         order = scores.order[leading.name]
         winner = scores.candidates[order[:1]]
-        comparisons = [_comparison(scenario, winner, criteria) for scenario in setting.scenarios]
-        surveyed = survey(setting, comparisons, criteria, executor)
+        comparisons = [_comparison(study_model, winner, criteria) for study_model in context.models]
+        evaluation = evaluate_networks(context, comparisons, criteria, executor)
         _warn_if_inestimable(criteria, scores)
-        columns = _columns(criteria, scores, surveyed)
+        columns = _columns(criteria, scores, evaluation)
         ranked = attach(scores.candidates.frame, columns).iloc[order].reset_index(drop=True)
         output = {
             "sites": layers.sites_layer(study, winner),
             "candidates": Layer(ranked, scores.candidates.name_column, f"{column_name(leading)}_rank"),
-            **layers.surveyed_layers(study, surveyed),
+            **layers.evaluated_layers(study, evaluation),
         }
-    record = setting.record("rank", {"criterion": [criterion.name for criterion in criteria]}, warnings)
+    record = context.record("rank", {"criterion": [criterion.name for criterion in criteria]}, warnings)
     summary = record.summary(
-        surveyed.values,
-        winners={criterion.name: _winner(setting, criterion, scores, columns) for criterion in criteria},
-        deciding_cell=layers.deciding_places(study, surveyed),
-        counts={"stations": len(study.network), "candidates": len(order), "targets": surveyed.count},
+        evaluation.values,
+        winners={criterion.name: _winner(context, criterion, scores, columns) for criterion in criteria},
+        deciding_cell=layers.deciding_places(study, evaluation),
+        counts={"stations": len(study.network), "candidates": len(order), "targets": evaluation.count},
     )
-    story = rank_story(setting, record, criteria, scores, columns, surveyed)
-    return Ranking(layers.content(setting, record, story, summary, output, surveyed))
+    story = rank_story(context, record, criteria, scores, columns, evaluation)
+    return Ranking(layers.content(context, record, story, summary, output, evaluation))
 
 
-def _comparison(scenario: Scenario, winner: Places, criteria: Sequence[Criterion]) -> Comparison:
-    network, added = scenario.network, scenario.sites(winner)
+def _comparison(study_model: StudyModel, winner: Places, criteria: Sequence[Criterion]) -> Comparison:
+    network, added = study_model.network, study_model.sites(winner)
     after = None
     if not all(isinstance(criterion, KrigingVariance) for criterion in criteria):
-        useful = network.novelty(network.project(added))[0] > 0
-        names = [*scenario.station_names, *winner.names]
-        after = scenario.factorise(network.sites + added, names) if useful else network
+        useful = network.innovation_precision(network.project(added))[0] > 0
+        names = [*study_model.station_names, *winner.names]
+        after = study_model.factorise(network.sites + added, names) if useful else network
     return Comparison(network, after, Addition(network, added))
 
 
-def _warn_if_inestimable(criteria: Sequence[Criterion], scores: Scores) -> None:
+def _warn_if_inestimable(criteria: Sequence[Criterion], scores: CandidateScores) -> None:
     for criterion in criteria:
         if np.isinf(scores.by_model[criterion.name].mean(axis=0)).all():
             cause = (
@@ -80,13 +80,15 @@ def _warn_if_inestimable(criteria: Sequence[Criterion], scores: Scores) -> None:
             warn(f"Every candidate scores infinity on {criterion.name}, so its order means nothing. {cause}")
 
 
-def _columns(criteria: Sequence[Criterion], scores: Scores, surveyed: Survey) -> dict[str, Array]:
+def _columns(
+    criteria: Sequence[Criterion], scores: CandidateScores, evaluation: Evaluation
+) -> dict[str, Array]:
     """Our columns of the candidates layer, in the candidates' own order."""
     columns: dict[str, np.ndarray] = {}
     for criterion in criteria:
         name, by_model = column_name(criterion), scores.by_model[criterion.name]
         ranks = np.argsort(scores.order[criterion.name]) + 1
-        before = surveyed.values[criterion.name][0]
+        before = evaluation.values[criterion.name][0]
         columns[name] = by_model.mean(axis=0)
         columns[f"{name}_rank"] = ranks
         columns[f"{name}_gain"] = np.array([gain(criterion, before, value) for value in columns[name]])
@@ -102,12 +104,12 @@ def _columns(criteria: Sequence[Criterion], scores: Scores, surveyed: Survey) ->
 
 
 def _winner(
-    setting: Setting, criterion: Criterion, scores: Scores, columns: dict[str, Array]
+    context: Context, criterion: Criterion, scores: CandidateScores, columns: dict[str, Array]
 ) -> dict[str, object]:
     row, name = int(scores.order[criterion.name][0]), column_name(criterion)
-    x, y = layers.wrapped(setting.study, scores.candidates.xy[row])
+    x, y = layers.wrapped(context.study, scores.candidates.xy[row])
     return {
-        "name": site_name(setting.study, scores.candidates, row),
+        "name": layers.site_name(context.study, scores.candidates, row),
         "x": x,
         "y": y,
         "value": columns[name][row],

@@ -9,7 +9,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import warn
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.common.context import Setting
+from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import no_targets
 from geonetdesign.jobs.common.thinning import (
     cells_near,
@@ -34,7 +34,7 @@ _ZOOM = 4
 
 
 @dataclass(frozen=True)
-class Scores:
+class CandidateScores:
     candidates: Places
     by_model: Mapping[str, Array]
     """For each criterion, (models, candidates)."""
@@ -44,18 +44,18 @@ class Scores:
     """Where the targets were thinned, the candidates that were scored on all of them."""
 
 
-def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: Executor) -> Scores:
-    step, cells = thinned(setting, THINNED_CELLS) if _is_large(setting, criteria) else (1, None)
-    extremes = None if cells is None else extreme_cells(setting, step)
-    if cells is None or setting.study.candidates is not None:
-        candidates = setting.candidates()
+def score_candidates(context: Context, criteria: Sequence[Criterion], executor: Executor) -> CandidateScores:
+    step, cells = thinned(context, THINNED_CELLS) if _is_large(context, criteria) else (1, None)
+    extremes = None if cells is None else extreme_cells(context, step)
+    if cells is None or context.study.candidates is not None:
+        candidates = context.candidates()
     else:
         close_pairs = any(criterion.uses_parameters for criterion in criteria)
-        candidates = with_skipped_cells(setting, cells.places, extremes, close_pairs=close_pairs)
-    scorer = _Scorer(setting, executor, cells, extremes)
+        candidates = with_skipped_cells(context, cells.places, extremes, close_pairs=close_pairs)
+    scorer = _Scorer(context, executor, cells, extremes)
     by_model = {criterion.name: scorer.screen(criterion, candidates) for criterion in criteria}
     order = {c.name: scorer.order(c, candidates, by_model[c.name]) for c in criteria}
-    screened = Scores(candidates, by_model, order)
+    screened = CandidateScores(candidates, by_model, order)
     if step == 1:
         return screened
     warn(
@@ -65,24 +65,24 @@ def score_candidates(setting: Setting, criteria: Sequence[Criterion], executor: 
     return _refine(scorer, criteria, screened, step)
 
 
-def _is_large(setting: Setting, criteria: Sequence[Criterion]) -> bool:
-    given = setting.study.candidates
+def _is_large(context: Context, criteria: Sequence[Criterion]) -> bool:
+    given = context.study.candidates
     predicts = any(isinstance(criterion, PredictionCriterion) for criterion in criteria)
-    if setting.study.targets is None or (given is not None and (not predicts or len(given) <= 4 * SHORTLIST)):
+    if context.study.targets is None or (given is not None and (not predicts or len(given) <= 4 * SHORTLIST)):
         return False
     affordable = ALL_CELLS_AS_CANDIDATES if given is None else EXACT_PAIRS // len(given)
-    return setting.targets.size > affordable and estimated_targets(setting) > affordable
+    return context.targets.size > affordable and estimated_targets(context) > affordable
 
 
 @dataclass(frozen=True)
 class _Scorer:
-    setting: Setting
+    context: Context
     executor: Executor
     thinned: TargetBlock | None
     extremes: TargetBlock | None
 
     def exact(self, criterion: Criterion, candidates: Places) -> Array:
-        return self._over(criterion, candidates, self.setting.target_blocks())
+        return self._over(criterion, candidates, self.context.target_blocks())
 
     def screen(self, criterion: Criterion, candidates: Places) -> Array:
         # Thinning would miss the one cell that decides a maximum, and its pruning makes the full grid cheap.
@@ -105,7 +105,7 @@ class _Scorer:
         )
 
     def _over(self, criterion: Criterion, candidates: Places, blocks: Iterable[TargetBlock]) -> Array:
-        pairs = [(scenario, scenario.sites(candidates)) for scenario in self.setting.scenarios]
+        pairs = [(study_model, study_model.sites(candidates)) for study_model in self.context.models]
         if not isinstance(criterion, PredictionCriterion):
             return np.array(
                 [
@@ -128,19 +128,21 @@ class _Scorer:
         return totals if criterion.maximum else totals / weight
 
 
-def _refine(scorer: _Scorer, criteria: Sequence[Criterion], screened: Scores, step: int) -> Scores:
+def _refine(
+    scorer: _Scorer, criteria: Sequence[Criterion], screened: CandidateScores, step: int
+) -> CandidateScores:
     """Score the shortlist on the full grid and, where cells are the candidates, close in on the best cell."""
-    setting = scorer.setting
+    context = scorer.context
     listed = np.unique(np.concatenate([order[:SHORTLIST] for order in screened.order.values()]))
     finalists = screened.candidates[listed]
     exact = {c.name: scorer.exact(c, finalists) for c in criteria}
     centres = _REFINED
-    while setting.study.candidates is None and step > 1:
+    while context.study.candidates is None and step > 1:
         best = np.concatenate([np.argsort(scores.mean(axis=0))[:centres] for scores in exact.values()])
         stride = math.ceil(step / _ZOOM)
         known = np.vstack([screened.candidates.position, finalists.position])
-        near = cells_near(setting, finalists.position[best], step, stride).places
-        near = without_repeats(near, known, setting.study.metric.tolerance)
+        near = cells_near(context, finalists.position[best], step, stride).places
+        near = without_repeats(near, known, context.study.metric.tolerance)
         if len(near):
             finalists = Places.concatenate([finalists, near])
             exact = {c.name: np.hstack([exact[c.name], scorer.exact(c, near)]) for c in criteria}
@@ -157,7 +159,7 @@ def _refine(scorer: _Scorer, criteria: Sequence[Criterion], screened: Scores, st
     candidates = screened.candidates
     if len(finalists) > len(listed):
         candidates = Places.concatenate([candidates, finalists[len(listed) :]])
-    return Scores(candidates, by_model, order, np.isin(np.arange(len(candidates)), rows))
+    return CandidateScores(candidates, by_model, order, np.isin(np.arange(len(candidates)), rows))
 
 
 def _interleaved(exact: Indices, screened: Indices, values: Array) -> Indices:

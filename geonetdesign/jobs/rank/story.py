@@ -6,10 +6,9 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.jobs.common import layers
-from geonetdesign.jobs.common.context import Setting
-from geonetdesign.jobs.common.evaluation import Survey
-from geonetdesign.jobs.rank.scoring import Scores
-from geonetdesign.readers.study.places import Places
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import Evaluation
+from geonetdesign.jobs.rank.scoring import CandidateScores
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import change, column_name, counted, number, percent
 from geonetdesign.results.record import Record
@@ -21,37 +20,34 @@ _ROWS = 50
 _BARS = 12
 
 
-def site_name(study: Study, places: Places, row: int) -> str:
-    """A site's own name or, for one without, where it is."""
-    return places.names[row] if places.name_column else layers.show_place(study, places.xy[row])
-
-
 def rank_story(
-    setting: Setting,
+    context: Context,
     record: Record,
     criteria: Sequence[Criterion],
-    scores: Scores,
+    scores: CandidateScores,
     columns: Mapping[str, Array],
-    surveyed: Survey,
+    evaluation: Evaluation,
 ) -> Story:
-    study, leading = setting.study, criteria[0]
+    study, leading = context.study, criteria[0]
     order = scores.order[leading.name]
-    names = [site_name(study, scores.candidates, row) for row in order[:_ROWS]]
+    names = [layers.site_name(study, scores.candidates, row) for row in order[:_ROWS]]
     winner = names[0] if scores.candidates.name_column else f"the site at {names[0]}"
-    notes = [_other_winner(study, criterion, scores, columns, surveyed) for criterion in criteria[1:]]
+    notes = [_other_winner(study, criterion, scores, columns, evaluation) for criterion in criteria[1:]]
     if (wins := columns.get(f"{column_name(leading)}_wins")) is not None:
-        models = len(setting.scenarios)
+        models = len(context.models)
         notes.insert(
             0, f"It is the best choice under {round(wins[order[0]] * models)} of the {models} models."
         )
     by_cells: dict[tuple, list[str]] = {}
     for criterion in criteria:
-        cells = tuple(surveyed.worst.get((criterion.name, side)) for side in SIDES)
+        cells = tuple(evaluation.worst.get((criterion.name, side)) for side in SIDES)
         by_cells.setdefault(cells, []).append(criterion.name)
-    deciding = [note for alike in by_cells.values() for note in layers.deciding_note(study, surveyed, *alike)]
+    deciding = [
+        note for alike in by_cells.values() for note in layers.deciding_note(study, evaluation, *alike)
+    ]
     figures: list[Map | Chart] = [
         *layers.before_and_after(
-            surveyed, leading.name, "With the best candidate added", ("sites", "candidates")
+            evaluation, leading.name, "With the best candidate added", ("sites", "candidates")
         )
     ]
     gains = columns[f"{column_name(leading)}_gain"][order[:_BARS]]
@@ -60,23 +56,29 @@ def rank_story(
         figures.append(
             Chart("What each candidate would gain", "Candidate", f"Fall in {leading.name} (%)", [bars])
         )
-    return setting.story(
+    return context.story(
         record,
         title="Where to add a station",
         headline=f"Of {counted(len(order), 'candidate')}, {winner} is the best: a station there "
-        f"{change(leading, *surveyed.values[leading.name])}.",
+        f"{change(leading, *evaluation.values[leading.name])}.",
         notes=[*notes, *deciding],
         figures=figures,
-        tables=[_table(criteria, names, order, columns, surveyed)],
+        tables=[_table(criteria, names, order, columns, evaluation)],
     )
 
 
 def _other_winner(
-    study: Study, criterion: Criterion, scores: Scores, columns: Mapping[str, Array], surveyed: Survey
+    study: Study,
+    criterion: Criterion,
+    scores: CandidateScores,
+    columns: Mapping[str, Array],
+    evaluation: Evaluation,
 ) -> str:
     row = int(scores.order[criterion.name][0])
-    effect = change(criterion, surveyed.values[criterion.name][0], columns[column_name(criterion)][row])
-    return f"By {criterion.name} the best is {site_name(study, scores.candidates, row)}, which {effect}."
+    effect = change(criterion, evaluation.values[criterion.name][0], columns[column_name(criterion)][row])
+    return (
+        f"By {criterion.name} the best is {layers.site_name(study, scores.candidates, row)}, which {effect}."
+    )
 
 
 def _table(
@@ -84,12 +86,12 @@ def _table(
     names: Sequence[str],
     order: np.ndarray,
     columns: Mapping[str, Array],
-    surveyed: Survey,
+    evaluation: Evaluation,
 ) -> Table:
     leading, *others = (column_name(criterion) for criterion in criteria)
     wins = columns.get(f"{leading}_wins")
     heads = ["Rank", "Candidate", criteria[0].name, "Gain", *(["Wins"] if wins is not None else [])]
-    before = [number(surveyed.values[criterion.name][0]) for criterion in criteria]
+    before = [number(evaluation.values[criterion.name][0]) for criterion in criteria]
     rows = [["", "(today's network)", before[0], *[""] * (len(heads) - 3), *before[1:]]]
     for place, (name, row) in enumerate(zip(names, order, strict=False), start=1):
         cells = [str(place), name, number(columns[leading][row]), percent(columns[f"{leading}_gain"][row])]

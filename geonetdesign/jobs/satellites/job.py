@@ -13,11 +13,10 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike, parse_length
 from geonetdesign.jobs.common import layers
-from geonetdesign.jobs.common.context import Setting
-from geonetdesign.jobs.common.evaluation import survey
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import evaluate_networks
 from geonetdesign.jobs.common.thinning import thinned
 from geonetdesign.jobs.rank.scoring import score_candidates
-from geonetdesign.jobs.rank.story import site_name
 from geonetdesign.jobs.satellites.probes import Layout
 from geonetdesign.jobs.satellites.story import Findings, satellites_story
 from geonetdesign.readers.study.places import Places
@@ -41,49 +40,49 @@ _SMALLEST_OFFSET = 1e-60
 
 
 def satellites(
-    setting: Setting, offset: LengthLike, count: int, azimuth: float | None, progress: Progress | None
+    context: Context, offset: LengthLike, count: int, azimuth: float | None, progress: Progress | None
 ) -> Satellites:
-    study, criterion = setting.study, CRITERIA["mean-variance"]
-    layout = _layout(setting, offset, count, azimuth)
-    with collect_warnings(setting.warnings) as warnings, setting.executor(progress) as executor:
-        trial = _Trial(setting, layout, executor)
+    study, criterion = context.study, CRITERIA["mean-variance"]
+    layout = _layout(context, offset, count, azimuth)
+    with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
+        trial = _Trial(context, layout, executor)
         azimuths = trial.best_azimuths() if azimuth is None else np.full(trial.stations, float(azimuth) % 360)
-        reductions = trial.reductions(azimuths[:, None], setting.target_blocks())[:, 0]
-        order = best_first(-reductions, setting.primary.stations.position)
+        reductions = trial.reductions(azimuths[:, None], context.target_blocks())[:, 0]
+        order = best_first(-reductions, context.primary.stations.position)
         comparisons = [
             Comparison(
                 s.network,
                 addition=SatelliteAddition(s.network, layout.probes(s, order[:1], azimuths[order[:1]])),
             )
-            for s in setting.scenarios
+            for s in context.models
         ]
-        surveyed = survey(setting, comparisons, [criterion], executor)
-        rivals = score_candidates(setting, [criterion], executor)
+        evaluation = evaluate_networks(context, comparisons, [criterion], executor)
+        rivals = score_candidates(context, [criterion], executor)
         rival = rivals.order[criterion.name][:1]
         findings = Findings(
             layout,
             parse_length(offset, allow_zero=True),
-            rows=np.unique(setting.primary.groups, return_index=True)[1][order],
+            rows=np.unique(context.primary.groups, return_index=True)[1][order],
             azimuths=np.where(
-                _has_direction(setting, layout) or azimuth is not None, azimuths[order], np.nan
+                _has_direction(context, layout) or azimuth is not None, azimuths[order], np.nan
             ),
             reductions=reductions[order],
-            before=surveyed.values[criterion.name][0],
-            new_station=site_name(study, rivals.candidates, int(rival[0])),
+            before=evaluation.values[criterion.name][0],
+            new_station=layers.site_name(study, rivals.candidates, int(rival[0])),
             new_station_value=float(rivals.by_model[criterion.name][:, rival].mean()),
         )
         output = {
-            "sites": _sites_layer(study, findings, np.argsort(order)[setting.primary.groups]),
+            "sites": _sites_layer(study, findings, np.argsort(order)[context.primary.groups]),
             "satellites": _satellites_layer(study, findings, azimuths[order]),
             "candidates": _rival_layer(rivals.candidates[rival], findings),
-            **layers.surveyed_layers(study, surveyed),
+            **layers.evaluated_layers(study, evaluation),
         }
-    record = setting.record(
+    record = context.record(
         "satellites", {"offset": findings.offset, "count": count, "azimuth": azimuth}, warnings
     )
     summary = record.summary(
-        surveyed.values,
-        field=field_kind(setting.primary.covariance),
+        evaluation.values,
+        field=field_kind(context.primary.covariance),
         best_station={
             "name": study.network.names[findings.rows[0]],
             "azimuth": findings.azimuths[0],
@@ -95,65 +94,67 @@ def satellites(
             "gain_percent": findings.new_station_gain,
         },
     )
-    story = satellites_story(setting, record, findings, surveyed)
-    return Satellites(layers.content(setting, record, story, summary, output, surveyed))
+    story = satellites_story(context, record, findings, evaluation)
+    return Satellites(layers.content(context, record, story, summary, output, evaluation))
 
 
-def _layout(setting: Setting, offset: LengthLike, count: int, azimuth: float | None) -> Layout:
-    if not len(setting.study.network):
+def _layout(context: Context, offset: LengthLike, count: int, azimuth: float | None) -> Layout:
+    if not len(context.study.network):
         raise InputError("There are no stations to put satellites beside. Give --network.")
     if count not in (1, 2):
         raise InputError(f"The number of satellites is {count!r}. Give 1, or 2 for a pair at right angles.")
     if azimuth is not None and not (isinstance(azimuth, Real) and math.isfinite(azimuth)):
         raise InputError(f"The azimuth is {azimuth!r}. Give degrees clockwise from north, or leave it out.")
-    length = setting.study.length(offset, "offset", allow_zero=True)
-    if 0 < length < _SMALLEST_OFFSET * setting.primary.covariance.range:
+    length = context.study.length(offset, "offset", allow_zero=True)
+    if 0 < length < _SMALLEST_OFFSET * context.primary.covariance.range:
         raise InputError(f"The offset {offset} is too small to compute with. Give 0 for the limit.")
-    if length > max(setting.study.diameter, setting.primary.covariance.practical_range):
+    if length > max(context.study.diameter, context.primary.covariance.practical_range):
         raise InputError(
             f"The offset {offset} reaches past the study area. Check its unit, or give a shorter one."
         )
     return Layout(length, int(count))
 
 
-def _has_direction(setting: Setting, layout: Layout) -> bool:
+def _has_direction(context: Context, layout: Layout) -> bool:
     """In the limit, only one exact satellite in a smooth field gains more one way than another."""
     exact = any(
         field_kind(s.covariance) == "smooth" and (s.stations.error_variance == 0).any()
-        for s in setting.scenarios
+        for s in context.models
     )
     return layout.offset > 0 or (exact and layout.count == 1)
 
 
 @dataclass(frozen=True)
 class _Trial:
-    setting: Setting
+    context: Context
     layout: Layout
     executor: Executor
 
     @property
     def stations(self) -> int:
-        return len(self.setting.primary.stations)
+        return len(self.context.primary.stations)
 
     def best_azimuths(self) -> Array:
-        if not _has_direction(self.setting, self.layout):
+        if not _has_direction(self.context, self.layout):
             return np.zeros(self.stations)
-        step, cells = thinned(self.setting, _DIRECTION_CELLS)
+        step, cells = thinned(self.context, _DIRECTION_CELLS)
         if step > 1:
             warn(
                 f"The grid is large, so directions were chosen on one cell in {step**2:,}. Gains use all cells."
             )
-        targets = [cells or self.setting.load_targets()]
+        targets = [cells or self.context.load_targets()]
         return best_azimuths(lambda azimuths: self.reductions(azimuths, targets), self.stations)
 
     def reductions(self, azimuths: Array, blocks: Iterable[TargetBlock]) -> Array:
         """The fall in mean variance for each of (stations, trials) azimuths, averaged over the models."""
         stations = np.repeat(np.arange(self.stations), azimuths.shape[1])
-        probes = [(s, self.layout.probes(s, stations, azimuths.ravel())) for s in self.setting.scenarios]
+        probes = [(s, self.layout.probes(s, stations, azimuths.ravel())) for s in self.context.models]
         total, weight = np.zeros(azimuths.size), 0.0
         for block in blocks:
-            for scenario, each in probes:
-                total += summed_reductions(scenario.network, each, scenario.targets(block), self.executor)
+            for study_model, each in probes:
+                total += summed_reductions(
+                    study_model.network, each, study_model.targets(block), self.executor
+                )
                 weight += block.weights.sum()
         return (total / weight).reshape(azimuths.shape)
 

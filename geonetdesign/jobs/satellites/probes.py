@@ -6,7 +6,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import name_some, warn
-from geonetdesign.jobs.common.study_model import Scenario
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.readers.crs.projections import geographic_base
 from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging.satellites import VANISHING, Probes, steps_towards
@@ -25,14 +25,14 @@ class Layout:
     def azimuths(self, first: Array) -> Array:
         return (first[:, None] + 90.0 * np.arange(self.count)) % 360
 
-    def probes(self, scenario: Scenario, stations: Indices, first_azimuths: Array) -> Probes:
-        study = scenario.study
-        rows = np.unique(scenario.groups, return_index=True)[1][stations]
+    def probes(self, study_model: StudyModel, stations: Indices, first_azimuths: Array) -> Probes:
+        study = study_model.study
+        rows = np.unique(study_model.groups, return_index=True)[1][stations]
         azimuths = self.azimuths(first_azimuths)
-        length = self.offset or VANISHING * scenario.covariance.range
+        length = self.offset or VANISHING * study_model.covariance.range
         steps = steps_towards(study.metric, study.network.position[rows], azimuths, length)
-        changes = self._basis_changes(scenario, rows, azimuths, length)
-        noise = scenario.sites(study.network).error_variance[rows]
+        changes = self._basis_changes(study_model, rows, azimuths, length)
+        noise = study_model.sites(study.network).error_variance[rows]
         return Probes(stations, steps, changes, noise, limit=self.offset == 0)
 
     def coordinates(self, study: Study, rows: Indices, first_azimuths: Array) -> Array:
@@ -41,14 +41,14 @@ class Layout:
             return np.repeat(study.network.xy[rows], self.count, axis=0)
         return _moved(study, rows, self.azimuths(first_azimuths), self.offset)
 
-    def _basis_changes(self, scenario: Scenario, rows: Indices, azimuths: Array, length: float) -> Array:
-        study, repeated = scenario.study, np.repeat(rows, self.count)
+    def _basis_changes(self, study_model: StudyModel, rows: Indices, azimuths: Array, length: float) -> Array:
+        study, repeated = study_model.study, np.repeat(rows, self.count)
         origin, covariates = study.network.xy[repeated], study.network.covariates[repeated]
 
         def change(xy: Array, at: Array = covariates) -> Array:
-            return scenario.trend.basis(xy, at) - scenario.trend.basis(origin, covariates)
+            return study_model.trend.basis(xy, at) - study_model.trend.basis(origin, covariates)
 
-        reach = _TAYLOR_STEP * max(study.diameter, scenario.covariance.range)
+        reach = _TAYLOR_STEP * max(study.diameter, study_model.covariance.range)
         if length >= reach:
             changes = change(_moved(study, rows, azimuths, length))
         else:

@@ -7,8 +7,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.units import Length
 from geonetdesign.jobs.common import layers
-from geonetdesign.jobs.common.context import Setting
-from geonetdesign.jobs.common.evaluation import Survey
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.satellites.probes import Layout
 from geonetdesign.model.differences import scaled_lengths, semivariance
 from geonetdesign.results.phrases import number, percent
@@ -55,8 +55,8 @@ class Findings:
         return 100 * (self.before - self.new_station_value) / (self.before or 1.0)
 
 
-def satellites_story(setting: Setting, record: Record, findings: Findings, surveyed: Survey) -> Story:
-    names = [setting.study.network.names[row] for row in findings.rows[:_ROWS]]
+def satellites_story(context: Context, record: Record, findings: Findings, evaluation: Evaluation) -> Story:
+    names = [context.study.network.names[row] for row in findings.rows[:_ROWS]]
     extra = "One extra measurement" if findings.layout.count == 1 else "Two extra measurements"
     where = f"{findings.offset} from" if findings.offset.value else "right beside"
     effect = (
@@ -87,14 +87,14 @@ def satellites_story(setting: Setting, record: Record, findings: Findings, surve
     bars = Series("Satellites", names[:_BARS], findings.gains[:_BARS], "bars")
     levels = {"Best new station": findings.new_station_gain}
     maps = layers.before_and_after(
-        surveyed, "mean-variance", f"With satellites at {names[0]}", ("sites", "satellites")
+        evaluation, "mean-variance", f"With satellites at {names[0]}", ("sites", "satellites")
     )
-    return setting.story(
+    return context.story(
         record,
         title="Extra measurements beside the stations",
         headline=f"{extra} {effect}, against {percent(findings.new_station_gain)} for the best new station "
         f"({findings.new_station}).",
-        notes=[_reason(setting, findings)],
+        notes=[_reason(context, findings)],
         figures=[
             *maps,
             Chart("What satellites would gain", "Station", "Fall in mean-variance (%)", [bars], levels),
@@ -108,16 +108,16 @@ def _direction(findings: Findings, place: int) -> str:
     return "any" if np.isnan(azimuths[0]) else " and ".join(f"{round(each) % 360}°" for each in azimuths)
 
 
-def _reason(setting: Setting, findings: Findings) -> str:
+def _reason(context: Context, findings: Findings) -> str:
     """Why the best station gains what it does."""
-    scenario, station = setting.primary, setting.primary.groups[findings.rows[:1]]
-    covariance, noise = scenario.covariance, scenario.stations.error_variance[station[0]]
+    study_model, station = context.primary, context.primary.groups[findings.rows[:1]]
+    covariance, noise = study_model.covariance, study_model.stations.error_variance[station[0]]
     kind = field_kind(covariance)
     if not noise:
         return _REASONS[kind]
     azimuths = findings.layout.azimuths(np.nan_to_num(findings.azimuths[:1]))
     steps = steps_towards(
-        covariance.metric, scenario.stations.position[station], azimuths, findings.layout.offset
+        covariance.metric, study_model.stations.position[station], azimuths, findings.layout.offset
     )[0]
     apart = semivariance(covariance, scaled_lengths(covariance, steps)).max()
     signal = covariance.nugget + covariance.partial_sill * apart

@@ -12,8 +12,8 @@ from scipy.optimize import lsq_linear
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
-from geonetdesign.model.fitting.likelihood import Evaluation, Sample
-from geonetdesign.model.fitting.space import Space
+from geonetdesign.model.fitting.likelihood import Likelihood, Sample
+from geonetdesign.model.fitting.space import ParameterSpace
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0
@@ -30,7 +30,7 @@ class Peak:
     """The likelihood was still rising where the covariance matrix became too nearly singular."""
 
 
-def climb(sample: Sample, space: Space, start: Covariance, tick: Callable[[], None]) -> Peak | None:
+def climb(sample: Sample, space: ParameterSpace, start: Covariance, tick: Callable[[], None]) -> Peak | None:
     """The nearest maximum, or None if the start is singular. `tick` is called at every step."""
     peak = _ascend(sample, space, start, tick)
     if peak is None or not peak.blocked:
@@ -40,7 +40,9 @@ def climb(sample: Sample, space: Space, start: Covariance, tick: Callable[[], No
     return replace(_ascend(sample, variances, peak.covariance, tick) or peak, blocked=True)
 
 
-def _ascend(sample: Sample, space: Space, start: Covariance, tick: Callable[[], None]) -> Peak | None:
+def _ascend(
+    sample: Sample, space: ParameterSpace, start: Covariance, tick: Callable[[], None]
+) -> Peak | None:
     point, (lower, upper) = space.point(start), space.bounds
     trial = sample.evaluate(space.covariance(point))
     if trial is None or not len(point):
@@ -69,7 +71,7 @@ def _ascend(sample: Sample, space: Space, start: Covariance, tick: Callable[[], 
     return Peak(space.covariance(point), value, converged=False)
 
 
-def _derivatives(evaluation: Evaluation, space: Space) -> tuple[Array, Array]:
+def _derivatives(evaluation: Likelihood, space: ParameterSpace) -> tuple[Array, Array]:
     gradient, information = evaluation.derivatives(space.names)
     jacobian = space.jacobian(evaluation.covariance)
     return jacobian.T @ gradient, jacobian.T @ information @ jacobian

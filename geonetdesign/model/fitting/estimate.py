@@ -10,7 +10,7 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.fitting.space import Space, parameters_of
+from geonetdesign.model.fitting.space import ParameterSpace, parameters_of
 
 # A standard error this many times the parameter's size is round-off, and means that nothing is known.
 _UNKNOWN = 1e5
@@ -51,7 +51,7 @@ class Estimate:
         ]
 
 
-def estimate_at(sample: Sample, space: Space, peak: Peak) -> Estimate:
+def estimate_at(sample: Sample, space: ParameterSpace, peak: Peak) -> Estimate:
     evaluation = sample.evaluate(peak.covariance)
     if evaluation is None:
         raise np.linalg.LinAlgError("The covariance matrix is singular at a peak where it was factorised.")
@@ -80,7 +80,7 @@ def _invert(information: Array) -> Array:
     return np.where(unknown[:, None] | unknown, np.nan, (inverse + inverse.T) / 2)
 
 
-def _boundaries(space: Space, covariance: Covariance) -> dict[str, str]:
+def _boundaries(space: ParameterSpace, covariance: Covariance) -> dict[str, str]:
     point, (lower, upper) = space.point(covariance), space.bounds
     found = {}
     for name, below, above in zip(space.names, point - lower, upper - point, strict=True):

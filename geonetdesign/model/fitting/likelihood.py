@@ -48,21 +48,21 @@ class Sample:
         basis = span[:, sizes > 1e-9 * sizes.max(initial=0.0)]
         return Sample(Sites(sites.position, basis, sites.error_variance), self.residuals[rows], self.metric)
 
-    def evaluate(self, covariance: Covariance) -> "Evaluation | None":
+    def evaluate(self, covariance: Covariance) -> "Likelihood | None":
         """None where the covariance matrix is too nearly singular."""
         matrix = squareform(self.pairs.covariances(covariance), checks=False)
         np.fill_diagonal(matrix, covariance.sill + self.sites.error_variance)
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             return None
-        evaluation = Evaluation(self, covariance, factor)
+        evaluation = Likelihood(self, covariance, factor)
         least = LEAST_INDEPENDENCE * covariance.sill
         if covariance.nugget + self.sites.error_variance.min() < least and evaluation.independence < least:
             return None
         return evaluation
 
 
-class Evaluation:
+class Likelihood:
     """The likelihood at one set of parameters. It holds one n × n matrix: a factor, and later the inverse.
 
     With covariance S, trend F and P = S⁻¹ − S⁻¹F(F'S⁻¹F)⁻¹F'S⁻¹, the log-likelihood is

@@ -11,7 +11,7 @@ from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting import starts
 from geonetdesign.model.fitting.climb import Peak, climb
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.fitting.space import Space, smooth_pieces
+from geonetdesign.model.fitting.space import ParameterSpace, smooth_pieces
 
 SCOUTED = 600
 """A larger sample is scouted on about this many of its stations, and only the best peaks climbed on all."""
@@ -22,7 +22,7 @@ _TIE = 1e-7
 Tick = Callable[[], None]
 
 
-def maximise(sample: Sample, space: Space, tick: Tick = lambda: None) -> Peak | None:
+def maximise(sample: Sample, space: ParameterSpace, tick: Tick = lambda: None) -> Peak | None:
     """None if the covariance matrix is singular wherever it was tried."""
     peak = _highest(_maximise_piece(sample, piece, tick) for piece in smooth_pieces(space))
     if peak is not None and "azimuth" in space.limits and peak.covariance.anisotropy is not None:
@@ -32,7 +32,7 @@ def maximise(sample: Sample, space: Space, tick: Tick = lambda: None) -> Peak | 
     return peak
 
 
-def _maximise_piece(sample: Sample, space: Space, tick: Tick) -> Peak | None:
+def _maximise_piece(sample: Sample, space: ParameterSpace, tick: Tick) -> Peak | None:
     scouts = sample if len(sample) <= SCOUTED else sample.part(_scouted_rows(sample))
     if not scouts.variance > 1e-12 * sample.variance:
         scouts = sample
@@ -76,7 +76,7 @@ def _finalists(peaks: Iterable[Peak | None]) -> list[Covariance]:
     return [peak.covariance for peak in kept[:_FINALISTS]]
 
 
-def _climb_from_nearby(sample: Sample, space: Space, start: Covariance, tick: Tick) -> Peak | None:
+def _climb_from_nearby(sample: Sample, space: ParameterSpace, start: Covariance, tick: Tick) -> Peak | None:
     """All the stations may be singular at a range that suits some of them, so shorten it until they are not."""
     if "nugget" in space.limits:
         # At the nugget's limit the likelihood is too flat in its logarithm to leave quickly.

@@ -20,7 +20,7 @@ RANGE_MARGIN = 100.0
 
 
 @dataclass(frozen=True)
-class Space:
+class ParameterSpace:
     """A point holds the azimuth in radians, ln(nugget / partial sill), and the logarithms of the others."""
 
     template: Covariance
@@ -61,9 +61,11 @@ class Space:
             ]
         return jacobian
 
-    def holding(self, covariance: Covariance, names: Collection[str]) -> "Space":
+    def holding(self, covariance: Covariance, names: Collection[str]) -> "ParameterSpace":
         """The space left when `names` are held as in `covariance`."""
-        return Space(covariance, {name: ends for name, ends in self.limits.items() if name not in names})
+        return ParameterSpace(
+            covariance, {name: ends for name, ends in self.limits.items() if name not in names}
+        )
 
 
 def parameters_of(covariance: Covariance) -> dict[str, float]:
@@ -86,7 +88,7 @@ def with_parameters(covariance: Covariance, values: Mapping[str, float]) -> Cova
 
 def whole_space(
     sample: Sample, template: Covariance, free: Collection[str], largest_range: float | None = None
-) -> Space:
+) -> ParameterSpace:
     """Limits wide enough that an estimate on one says that the data cannot place the parameter."""
     variance = sample.variance
     limits = {
@@ -100,7 +102,7 @@ def whole_space(
         "azimuth": (-math.inf, math.inf),
         "ratio": (LEAST_RATIO, 1.0),
     }
-    return Space(template, {name: limits[name] for name in free})
+    return ParameterSpace(template, {name: limits[name] for name in free})
 
 
 def range_limits(lengths: Array, largest_range: float | None) -> tuple[float, float]:
@@ -108,14 +110,14 @@ def range_limits(lengths: Array, largest_range: float | None) -> tuple[float, fl
     return min(float(lengths.min()), largest) / RANGE_MARGIN, largest
 
 
-def smooth_pieces(space: Space) -> list[Space]:
+def smooth_pieces(space: ParameterSpace) -> list[ParameterSpace]:
     """On the sphere the likelihood jumps at the smoothness where chords replace arcs, so split it there."""
     if "smoothness" not in space.limits or not space.template.metric.spherical:
         return [space]
     least, largest = space.limits["smoothness"]
     last_arc = max(filter(space.template.family.valid_on_arcs, np.arange(0.5, largest + 0.5, 0.5).tolist()))
     pieces = ((least, last_arc), (last_arc * (1 + 1e-6), largest))
-    return [Space(space.template, {**space.limits, "smoothness": piece}) for piece in pieces]
+    return [ParameterSpace(space.template, {**space.limits, "smoothness": piece}) for piece in pieces]
 
 
 def _coordinate(name: str, value: Array) -> Array:

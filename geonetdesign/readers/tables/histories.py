@@ -15,7 +15,7 @@ from geonetdesign.readers.tables.headings import heads_identifiers, is_time
 from geonetdesign.readers.tables.numerals import is_missing, is_number
 from geonetdesign.readers.tables.sheets import Row, Sheet
 from geonetdesign.readers.tables.sniffing import Cells, cut_table, find_header, holds_remarks
-from geonetdesign.readers.tables.tables import Table, as_array, read_sheet, typed_table
+from geonetdesign.readers.tables.tables import ParsedTable, as_array, read_sheet, typed_table
 
 _MOMENT = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{4}[-/](?:[WQ]?\d{1,2})$|\d{1,2}:\d\d|\d{1,2}[-. ]+[^\W\d]{3,}[-., ]+\d\d"
@@ -76,13 +76,13 @@ def _refuse_other_layouts(frame: pd.DataFrame, label: str) -> None:
         )
 
 
-def _in_memory(source: Source, label: str) -> Table:
+def _in_memory(source: Source, label: str) -> ParsedTable:
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index(drop=True).rename(columns=str)
     else:
         frame = pd.DataFrame(as_array(source, label)).rename(columns=lambda place: str(place + 1))
     _refuse_repeats(list(frame.columns), label)
-    return Table(frame, list(range(1, len(frame) + 1)))
+    return ParsedTable(frame, list(range(1, len(frame) + 1)))
 
 
 def _cells(sheet: Sheet) -> Cells:

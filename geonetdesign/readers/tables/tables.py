@@ -35,7 +35,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ParsedTable:
     """A frame with unique text headings and a RangeIndex, and each row's number as its owner counts."""
 
     frame: pd.DataFrame
@@ -53,18 +53,18 @@ def read_table(source: Source, *, role: str, options: ReadOptions) -> pd.DataFra
     return table_of(read_sheet(locate(source, role), options), options).frame
 
 
-def table_of(sheet: Sheet, options: ReadOptions, is_header: HeaderTest | None = None) -> Table:
+def table_of(sheet: Sheet, options: ReadOptions, is_header: HeaderTest | None = None) -> ParsedTable:
     place = find_header(sheet, is_header)
     return typed_table(cut_table(sheet, sheet.rows[place], sheet.rows[place + 1 :]), sheet, options)
 
 
-def typed_table(cells: Cells, sheet: Sheet, options: ReadOptions) -> Table:
+def typed_table(cells: Cells, sheet: Sheet, options: ReadOptions) -> ParsedTable:
     headings = unique_headings(cells.headings, sheet.label)
     columns = typed_columns(headings, cells.columns, sheet, options.decimal)
-    return Table(pd.DataFrame(dict(zip(headings, columns, strict=True))), cells.numbers)
+    return ParsedTable(pd.DataFrame(dict(zip(headings, columns, strict=True))), cells.numbers)
 
 
-def table_in_memory(source: Source, label: str) -> Table:
+def table_in_memory(source: Source, label: str) -> ParsedTable:
     """A copy of a DataFrame, whose index becomes a column if it has a name or holds text; or an array."""
     frame = source if isinstance(source, pd.DataFrame) else pd.DataFrame(as_array(source, label))
     index = frame.index
@@ -72,7 +72,7 @@ def table_in_memory(source: Source, label: str) -> Table:
     keep = meaningful and not set(index.names) & set(frame.columns)
     frame = frame.reset_index(drop=not keep, allow_duplicates=True)
     frame.columns = unique_headings(map(str, frame.columns), label)
-    return Table(frame, list(range(1, len(frame) + 1)))
+    return ParsedTable(frame, list(range(1, len(frame) + 1)))
 
 
 def as_array(source: object, label: str) -> np.ndarray:

@@ -17,7 +17,7 @@ from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.tables.columns import find_column, first_texts, is_gap, numeric_column, quote_cells
 from geonetdesign.readers.tables.headings import axis_of, length_unit, mentions_degrees, words
 from geonetdesign.readers.tables.numerals import is_number
-from geonetdesign.readers.tables.tables import Table, show_headings
+from geonetdesign.readers.tables.tables import ParsedTable, show_headings
 from geonetdesign.readers.vectors.angles import is_plainly_an_angle
 from geonetdesign.readers.vectors.degrees import AXES, DEGREE_WORDS, is_hemispheres, read_degrees
 from geonetdesign.readers.vectors.features import Features, input_crs
@@ -38,7 +38,7 @@ def names_coordinates(headings: Sequence[str], options: ReadOptions) -> bool:
     return "wkt" in axes or any(set(pair) <= axes for pair in _PAIRS)
 
 
-def locate_rows(table: Table, label: str, options: ReadOptions) -> Features:
+def locate_rows(table: ParsedTable, label: str, options: ReadOptions) -> Features:
     """Longitude and latitude are EPSG:4326, unless the input CRS names another datum; x and y have no CRS."""
     frame, names = table.frame, table.row_names
     columns = _chosen_columns(frame, label, options) or _usual_columns(frame, label)

@@ -5,6 +5,6 @@ function of p through D = K − K(K + diag(1/w))⁻¹K, the covariance of the pr
 """
 
 from geonetdesign.solver.allocation.solve import solve
-from geonetdesign.solver.allocation.task import Stopping, Task
+from geonetdesign.solver.allocation.task import AllocationTask, Stopping
 
-__all__ = ["Stopping", "Task", "solve"]
+__all__ = ["AllocationTask", "Stopping", "solve"]

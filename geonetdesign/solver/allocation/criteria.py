@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 State: TypeAlias = "Posterior | Recursion"
 
 
-class Criterion(ABC):
+class ConvexCriterion(ABC):
     uses_targets = False
     """True for variances. The others are logarithms of determinants, and have no unit."""
 
@@ -27,7 +27,7 @@ class Criterion(ABC):
         """What each component alone would take off the criterion with that much more precision."""
 
 
-class Smooth(Criterion):
+class Smooth(ConvexCriterion):
     """A criterion that Newton's method and the exchange can minimise."""
 
     decay = 2
@@ -63,7 +63,7 @@ class Determinant(Smooth):
         return np.log1p(precision * state.variance)
 
 
-class TrendParameters(Smooth):
+class TrendDeterminant(Smooth):
     """ln det of the covariance of the trend estimates: equation (37) of the sensor paper."""
 
     def value(self, state: State) -> float:
@@ -125,7 +125,7 @@ class MeanVariance(WeightedVariance):
 
 
 @dataclass(frozen=True)
-class MaxVariance(Criterion):
+class MaxVariance(ConvexCriterion):
     """The largest variance over the targets."""
 
     squarings: int = 4

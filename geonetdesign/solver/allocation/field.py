@@ -15,7 +15,7 @@ def without_trend(sites: Sites) -> Sites:
     return replace(sites, basis=sites.basis[:, :0])
 
 
-class Field:
+class ConditionalField:
     """`simple` is the stations' kriging system without a trend, which they alone may be too few to estimate."""
 
     def __init__(self, simple: Kriging, station_basis: Array, candidates: Sites) -> None:
@@ -33,9 +33,9 @@ class Field:
         """The field's values at `sites`."""
         return self._describe(self.simple.project(sites))
 
-    def only(self, rows: Indices) -> "Field":
+    def only(self, rows: Indices) -> "ConditionalField":
         """The same field with fewer candidates."""
-        return Field(self.simple, self._station_basis, self._candidates.sites[rows])
+        return ConditionalField(self.simple, self._station_basis, self._candidates.sites[rows])
 
     def _describe(self, projection: Projection) -> Quantities:
         basis = projection.sites.basis - projection.explained @ self._trend_root
@@ -46,7 +46,7 @@ class Field:
 class SensitivityField:
     """d'Ad at any place x, where d is D(x, targets) and `weights` is A or its diagonal."""
 
-    def __init__(self, field: Field, posterior: Posterior, targets: Sites, weights: Array) -> None:
+    def __init__(self, field: ConditionalField, posterior: Posterior, targets: Sites, weights: Array) -> None:
         self._simple, self._weights = field.simple, weights
         self._targets = field.simple.project(targets)
         self._errors = posterior.errors(field.quantities(targets))

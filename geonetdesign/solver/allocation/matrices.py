@@ -60,7 +60,7 @@ def _require_symmetric(matrix: Array, scaled: Array, names: Sequence[str], what:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class ShrunkCovariance:
     covariance: Array
     shrinkage: float
     """The share taken off every correlation."""
@@ -70,7 +70,7 @@ class Estimate:
     """How many pairs of sites have too few readings in common, and count as uncorrelated."""
 
 
-def shrunk_covariance(readings: Array, shrinkage: float | None = None) -> Estimate:
+def shrunk_covariance(readings: Array, shrinkage: float | None = None) -> ShrunkCovariance:
     """A valid covariance from (times, sites) readings with NaN in the gaps, and two or more a site.
 
     Variances use all of a site's readings, and correlations the times that two sites share. Those may
@@ -96,7 +96,7 @@ def shrunk_covariance(readings: Array, shrinkage: float | None = None) -> Estima
     correlation *= 1 - shrinkage
     np.fill_diagonal(correlation, 1.0)
     unpaired = (paired.size - len(spread) - int(paired.sum())) // 2
-    return Estimate(correlation * np.outer(spread, spread), shrinkage, removed, unpaired)
+    return ShrunkCovariance(correlation * np.outer(spread, spread), shrinkage, removed, unpaired)
 
 
 def _pairwise_correlation(scores: Array, present: Array, shared: Array) -> Array:

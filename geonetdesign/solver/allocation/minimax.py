@@ -11,7 +11,7 @@ from geonetdesign.solver.allocation.criteria import State, WeightedVariance
 from geonetdesign.solver.allocation.descent import Solution, designs
 from geonetdesign.solver.allocation.prior import Posterior, gram
 from geonetdesign.solver.allocation.quadratic import project_on_simplex
-from geonetdesign.solver.allocation.task import Iterate, Task
+from geonetdesign.solver.allocation.task import AllocationTask, Iterate
 
 _MOST_ROUNDS = 1000
 _MOST_IDLE_ROUNDS = 20
@@ -85,7 +85,7 @@ def _add_scatter(matrix: Array, posterior: Posterior, rows: Indices, scale: Arra
     matrix += gram(slopes.T, posterior.executor)
 
 
-def minimax(task: Task, weights: Array, method: str) -> Iterator[Solution]:
+def minimax(task: AllocationTask, weights: Array, method: str) -> Iterator[Solution]:
     """The method of multipliers: minimise a smoothed maximum, recentre it on its own weighting, and repeat.
 
     A high penalty takes few rounds, but makes kinks that steps stumble on. So it rises after an easy
@@ -111,7 +111,7 @@ def minimax(task: Task, weights: Array, method: str) -> Iterator[Solution]:
         weights, steps = last.weights, last.steps
 
 
-def _follow_barrier(task: Task, last: Solution, method: str) -> Generator[Solution, None, Solution]:
+def _follow_barrier(task: AllocationTask, last: Solution, method: str) -> Generator[Solution, None, Solution]:
     best, height = last, max(last.value, _TINY) / (_GROWTH * len(task.prior.targets))
     for _ in range(_BARRIER_ROUNDS):
         start = designs(Iterate(task, Barrier(height), last.weights, last.steps), method)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.solver.allocation.criteria import Criterion, MaxVariance
+from geonetdesign.solver.allocation.criteria import ConvexCriterion, MaxVariance
 from geonetdesign.solver.allocation.recursion import Recursion
-from geonetdesign.solver.allocation.task import Task
+from geonetdesign.solver.allocation.task import AllocationTask
 
 _NUMBERS_TO_SPEND = 2e9
 _FEWEST_STEPS = 100
@@ -14,7 +14,7 @@ _MOST_SWEEPS = 4
 _SCAFFOLD = 1e-7
 
 
-def round_weights(task: Task, weights: Array, observations: int) -> tuple[Indices, float]:
+def round_weights(task: AllocationTask, weights: Array, observations: int) -> tuple[Indices, float]:
     """Counts that sum to N, each N·p rounded up or down, and the criterion that they give.
 
     Largest remainders would bunch up where many weights are small, so the criterion chooses which
@@ -34,7 +34,7 @@ def round_weights(task: Task, weights: Array, observations: int) -> tuple[Indice
 
 
 def _chosen_by_criterion(
-    task: Task, weights: Array, floors: Indices, by_remainder: Indices, observations: int
+    task: AllocationTask, weights: Array, floors: Indices, by_remainder: Indices, observations: int
 ) -> list[Indices]:
     support, criterion = np.flatnonzero(weights), task.criterion
     minimax = isinstance(criterion, MaxVariance)
@@ -56,14 +56,14 @@ def _chosen_by_criterion(
     return choices
 
 
-def _raise_best(state: Recursion, criterion: Criterion, one: Array, raised: Mask) -> int:
+def _raise_best(state: Recursion, criterion: ConvexCriterion, one: Array, raised: Mask) -> int:
     row = int(np.argmax(np.where(raised, -np.inf, criterion.falls(state, one))))
     state.add(row, one[row])
     raised[row] = True
     return row
 
 
-def _swap(state: Recursion, criterion: Criterion, one: Array, raised: Mask, steps: int) -> None:
+def _swap(state: Recursion, criterion: ConvexCriterion, one: Array, raised: Mask, steps: int) -> None:
     """Take back each extra observation in turn, and put it where it now does most."""
     for _ in range(_MOST_SWEEPS):
         before = raised.copy()

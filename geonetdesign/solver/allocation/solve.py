@@ -10,12 +10,12 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.solver.allocation.criteria import MeanVariance, Smooth
 from geonetdesign.solver.allocation.descent import Solution, designs
 from geonetdesign.solver.allocation.minimax import minimax
-from geonetdesign.solver.allocation.task import Iterate, Stopping, Task
+from geonetdesign.solver.allocation.task import AllocationTask, Iterate, Stopping
 
 _FIRST_SUPPORT = 128
 
 
-def solve(task: Task, method: str = "newton", stopping: Stopping | None = None) -> Solution:
+def solve(task: AllocationTask, method: str = "newton", stopping: Stopping | None = None) -> Solution:
     """The first design whose gap is small enough or, if time or precision runs out, the one of least gap."""
     stopping = stopping or Stopping()
     best, first_gap = None, math.nan
@@ -33,20 +33,20 @@ def solve(task: Task, method: str = "newton", stopping: Stopping | None = None) 
     return best
 
 
-def certify(task: Task, solution: Solution) -> Solution:
+def certify(task: AllocationTask, solution: Solution) -> Solution:
     """The same weights judged under another prior."""
     smooth = task.criterion if solution.importance is None else MeanVariance(solution.importance)
     assert isinstance(smooth, Smooth)
     return Solution.at(Iterate(task, smooth, solution.weights, solution.steps))
 
 
-def _search(task: Task, method: str) -> Iterator[Solution]:
+def _search(task: AllocationTask, method: str) -> Iterator[Solution]:
     if not isinstance(task.criterion, Smooth):
         return minimax(task, _first_weights(task), method)
     return (solution for solution, _ in designs(Iterate(task, task.criterion, _first_weights(task)), method))
 
 
-def _first_weights(task: Task) -> Array:
+def _first_weights(task: AllocationTask) -> Array:
     """Equal weights on an even scatter of the components, and on enough to estimate the trend."""
     usable = np.flatnonzero(task.rate)
     chosen = usable

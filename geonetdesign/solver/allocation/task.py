@@ -9,15 +9,15 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import SERIAL, Executor
-from geonetdesign.solver.allocation.criteria import Criterion, Smooth
+from geonetdesign.solver.allocation.criteria import ConvexCriterion, Smooth
 from geonetdesign.solver.allocation.prior import Posterior, Prior
 from geonetdesign.solver.kriging.system import InestimableTrendError
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class AllocationTask:
     prior: Prior
-    criterion: Criterion
+    criterion: ConvexCriterion
     rate: Array
     """N/σᵢ², the precision that each component would have with all the weight; 0 if it cannot be observed."""
     executor: Executor = SERIAL
@@ -39,7 +39,7 @@ class Iterate:
     `smooth` is the task's criterion or, for the minimax, the stand-in that weights its targets.
     """
 
-    def __init__(self, task: Task, smooth: Smooth, weights: Array, steps: int = 0) -> None:
+    def __init__(self, task: AllocationTask, smooth: Smooth, weights: Array, steps: int = 0) -> None:
         self.task, self.smooth, self.weights, self.steps = task, smooth, weights, steps
         self.posterior = task.observe(weights)
         self.value = smooth.value(self.posterior)
@@ -81,7 +81,7 @@ class Stopping:
     time_limit: float | None = None
     began: float = field(default_factory=time.monotonic)
 
-    def allowed(self, criterion: Criterion, value: float) -> float:
+    def allowed(self, criterion: ConvexCriterion, value: float) -> float:
         """The gap to stop at. A variance has a unit, so its gap must also be that small a share of it."""
         return self.tolerance * (min(abs(value), 1.0) if criterion.uses_targets else 1.0)
 

@@ -10,9 +10,9 @@ from geonetdesign.base.arrays import Indices
 from geonetdesign.base.executor import blas_threads, core_count
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.solver.bounds.conditional import ConditionalCandidates
 from geonetdesign.solver.bounds.entropy import entropy_bounds
-from geonetdesign.solver.bounds.relaxation import Effort
-from geonetdesign.solver.bounds.residual import Residual
+from geonetdesign.solver.bounds.relaxation import WorkLimit
 from geonetdesign.solver.bounds.variance import MAXIMUM_TARGETS, max_variance_bounds, mean_variance_bounds
 from geonetdesign.solver.criteria.criterion import Criterion
 
@@ -71,16 +71,16 @@ def lower_bound(
         return Bound(None, reason=reason)
     if criterion.name == "mean-variance" and len(candidates) * len(targets) > MOST_PAIRS:
         return Bound(None, reason=f"Lower bounds stop at {MOST_PAIRS:,} pairs of a candidate and a target.")
-    effort = Effort(math.inf if time_limit is None else time.monotonic() + time_limit)
+    limit = WorkLimit(math.inf if time_limit is None else time.monotonic() + time_limit)
     with blas_threads().limit(limits=core_count(jobs)):
-        residual = Residual(covariance, kept, candidates)
+        conditional = ConditionalCandidates(covariance, kept, candidates)
         if criterion.name == "entropy":
-            found = entropy_bounds(residual, add, effort)
+            found = entropy_bounds(conditional, add, limit)
         elif criterion.name == "mean-variance":
-            found = mean_variance_bounds(residual, targets, add, effort)
+            found = mean_variance_bounds(conditional, targets, add, limit)
         else:
             chosen = None if design is None else kept + candidates[np.asarray(design, dtype=np.intp)]
-            found = max_variance_bounds(residual, targets, add, chosen, effort)
+            found = max_variance_bounds(conditional, targets, add, chosen, limit)
     finite = {method: value for method, value in found.items() if math.isfinite(value)}
     if not finite:
         return Bound(

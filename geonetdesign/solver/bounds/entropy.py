@@ -7,31 +7,31 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize_scalar
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.solver.bounds.relaxation import Effort, Tangent, descend
-from geonetdesign.solver.bounds.residual import Residual
+from geonetdesign.solver.bounds.conditional import ConditionalCandidates
+from geonetdesign.solver.bounds.relaxation import Tangent, WorkLimit, descend
 
 _TOLERANCE = 1e-3
 # The relaxation squares the covariance, so it is trusted only where half the digits are to spare.
 _WELL_CONDITIONED = 1e-5
 
 
-def entropy_bounds(residual: Residual, count: int, effort: Effort) -> dict[str, float]:
+def entropy_bounds(conditional: ConditionalCandidates, count: int, limit: WorkLimit) -> dict[str, float]:
     """No n rows have a determinant above the product of the n largest eigenvalues, or of their variances."""
-    size, kept = len(residual), -residual.kept.log_determinant
+    size, kept = len(conditional), -conditional.kept.log_determinant
     if count == 0 or count > size:
         return {"no choice": kept} if count == 0 else {}
-    eigenvalues = np.linalg.eigvalsh(residual.covariance)[::-1].astype(float)
-    leading = np.maximum(eigenvalues[:count], 0.0) + size * 1e-15 * residual.sill
+    eigenvalues = np.linalg.eigvalsh(conditional.covariance)[::-1].astype(float)
+    leading = np.maximum(eigenvalues[:count], 0.0) + size * 1e-15 * conditional.sill
     bounds = {
         "eigenvalues": kept - np.log(leading).sum(),
-        "variances": kept - np.log(np.sort(np.diag(residual.covariance))[-count:]).sum(),
+        "variances": kept - np.log(np.sort(np.diag(conditional.covariance))[-count:]).sum(),
     }
     if count < size and leading[-1] > _WELL_CONDITIONED * leading[0]:
         scale = _best_scale(eigenvalues, count)
-        scaled = scale * residual.covariance
+        scaled = scale * conditional.covariance
         start = np.full(size, count / size)
         relaxed, _ = descend(
-            lambda w: _linx(scaled, w), start, count, _TOLERANCE, effort.steps(4 * size**3), effort
+            lambda w: _linx(scaled, w), start, count, _TOLERANCE, limit.steps(4 * size**3), limit
         )
         bounds["convex relaxation"] = kept + relaxed + count * math.log(scale) - 1e-6 * count
     return bounds

@@ -25,7 +25,7 @@ class Tangent:
 
 
 @dataclass(frozen=True)
-class Effort:
+class WorkLimit:
     deadline: float = math.inf
 
     def steps(self, operations_each: float) -> int:
@@ -38,7 +38,7 @@ def descend(
     count: int,
     tolerance: float,
     steps: int,
-    effort: Effort,
+    limit: WorkLimit,
 ) -> tuple[float, Array]:
     """The highest bound met, and the last weights, by spectral projected gradients.
 
@@ -52,7 +52,7 @@ def descend(
     recent = [here.objective]
     length = weights.mean() / max(float(np.ptp(here.gradient)), 1e-300)
     for _ in range(steps):
-        if here.height - _floor(here, weights, count) <= tolerance or time.monotonic() > effort.deadline:
+        if here.height - _floor(here, weights, count) <= tolerance or time.monotonic() > limit.deadline:
             break
         move = project(weights - length * (here.gradient - here.gradient.mean()), count) - weights
         there = _try(tangent_at, weights + move)

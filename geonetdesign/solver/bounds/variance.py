@@ -11,8 +11,8 @@ from scipy.special import logsumexp, softmax
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import ModelError
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.bounds.relaxation import Effort, Tangent, descend
-from geonetdesign.solver.bounds.residual import Residual
+from geonetdesign.solver.bounds.conditional import ConditionalCandidates
+from geonetdesign.solver.bounds.relaxation import Tangent, WorkLimit, descend
 from geonetdesign.solver.kriging.system import Kriging, blocks
 
 MAXIMUM_TARGETS = 1200
@@ -31,26 +31,28 @@ class VirtualNoise:
     smaller than those of their plain covariance. Rows are scaled here so that κ is 1.
     """
 
-    def __init__(self, residual: Residual, noise: Array) -> None:
+    def __init__(self, conditional: ConditionalCandidates, noise: Array) -> None:
         self._scale = 1 / np.sqrt(noise)
-        self._shared = residual.covariance * np.outer(self._scale, self._scale) - np.eye(len(noise))
-        self._basis = residual.basis * self._scale[:, None]
-        self._information = residual.trend_information
+        self._shared = conditional.covariance * np.outer(self._scale, self._scale) - np.eye(len(noise))
+        self._basis = conditional.basis * self._scale[:, None]
+        self._information = conditional.trend_information
 
     @classmethod
-    def of(cls, residual: Residual) -> "VirtualNoise | None":
+    def of(cls, conditional: ConditionalCandidates) -> "VirtualNoise | None":
         """With κ equal everywhere or in proportion to each leave-one-out variance, whichever is larger overall."""
-        if not len(residual):
+        if not len(conditional):
             return None
-        values, vectors = np.linalg.eigh(residual.covariance)
-        if values[0] < _USABLE_NOISE * residual.sill:
+        values, vectors = np.linalg.eigh(conditional.covariance)
+        if values[0] < _USABLE_NOISE * conditional.sill:
             return None
         alone = 1 / (vectors**2 @ (1 / values))
         share = eigh(
-            residual.covariance / np.sqrt(np.outer(alone, alone)), eigvals_only=True, subset_by_index=(0, 0)
+            conditional.covariance / np.sqrt(np.outer(alone, alone)),
+            eigvals_only=True,
+            subset_by_index=(0, 0),
         )
         noise = max(np.full(len(values), values[0]), share * alone, key=lambda each: np.log(each).sum())
-        return cls(residual, 0.999 * noise)
+        return cls(conditional, 0.999 * noise)
 
     def solve(self, weights: Array, columns: Array) -> tuple[Array, Array]:
         """For each column: the variance explained, and λᵢ/wᵢ, whose square is minus the variance's slope in wᵢ."""
@@ -70,39 +72,39 @@ class VirtualNoise:
 
 
 def mean_variance_bounds(
-    residual: Residual, targets: Targets, count: int, effort: Effort
+    conditional: ConditionalCandidates, targets: Targets, count: int, limit: WorkLimit
 ) -> dict[str, float]:
-    count, shares = min(count, len(residual)), targets.weights / targets.weights.sum()
-    relaxed = VirtualNoise.of(residual)
+    count, shares = min(count, len(conditional)), targets.weights / targets.weights.sum()
+    relaxed = VirtualNoise.of(conditional)
     if relaxed is None:
-        return _spectrum_of_targets(residual, targets.sites, shares, count)
-    present, columns = _summed_columns(residual, targets.sites, shares)
+        return _spectrum_of_targets(conditional, targets.sites, shares, count)
+    present, columns = _summed_columns(conditional, targets.sites, shares)
 
     def tangent(weights: Array) -> Tangent:
         explained, slopes = relaxed.solve(weights, columns)
         return Tangent(present - explained.sum(), present - explained.sum(), -np.vecdot(slopes, slopes))
 
-    spectral = present - _explainable(residual, columns, count)
-    convex = _relax([tangent], residual, columns, count, _TOLERANCE * max(spectral, 1e-6 * present), effort)
+    spectral = present - _explainable(conditional, columns, count)
+    convex = _relax([tangent], conditional, columns, count, _TOLERANCE * max(spectral, 1e-6 * present), limit)
     return {"eigenvalues": spectral, "convex relaxation": convex}
 
 
 def max_variance_bounds(
-    residual: Residual, targets: Targets, count: int, design: Sites | None, effort: Effort
+    conditional: ConditionalCandidates, targets: Targets, count: int, design: Sites | None, limit: WorkLimit
 ) -> dict[str, float]:
     """Every weighting of the targets gives a mean that the maximum cannot be under."""
-    count, sites = min(count, len(residual)), _witnesses(residual, targets.sites, design)
+    count, sites = min(count, len(conditional)), _witnesses(conditional, targets.sites, design)
     shares = np.full(len(sites), 1 / len(sites))
-    relaxed = VirtualNoise.of(residual)
+    relaxed = VirtualNoise.of(conditional)
     if relaxed is None:
-        return _spectrum_of_targets(residual, sites, shares, count)
-    present, columns = residual.towards(sites)
-    spectral = present.mean() - _explainable(residual, columns * np.sqrt(shares), count)
+        return _spectrum_of_targets(conditional, sites, shares, count)
+    present, columns = conditional.towards(sites)
+    spectral = present.mean() - _explainable(conditional, columns * np.sqrt(shares), count)
     try:
-        everything = float((present - relaxed.solve(np.ones(len(residual)), columns)[0]).max())
+        everything = float((present - relaxed.solve(np.ones(len(conditional)), columns)[0]).max())
     except np.linalg.LinAlgError:
         return {"eigenvalues": spectral}
-    size = max(spectral, everything, 1e-6 * residual.sill)
+    size = max(spectral, everything, 1e-6 * conditional.sill)
 
     def tangent(sharpness: float, weights: Array) -> Tangent:
         explained, slopes = relaxed.solve(weights, columns)
@@ -113,23 +115,23 @@ def max_variance_bounds(
         )
 
     stages = [partial(tangent, sharpness / size) for sharpness in _SHARPNESS]
-    convex = _relax(stages, residual, columns, count, 10 * _TOLERANCE * size, effort)
+    convex = _relax(stages, conditional, columns, count, 10 * _TOLERANCE * size, limit)
     return {"eigenvalues": spectral, "all candidates": everything, "convex relaxation": convex}
 
 
 def _relax(
     stages: Sequence[Callable[[Array], Tangent]],
-    residual: Residual,
+    conditional: ConditionalCandidates,
     columns: Array,
     count: int,
     tolerance: float,
-    effort: Effort,
+    limit: WorkLimit,
 ) -> float:
-    size, best = len(residual), -math.inf
-    steps = effort.steps(size**2 * (size / 3 + 4 * columns.shape[1])) // len(stages)
+    size, best = len(conditional), -math.inf
+    steps = limit.steps(size**2 * (size / 3 + 4 * columns.shape[1])) // len(stages)
     weights = np.full(size, count / size)
     for stage in stages:
-        bound, weights = descend(stage, weights, count, tolerance, steps, effort)
+        bound, weights = descend(stage, weights, count, tolerance, steps, limit)
         best = max(best, bound)
     return best
 
@@ -143,11 +145,11 @@ def _solve_trend(information: Array, missed: Array) -> Array:
     return vectors @ (vectors.T @ missed / values[:, None])
 
 
-def _summed_columns(residual: Residual, sites: Sites, shares: Array) -> tuple[float, Array]:
+def _summed_columns(conditional: ConditionalCandidates, sites: Sites, shares: Array) -> tuple[float, Array]:
     """The mean variance, and at most a square of columns with the same weighted products as all the targets'."""
-    present, columns = 0.0, np.zeros((len(residual) + residual.basis.shape[1], 0))
+    present, columns = 0.0, np.zeros((len(conditional) + conditional.basis.shape[1], 0))
     for block in blocks(len(sites), max(4096, 2 * len(columns))):
-        variance, more = residual.towards(sites[block])
+        variance, more = conditional.towards(sites[block])
         present += float(shares[block] @ variance)
         columns = np.hstack([columns, more * np.sqrt(shares[block])])
         if columns.shape[1] > len(columns):
@@ -155,30 +157,32 @@ def _summed_columns(residual: Residual, sites: Sites, shares: Array) -> tuple[fl
     return present, columns
 
 
-def _explainable(residual: Residual, columns: Array, count: int) -> float:
+def _explainable(conditional: ConditionalCandidates, columns: Array, count: int) -> float:
     """n measurements explain at most the n largest eigenvalues of what all the candidates explain."""
-    whitened = np.linalg.solve(np.linalg.cholesky(residual.covariance), columns[: len(residual)])
+    whitened = np.linalg.solve(np.linalg.cholesky(conditional.covariance), columns[: len(conditional)])
     return float(np.linalg.eigvalsh(whitened @ whitened.T)[::-1][:count].sum())
 
 
-def _spectrum_of_targets(residual: Residual, sites: Sites, shares: Array, count: int) -> dict[str, float]:
+def _spectrum_of_targets(
+    conditional: ConditionalCandidates, sites: Sites, shares: Array, count: int
+) -> dict[str, float]:
     """The same from the targets' own covariance, which needs no inverse of the candidates'."""
     if len(sites) > _EIGENVALUE_TARGETS:
         return {}
-    projected = residual.kept.project(sites)
-    weighted = residual.kept.error_covariance(projected, projected) * np.sqrt(np.outer(shares, shares))
+    projected = conditional.kept.project(sites)
+    weighted = conditional.kept.error_covariance(projected, projected) * np.sqrt(np.outer(shares, shares))
     return {"eigenvalues": float(np.linalg.eigvalsh(weighted)[::-1][count:].sum())}
 
 
-def _witnesses(residual: Residual, sites: Sites, design: Sites | None) -> Sites:
+def _witnesses(conditional: ConditionalCandidates, sites: Sites, design: Sites | None) -> Sites:
     """An even spread of the targets, and those where a good design is weakest."""
     if len(sites) <= MAXIMUM_TARGETS:
         return sites
     spread = np.random.default_rng(0).choice(len(sites), 2 * MAXIMUM_TARGETS // 3, replace=False)
     try:
-        variance = (residual.kept if design is None else Kriging(residual.kept.covariance, design)).variance(
-            sites
-        )
+        variance = (
+            conditional.kept if design is None else Kriging(conditional.kept.covariance, design)
+        ).variance(sites)
     except ModelError:
-        variance = residual.kept.variance(sites)
+        variance = conditional.kept.variance(sites)
     return sites[np.union1d(spread, np.argsort(variance)[-MAXIMUM_TARGETS // 3 :])]

@@ -9,7 +9,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InfeasibleError, name_some
 from geonetdesign.solver.constraints.rules import Draft, Rules, is_feasible, rules_of
-from geonetdesign.solver.scoring.task import SearchTask
+from geonetdesign.solver.scoring.task import Task
 
 _ATTEMPTS = 12
 _PROOF_SECONDS = 15.0
@@ -47,7 +47,7 @@ def try_to_complete(
     return None
 
 
-def feasible_design(task: SearchTask, rules: Rules) -> Indices:
+def feasible_design(task: Task, rules: Rules) -> Indices:
     """Some design that meets every constraint; InfeasibleError if there is none."""
     _require_enough(task, rules)
     _require_zones(task, rules)
@@ -67,11 +67,11 @@ def _find(rules: Rules, seconds: float) -> tuple[Indices | None, bool]:
     return solve(rules, time.monotonic() + seconds)
 
 
-def _spacing(task: SearchTask) -> str:
+def _spacing(task: Task) -> str:
     return f"the minimum spacing of {task.constraints.spacing_text or f'{task.constraints.min_spacing:g}'}"
 
 
-def _require_enough(task: SearchTask, rules: Rules) -> None:
+def _require_enough(task: Task, rules: Rules) -> None:
     removable, usable = (rules.usable & rules.closes).sum(), rules.usable & ~rules.closes
     if removable < task.remove:
         raise InfeasibleError(
@@ -99,7 +99,7 @@ def _require_enough(task: SearchTask, rules: Rules) -> None:
         )
 
 
-def _require_zones(task: SearchTask, rules: Rules) -> None:
+def _require_zones(task: Task, rules: Rules) -> None:
     zones = task.constraints.zones
     if zones is None:
         return
@@ -125,7 +125,7 @@ def _require_zones(task: SearchTask, rules: Rules) -> None:
             )
 
 
-def _with_only(task: SearchTask, kinds: tuple[str, ...]) -> SearchTask:
+def _with_only(task: Task, kinds: tuple[str, ...]) -> Task:
     given = task.constraints
     kept = replace(
         given,
@@ -136,7 +136,7 @@ def _with_only(task: SearchTask, kinds: tuple[str, ...]) -> SearchTask:
     return replace(task, constraints=kept)
 
 
-def _blame(task: SearchTask, proven: bool) -> str:
+def _blame(task: Task, proven: bool) -> str:
     """Name the smallest set of constraints that still rules every design out."""
     given = task.constraints
     phrases = {}

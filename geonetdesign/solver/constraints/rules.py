@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.solver.scoring.kernel import entry, kernel, step
-from geonetdesign.solver.scoring.task import SearchTask
+from geonetdesign.solver.scoring.task import Task
 
 # Sites exactly the spacing apart, and costs that sum exactly to the budget, must survive round-off.
 _SLACK = 1e-12
@@ -41,14 +41,12 @@ class Rules(NamedTuple):
         return self._replace(**{name: getattr(self, name)[changes] for name in names})
 
 
-def rules_of(task: SearchTask) -> Rules:
-    first, constraints = task.instances[0], task.constraints
+def rules_of(task: Task) -> Rules:
+    first, constraints = task.models[0], task.constraints
     count, metric = task.candidate_count, first.covariance.metric
     position = np.concatenate([first.candidates.position, first.stations.position]).astype(float)
     closes = np.arange(len(position)) >= count
-    error_free = np.any(
-        [(one.candidates + one.stations).error_variance == 0 for one in task.instances], axis=0
-    )
+    error_free = np.any([(one.candidates + one.stations).error_variance == 0 for one in task.models], axis=0)
     removable = (
         np.ones(len(first.stations), bool) if task.removable is None else np.array(task.removable, bool)
     )
@@ -85,7 +83,7 @@ def rules_of(task: SearchTask) -> Rules:
     )
 
 
-def _zone_limits(task: SearchTask, changes: int) -> tuple[Array, Array, Array]:
+def _zone_limits(task: Task, changes: int) -> tuple[Array, Array, Array]:
     zones = task.constraints.zones
     if zones is None:
         return np.zeros((changes, 0)), np.zeros(0), np.zeros(0)

@@ -171,7 +171,7 @@ class TrendParameters(DeterminantCriterion):
 
     def score_block(self, network: Network, candidates: Sites) -> Array:
         projected = network.project(candidates)
-        useful = network.novelty(projected) > 0
+        useful = network.innovation_precision(projected) > 0
         noise = np.where(useful, projected.simple_variance + candidates.error_variance, np.inf)
         return network.trend_log_determinant - np.log1p(np.vecdot(projected.trend, projected.trend) / noise)
 
@@ -185,8 +185,10 @@ class Entropy(DeterminantCriterion):
 
     def score_block(self, network: Network, candidates: Sites) -> Array:
         simple = network.with_known_mean()
-        novelty = simple.novelty(simple.project(candidates))
-        return np.log(np.where(novelty > 0, novelty, np.inf)) - network.log_determinant
+        innovation_precision = simple.innovation_precision(simple.project(candidates))
+        return (
+            np.log(np.where(innovation_precision > 0, innovation_precision, np.inf)) - network.log_determinant
+        )
 
 
 _DEFINITIONS = (

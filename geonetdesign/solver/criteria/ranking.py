@@ -125,7 +125,7 @@ def _variance_sums(kriging: Kriging, tiles: list[tuple[Projection, Array]], cand
         covariance = kriging.error_covariance(tile, projected)
         squares += weights @ np.square(covariance, out=covariance)
         present += float(weights @ tile.variance)
-    return present - squares * kriging.novelty(projected)
+    return present - squares * kriging.innovation_precision(projected)
 
 
 def _running_maxima(
@@ -140,9 +140,9 @@ def _running_maxima(
             active, projected = active[undecided], projected[undecided]
         if not len(active):
             break
-        after = tile.variance[:, None] - kriging.error_covariance(tile, projected) ** 2 * kriging.novelty(
-            projected
-        )
+        after = tile.variance[:, None] - kriging.error_covariance(
+            tile, projected
+        ) ** 2 * kriging.innovation_precision(projected)
         largest[active] = np.maximum(largest[active], after.max(axis=0))
     return largest
 

@@ -17,8 +17,8 @@ def empirical_variance(information: Information, sites: Sites, *, adjusted: bool
     variance = slopes.projection.variance
     total = variance + np.einsum("mij,ij->m", slopes.spread, information.inverse)
     if adjusted:
-        wobble = np.einsum("mi,ij,mj->m", slopes.variance, information.inverse, slopes.variance)
-        total += _adjustment(wobble, variance, information)
+        variance_of_estimate = np.einsum("mi,ij,mj->m", slopes.variance, information.inverse, slopes.variance)
+        total += _adjustment(variance_of_estimate, variance, information)
     return np.maximum(total, 0.0)
 
 
@@ -29,7 +29,7 @@ class EmpiricalUpdate:
         self._information = information
         self._adjusted = adjusted
         self._slopes = slopes = information.slopes(candidates)
-        self._novelty = information.kriging.novelty(slopes.projection)
+        self._precision = information.kriging.innovation_precision(slopes.projection)
         self._inverse, log_determinant = invert_information(information.after_adding(candidates))
         self.inestimable = np.isinf(log_determinant)
         self._flat_inverse = self._inverse.reshape(len(candidates), -1)
@@ -42,7 +42,7 @@ class EmpiricalUpdate:
         """(targets, candidates) empirical variances; meaningless in `inestimable` columns."""
         count = len(targets.weights)
         covariance = self._information.kriging.error_covariance(targets.projection, self._slopes.projection)
-        share = covariance * self._novelty
+        share = covariance * self._precision
         variance = np.maximum(targets.projection.variance[:, None] - share * covariance, 0.0)
         gaps = self._covariance_slopes(targets)
         for gap, variance_slope in zip(gaps, self._variance_slopes, strict=True):
@@ -50,7 +50,7 @@ class EmpiricalUpdate:
         total = add_product(share * self._own_spread, targets.whitened.reshape(count, -1), self._mixed, -2.0)
         total *= share
         add_product(total, targets.spread.reshape(count, -1), self._flat_inverse)
-        total += self._novelty * self._quadratic_form(gaps)
+        total += self._precision * self._quadratic_form(gaps)
         total += variance
         if self._adjusted:
             slopes = [
@@ -85,6 +85,6 @@ class EmpiricalUpdate:
         return total
 
 
-def _adjustment(wobble: Array, variance: Array, information: Information) -> Array:
+def _adjustment(variance_of_estimate: Array, variance: Array, information: Information) -> Array:
     unknown = variance > REDUNDANT * information.kriging.covariance.sill
-    return np.divide(wobble, 2 * variance, out=np.zeros_like(variance), where=unknown)
+    return np.divide(variance_of_estimate, 2 * variance, out=np.zeros_like(variance), where=unknown)

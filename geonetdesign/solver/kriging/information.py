@@ -63,9 +63,9 @@ class Information:
     def after_adding(self, candidates: Sites) -> Array:
         """(m, k, k): the information with each candidate added alone."""
         slopes = self._slopes(self._estimator, candidates)
-        novelty = self._estimator.novelty(slopes.projection)[:, None, None]
+        innovation_precision = self._estimator.innovation_precision(slopes.projection)[:, None, None]
         products = slopes.variance[:, :, None] * slopes.variance[:, None, :]
-        return self.matrix + novelty * slopes.spread + novelty**2 * products / 2
+        return self.matrix + innovation_precision * slopes.spread + innovation_precision**2 * products / 2
 
     def _fisher(self) -> Array:
         """½ tr(P ∂ᵢS P ∂ⱼS), as inner products of the derivatives whitened on both sides."""

@@ -75,6 +75,9 @@ class Kriging:
     With S = LL' and L⁻¹F = QR, it holds `whitener` = L⁻¹, `trend_span` = Q and `trend_whitener` = R⁻¹.
     """
 
+    send_once = True
+    """Tells a cluster that this is large, and will not change."""
+
     def __init__(self, covariance: Covariance, sites: Sites) -> None:
         self.covariance = covariance
         self.sites = sites
@@ -170,7 +173,7 @@ class Kriging:
         simple = projection.explained @ projection.matching(whitened)
         return simple + projection.trend @ (self.trend_span.T @ whitened)
 
-    def novelty(self, candidates: Projection) -> Array:
+    def innovation_precision(self, candidates: Projection) -> Array:
         """1/v, where v is the variance of a new measurement's error; 0 where it would add nothing."""
         noise = candidates.sites.error_variance
         useful = candidates.simple_variance + noise > REDUNDANT * self.covariance.sill

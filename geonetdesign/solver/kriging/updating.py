@@ -19,7 +19,7 @@ class Addition:
         errors = kriging.error_covariance(self.added, self.added) + np.diag(added.error_variance)
         # Row k turns the sites' errors into the standardised surprise of site k, given those before it.
         self._surprises = np.zeros_like(errors)
-        for site in np.flatnonzero(kriging.novelty(self.added)):
+        for site in np.flatnonzero(kriging.innovation_precision(self.added)):
             row = -(self._surprises @ errors[site]) @ self._surprises
             row[site] += 1.0
             variance = row @ errors @ row

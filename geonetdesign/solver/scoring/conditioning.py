@@ -16,7 +16,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.system import Kriging, blocks
 from geonetdesign.solver.scoring.jets import monomials
-from geonetdesign.solver.scoring.task import Instance
+from geonetdesign.solver.scoring.task import TaskModel
 
 _ROWS_PER_TASK = 512
 _CACHED_NUMBERS = 2**15
@@ -34,17 +34,19 @@ class Columns:
         return self.parts.shape[1]
 
 
-class Conditioned:
+class SchurComplement:
     """K under one model, as jets in its estimated parameters if `derivatives` is set."""
 
-    def __init__(self, instance: Instance, derivatives: bool, cache_bytes: float, executor: Executor) -> None:
-        self.instance = instance
-        self.covariance = covariance = instance.covariance
+    def __init__(
+        self, task_model: TaskModel, derivatives: bool, cache_bytes: float, executor: Executor
+    ) -> None:
+        self.task_model = task_model
+        self.covariance = covariance = task_model.covariance
         self.parameters = len(covariance.estimated) if derivatives else 0
-        stations = instance.stations
+        stations = task_model.stations
         # The trend is left to the design, because the stations alone may be too few for it.
         trendless = Sites(stations.position, stations.basis[:, :0], stations.error_variance)
-        factor = instance.factor or Kriging(covariance, trendless)
+        factor = task_model.factor or Kriging(covariance, trendless)
         self._whitener = factor.whitener
         slopes = covariance.derivatives(stations.position, stations.position) if derivatives else []
         self._slopes = list(executor.map(_whiten_both_sides, (self._whitener,), slopes))
@@ -60,15 +62,15 @@ class Conditioned:
 
     def changes(self, changes: Indices) -> Columns:
         """The columns of changes in rising order, and of the trend."""
-        count = len(self.instance.candidates)
+        count = len(self.task_model.candidates)
         added, closed = changes[changes < count], changes[changes >= count] - count
-        sites = self.instance.candidates[added]
+        sites = self.task_model.candidates[added]
         parts = self._recall(sites, added), self._parts([self._whitener.T[closed]]), self._trend
         return Columns(sites, np.concatenate(parts, axis=1))
 
     def targets(self, rows: Indices) -> Columns:
-        sites = self.instance.targets.sites[rows]
-        return Columns(sites, self._recall(sites, rows + len(self.instance.candidates)))
+        sites = self.task_model.targets.sites[rows]
+        return Columns(sites, self._recall(sites, rows + len(self.task_model.candidates)))
 
     def fill(
         self, out: Array, changes: Columns, others: Columns, components: dict[tuple[int, ...], int]
@@ -122,7 +124,7 @@ class Conditioned:
         return parts
 
     def _project(self, position: Array) -> Array:
-        positions = position, self.instance.stations.position
+        positions = position, self.task_model.stations.position
         rows = [self.covariance.between(*positions)]
         rows += self.covariance.derivatives(*positions) if self.parameters else []
         return self._parts([multiply_rows(part, self._whitener) for part in rows])
@@ -131,13 +133,17 @@ class Conditioned:
         """Project every candidate and target now, each place once, if memory allows."""
         if not (cache_bytes and len(self._whitener)):
             return
-        everywhere = np.concatenate([self.instance.candidates.position, self.instance.targets.sites.position])
+        everywhere = np.concatenate(
+            [self.task_model.candidates.position, self.task_model.targets.sites.position]
+        )
         places, rows = np.unique(everywhere, axis=0, return_inverse=True)
         shape = (1 + 2 * self.parameters, len(places), len(self._whitener))
         if 8 * np.prod(shape, dtype=float) <= cache_bytes:
             parts, groups = np.empty(shape), blocks(len(places), _ROWS_PER_TASK)
             pieces = [places[group] for group in groups]
-            projected = executor.map(Conditioned._project, (self,), pieces, "Conditioning on the stations")
+            projected = executor.map(
+                SchurComplement._project, (self,), pieces, "Conditioning on the stations"
+            )
             for group, piece in zip(groups, projected, strict=True):
                 parts[:, group] = piece
             self._cache = parts, rows.ravel()

@@ -12,12 +12,19 @@ from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.criteria.criterion import Criterion, DeterminantCriterion, Network
 from geonetdesign.solver.kriging.system import InestimableTrendError, SingularCovarianceError, blocks
-from geonetdesign.solver.scoring.conditioning import Conditioned
-from geonetdesign.solver.scoring.effort import Effort
+from geonetdesign.solver.scoring.conditioning import SchurComplement
+from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.scoring.measures import score_designs
-from geonetdesign.solver.scoring.tables import LANES, System, Tables, empty_system, formula_of, tabulate
-from geonetdesign.solver.scoring.task import Instance, SearchTask
-from geonetdesign.solver.search.moves import TIE_WEIGHT
+from geonetdesign.solver.scoring.tables import (
+    LANES,
+    TIE_WEIGHT,
+    System,
+    Tables,
+    empty_system,
+    formula_of,
+    tabulate,
+)
+from geonetdesign.solver.scoring.task import Task, TaskModel
 
 _CACHE_BYTES = 800e6
 _TARGETS_PER_TASK = 2048
@@ -43,9 +50,9 @@ class Scores:
 class Scorer(ABC):
     """Scores lists of designs of one size. Runs that differ only in their last change are cheap."""
 
-    def __init__(self, task: SearchTask, effort: Effort) -> None:
+    def __init__(self, task: Task, costs: CostModel) -> None:
         self.task = task
-        self.effort = effort
+        self.costs = costs
 
     @abstractmethod
     def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
@@ -63,7 +70,7 @@ def extended(design: Indices, options: Indices) -> Indices:
     return np.column_stack([np.tile(design, (len(options), 1)), options])
 
 
-def scorer_for(task: SearchTask, executor: Executor, *, reused: bool = True) -> Scorer:
+def scorer_for(task: Task, executor: Executor, *, reused: bool = True) -> Scorer:
     """The fastest scorer of the task's criterion. One that is `reused` keeps what it can in memory."""
     if formula_of(task.criterion) is None:
         return PlainScorer(task)
@@ -73,8 +80,8 @@ def scorer_for(task: SearchTask, executor: Executor, *, reused: bool = True) -> 
 class PlainScorer(Scorer):
     """Needs only `Criterion.value` and `after_adding`."""
 
-    def __init__(self, task: SearchTask) -> None:
-        super().__init__(task, Effort(task, compiled=False, cached=False))
+    def __init__(self, task: Task) -> None:
+        super().__init__(task, CostModel(task, compiled=False, cached=False))
 
     def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
         breaks = np.flatnonzero((designs[1:, :-1] != designs[:-1, :-1]).any(axis=1)) + 1
@@ -85,44 +92,46 @@ class PlainScorer(Scorer):
     def _score_run(self, designs: Indices) -> Array:
         criteria = filter(None, (self.task.criterion, self.task.criterion.tie_breaker))
         means = [
-            np.mean([self._values(criterion, one, designs) for one in self.task.instances], axis=0)
+            np.mean([self._values(criterion, one, designs) for one in self.task.models], axis=0)
             for criterion in criteria
         ]
         return np.array(means)
 
-    def _values(self, criterion: Criterion, instance: Instance, designs: Indices) -> Array:
+    def _values(self, criterion: Criterion, task_model: TaskModel, designs: Indices) -> Array:
         if len(designs) > 1 and designs[:, -1].max() < self.task.candidate_count:
             try:
-                network = Network(instance.covariance, self._sites(instance, designs[0, :-1]))
+                network = Network(task_model.covariance, self._sites(task_model, designs[0, :-1]))
             except (SingularCovarianceError, InestimableTrendError):
                 pass
             else:
-                return criterion.after_adding(network, instance.candidates[designs[:, -1]], instance.targets)
-        networks = (self._sites(instance, design) for design in designs)
+                return criterion.after_adding(
+                    network, task_model.candidates[designs[:, -1]], task_model.targets
+                )
+        networks = (self._sites(task_model, design) for design in designs)
         return np.array(
-            [criterion.of_design(instance.covariance, sites, instance.targets) for sites in networks]
+            [criterion.of_design(task_model.covariance, sites, task_model.targets) for sites in networks]
         )
 
-    def _sites(self, instance: Instance, design: Indices) -> Sites:
+    def _sites(self, task_model: TaskModel, design: Indices) -> Sites:
         added, removed = self.task.split(design)
         return (
-            instance.stations[np.delete(np.arange(len(instance.stations)), removed)]
-            + instance.candidates[added]
+            task_model.stations[np.delete(np.arange(len(task_model.stations)), removed)]
+            + task_model.candidates[added]
         )
 
 
 class FastScorer(Scorer):
     """Conditions on the stations once, and then never solves a system larger than a design."""
 
-    def __init__(self, task: SearchTask, executor: Executor, cache_bytes: float) -> None:
-        instances = task.instances
+    def __init__(self, task: Task, executor: Executor, cache_bytes: float) -> None:
+        models = task.models
         if isinstance(task.criterion, DeterminantCriterion):
-            instances = [replace(one, targets=one.targets[:0]) for one in instances]
-        share, derivatives = cache_bytes / len(instances), task.criterion.uses_parameters
-        self.models = [Conditioned(one, derivatives, share, executor) for one in instances]
-        self.weights = np.array([one.targets.weights / one.targets.weights.sum() for one in instances])
+            models = [replace(one, targets=one.targets[:0]) for one in models]
+        share, derivatives = cache_bytes / len(models), task.criterion.uses_parameters
+        self.models = [SchurComplement(one, derivatives, share, executor) for one in models]
+        self.weights = np.array([one.targets.weights / one.targets.weights.sum() for one in models])
         self._fewest = max(_fewest_sites(model) for model in self.models)
-        super().__init__(task, Effort(task, compiled=True, cached=self.models[0].is_cached))
+        super().__init__(task, CostModel(task, compiled=True, cached=self.models[0].is_cached))
 
     def score(self, designs: Indices, executor: Executor = SERIAL, targets: Indices | None = None) -> Scores:
         """With `targets`, only their share of a mean, or their maximum."""
@@ -130,7 +139,7 @@ class FastScorer(Scorer):
         pieces = self.pieces(rows)
         groups = list(self._groups(designs, slice(0, len(designs))))
         # Targets that are not cached are dear to project, so each task then takes all the designs.
-        shares = [groups] if len(pieces) > 1 and not self.effort.cached else [[group] for group in groups]
+        shares = [groups] if len(pieces) > 1 and not self.costs.cached else [[group] for group in groups]
         items = [(model, lot, share) for model, lot in pieces for share in shares]
         sums, largest = np.zeros(len(designs)), np.full((len(self.models), len(designs)), -np.inf)
         parts = executor.map(
@@ -158,7 +167,7 @@ class FastScorer(Scorer):
     def scores(self, designs: Indices, sums: Array, largest: Array, variances: bool) -> Scores:
         """From the sums over all models, and the (models, designs) maxima."""
         closures = (designs >= self.task.candidate_count).sum(axis=1)
-        enough = len(self.task.instances[0].stations) + designs.shape[1] - 2 * closures >= self._fewest
+        enough = len(self.task.models[0].stations) + designs.shape[1] - 2 * closures >= self._fewest
         mean = np.where(enough, np.maximum(sums, 0 if variances else -np.inf) / len(self.models), np.inf)
         maximum = getattr(self.task.criterion, "maximum", False)
         return Scores(np.where(enough, largest.mean(axis=0), np.inf) if maximum else mean, mean)
@@ -176,7 +185,7 @@ class FastScorer(Scorer):
     def _groups(self, designs: Indices, span: slice) -> Iterator[slice]:
         """Split designs until the table of each group is small, or is at least well used."""
         count, changes = span.stop - span.start, len(np.unique(designs[span]))
-        fits = self.effort.table_bytes(changes, _TARGETS_PER_TASK) <= _TABLE_BYTES * len(self.models)
+        fits = self.costs.table_bytes(changes, _TARGETS_PER_TASK) <= _TABLE_BYTES * len(self.models)
         if count <= 1 or changes <= _FEW_CHANGES + 2 * designs.shape[1] or (fits and count >= 4 * changes):
             yield span
         else:
@@ -209,8 +218,8 @@ def run_tables(tables: Tables, designs: Indices, system: System | None = None) -
     return np.where(np.isnan(scores), np.inf, scores), values
 
 
-def _fewest_sites(model: Conditioned) -> int:
+def _fewest_sites(model: SchurComplement) -> int:
     """Below this many sites the information is 0 in some direction, whatever round-off makes of it."""
-    terms = model.instance.stations.basis.shape[1]
+    terms = model.task_model.stations.basis.shape[1]
     contrasts = math.ceil((math.sqrt(8 * model.parameters + 1) - 1) / 2)
     return terms + contrasts if model.covariance.likelihood == "reml" else max(terms, contrasts)

@@ -6,10 +6,10 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import SERIAL, Executor
-from geonetdesign.solver.scoring.effort import Effort
+from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.scoring.scorers import FastScorer, Scorer, Scores, run_tables, scorer_for
 from geonetdesign.solver.scoring.tables import Tables, formula_of
-from geonetdesign.solver.scoring.task import SearchTask
+from geonetdesign.solver.scoring.task import Task
 
 _KEPT_BYTES = 200e6
 
@@ -17,19 +17,19 @@ _KEPT_BYTES = 200e6
 class TabledScorer(Scorer):
     """For many questions about a few changes, whose tables are made once and kept."""
 
-    def __init__(self, task: SearchTask, changes: Indices, executor: Executor) -> None:
-        super().__init__(task, Effort(task, compiled=True, cached=True))
+    def __init__(self, task: Task, changes: Indices, executor: Executor) -> None:
+        super().__init__(task, CostModel(task, compiled=True, cached=True))
         self._fast, self._changes = FastScorer(task, executor, 0.0), np.unique(changes)
         pieces = self._fast.pieces(np.arange(self._fast.weights.shape[1]))
         self._models = np.array([model for model, _ in pieces])
         self._tables = list(executor.map(FastScorer.tables, (self._fast, self._changes), pieces))
 
     @staticmethod
-    def fits(task: SearchTask, changes: int) -> bool:
-        effort = Effort(task, compiled=True, cached=True)
+    def fits(task: Task, changes: int) -> bool:
+        costs = CostModel(task, compiled=True, cached=True)
         return (
             formula_of(task.criterion) is not None
-            and effort.table_bytes(changes, effort.targets) <= _KEPT_BYTES
+            and costs.table_bytes(changes, costs.targets) <= _KEPT_BYTES
         )
 
     def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
@@ -38,7 +38,7 @@ class TabledScorer(Scorer):
         return _totals(self._fast, designs, parts, self._models)
 
 
-def values_of(task: SearchTask, designs: Sequence[Indices], executor: Executor) -> Array:
+def values_of(task: Task, designs: Sequence[Indices], executor: Executor) -> Array:
     """The criterion of designs of any sizes, in one pass over the targets and without keeping tables."""
     scorer = scorer_for(task, executor, reused=False)
     if not isinstance(scorer, FastScorer):
@@ -63,7 +63,7 @@ def _score_each(scorer: FastScorer, designs: Sequence[Indices], piece: tuple[int
 def _totals(scorer: FastScorer, designs: Indices, parts: Array, models: Indices) -> Scores:
     """From the (pieces, 2, designs) sums and maxima, and each piece's model."""
     largest = np.array([parts[models == model, 1].max(axis=0) for model in np.unique(models)])
-    return scorer.scores(designs, parts[:, 0].sum(axis=0), largest, bool(scorer.effort.targets))
+    return scorer.scores(designs, parts[:, 0].sum(axis=0), largest, bool(scorer.costs.targets))
 
 
 def _sums_and_maxima(designs: Indices, tables: Tables) -> Array:

@@ -14,11 +14,13 @@ from geonetdesign.solver.criteria.criterion import (
     KrigingVariance,
     TrendParameters,
 )
-from geonetdesign.solver.scoring.conditioning import Columns, Conditioned
+from geonetdesign.solver.scoring.conditioning import Columns, SchurComplement
 from geonetdesign.solver.scoring.jets import monomials, multiplication_table
 
 VARIANCE, ADJUSTED, PARAMETERS, TREND, ENTROPY = range(5)
 """What is measured. The first two are summed or maximised over targets."""
+TIE_WEIGHT = 1e-8
+"""The share of the mean added to a maximum, so that ties go to the lower mean."""
 LANES = 4
 """Loops take this many rows or targets at a time, so arrays are padded to a multiple of it."""
 # NumPy integers, because Numba compiles a function afresh for each Python constant passed to it.
@@ -95,7 +97,7 @@ class System(NamedTuple):
 
 
 def tabulate(
-    models: Sequence[Conditioned],
+    models: Sequence[SchurComplement],
     criterion: Criterion,
     changes: Indices,
     targets: Sequence[Iterable[Columns]],
@@ -106,8 +108,8 @@ def tabulate(
     assert formula is not None
     parameters = max(model.parameters for model in models)
     components = {term: position for position, term in enumerate(monomials(parameters))}
-    stored = len(components) if len(models[0].instance.stations) else 1 + parameters
-    terms = max(model.instance.stations.basis.shape[1] for model in models)
+    stored = len(components) if len(models[0].task_model.stations) else 1 + parameters
+    terms = max(model.task_model.stations.basis.shape[1] for model in models)
     size, count = len(changes) + terms, weights.shape[1]
     among, towards = (np.zeros((len(models), stored, size, width)) for width in (size, count))
     variance, log_determinant = (

@@ -13,8 +13,8 @@ from geonetdesign.solver.kriging.system import Kriging
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
-    """The problem under one model. All instances of a task list the same places in the same order."""
+class TaskModel:
+    """The problem under one model. All models of a task list the same places in the same order."""
 
     covariance: Covariance
     stations: Sites
@@ -52,11 +52,11 @@ class Constraints:
 
 
 @dataclass(frozen=True, eq=False)
-class SearchTask:
-    """Choose `add` candidates and `remove` stations so as to minimise the criterion's mean over instances."""
+class Task:
+    """Choose `add` candidates and `remove` stations so as to minimise the criterion's mean over the models."""
 
     criterion: Criterion
-    instances: Sequence[Instance]
+    models: Sequence[TaskModel]
     add: int
     remove: int = 0
     removable: Mask | None = None
@@ -64,7 +64,7 @@ class SearchTask:
 
     @property
     def candidate_count(self) -> int:
-        return len(self.instances[0].candidates)
+        return len(self.models[0].candidates)
 
     def split(self, design: Indices) -> tuple[Indices, Indices]:
         """The added candidates and the removed stations of a design.

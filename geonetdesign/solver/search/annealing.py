@@ -1,15 +1,15 @@
-"""Chains of swaps, run side by side in legs: annealing, or exchange with restarts when unheated."""
+"""Chains of swaps, run side by side in epochs: annealing, or exchange with restarts when unheated."""
 
 import math
 
-from geonetdesign.solver.search.legs import Chain, Leg, run_leg
-from geonetdesign.solver.search.planning import lay_course, plan_legs
+from geonetdesign.solver.search.epochs import Chain, Epoch, run_epoch
+from geonetdesign.solver.search.planning import plan_epochs, set_up_chains
 from geonetdesign.solver.search.run import Run
-from geonetdesign.solver.search.schedule import Gauge
+from geonetdesign.solver.search.schedule import MoveStatistics
 
 _CHAINS = 2
 _MOST_CHAINS = 32
-_LEGS_WITHOUT_HOPE = 5
+_EPOCHS_WITHOUT_HOPE = 5
 _SETTLED = 1e-4
 
 
@@ -20,30 +20,31 @@ def anneal(run: Run, *, heated: bool, reserve: float) -> None:
     if run.clock.left <= reserve:
         return
     count = min(run.executor.jobs, _MOST_CHAINS) if timed else _CHAINS
-    course = lay_course(run, count, heated)
-    plan = plan_legs(run, course, run.clock.left - reserve if timed else None)
-    chains = [Chain(run.best, Gauge())] * count
+    setup = set_up_chains(run, count, heated)
+    plan = plan_epochs(run, setup, run.clock.left - reserve if timed else None)
+    chains = [Chain(run.best, MoveStatistics())] * count
     (first, last), spent, number = plan.phases, 0.0, 0
-    # One descent of a mean, in view of most of the options, gains less with every leg. A maximum can stall and go on.
+    # One descent of a mean, in view of most of the options, gains less with every epoch. A maximum can stall and go on.
     settles = (
         not (heated or timed or getattr(run.scorer.task.criterion, "maximum", False))
         and last == 1
-        and run.sampler.count <= 2 * course.changes[1]
+        and run.sampler.count <= 2 * setup.changes[1]
     )
-    while spent < plan.seconds * (1 - 1e-9) and (number < _LEGS_WITHOUT_HOPE or run.least < math.inf):
+    while spent < plan.seconds * (1 - 1e-9) and (number < _EPOCHS_WITHOUT_HOPE or run.least < math.inf):
         left, before = plan.seconds - spent, run.least
-        seconds = left / max(round(left / plan.leg_seconds), 1)
+        seconds = left / max(round(left / plan.epoch_seconds), 1)
         start, end = (first + (last - first) * moment / plan.seconds for moment in (spent, spent + seconds))
-        legs = [
-            Leg(chain, (start, end), seconds, (run.seed, number, index)) for index, chain in enumerate(chains)
+        epochs = [
+            Epoch(chain, (start, end), seconds, (run.seed, number, index))
+            for index, chain in enumerate(chains)
         ]
-        for index, arrival in enumerate(run.executor.map(run_leg, (course,), legs)):
-            run.offer(arrival.best, arrival.score)
-            chains[index] = arrival.chain
+        for index, ended in enumerate(run.executor.map(run_epoch, (setup,), epochs)):
+            run.offer(ended.best, ended.score)
+            chains[index] = ended.chain
         spent = plan.seconds + reserve - run.clock.left if timed else spent + seconds
         number += 1
         run.executor.progress("Searching", min(spent, plan.seconds), plan.seconds)
-        if timed and plan.seconds - spent < plan.leg_seconds / 3:
+        if timed and plan.seconds - spent < plan.epoch_seconds / 3:
             break
         if settles and before - run.least < _SETTLED * abs(run.least):
             break

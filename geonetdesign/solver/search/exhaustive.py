@@ -8,7 +8,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Indices
 from geonetdesign.solver.constraints.rules import Rules, feasible_rows
-from geonetdesign.solver.scoring.effort import Effort
+from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.search.run import Run
 
 _CHUNK_SECONDS = 0.3
@@ -27,12 +27,12 @@ def design_count(rules: Rules) -> int:
     return math.comb(len(sites), rules.add) * math.comb(len(stations), rules.remove)
 
 
-def enumeration_seconds(rules: Rules, effort: Effort) -> float:
+def enumeration_seconds(rules: Rules, costs: CostModel) -> float:
     sites, stations = _options(rules)
     count, changes = min(design_count(rules), _COUNTLESS), len(sites) + len(stations)
     runs = count * (rules.add / len(sites) if rules.add else rules.remove / max(len(stations), 1))
-    tables = count * effort.fresh_scan(256) / 256 if effort.size == 1 or changes > 1000 else 0.0
-    return max(tables, effort.scan(count, math.ceil(runs))) + count * effort.size * _LISTING_SECONDS
+    tables = count * costs.fresh_scan(256) / 256 if costs.size == 1 or changes > 1000 else 0.0
+    return max(tables, costs.scan(count, math.ceil(runs))) + count * costs.size * _LISTING_SECONDS
 
 
 def _designs(rules: Rules) -> Iterator[tuple[int, ...]]:
@@ -44,17 +44,15 @@ def _designs(rules: Rules) -> Iterator[tuple[int, ...]]:
 
 def enumerate_designs(run: Run) -> bool:
     """Offer the best of all designs. False if the time limit came first."""
-    rules, effort = run.rules, run.scorer.effort
+    rules, costs = run.rules, run.scorer.costs
     total, done, designs = min(design_count(rules), _COUNTLESS), 0, _designs(rules)
-    each = enumeration_seconds(rules, effort) / total
-    fewest = 256 if effort.size == 1 and effort.compiled else 1
+    each = enumeration_seconds(rules, costs) / total
+    fewest = 256 if costs.size == 1 and costs.compiled else 1
     step = int(np.clip(_CHUNK_SECONDS / each, fewest, _MOST_PER_CHUNK))
     while done < total:
         if run.clock.is_up():
             return False
-        chunk = np.fromiter(chain.from_iterable(islice(designs, step)), dtype=np.intp).reshape(
-            -1, effort.size
-        )
+        chunk = np.fromiter(chain.from_iterable(islice(designs, step)), dtype=np.intp).reshape(-1, costs.size)
         done += len(chunk)
         chunk = chunk[feasible_rows(rules, chunk)]
         if len(chunk):

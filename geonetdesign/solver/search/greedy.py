@@ -24,19 +24,19 @@ def build(run: Run, partial: Indices, witness: Indices, seconds: float, stage: s
     Each step scores as many options as its share of the nominal `seconds` pays for, and all if it
     can. With no time at all, sites are simply spread out.
     """
-    draft, effort = Draft(run.rules, partial), run.scorer.effort
+    draft, costs = Draft(run.rules, partial), run.scorer.costs
     spread, total = _Spread(run, partial), draft.missing
     completions = iter(range(_COMPLETIONS_IN_ALL))
     while draft.missing:
         options = draft.options()
         share = min(seconds, run.clock.left) / min(draft.missing, _STEPS_PLANNED)
-        count = effort.affordable(share, len(options))
-        run.clock.has_cut |= count < effort.affordable(
+        count = costs.affordable(share, len(options))
+        run.clock.has_cut |= count < costs.affordable(
             seconds / min(draft.missing, _STEPS_PLANNED), len(options)
         )
         ranked = spread.rank(draft, options)
         if count > 1:
-            seconds -= effort.fresh_scan(count)
+            seconds -= costs.fresh_scan(count)
             ranked = _by_score(run, draft, ranked, count, spread)
         change, witness = _first_viable(run, draft, ranked, witness, completions)
         draft.take(change)
@@ -150,7 +150,7 @@ class _Spread:
         """First what the trend lacks; then near neighbours, which tell of the covariance."""
         if draft.closing:
             return ranked
-        one = max(self._task.instances, key=lambda instance: instance.stations.basis.shape[1])
+        one = max(self._task.models, key=lambda task_model: task_model.stations.basis.shape[1])
         basis = np.vstack(
             [one.stations.basis[self._open - self._task.candidate_count], one.candidates.basis[self._added]]
         )

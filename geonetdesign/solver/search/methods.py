@@ -15,7 +15,7 @@ from geonetdesign.solver.constraints.rules import Rules, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA, EmpiricalVariance
 from geonetdesign.solver.scoring.scorers import FastScorer, PlainScorer, scorer_for
 from geonetdesign.solver.scoring.tabled import TabledScorer
-from geonetdesign.solver.scoring.task import Constraints, Outcome, SearchTask
+from geonetdesign.solver.scoring.task import Constraints, Outcome, Task
 from geonetdesign.solver.search.annealing import anneal
 from geonetdesign.solver.search.exchange import descend, sweep_seconds
 from geonetdesign.solver.search.exhaustive import design_count, enumerate_designs, enumeration_seconds
@@ -38,7 +38,7 @@ _NOTHING = np.zeros(0, dtype=np.intp)
 
 
 def search(
-    task: SearchTask,
+    task: Task,
     *,
     method: str = "auto",
     seed: int = 0,
@@ -72,9 +72,7 @@ def search(
     return Outcome(*task.split(design), value, method, proven and math.isfinite(value), stopped)
 
 
-def _beginning(
-    task: SearchTask, rules: Rules, start: tuple[Indices, Indices] | None
-) -> tuple[Indices, Indices]:
+def _beginning(task: Task, rules: Rules, start: tuple[Indices, Indices] | None) -> tuple[Indices, Indices]:
     """The part of `start` to build on (all or none), and a feasible design that contains it."""
     if start is not None:
         partial = task.join(*start)[::-1]
@@ -86,8 +84,8 @@ def _beginning(
 
 
 def _choose_method(run: Run, method: str) -> str:
-    effort, clock = run.scorer.effort, run.clock
-    seconds = enumeration_seconds(run.rules, effort)
+    costs, clock = run.scorer.costs, run.clock
+    seconds = enumeration_seconds(run.rules, costs)
     if method == "exhaustive" and seconds > _LONGEST_ENUMERATION and not clock.limited:
         raise InputError(
             f"There are {Decimal(design_count(run.rules)):.2g} designs, too many for the exhaustive method. "
@@ -95,16 +93,16 @@ def _choose_method(run: Run, method: str) -> str:
         )
     if method != "auto":
         return method
-    cheap = _CHEAP_RANKING if effort.size == 1 else _CHEAP_ENUMERATION
-    if effort.size == 0 or seconds <= (max(clock.left / 2, 0.01) if clock.limited else cheap):
+    cheap = _CHEAP_RANKING if costs.size == 1 else _CHEAP_ENUMERATION
+    if costs.size == 0 or seconds <= (max(clock.left / 2, 0.01) if clock.limited else cheap):
         return "exhaustive"
     return "annealing"
 
 
 def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> bool:
     """Run the method, and say whether its result is proven optimal."""
-    effort = run.scorer.effort
-    if effort.size == 0:
+    costs = run.scorer.costs
+    if costs.size == 0:
         return True
     if method == "exhaustive":
         if run.clock.limited:
@@ -114,13 +112,13 @@ def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> boo
     if method == "greedy":
         return False
     polish = sweep_seconds(run)
-    if not effort.compiled:
+    if not costs.compiled:
         descend(run, run.clock.allow(_PLAIN_EXCHANGE, 0.5))
     with run.clock.paused():
         warm_walking()
     _offer_plain_kriging_design(run)
     polishing = 3 * polish <= run.clock.allow(_POLISH, 0.1)
-    anneal(run, heated=method == "annealing", reserve=2 * polish * polishing + effort.single())
+    anneal(run, heated=method == "annealing", reserve=2 * polish * polishing + costs.single())
     if polishing:
         descend(run, 4 * _POLISH)
     return False
@@ -128,19 +126,19 @@ def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> boo
 
 def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
     """Offer a greedy design, and if that cannot estimate the model, others until one can."""
-    scorer, effort = run.scorer, run.scorer.effort
-    if method != "greedy" or len(partial) == effort.size or effort.single() < _CHEAP_CHECK:
+    scorer, costs = run.scorer, run.scorer.costs
+    if method != "greedy" or len(partial) == costs.size or costs.single() < _CHEAP_CHECK:
         spread = build(run, partial, witness, 0.0)
         run.record = math.inf, np.sort(spread)
-    many = _MANY_OPTIONS * (2 if len(partial) == effort.size else 1)
-    crowded = effort.stations > 2 * effort.size and run.sampler.count > many
+    many = _MANY_OPTIONS * (2 if len(partial) == costs.size else 1)
+    crowded = costs.stations > 2 * costs.size and run.sampler.count > many
     if (
         crowded
         and isinstance(scorer, FastScorer)
-        and effort.table(run.sampler.count // 8, 512) * 8 < run.clock.left / 2
+        and costs.table(run.sampler.count // 8, 512) * 8 < run.clock.left / 2
     ):
-        run.sampler.survey(scorer, run.executor, run.clock.left / 2)
-    peaked = getattr(scorer.task.criterion, "maximum", False) and run.rules.add and effort.stations
+        run.sampler.favour_the_best(scorer, run.executor, run.clock.left / 2)
+    peaked = getattr(scorer.task.criterion, "maximum", False) and run.rules.add and costs.stations
     if (
         peaked
         and isinstance(scorer, FastScorer)
@@ -153,8 +151,8 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
         run.record = scorer.of(design, run.executor), np.sort(design)
     else:
         run.offer(run.best)
-        seconds = run.clock.allow(_GREEDY_START if effort.compiled else _PLAIN_EXCHANGE / 2, 0.05)
-        if effort.affordable(seconds / effort.size, run.sampler.count) >= min(run.sampler.count, 64):
+        seconds = run.clock.allow(_GREEDY_START if costs.compiled else _PLAIN_EXCHANGE / 2, 0.05)
+        if costs.affordable(seconds / costs.size, run.sampler.count) >= min(run.sampler.count, 64):
             run.offer(build(run, partial, witness, seconds))
     for _ in range(_RANDOM_STARTS):
         if run.least < math.inf or run.clock.is_up():
@@ -165,11 +163,9 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
 
 def _offer_plain_kriging_design(run: Run) -> None:
     """A large empirical design is a kriging design with a few close pairs, and that is far quicker to lay out."""
-    task, effort = run.scorer.task, run.scorer.effort
+    task, costs = run.scorer.task, run.scorer.costs
     large = (
-        effort.size >= _LARGE_DESIGN
-        and run.sampler.count > _MANY_OPTIONS
-        and effort.stations <= 2 * effort.size
+        costs.size >= _LARGE_DESIGN and run.sampler.count > _MANY_OPTIONS and costs.stations <= 2 * costs.size
     )
     if not (large and isinstance(task.criterion, EmpiricalVariance)) or run.clock.is_up():
         return
@@ -187,21 +183,21 @@ def _offer_plain_kriging_design(run: Run) -> None:
         run.offer(layout.best)
 
 
-def _final_value(task: SearchTask, run: Run | None, design: Indices) -> float:
+def _final_value(task: Task, run: Run | None, design: Indices) -> float:
     """From scratch where that is cheap; NaN if it is not, and the search was interrupted before it began."""
     plain = PlainScorer(task)
-    scorer = plain if plain.effort.plain() < _CHEAP_CHECK else run and run.scorer
+    scorer = plain if plain.costs.plain() < _CHEAP_CHECK else run and run.scorer
     return float(scorer.score(design[None], run.executor if run else SERIAL).value[0]) if scorer else math.nan
 
 
 def build_order(
-    task: SearchTask, outcome: Outcome, executor: Executor = SERIAL, time_limit: float | None = None
+    task: Task, outcome: Outcome, executor: Executor = SERIAL, time_limit: float | None = None
 ) -> Indices:
     """The added sites, most useful first: each is the best of those left, given the ones before it."""
     if len(outcome.added) < 2:
         return outcome.added
-    instances = [replace(one, candidates=one.candidates[outcome.added]) for one in task.instances]
-    chosen = replace(task, instances=instances, add=len(outcome.added), constraints=Constraints())
+    models = [replace(one, candidates=one.candidates[outcome.added]) for one in task.models]
+    chosen = replace(task, models=models, add=len(outcome.added), constraints=Constraints())
     design = chosen.join(np.arange(chosen.add), outcome.removed)
     tabled = TabledScorer.fits(chosen, len(design))
     scorer = TabledScorer(chosen, design, executor) if tabled else scorer_for(chosen, executor)

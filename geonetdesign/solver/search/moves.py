@@ -10,12 +10,10 @@ from geonetdesign.solver.constraints.rules import Rules, allows
 from geonetdesign.solver.scoring.kernel import entry, kernel, step
 from geonetdesign.solver.scoring.measures import assess, measure
 from geonetdesign.solver.scoring.pivots import commit, enter, leave, settle, try_targets
-from geonetdesign.solver.scoring.tables import PRESENT, TRIAL, ZERO, System, Tables
+from geonetdesign.solver.scoring.tables import PRESENT, TIE_WEIGHT, TRIAL, ZERO, System, Tables
 
 TILE = 32
 """Targets come in compact tiles of this many."""
-TIE_WEIGHT = 1e-8
-"""The share of the mean added to a maximum, so that ties go to the lower mean."""
 TRIALS, COMMITS, TARGETS = range(3)
 _FAR = cast(bool, np.False_)
 _REPAIRS = 12
@@ -44,7 +42,7 @@ class Walk(NamedTuple):
     near: Indices
     """(changes, t): the tiles nearest each change. With t = 0, trials are not screened."""
     marked: Mask
-    doubt: Array
+    screening_error: Array
     """For each kind of move, the typical error of judging it by the near tiles alone."""
     sums: Array
     """(3, models): the present sum over targets, the trial's, and the scale of a p-norm."""
@@ -124,7 +122,7 @@ def _swap(
             )
             total += _try_tiles(tables, system, walk, model, screened, squarings)
         estimate += _energy(walk, model, total, squarings)
-    if screened and estimate - 2 * walk.doubt[kind] > limit and walk.work[TRIALS] % _AUDIT_EVERY:
+    if screened and estimate - 2 * walk.screening_error[kind] > limit and walk.work[TRIALS] % _AUDIT_EVERY:
         return estimate
     energy = 0.0 if len(walk.marked) else estimate
     for model in range(models if len(walk.marked) else 0):
@@ -132,7 +130,7 @@ def _swap(
         walk.sums[1, model] = _whole(tables, system, walk, model, TRIAL, squarings)[0]
         energy += _energy(walk, model, walk.sums[1, model], squarings)
     if screened and abs(energy - estimate) < math.inf:
-        walk.doubt[kind] += (abs(energy - estimate) - walk.doubt[kind]) / 16
+        walk.screening_error[kind] += (abs(energy - estimate) - walk.screening_error[kind]) / 16
     if energy < limit:
         walk.work[COMMITS] += 1
         walk.levels[0] = energy

@@ -1,18 +1,18 @@
-"""How large the working sets are, and how a search's time is cut into legs and cycles."""
+"""How large the working sets are, and how a search's time is cut into epochs and cycles."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from geonetdesign.solver.scoring.scorers import FastScorer
-from geonetdesign.solver.search.legs import Course
+from geonetdesign.solver.search.epochs import ChainSetup
 from geonetdesign.solver.search.run import Run
 from geonetdesign.solver.search.sampling import TargetSampler
 from geonetdesign.solver.search.schedule import FINE
 
 _TABLE_BYTES = 600e6
-_LEG_SECONDS = 0.15
-_REMOTE_LEG_SECONDS = 1.0
+_EPOCH_SECONDS = 0.15
+_REMOTE_EPOCH_SECONDS = 1.0
 _USUAL_SECONDS, _MOST_SECONDS = 3.0, 10.0
 _CYCLES = 12
 _SHORTEST_CYCLE = 0.004
@@ -27,36 +27,35 @@ _FEWEST_CHANGES, _FEWEST_TARGETS = 600, 1000
 class Plan:
     seconds: float
     """For each chain."""
-    leg_seconds: float
+    epoch_seconds: float
     phases: tuple[float, float]
 
 
-def lay_course(run: Run, chains: int, heated: bool) -> Course:
-    scorer, effort, rules = run.scorer, run.scorer.effort, run.rules
-    sites = effort.stations + rules.add - rules.remove
-    terms = max(one.stations.basis.shape[1] for one in scorer.task.instances)
+def set_up_chains(run: Run, chains: int, heated: bool) -> ChainSetup:
+    scorer, costs, rules = run.scorer, run.scorer.costs, run.rules
+    sites = costs.stations + rules.add - rules.remove
+    terms = max(one.stations.basis.shape[1] for one in scorer.task.models)
     # A compiled swap closes one station before it reopens another, which needs a station to spare.
     compiled = isinstance(scorer, FastScorer) and not (rules.remove and sites <= terms)
     coarse = max(_TARGETS_PER_SITE * sites, _FEWEST_TARGETS)
     narrow = 2 * _FEWEST_CHANGES // 3
     wide = (
-        max(_CHANGES_PER_SITE * effort.size, _FEWEST_CHANGES)
-        if effort.targets
-        else max(12 * effort.size, narrow)
+        max(_CHANGES_PER_SITE * costs.size, _FEWEST_CHANGES)
+        if costs.targets
+        else max(12 * costs.size, narrow)
     )
-    changes, most_targets = [wide, max(3 * wide // 4, narrow)], effort.targets
+    changes, most_targets = [wide, max(3 * wide // 4, narrow)], costs.targets
     if not compiled:
-        return Course(scorer, run.sampler, None, (wide, wide), (8, 8), heated, run.clock.limited)
+        return ChainSetup(scorer, run.sampler, None, (wide, wide), (8, 8), heated, run.clock.limited)
     seconds = min(run.clock.left / 8, 2.0) if run.clock.limited else 2.0
 
     def too_big(count: int, targets: int) -> bool:
         count = min(count, run.sampler.count)
         return (
-            effort.table_bytes(count, targets) * chains > _TABLE_BYTES
-            or effort.table(count, targets) > seconds
+            costs.table_bytes(count, targets) * chains > _TABLE_BYTES or costs.table(count, targets) > seconds
         )
 
-    fewest = effort.size + max(effort.size, 64)
+    fewest = costs.size + max(costs.size, 64)
     while too_big(changes[1], most_targets) and (changes[1] > fewest or most_targets > 256):
         if most_targets > max(coarse, 4 * changes[1]) or changes[1] <= fewest:
             most_targets = most_targets * 3 // 4
@@ -68,10 +67,10 @@ def lay_course(run: Run, chains: int, heated: bool) -> Course:
     assert isinstance(scorer, FastScorer)
     targets = TargetSampler(scorer, max(coarse, 1), max(most_targets, 1))
     near = [
-        min(int(share * count / effort.size), 48)
-        for share, count in zip((0.25 if effort.targets else 0.7, 0.85), changes, strict=True)
+        min(int(share * count / costs.size), 48)
+        for share, count in zip((0.25 if costs.targets else 0.7, 0.85), changes, strict=True)
     ]
-    return Course(
+    return ChainSetup(
         scorer,
         run.sampler,
         targets,
@@ -82,35 +81,35 @@ def lay_course(run: Run, chains: int, heated: bool) -> Course:
     )
 
 
-def plan_legs(run: Run, course: Course, seconds: float | None) -> Plan:
-    effort, options = run.scorer.effort, run.sampler.count
-    if course.targets is None:
-        move, table = effort.single(), 0.0
+def plan_epochs(run: Run, setup: ChainSetup, seconds: float | None) -> Plan:
+    costs, options = run.scorer.costs, run.sampler.count
+    if setup.targets is None:
+        move, table = costs.single(), 0.0
     else:
-        counts = [course.targets.count(fine) for fine in (False, True)]
-        move = effort.move(counts[0])
-        table = effort.table(min(course.changes[1], options), counts[1]) + effort.single()
+        counts = [setup.targets.count(fine) for fine in (False, True)]
+        move = costs.move(counts[0])
+        table = costs.table(min(setup.changes[1], options), counts[1]) + costs.single()
     # A cycle longer than this gains less than another cycle would.
-    cycle = max(move * effort.size * min(options, 3000) * min(effort.size, 40), _SHORTEST_CYCLE)
+    cycle = max(move * costs.size * min(options, 3000) * min(costs.size, 40), _SHORTEST_CYCLE)
     cycle = (
         cycle
-        if course.heated
+        if setup.heated
         else max(
-            move * effort.size * min(4 * options, 2000),
+            move * costs.size * min(4 * options, 2000),
             _SHORTEST_CYCLE,
-            8 * table * (options > course.changes[1]),
+            8 * table * (options > setup.changes[1]),
         )
     )
     if seconds is None:
-        wanted = float(np.clip(move * effort.size * _AMPLE_MOVES + 8 * table, _USUAL_SECONDS, _MOST_SECONDS))
+        wanted = float(np.clip(move * costs.size * _AMPLE_MOVES + 8 * table, _USUAL_SECONDS, _MOST_SECONDS))
         seconds = min(wanted, _CYCLES * cycle)
-        leg = max(_LEG_SECONDS, min(4 * table, seconds / 8))
-        # Nominal legs count only the walking, so the tables are paid for here.
-        seconds *= max(leg / (leg + table), 0.15) if seconds == wanted else 1.0
-        leg = min(leg, max(seconds / 4, _LEG_SECONDS))
+        epoch = max(_EPOCH_SECONDS, min(4 * table, seconds / 8))
+        # Nominal epochs count only the walking, so the tables are paid for here.
+        seconds *= max(epoch / (epoch + table), 0.15) if seconds == wanted else 1.0
+        epoch = min(epoch, max(seconds / 4, _EPOCH_SECONDS))
     else:
-        leg = max(_LEG_SECONDS, 1.5 * table, min(6 * table, seconds / 16))
-        leg = leg if run.executor.in_process else max(leg, min(_REMOTE_LEG_SECONDS, seconds / 8))
+        epoch = max(_EPOCH_SECONDS, 1.5 * table, min(6 * table, seconds / 16))
+        epoch = epoch if run.executor.in_process else max(epoch, min(_REMOTE_EPOCH_SECONDS, seconds / 8))
     # With too few moves to find its way back, a design is only refined.
-    first = 0.0 if seconds / move > _MELTING_MOVES * effort.size else FINE
-    return Plan(seconds, leg, (first, max(round(seconds / cycle), 1)))
+    first = 0.0 if seconds / move > _MELTING_MOVES * costs.size else FINE
+    return Plan(seconds, epoch, (first, max(round(seconds / cycle), 1)))

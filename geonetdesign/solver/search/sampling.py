@@ -25,7 +25,7 @@ class ChangeSampler:
 
     def __init__(self, scorer: Scorer, rules: Rules) -> None:
         self.rules = rules
-        self.position = scorer.task.instances[0].covariance.isotropic(rules.position)
+        self.position = scorer.task.models[0].covariance.isotropic(rules.position)
         kinds = (np.flatnonzero(rules.usable & (rules.closes == closes)) for closes in (False, True))
         self.kinds = [changes for changes in kinds if len(changes)]
         """The usable additions, and the usable closures."""
@@ -36,7 +36,7 @@ class ChangeSampler:
     def _trees(self) -> list[KDTree]:
         return [KDTree(self.position[changes]) for changes in self.kinds]
 
-    def survey(self, scorer: FastScorer, executor: Executor, seconds: float) -> None:
+    def favour_the_best(self, scorer: FastScorer, executor: Executor, seconds: float) -> None:
         """Favour the changes that do best alone. Among many stations, that is nearly all that counts.
 
         It is given up after `seconds`.
@@ -44,7 +44,7 @@ class ChangeSampler:
         deadline = time.monotonic() + seconds
         for changes in self.kinds:
             groups = [np.unique(changes[rows]) for rows in tiles(self.position[changes], _SURVEY_TILE)]
-            targets = scorer.task.instances[0].targets.sites.position[: scorer.effort.targets]
+            targets = scorer.task.models[0].targets.sites.position[: scorer.costs.targets]
             rises = executor.map(
                 _local_rises, (scorer, self.rules.position, targets), groups, "Scoring candidates"
             )
@@ -52,13 +52,13 @@ class ChangeSampler:
             if len(found) < len(groups):
                 return
             order = np.concatenate(groups)[np.argsort(np.concatenate(found), kind="stable")]
-            self._handicap[order] = (1 + np.arange(len(order)) / (4 * scorer.effort.size)) ** 2
+            self._handicap[order] = (1 + np.arange(len(order)) / (4 * scorer.costs.size)) ** 2
 
     def favour_the_worst(self, scorer: FastScorer) -> None:
         """Always draw the candidates nearest today's worst targets. A narrow peak falls to no others."""
         values = scorer.target_values(np.zeros(0, dtype=np.intp)).mean(axis=0)
         if np.isfinite(values).all():
-            first = scorer.task.instances[0]
+            first = scorer.task.models[0]
             worst = first.covariance.isotropic(
                 first.targets.sites.position[np.argsort(-values)[:_WORST_TARGETS]]
             )
@@ -106,9 +106,9 @@ class TargetSampler:
     """Stands a few targets in for many."""
 
     def __init__(self, scorer: FastScorer, coarse: int, fine: int) -> None:
-        first = scorer.task.instances[0]
+        first = scorer.task.models[0]
         self._scorer = scorer
-        count = scorer.effort.targets
+        count = scorer.costs.targets
         self.position = first.covariance.isotropic(first.targets.sites.position[:count])
         steps = {False: round(count / coarse), True: -(-count // fine)}
         self._thinned = {

@@ -18,7 +18,7 @@ _MEMORY = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class MoveStatistics:
     """What a chain has learnt of its moves."""
 
     stride: float = 0.0
@@ -40,16 +40,16 @@ class Gauge:
         cold = min(_COLD * (self.step or stride), _WARM * stride / 4)
         return np.exp(np.interp(phase, [0, FINE, 1], np.log([_HOT * stride, _WARM * stride, cold])))
 
-    def after(self, moves: Moves, rescale: bool) -> "Gauge":
-        """The gauge with these moves taken into account."""
+    def after(self, moves: Moves, rescale: bool) -> "MoveStatistics":
+        """The statistics with these moves taken into account."""
         fading = np.exp(-len(moves.kind) / (30 * _MEMORY))
         taken = np.bincount(moves.kind[moves.rise < moves.allowance], minlength=len(KINDS))
         tried = np.bincount(moves.kind, minlength=len(KINDS))
-        gauge = replace(self, tried=fading * self.tried + tried, taken=fading * self.taken + taken)
+        statistics = replace(self, tried=fading * self.tried + tried, taken=fading * self.taken + taken)
         if not rescale:
-            return gauge
+            return statistics
         return replace(
-            gauge, stride=_typical(self.stride, moves, STRIDE), step=_typical(self.step, moves, STEP)
+            statistics, stride=_typical(self.stride, moves, STRIDE), step=_typical(self.step, moves, STEP)
         )
 
 

@@ -10,8 +10,8 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.constraints.feasibility import complete
 from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.solver.scoring.scorers import FastScorer, Scorer, padded, run_tables
-from geonetdesign.solver.scoring.tables import empty_system, tabulate
-from geonetdesign.solver.search.moves import TIE_WEIGHT, TILE, Moves, Walk, make_moves, plan_move
+from geonetdesign.solver.scoring.tables import TIE_WEIGHT, empty_system, tabulate
+from geonetdesign.solver.search.moves import TILE, Moves, Walk, make_moves, plan_move
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.tiling import tile_order
 
@@ -108,7 +108,7 @@ class PlainWalker(Walker):
 
     def _move_to(self, design: Indices) -> float:
         self._design, self._energy = design, self._score(design)
-        return self._scorer.effort.single()
+        return self._scorer.costs.single()
 
     def walk(self, moves: Moves, squarings: int) -> float:
         scored = 0
@@ -127,8 +127,8 @@ class PlainWalker(Walker):
                 self._design, self._energy = trial, energy
             if energy < self._least:
                 self._best, self._least = trial.copy(), energy
-        effort = self._scorer.effort
-        return effort.batch(0) + len(moves.slot) * _PLANNING_SECONDS + scored * effort.single()
+        costs = self._scorer.costs
+        return costs.batch(0) + len(moves.slot) * _PLANNING_SECONDS + scored * costs.single()
 
 
 class FastWalker(Walker):
@@ -144,7 +144,7 @@ class FastWalker(Walker):
         weights: Array,
     ) -> None:
         super().__init__(scorer, sampler, changes, design)
-        first = scorer.task.instances[0]
+        first = scorer.task.models[0]
         position = first.covariance.isotropic(first.targets.sites.position[targets])
         order = tile_order(position, TILE)
         rows, weights = padded(order, weights[:, order], TILE)
@@ -152,7 +152,7 @@ class FastWalker(Walker):
         columns = [map(model.targets, lots) for model in scorer.models]
         self._tables = tabulate(scorer.models, scorer.task.criterion, changes, columns, weights)
         self._system = empty_system(self._tables, len(design))
-        self._sees_all = len(targets) == scorer.effort.targets
+        self._sees_all = len(targets) == scorer.costs.targets
         self._walk = Walk(
             self._neighbours,
             self._near_tiles(position[rows].reshape(-1, TILE, position.shape[1]).mean(axis=1)),
@@ -168,8 +168,8 @@ class FastWalker(Walker):
         self.is_sound = math.isfinite(self._walk.levels[1])
 
     def _near_tiles(self, centres: Array) -> Indices:
-        effort = self._scorer.effort
-        count = min(_SHARES_AFFECTED * len(centres) // (effort.stations + effort.size) + 3, len(centres))
+        costs = self._scorer.costs
+        count = min(_SHARES_AFFECTED * len(centres) // (costs.stations + costs.size) + 3, len(centres))
         if not count:
             return np.zeros((len(self._changes), 0), dtype=np.intp)
         nearest = KDTree(centres).query(self._position, count)[1]
@@ -181,13 +181,13 @@ class FastWalker(Walker):
         return float(largest + TIE_WEIGHT * mean if self._tables.maximum else mean)
 
     def walk(self, moves: Moves, squarings: int) -> float:
-        effort, work = self._scorer.effort, self._walk.work
+        costs, work = self._scorer.costs, self._walk.work
         work.fill(0.0)
         power = squarings if self._tables.maximum else 0
         sound = make_moves(self._tables, self._system, self._rules, self._walk, moves, power)
         reached = self._system.members[: len(self._design)].copy()
         self._commits += work[1]
-        seconds = effort.batch(len(moves.slot)) + effort.pivots(work[0], work[1], work[2] / effort.models)
+        seconds = costs.batch(len(moves.slot)) + costs.pivots(work[0], work[1], work[2] / costs.models)
         # Round-off builds up, above all after a pass near a singular design.
         if not sound or self._commits > _COMMITS_PER_SOLVE or np.isinf(moves.allowance).any():
             return seconds + self._move_to(reached if sound else self._design)
@@ -199,7 +199,7 @@ class FastWalker(Walker):
             if math.isfinite(self._solve(choice)):
                 self._design = choice
                 break
-        return self._scorer.effort.solve(self._tables.weights.shape[1])
+        return self._scorer.costs.solve(self._tables.weights.shape[1])
 
     def score_of_best(self) -> float:
         return self._solve(self._best) if self._sees_all else super().score_of_best()

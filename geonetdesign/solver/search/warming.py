@@ -11,7 +11,7 @@ from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.constraints.rules import is_feasible, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.scoring.scorers import FastScorer
-from geonetdesign.solver.scoring.task import Instance, SearchTask
+from geonetdesign.solver.scoring.task import Task, TaskModel
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.walkers import KINDS, FastWalker
 
@@ -21,10 +21,10 @@ _DESIGN = np.zeros(1, dtype=np.intp)
 @cache
 def _toy() -> tuple[FastScorer, ChangeSampler]:
     sites = Sites(np.eye(2), np.ones((2, 1)), np.zeros(2))
-    instance = Instance(
+    task_model = TaskModel(
         Covariance(FAMILIES["exponential"], 1.0, 1.0), sites[:0], sites, Targets(sites, np.ones(2))
     )
-    task = SearchTask(CRITERIA["mean-variance"], [instance], add=1)
+    task = Task(CRITERIA["mean-variance"], [task_model], add=1)
     scorer = FastScorer(task, SERIAL, 0.0)
     return scorer, ChangeSampler(scorer, rules_of(task))
 

@@ -6,8 +6,7 @@ from scipy.spatial.distance import pdist
 from shapely import box
 
 import geonetdesign as gnd
-from geonetdesign.jobs.design import sizing
-from geonetdesign.jobs.design import space as arena
+from geonetdesign.jobs.design import sizing, space
 from geonetdesign.jobs.rank import scoring
 from geonetdesign.solver.kriging import patches
 from tests import reference
@@ -22,8 +21,8 @@ FIELD = reference.Field(range=1200, nugget=0.1, estimated=("partial-sill", "rang
 
 @pytest.fixture
 def posed(tmp_path, monkeypatch):
-    monkeypatch.setattr(arena, "WHOLE_GRID", 200)
-    monkeypatch.setattr(arena, "THINNED_CELLS", 100)
+    monkeypatch.setattr(space, "WHOLE_GRID", 200)
+    monkeypatch.setattr(space, "THINNED_CELLS", 100)
     cells = gnd.grid(write_raster(tmp_path / "grid.tif", np.ones((40, 40))))
     return lambda **more: gnd.Problem(
         MODEL, **{"network": points(STATIONS), "targets": cells, "jobs": 1} | more

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from geonetdesign.base.executor import Executor
-from geonetdesign.solver.allocation import Stopping, Task, criteria, solve
+from geonetdesign.solver.allocation import AllocationTask, Stopping, criteria, solve
 from geonetdesign.solver.allocation.eigenfunctions import truncate
 from geonetdesign.solver.allocation.prior import Prior, Quantities
 from geonetdesign.solver.allocation.recursion import Recursion
@@ -31,9 +31,9 @@ def task_of(name, matrix, basis, rate):
         "entropy": criteria.Determinant(),
         "mean-variance": criteria.MeanVariance(np.full(len(matrix), 1 / len(matrix))),
         "max-variance": criteria.MaxVariance(),
-        "trend-parameters": criteria.TrendParameters(),
+        "trend-parameters": criteria.TrendDeterminant(),
     }[name]
-    return Task(Prior(components, components, basis[:0]), criterion, rate)
+    return AllocationTask(Prior(components, components, basis[:0]), criterion, rate)
 
 
 def random_problem(seed, name, count=7):
@@ -196,4 +196,4 @@ def test_the_minimax_converges_where_one_far_target_all_but_decides_it(seed):
     matrix = np.exp(-((cdist(xy, xy) / 0.15) ** 2)) + 0.3 * np.eye(70)
     everything = Quantities(matrix[:, :40].copy(), np.ones((70, 1)), np.diag(matrix).copy())
     prior = Prior(everything[:40], everything[40:], np.zeros((0, 1)))
-    assert solve(Task(prior, criteria.MaxVariance(), np.full(40, 1000.0))).gap < 1e-6
+    assert solve(AllocationTask(prior, criteria.MaxVariance(), np.full(40, 1000.0))).gap < 1e-6

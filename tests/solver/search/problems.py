@@ -6,18 +6,18 @@ from itertools import combinations
 import numpy as np
 
 from geonetdesign.solver.criteria.criterion import CRITERIA
-from geonetdesign.solver.search import Constraints, Instance, SearchTask, Zones
+from geonetdesign.solver.search import Constraints, Task, TaskModel, Zones
 from tests.cases import random_case
 
 
 @dataclass
 class Problem:
     cases: list
-    task: SearchTask
+    task: Task
 
     @property
     def stations(self):
-        return len(self.task.instances[0].stations)
+        return len(self.task.models[0].stations)
 
     def rows(self, added, removed):
         """The design as rows of the pool, in which the stations come first."""
@@ -59,8 +59,8 @@ class Problem:
 
 def plain_problem(case, name, stations, add, remove=0, **options):
     cases = case if isinstance(case, list) else [case]
-    instances = [Instance(c.covariance, c.pool[:stations], c.pool[stations:], c.targets) for c in cases]
-    return Problem(cases, SearchTask(CRITERIA[name], instances, add, remove, **options))
+    models = [TaskModel(c.covariance, c.pool[:stations], c.pool[stations:], c.targets) for c in cases]
+    return Problem(cases, Task(CRITERIA[name], models, add, remove, **options))
 
 
 def random_problem(seed, name, shapes, constrained=0.5, tightness=1.0):

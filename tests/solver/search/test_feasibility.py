@@ -9,14 +9,14 @@ from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.solver.constraints import feasibility
 from geonetdesign.solver.constraints.rules import is_feasible, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.search import (
     Constraints,
-    Instance,
-    SearchTask,
+    Task,
+    TaskModel,
     Zones,
-    feasibility,
     programme,
     search,
 )
@@ -52,12 +52,10 @@ def on_a_line(stations, candidates, add, remove=0, removable=None, **constraints
         return Sites(np.column_stack([x, np.zeros(len(x))]), np.ones((len(x), 1)), np.zeros(len(x)))
 
     targets = Targets(sites(np.arange(10.0)), np.ones(10))
-    instance = Instance(
+    task_model = TaskModel(
         Covariance(FAMILIES["exponential"], 1.0, 3.0), sites(stations), sites(candidates), targets
     )
-    return SearchTask(
-        CRITERIA["mean-variance"], [instance], add, remove, removable, Constraints(**constraints)
-    )
+    return Task(CRITERIA["mean-variance"], [task_model], add, remove, removable, Constraints(**constraints))
 
 
 def halves(stations, least, most):

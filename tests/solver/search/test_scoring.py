@@ -12,7 +12,7 @@ from geonetdesign.solver.scoring import scorers as scoring
 from geonetdesign.solver.scoring.removal import after_removing
 from geonetdesign.solver.scoring.scorers import PlainScorer, scorer_for
 from geonetdesign.solver.scoring.tabled import TabledScorer
-from geonetdesign.solver.search import Instance, SearchTask
+from geonetdesign.solver.search import Task, TaskModel
 from geonetdesign.solver.search.sampling import ChangeSampler
 from tests.cases import random_case
 
@@ -20,12 +20,12 @@ seeds = st.integers(0, 2**32 - 1)
 
 
 def task_of(cases, name, stations):
-    instances = [Instance(c.covariance, c.pool[:stations], c.pool[stations:], c.targets) for c in cases]
-    return SearchTask(CRITERIA[name], instances, 0)
+    models = [TaskModel(c.covariance, c.pool[:stations], c.pool[stations:], c.targets) for c in cases]
+    return Task(CRITERIA[name], models, 0)
 
 
 def rows_of(task, design):
-    stations = len(task.instances[0].stations)
+    stations = len(task.models[0].stations)
     added, removed = task.split(design)
     return [*np.delete(np.arange(stations), removed), *(added + stations)]
 
@@ -111,7 +111,7 @@ def test_a_smooth_model_without_a_nugget_keeps_its_digits():
 def test_the_candidate_nearest_the_worst_target_is_always_drawn():
     case = random_case(4, sites=400, targets=60, family="exponential", sphere=False)
     task = replace(task_of([case], "max-variance", 15), add=2)
-    scorer, one = scorer_for(task, SERIAL), task.instances[0]
+    scorer, one = scorer_for(task, SERIAL), task.models[0]
     worst = one.targets.sites.position[
         Network(one.covariance, one.stations).variance(one.targets.sites).argmax()
     ]

@@ -19,7 +19,7 @@ def walker_for(task, design):
     scorer = scorer_for(task, SERIAL)
     sampler = ChangeSampler(scorer, rules_of(task))
     changes = np.arange(len(sampler.position))
-    return FastWalker(scorer, sampler, changes, design, np.arange(scorer.effort.targets), scorer.weights)
+    return FastWalker(scorer, sampler, changes, design, np.arange(scorer.costs.targets), scorer.weights)
 
 
 def forced(slot, change):

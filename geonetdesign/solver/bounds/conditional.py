@@ -10,7 +10,7 @@ from geonetdesign.model.sites import Sites, coincident_groups
 from geonetdesign.solver.kriging.system import REDUNDANT, Kriging
 
 
-class Residual:
+class ConditionalCandidates:
     """Covariances given the kept stations and a known mean; the trend is carried beside them."""
 
     def __init__(self, covariance: Covariance, kept: Sites, candidates: Sites) -> None:

@@ -1,11 +1,11 @@
 """What the search's steps cost, in the seconds of a nominal core.
 
-Effort is counted, not timed, so that a seed gives the same design on a busy machine as on an idle one.
+Work is counted, not timed, so that a seed gives the same design on a busy machine as on an idle one.
 """
 
 from geonetdesign.solver.criteria.criterion import DeterminantCriterion
 from geonetdesign.solver.scoring.jets import monomials, multiplication_table
-from geonetdesign.solver.scoring.task import SearchTask
+from geonetdesign.solver.scoring.task import Task
 
 _CALL = 2e-4
 _COVARIANCE = 6e-9
@@ -16,13 +16,13 @@ _STREAMED_TERM = 3e-10
 _SHORT_LOOP = 3e-7
 
 
-class Effort:
+class CostModel:
     """The cost model of one task."""
 
-    def __init__(self, task: SearchTask, *, compiled: bool, cached: bool) -> None:
-        first, covariances = task.instances[0], [one.covariance for one in task.instances]
+    def __init__(self, task: Task, *, compiled: bool, cached: bool) -> None:
+        first, covariances = task.models[0], [one.covariance for one in task.models]
         self.compiled = compiled
-        self.models = len(task.instances)
+        self.models = len(task.models)
         self.stations = len(first.stations)
         self.cached = cached or not self.stations
         self.targets = 0 if isinstance(task.criterion, DeterminantCriterion) else len(first.targets)
