@@ -18,10 +18,10 @@ from matplotlib.figure import Figure
 from scipy.stats import spearmanr
 
 from geonetdesign.base.executor import SERIAL
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.model.stationary import Stationary
 from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.solver.scoring.scorers import scorer_for
 from geonetdesign.solver.search import Task, TaskModel
@@ -85,8 +85,8 @@ def design_classes() -> tuple[np.ndarray, np.ndarray]:
 
 def scores(criterion: str, rho: float, nugget: float | None = None, planar: bool = False) -> np.ndarray:
     """The criterion of each class, to 10 digits so that designs which tie do so exactly."""
-    estimated = ("partial-sill", "range", "nugget")[: 2 if nugget is None else 3]
-    covariance = Covariance(
+    estimated = ("partial_sill", "range", "nugget")[: 2 if nugget is None else 3]
+    covariance = Stationary(
         FAMILIES["exponential"],
         1 - (nugget or 0.0),
         -1 / math.log(rho),

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.model.stationary import Stationary
 from tests import reference
 
 SHAPES = [
@@ -23,16 +23,16 @@ SHAPES = [
 
 
 def covariance_of(field):
-    return Covariance(
+    return Stationary(
         FAMILIES[field.family],
         field.partial_sill,
         field.range,
         field.nugget,
         field.smoothness,
         field.anisotropy,
-        Metric(field.sphere, 1e-3 if field.sphere else 1e-9),
-        field.estimated,
-        field.likelihood,
+        metric=Metric(field.sphere, 1e-3 if field.sphere else 1e-9),
+        estimated=field.estimated,
+        likelihood=field.likelihood,
     )
 
 
@@ -41,7 +41,7 @@ class Case:
     """A pool of sites to draw stations and candidates from, and targets, two of which lie on pool sites."""
 
     field: reference.Field
-    covariance: Covariance
+    covariance: Stationary
     xy: np.ndarray
     pool: Sites
     target_xy: np.ndarray
@@ -79,7 +79,7 @@ def random_case(seed, sites=18, targets=25, **fixed):
         drawn["smoothness"],
         (rng.uniform(0, 180), rng.uniform(0.5, 1)) if not sphere and rng.random() < 0.5 else None,
         sphere,
-        ("partial-sill", "range", "nugget") if drawn["nugget"] else ("partial-sill", "range"),
+        ("partial_sill", "range", "nugget") if drawn["nugget"] else ("partial_sill", "range"),
         drawn["likelihood"],
     )
     covariance = covariance_of(field)

@@ -29,7 +29,7 @@ class Field:
     smoothness: float = 0.0
     anisotropy: tuple | None = None
     sphere: bool = False
-    estimated: tuple = ("partial-sill", "range")
+    estimated: tuple = ("partial_sill", "range")
     likelihood: str = "ml"
 
     def distance(self, a, b):
@@ -65,15 +65,14 @@ class Field:
         h = self.distance(a, b)
         correlation, slope = self.curves(np.where(h > 0, h, 1) / self.range)
         by_name = {
-            "partial-sill": np.where(h > 0, correlation, 1),
+            "partial_sill": np.where(h > 0, correlation, 1),
             "range": -self.partial_sill * slope * h / self.range**2,
             "nugget": (h == 0) * 1.0,
         }
         return [by_name[name] for name in self.estimated]
 
     def nudged(self, name, step):
-        key = name.replace("-", "_")
-        return replace(self, **{key: getattr(self, key) + step})
+        return replace(self, **{name: getattr(self, name) + step})
 
 
 def polynomial_basis(xy, trend):

@@ -10,7 +10,8 @@ from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.sites import coincident_groups, merge_sites
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.design import Design
-from geonetdesign.solver.criteria.criterion import CRITERIA, Network, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import CRITERIA, PredictionCriterion
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.comparison import Comparison
 
 
@@ -27,9 +28,10 @@ def evaluate(context: Context, design: Any, progress: Progress | None) -> dict[s
     return {name: before for name, (before, _) in values.items()}
 
 
-def _network(study_model: StudyModel, places: Places) -> Network | None:
-    groups = coincident_groups(places.position, study_model.study.metric.tolerance)
+def _network(study_model: StudyModel, places: Places) -> Kriging | None:
+    sites = study_model.sites(places)
+    groups = coincident_groups(sites.identity, study_model.study.metric.tolerance)
     try:
-        return Network(study_model.covariance, merge_sites(study_model.sites(places), groups))
+        return Kriging(study_model.covariance, merge_sites(sites, groups))
     except ModelError:
         return None

@@ -84,7 +84,7 @@ def prepare(
         "threshold": threshold,
         "robust": bool(draws) or None,
         "draws": draws if draws not in (0, DEFAULT_DRAWS) else None,
-        "estimate": None if estimate is None else ",".join(primary.covariance.estimated),
+        "estimate": None if estimate is None else ",".join(primary.covariance.estimated).replace("_", "-"),
         "likelihood": primary.covariance.likelihood if worth_stating else None,
         "seed": seed or None,
     }

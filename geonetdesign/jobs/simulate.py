@@ -16,10 +16,11 @@ from geonetdesign.jobs.prepare import require_whole
 from geonetdesign.model.fitting.refit import PARAMETERS, Refitter, predictions
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.sites import Sites
+from geonetdesign.model.stationary import Stationary
 from geonetdesign.results.simulation import Simulation
-from geonetdesign.solver.criteria.criterion import Network
 from geonetdesign.solver.kriging.empirical import empirical_variance
-from geonetdesign.solver.kriging.system import blocks
+from geonetdesign.solver.kriging.information import information_of
+from geonetdesign.solver.kriging.system import Kriging, blocks
 from geonetdesign.writers.content.columns import attach
 
 _NUMBERS_PER_TASK = 2**21
@@ -57,7 +58,7 @@ def simulate(
                 attach(block.places.frame, _variances(network, sites, values, estimates, executor)),
                 block.weights,
             )
-    free, information = list(refitter.free), network.information
+    free, information = list(refitter.free), information_of(network)
     table = pd.DataFrame(estimates, columns=list(PARAMETERS))[free]
     errors = table - [parameters_of(study_model.covariance)[name] for name in free]
     inverse = information.inverse if math.isfinite(information.log_determinant) else math.inf
@@ -68,7 +69,7 @@ def simulate(
 
 def _refitter(context: Context, largest_range: LengthLike | None) -> Refitter:
     truth, stations = context.primary.covariance, context.primary.stations
-    free = [name.replace("-", "_") for name in truth.estimated]
+    free = truth.estimated
     needed = max(stations.basis.shape[1] + len(free) + 1, 3)
     if len(stations) < needed:
         raise ModelError(
@@ -84,9 +85,9 @@ def _refitter(context: Context, largest_range: LengthLike | None) -> Refitter:
 
 
 def _variances(
-    network: Network, targets: Sites, values: Array, estimates: Array, executor: Executor
+    network: Kriging, targets: Sites, values: Array, estimates: Array, executor: Executor
 ) -> dict[str, Array]:
-    _ = network.information  # Made once here, not by each task.
+    information_of(network)  # Made once here, not by each task.
     pieces = [
         targets[block] for block in blocks(len(targets), max(_TARGETS_PER_TASK, 2 * len(network.sites)))
     ]
@@ -96,12 +97,13 @@ def _variances(
     )
 
 
-def _variances_at(network: Network, values: Array, estimates: Array, targets: Sites) -> Array:
+def _variances_at(network: Kriging, values: Array, estimates: Array, targets: Sites) -> Array:
+    assert isinstance(network.covariance, Stationary)
     projection, stations = network.project(targets), network.sites
     weights, excess = network.weights(projection), np.zeros(len(targets))
     at_once = max(_NUMBERS_PER_TASK // (len(stations) * (len(stations) + len(targets))), 1)
     for block in blocks(len(values), at_once):
         refitted = predictions(network.covariance, stations, targets, values[block], estimates[block])
         excess += ((refitted - values[block] @ weights.T) ** 2).sum(axis=0)
-    approximate = empirical_variance(network.information, targets, adjusted=False)
+    approximate = empirical_variance(information_of(network), targets, adjusted=False)
     return np.array([projection.variance, approximate, projection.variance + excess / len(values)])

@@ -1,116 +1,96 @@
-"""A covariance function with all its parameters, in the solver's units."""
+"""What the solver and the fit ask of a covariance function.
+
+A covariance gives the matrix between two sets of sites, and each site's own variance, which need not
+be the same everywhere. Kriging, ranking and searching need nothing else. Fitting and the estimation
+criteria also need its parameters, and the derivatives by them.
+"""
 
 import math
-from dataclasses import dataclass
-
-import numpy as np
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model import kernels
-from geonetdesign.model.families import Curve, ExponentialForm, Family
-from geonetdesign.model.metric import EARTH_RADIUS, Metric
+from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites
+
+_DIFFERENCE_STEP = 1e-5
 
 
 @dataclass(frozen=True)
-class Covariance:
-    """C(h) = partial_sill · ρ(h / range), plus the nugget where two sites coincide."""
+class Parameter:
+    """A number that a covariance depends on, and the bounds within which it stays valid."""
 
-    family: Family
-    partial_sill: float
-    range: float
-    nugget: float = 0.0
-    smoothness: float = 0.0
-    anisotropy: tuple[float, float] | None = None
-    """Azimuth of the major axis in degrees clockwise from north, and minor over major range."""
+    name: str
+    value: float
+    lower: float = 0.0
+    upper: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Covariance(ABC):
+    """A subclass is a frozen dataclass with `between` and `diagonal`. The rest has defaults."""
+
     metric: Metric = Metric()  # noqa: RUF009
-    estimated: tuple[str, ...] = ("partial-sill", "range")
-    """The parameters whose uncertainty the criteria count, in the order of `derivatives`."""
+    estimated: tuple[str, ...] = ()
+    """The parameters whose uncertainty the criteria count."""
     likelihood: str = "ml"
+    """How they are taken to be estimated: ml or reml."""
+
+    @abstractmethod
+    def between(self, first: Sites, second: Sites) -> Array:
+        """A new (m, n) array of the field's covariances, without measurement error."""
+
+    @abstractmethod
+    def diagonal(self, sites: Sites) -> Array:
+        """The field's variance at each site: the diagonal of `between(sites, sites)`."""
 
     @property
-    def sill(self) -> float:
-        return self.partial_sill + self.nugget
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
 
-    @property
-    def practical_range(self) -> float:
-        return self.range * self.family.practical_range(self.smoothness)
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        """A copy with some parameters changed. By default each is the field of its name."""
+        return replace(self, **values)  # type: ignore[arg-type]
 
-    @property
-    def uses_chords(self) -> bool:
-        """Whether arcs would make this family invalid, so that chords stand in for them."""
-        return self.metric.spherical and not self.family.valid_on_arcs(self.smoothness)
+    def derivatives(self, first: Sites, second: Sites, names: Sequence[str]) -> list[Array]:
+        """The derivative of `between` by each named parameter; by default, from differences."""
+        return [self._difference(name, lambda other: other.between(first, second)) for name in names]
 
-    def between(self, first: Array, second: Array) -> Array:
-        """The (m, n) covariances of the field between two sets of positions."""
-        form = self.family.exponential_form(self.smoothness)
-        distances = self.scaled_distances(first, second)
-        return self._evaluate(distances, self.family.correlation, form, self.partial_sill, self.nugget)
+    def diagonal_derivatives(self, sites: Sites, names: Sequence[str]) -> list[Array]:
+        """The same for `diagonal`."""
+        return [self._difference(name, lambda other: other.diagonal(sites)) for name in names]
 
     def among(self, sites: Sites) -> Array:
         """The covariance of measurements at `sites`, error variance included: the papers' Σ."""
-        matrix = self.between(sites.position, sites.position)
+        matrix = self.between(sites, sites)
         matrix.flat[:: len(sites) + 1] += sites.error_variance
         return matrix
 
-    def derivatives(self, first: Array, second: Array) -> list[Array]:
-        """The derivative of `between` by each estimated parameter."""
-        distances = self.scaled_distances(first, second)
-        return [self._derivative(parameter, distances) for parameter in self.estimated]
+    def isotropic(self, position: Array) -> Array:
+        """Positions turned and stretched so that the nearest sites are the most correlated."""
+        return position
 
     @property
-    def sill_derivatives(self) -> Array:
-        return np.array([0.0 if parameter == "range" else 1.0 for parameter in self.estimated])
+    def elongation(self) -> float:
+        """The most by which `isotropic` stretches one direction over another."""
+        return 1.0
 
-    def isotropic(self, position: Array) -> Array:
-        """Positions turned and stretched so that the correlation is the same in all directions."""
-        if self.anisotropy is None:
-            return position
-        azimuth, ratio = self.anisotropy
-        east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
-        x, y = position.T
-        return np.column_stack([x * east + y * north, (x * north - y * east) / ratio])
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the covariance to a distant site is an analytic function of position alone, as patches need."""
+        return False
 
-    def scaled_distances(self, first: Array, second: Array) -> Array:
-        """Distances over the range, exactly 0 between sites that coincide."""
-        out = np.empty((len(first), len(second)))
-        arcs = self.metric.spherical and not self.uses_chords
-        kernels.fill_distances(
-            _compiled_layout(self.isotropic(first)),
-            _compiled_layout(self.isotropic(second).T),
-            float(self.metric.tolerance),
-            2 * EARTH_RADIUS if arcs else 0.0,
-            1 / self.range,
-            out,
-        )
-        return out
+    @property
+    def relative_cost(self) -> float:
+        """The work of one entry, where that of an exponential covariance is 1. The search plans by it."""
+        return 10.0
 
-    def _derivative(self, parameter: str, distances: Array) -> Array:
-        if parameter == "nugget":
-            return (distances == 0).astype(float)
-        form = self.family.exponential_form(self.smoothness)
-        if parameter == "partial-sill":
-            return self._evaluate(distances.copy(), self.family.correlation, form, 1.0, 0.0)
-        decay = form.decay() if form else None
-        return self._evaluate(distances.copy(), self.family.decay, decay, self.partial_sill / self.range, 0.0)
-
-    def _evaluate(
-        self, distances: Array, curve: Curve, form: ExponentialForm | None, factor: float, jump: float
-    ) -> Array:
-        """factor · curve, plus `jump` at distance 0. May overwrite `distances`."""
-        if form is None:
-            values = factor * curve(distances, self.smoothness)
-            if jump:
-                values[distances == 0] += jump
-            return values
-        polynomial = np.zeros(kernels.POLYNOMIAL_TERMS)
-        polynomial[: len(form.polynomial)] = form.polynomial
-        kernels.apply_exponential_form(distances.reshape(-1), factor * polynomial, form.squared, float(jump))
-        return distances
-
-
-def _compiled_layout(array: Array) -> Array:
-    """One memory layout for the compiled loops, since each other one would be compiled afresh."""
-    if array.flags.c_contiguous and array.flags.writeable and array.dtype == np.float64:
-        return array
-    return np.array(array, dtype=np.float64, order="C")
+    def _difference(self, name: str, evaluate: Callable[["Covariance"], Array]) -> Array:
+        """Central, or one-sided at a bound."""
+        parameter = next(each for each in self.parameters if each.name == name)
+        step = _DIFFERENCE_STEP * (abs(parameter.value) or 1.0)
+        low, high = max(parameter.value - step, parameter.lower), min(parameter.value + step, parameter.upper)
+        below, above = (evaluate(self.with_values({name: value})) for value in (low, high))
+        return (above - below) / (high - low)

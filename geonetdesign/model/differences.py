@@ -3,8 +3,8 @@
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
+from geonetdesign.model.stationary import Stationary
 
 _NARROW = 1e-3
 _NEAR = 1e-2
@@ -12,7 +12,7 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(8)
 _PANELS = 24
 
 
-def semivariance(covariance: Covariance, scaled: Array) -> Array:
+def semivariance(covariance: Stationary, scaled: Array) -> Array:
     """1 − ρ(t), with full relative accuracy however small t is."""
     family, smoothness = covariance.family, covariance.smoothness
     values = 1 - family.correlation(scaled, smoothness)
@@ -28,13 +28,13 @@ def semivariance(covariance: Covariance, scaled: Array) -> Array:
     return values
 
 
-def scaled_lengths(covariance: Covariance, steps: Array) -> Array:
+def scaled_lengths(covariance: Stationary, steps: Array) -> Array:
     """The distance, over the range, that each row of `steps` spans."""
     straight = np.linalg.norm(covariance.isotropic(steps), axis=1)
     return (straight if covariance.uses_chords else covariance.metric.length(straight)) / covariance.range
 
 
-def difference_covariances(covariance: Covariance, origins: Array, steps: Array, others: Array) -> Array:
+def difference_covariances(covariance: Stationary, origins: Array, steps: Array, others: Array) -> Array:
     """(m, n): the covariance of Z(origin + step) − Z(origin) with Z(other), nugget included."""
     origins, steps, others = (covariance.isotropic(each) for each in (origins, steps, others))
     squares, change = np.zeros((2, len(origins), len(others)))
@@ -58,7 +58,7 @@ def difference_covariances(covariance: Covariance, origins: Array, steps: Array,
 
 
 def _distances(
-    covariance: Covariance, before: Array, after: Array, squares_change: Array
+    covariance: Stationary, before: Array, after: Array, squares_change: Array
 ) -> tuple[Array, Array]:
     """The scaled distance and its growth, from two chords and the exact change of their squares."""
     if covariance.metric.spherical and not covariance.uses_chords:
@@ -75,7 +75,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
 
-def _correlation_change(covariance: Covariance, start: Array, growth: Array) -> Array:
+def _correlation_change(covariance: Stationary, start: Array, growth: Array) -> Array:
     """ρ(start + growth) − ρ(start)."""
     family, smoothness = covariance.family, covariance.smoothness
     end = np.maximum(start + growth, 0.0)

@@ -1,7 +1,8 @@
-"""Sites as the solver sees them."""
+"""Sites as the solver sees them: each row is one quantity to measure or to predict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,6 +12,9 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Array, Indices, Mask
 
 Selection = Indices | Mask | slice | Sequence[int]
+
+# Between the identities of rows with different labels: beyond any tolerance.
+_APART = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +27,47 @@ class Sites:
     """(n, p) values of the trend's functions, the papers' f(x)."""
     error_variance: Array
     """(n,) noise on a measurement taken here. Not used for targets."""
+    variable: Indices | None = None
+    """(n,) which of several variables the row is of."""
+
+    @classmethod
+    def at(cls, position: Array) -> "Sites":
+        """Bare places, with no trend and no error."""
+        return cls(position, np.zeros((len(position), 0)), np.zeros(len(position)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Sites"]) -> "Sites":
+        filled = [part for part in parts if len(part)] or parts[:1]
+        return cls(
+            **{name: np.concatenate([getattr(part, name) for part in filled]) for name in filled[0]._arrays}
+        )
 
     def __len__(self) -> int:
         return len(self.position)
 
     def __getitem__(self, rows: Selection) -> "Sites":
         chosen = rows if isinstance(rows, slice | np.ndarray) else np.asarray(rows, dtype=np.intp)
-        return Sites(self.position[chosen], self.basis[chosen], self.error_variance[chosen])
+        return Sites(**{name: array[chosen] for name, array in self._arrays.items()})
 
     def __add__(self, other: "Sites") -> "Sites":
-        return Sites(
-            np.concatenate([self.position, other.position]),
-            np.concatenate([self.basis, other.basis]),
-            np.concatenate([self.error_variance, other.error_variance]),
+        return Sites.concatenate([self, other])
+
+    @property
+    def identity(self) -> Array:
+        """A row of numbers each. Two rows are the same quantity if these are within the metric's tolerance."""
+        labels = [column for column in (self.variable,) if column is not None]
+        return (
+            np.column_stack([self.position, *(_APART * column for column in labels)])
+            if labels
+            else self.position
         )
+
+    def without_trend(self) -> "Sites":
+        return replace(self, basis=self.basis[:, :0])
+
+    @property
+    def _arrays(self) -> dict[str, Any]:
+        return {name: array for name, array in vars(self).items() if array is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +85,12 @@ class Targets:
         return Targets(self.sites[chosen], self.weights[chosen])
 
 
-def coincident_groups(position: Array, tolerance: float) -> Indices:
-    """A group number for each site, shared by sites that coincide and rising with first appearance."""
-    count = len(position)
+def coincident_groups(identity: Array, tolerance: float) -> Indices:
+    """A number for each row of `Sites.identity`, shared by those that coincide, in order of appearance."""
+    count = len(identity)
     if count == 0:
         return np.zeros(0, dtype=np.intp)
-    pairs = KDTree(position).query_pairs(tolerance, output_type="ndarray")
+    pairs = KDTree(identity).query_pairs(tolerance, output_type="ndarray")
     links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
     return np.asarray(connected_components(links, directed=False)[1], dtype=np.intp)
 
@@ -71,7 +102,7 @@ def merge_sites(sites: Sites, groups: Indices) -> Sites:
         return sites
     with np.errstate(divide="ignore"):
         pooled = 1 / np.bincount(groups, 1 / sites.error_variance)
-    return Sites(sites.position[first], sites.basis[first], pooled)
+    return replace(sites[first], error_variance=pooled)
 
 
 def merge_values(values: Array, error_variance: Array, groups: Indices) -> Array:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from geonetdesign.base import choices
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.metric import EARTH_RADIUS
+from geonetdesign.model.sites import Sites
 from tests import reference
 from tests.cases import SHAPES, covariance_of, random_case
 
@@ -26,11 +27,11 @@ def test_every_offered_family_is_defined():
 @pytest.mark.parametrize("sphere", [False, True])
 def test_covariances_and_their_derivatives(family, smoothness, sphere):
     case = random_case(0, family=family, smoothness=smoothness, sphere=sphere, nugget=0.3)
-    positions = case.pool.position, case.targets.sites.position
+    sites, names = (case.pool, case.targets.sites), case.field.estimated
     expected = case.field.covariance(case.xy, case.target_xy)
-    assert case.covariance.between(*positions) == pytest.approx(expected, rel=1e-11, abs=1e-13)
-    for name, derivative in zip(case.field.estimated, case.covariance.derivatives(*positions), strict=True):
-        size = getattr(case.field, name.replace("-", "_"))
+    assert case.covariance.between(*sites) == pytest.approx(expected, rel=1e-11, abs=1e-13)
+    for name, derivative in zip(names, case.covariance.derivatives(*sites, names), strict=True):
+        size = getattr(case.field, name)
         up, down = (
             case.field.nudged(name, side * 1e-6 * size).covariance(case.xy, case.target_xy)
             for side in (1, -1)
@@ -40,12 +41,12 @@ def test_covariances_and_their_derivatives(family, smoothness, sphere):
 
 def test_the_compiled_exponential_is_as_good_as_numpy_s():
     distances = np.geomspace(1e-8, 200, 5000)
-    line = np.column_stack([distances, np.zeros(5000)])
+    origin, line = Sites.at(np.zeros((1, 2))), np.column_stack([distances, np.zeros(5000)])
     covariance = covariance_of(reference.Field())
-    assert covariance.between(np.zeros((1, 2)), line)[0] == pytest.approx(
+    assert covariance.between(origin, Sites.at(line))[0] == pytest.approx(
         np.exp(-distances), rel=1e-15, abs=0
     )
-    assert covariance.between(np.zeros((1, 2)), np.array([[1e3, 0], [1e150, 0]])).tolist() == [[0, 0]]
+    assert covariance.between(origin, Sites.at(np.array([[1e3, 0], [1e150, 0]]))).tolist() == [[0, 0]]
 
 
 @given(st.floats(-180, 180), st.floats(0.001, 179.9), st.booleans())

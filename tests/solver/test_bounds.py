@@ -12,7 +12,8 @@ from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver import bounds
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates
 from geonetdesign.solver.bounds.variance import VirtualNoise
-from geonetdesign.solver.criteria.criterion import CRITERIA, Network
+from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.kriging.system import Kriging
 from tests import reference
 from tests.cases import covariance_of, random_case
 
@@ -102,7 +103,7 @@ def test_on_meuse_the_bound_is_within_five_percent_of_a_design():
     for step in range(49 + 100):
         chosen = chosen[1:] if step >= 49 else chosen
         chosen.append(
-            int(criterion.after_adding(Network(covariance, cells[chosen]), cells, targets).argmin())
+            int(criterion.after_adding(Kriging(covariance, cells[chosen]), cells, targets).argmin())
         )
     value = reference.variance(
         reference.Field(partial_sill=0.6, range=1000.0, nugget=0.3), xy[chosen], xy

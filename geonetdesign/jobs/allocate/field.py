@@ -22,7 +22,7 @@ from geonetdesign.jobs.allocate.inputs import (
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.model.sites import Sites
 from geonetdesign.readers.files.locations import is_path
-from geonetdesign.solver.allocation.field import ConditionalField, without_trend
+from geonetdesign.solver.allocation.field import ConditionalField
 from geonetdesign.solver.allocation.prior import Quantities
 from geonetdesign.solver.allocation.targets import condense
 from geonetdesign.solver.criteria.criterion import get_criterion
@@ -41,7 +41,7 @@ def field_inputs(
     require_room(len(places))
     sites = study_model.sites(places, error_variance)
     require_noise(sites.error_variance, places.names)
-    simple = study_model.factorise(without_trend(study_model.stations), study_model.station_names)
+    simple = study_model.factorise(study_model.stations.without_trend(), study_model.station_names)
     field = ConditionalField(simple, study_model.stations.basis, sites)
     geography = Geography(context, field, sites, _candidates_importance(context, weights, subset))
     if criterion not in PREDICTION_CRITERIA:
@@ -111,12 +111,8 @@ def _other_targets(geography: Geography, criterion: str) -> tuple[Quantities, Ar
         "Use a coarser grid or fewer candidates, or the criterion mean-variance.",
     )
     parts = list(geography.targets())
-    position, basis = (
-        np.concatenate([getattr(part.sites, name) for part in parts]) for name in ("position", "basis")
-    )
-    return field.quantities(Sites(position, basis, np.zeros(count))), np.concatenate(
-        [part.weights for part in parts]
-    )
+    sites = Sites.concatenate([part.sites for part in parts])
+    return field.quantities(sites), np.concatenate([part.weights for part in parts])
 
 
 def _described(geography: Geography, count: int) -> Iterator[tuple[Quantities, Array]]:

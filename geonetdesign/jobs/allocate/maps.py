@@ -122,7 +122,7 @@ def _aim(
     count, total = np.sum([(len(part), part.weights.sum()) for part in parts()], axis=0)
     kept = list(parts() if count <= most else _in_proportion(parts(), total / most))
     weights = np.concatenate([part.weights for part in kept])
-    sites = sum((part.sites for part in kept[1:]), kept[0].sites)
+    sites = Sites.concatenate([part.sites for part in kept])
     return (sites, weights / weights.sum()), None if count <= most else len(weights)
 
 

@@ -160,7 +160,7 @@ class Context:
         )
         stations = len(self.study.network)
         facts = {
-            "Network": counted(stations, "station") if stations else "none yet",
+            "Kriging": counted(stations, "station") if stations else "none yet",
             **describe_model(model, *lengths),
         }
         if self.fitted is not None:

@@ -14,9 +14,11 @@ from geonetdesign.base.surface import Surface
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, Network, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, PredictionCriterion
+from geonetdesign.solver.kriging.information import information_of
 from geonetdesign.solver.kriging.patches import tasks
 from geonetdesign.solver.kriging.prediction import Predictor
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.comparison import SIDES, Comparison, Key
 
 
@@ -47,7 +49,7 @@ def evaluate_networks(
     if context.study.targets is not None or any(isinstance(c, PredictionCriterion) for c in criteria):
         empirical = [c for c in criteria if isinstance(c, PredictionCriterion) and c.uses_parameters]
         for network in (n for each in comparisons for n in (each.before, each.after) if n and empirical):
-            _ = network.information  # Made once here, not by each task.
+            information_of(network)  # Made once here, not by each task.
         shared = (comparisons, empirical, context.predictor if predict else None)
         for block, fields, totals in _stream(context, shared, executor):
             tally.add(block, fields, totals)
@@ -202,7 +204,7 @@ class _Tally:
             self._rasters[name].append_cells(block.valid, values)
 
 
-def no_targets(network: Network) -> Targets:
+def no_targets(network: Kriging) -> Targets:
     """For criteria that take no notice of targets."""
     return Targets(network.sites[:0], np.zeros(0))
 

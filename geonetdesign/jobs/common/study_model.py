@@ -10,16 +10,20 @@ from geonetdesign.base.choices import LIKELIHOODS, PARAMETERS, choose
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings, name_some, warn
 from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.measurements import error_variances, known_mean, require_measured_classes
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
+from geonetdesign.model.stationary import Stationary
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria.criterion import Network
 from geonetdesign.solver.kriging.prediction import Predictor
-from geonetdesign.solver.kriging.system import InestimableTrendError, SingularCovarianceError, closest_pair
+from geonetdesign.solver.kriging.system import (
+    InestimableTrendError,
+    Kriging,
+    SingularCovarianceError,
+    closest_pair,
+)
 from geonetdesign.spec.model import Model
 
 _NEARLY_SINGULAR = 1e-8
@@ -62,7 +66,7 @@ class StudyModel:
         return [self.study.network.names[row] for row in np.unique(self.groups, return_index=True)[1]]
 
     @property
-    def network(self) -> Network:
+    def network(self) -> Kriging:
         """Today's network, factorised once. Every run that uses it hears its warnings."""
         network, warnings = self._factorised
         for message in warnings:
@@ -70,7 +74,7 @@ class StudyModel:
         return network
 
     @cached_property
-    def _factorised(self) -> tuple[Network, list[str]]:
+    def _factorised(self) -> tuple[Kriging, list[str]]:
         if self.study.classes_without_station:
             raise InestimableTrendError(
                 f"The trend cannot be estimated, because no station is in the class "
@@ -80,11 +84,11 @@ class StudyModel:
         with collect_warnings() as warnings:
             return self.factorise(self.stations, self.station_names), warnings
 
-    def factorise(self, sites: Sites, names: Sequence[str]) -> Network:
+    def factorise(self, sites: Sites, names: Sequence[str]) -> Kriging:
         """Factorise a network, with errors that name its stations."""
         require_memory(16 * len(sites) ** 2, f"Kriging from {len(sites):,} stations", "Split the region.")
         try:
-            network = Network(self.covariance, sites)
+            network = Kriging(self.covariance, sites)
         except SingularCovarianceError as error:
             pair = self._describe_pair(sites, names, error.pair)
             raise ModelError(
@@ -148,7 +152,7 @@ def study_trend(name: str, study: Study) -> Trend:
 
 def _covariance(
     model: Model, study: Study, estimate: str | Sequence[str] | None, likelihood: str
-) -> Covariance:
+) -> Stationary:
     if model.partial_sill is None or model.range is None or not model.is_complete:
         raise ModelError(
             "The model needs a covariance family, a partial sill and a range. Give --partial-sill and --range, "
@@ -159,16 +163,16 @@ def _covariance(
             "Anisotropy needs planar distances, but these are great-circle. Give a projected --crs that suits "
             "the study area, or leave the anisotropy out."
         )
-    covariance = Covariance(
+    covariance = Stationary(
         FAMILIES[model.covariance],
         model.partial_sill,
         study.length(model.range, "range"),
         model.nugget or 0.0,
         model.smoothness or 0.0,
         None if study.metric.spherical else model.anisotropy,
-        study.metric,
-        _estimated(estimate, model),
-        choose(likelihood, LIKELIHOODS, "likelihood"),
+        metric=study.metric,
+        estimated=tuple(name.replace("-", "_") for name in _estimated(estimate, model)),
+        likelihood=choose(likelihood, LIKELIHOODS, "likelihood"),
     )
     if covariance.uses_chords:
         warn(f"This {model.covariance} covariance is not valid on great-circle arcs, so chords are used.")

@@ -16,15 +16,9 @@ from geonetdesign.jobs.design.space import DesignSpace, todays
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import counted
-from geonetdesign.solver.criteria.criterion import (
-    CRITERIA,
-    Criterion,
-    KrigingVariance,
-    Network,
-    PredictionCriterion,
-)
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, KrigingVariance, PredictionCriterion
 from geonetdesign.solver.kriging.closures import Closures
-from geonetdesign.solver.kriging.system import InestimableTrendError
+from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging
 from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.solver.scoring.removal import after_removing
@@ -114,11 +108,11 @@ def _comparison(study_model: StudyModel, criterion: Criterion, added: Places, re
     return Comparison(before, after, addition, itemised, closures)
 
 
-def _first_estimable(study_model: StudyModel, kept: Sites, new: Sites) -> tuple[Network | None, int]:
+def _first_estimable(study_model: StudyModel, kept: Sites, new: Sites) -> tuple[Kriging | None, int]:
     """The network with the fewest of the new sites that can estimate the trend, unless it takes them all."""
     for count in range(len(new)):
         try:
-            return Network(study_model.covariance, kept + new[:count]), count
+            return Kriging(study_model.covariance, kept + new[:count]), count
         except InestimableTrendError:
             continue
     return None, len(new)

@@ -35,8 +35,8 @@ from geonetdesign.jobs.design.request import DesignOptions
 from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, Network, PredictionCriterion
-from geonetdesign.solver.kriging.system import InestimableTrendError
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, PredictionCriterion
+from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging
 from geonetdesign.solver.search import Outcome, Task, TaskModel, search
 
 WHOLE_GRID = 20_000
@@ -224,7 +224,7 @@ def _as_candidates(
     return with_places(context, suited, cells.places)
 
 
-def todays(study_model: StudyModel) -> Network | None:
+def todays(study_model: StudyModel) -> Kriging | None:
     """Today's network, or None if it is too small to estimate the trend."""
     try:
         return study_model.network

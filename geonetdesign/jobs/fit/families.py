@@ -12,12 +12,12 @@ from geonetdesign.base.errors import ModelError, warn
 from geonetdesign.base.executor import blas_threads, core_count
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit.sample import Measured
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES, Family
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.maximise import SCOUTED, maximise
 from geonetdesign.model.fitting.space import ParameterSpace, whole_space
+from geonetdesign.model.stationary import Stationary
 from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging.system import closest_pair
 from geonetdesign.spec.model import Model
@@ -56,17 +56,17 @@ class FitOptions:
             "ratio",
         ] * self.anisotropic
 
-    def template(self, family: Family, study: Study) -> Covariance:
+    def template(self, family: Family, study: Study) -> Stationary:
         """The held parameters, with placeholders for the others."""
         model = self.model
-        return Covariance(
+        return Stationary(
             family,
             self.partial_sill or 1.0,
             1.0 if model.range is None else study.length(model.range, "range"),
             model.nugget or 0.0,
             0.0 if family.largest_smoothness is None else model.smoothness or 1.0,
             None if study.metric.spherical else (0.0, 1.0) if self.anisotropic else model.anisotropy,
-            study.metric,
+            metric=study.metric,
             likelihood=self.likelihood,
         )
 
@@ -131,7 +131,7 @@ class _Ticker:
 def _report_failures(
     families: Sequence[Family],
     contenders: Sequence[Contender],
-    template: Covariance,
+    template: Stationary,
     study: Study,
     measured: Measured,
 ) -> None:

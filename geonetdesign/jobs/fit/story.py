@@ -51,7 +51,7 @@ def fit_story(
             _error_map(study, measured, estimate),
         ],
         tables=[table for table in tables if table.rows],
-        facts={"Network": stations, **describe_model(model, reach, practical), **study.describe()},
+        facts={"Kriging": stations, **describe_model(model, reach, practical), **study.describe()},
         warnings=record.warnings,
         command=record.command_line,
     )

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import Likelihood, Sample
 from geonetdesign.model.fitting.space import ParameterSpace
+from geonetdesign.model.stationary import Stationary
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0
@@ -23,14 +23,14 @@ _NEAR_THE_TOP = 0.3
 
 @dataclass(frozen=True)
 class Peak:
-    covariance: Covariance
+    covariance: Stationary
     value: float
     converged: bool = True
     blocked: bool = False
     """The likelihood was still rising where the covariance matrix became too nearly singular."""
 
 
-def climb(sample: Sample, space: ParameterSpace, start: Covariance, tick: Callable[[], None]) -> Peak | None:
+def climb(sample: Sample, space: ParameterSpace, start: Stationary, tick: Callable[[], None]) -> Peak | None:
     """The nearest maximum, or None if the start is singular. `tick` is called at every step."""
     peak = _ascend(sample, space, start, tick)
     if peak is None or not peak.blocked:
@@ -41,7 +41,7 @@ def climb(sample: Sample, space: ParameterSpace, start: Covariance, tick: Callab
 
 
 def _ascend(
-    sample: Sample, space: ParameterSpace, start: Covariance, tick: Callable[[], None]
+    sample: Sample, space: ParameterSpace, start: Stationary, tick: Callable[[], None]
 ) -> Peak | None:
     point, (lower, upper) = space.point(start), space.bounds
     trial = sample.evaluate(space.covariance(point))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.space import ParameterSpace, parameters_of
+from geonetdesign.model.stationary import Stationary
 
 # A standard error this many times the parameter's size is round-off, and means that nothing is known.
 _UNKNOWN = 1e5
@@ -32,7 +32,7 @@ class Estimate:
     error_variances: Array
 
     @property
-    def covariance(self) -> Covariance:
+    def covariance(self) -> Stationary:
         return self.peak.covariance
 
     @property
@@ -80,7 +80,7 @@ def _invert(information: Array) -> Array:
     return np.where(unknown[:, None] | unknown, np.nan, (inverse + inverse.T) / 2)
 
 
-def _boundaries(space: ParameterSpace, covariance: Covariance) -> dict[str, str]:
+def _boundaries(space: ParameterSpace, covariance: Stationary) -> dict[str, str]:
     point, (lower, upper) = space.point(covariance), space.bounds
     found = {}
     for name, below, above in zip(space.names, point - lower, upper - point, strict=True):

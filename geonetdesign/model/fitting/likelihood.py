@@ -10,10 +10,10 @@ from scipy.linalg import blas, lapack
 from scipy.spatial.distance import squareform
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.pairs import Pairs
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites
+from geonetdesign.model.stationary import Stationary
 
 LEAST_INDEPENDENCE = 1e-10
 """Each station's variance given the others must be this share of the sill, or round-off takes over."""
@@ -48,7 +48,7 @@ class Sample:
         basis = span[:, sizes > 1e-9 * sizes.max(initial=0.0)]
         return Sample(Sites(sites.position, basis, sites.error_variance), self.residuals[rows], self.metric)
 
-    def evaluate(self, covariance: Covariance) -> "Likelihood | None":
+    def evaluate(self, covariance: Stationary) -> "Likelihood | None":
         """None where the covariance matrix is too nearly singular."""
         matrix = squareform(self.pairs.covariances(covariance), checks=False)
         np.fill_diagonal(matrix, covariance.sill + self.sites.error_variance)
@@ -69,7 +69,7 @@ class Likelihood:
     −½(n ln 2π + ln det S + z'Pz). REML takes n − p for n and adds ln det F'S⁻¹F inside the bracket.
     """
 
-    def __init__(self, sample: Sample, covariance: Covariance, factor: Array) -> None:
+    def __init__(self, sample: Sample, covariance: Stationary, factor: Array) -> None:
         self.sample = sample
         self.covariance = covariance
         self._factor = factor

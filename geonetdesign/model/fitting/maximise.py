@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Indices
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting import starts
 from geonetdesign.model.fitting.climb import Peak, climb
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.space import ParameterSpace, smooth_pieces
+from geonetdesign.model.stationary import Stationary
 
 SCOUTED = 600
 """A larger sample is scouted on about this many of its stations, and only the best peaks climbed on all."""
@@ -64,7 +64,7 @@ def _scouted_rows(sample: Sample) -> Indices:
     return np.unique(KDTree(position).query(position[centres], k=3)[1])
 
 
-def _finalists(peaks: Iterable[Peak | None]) -> list[Covariance]:
+def _finalists(peaks: Iterable[Peak | None]) -> list[Stationary]:
     """The best few peaks that are not the same one reached twice."""
     ranked = sorted((peak for peak in peaks if peak is not None), key=lambda peak: -round(peak.value, 5))
     kept: list[Peak] = []
@@ -76,7 +76,7 @@ def _finalists(peaks: Iterable[Peak | None]) -> list[Covariance]:
     return [peak.covariance for peak in kept[:_FINALISTS]]
 
 
-def _climb_from_nearby(sample: Sample, space: ParameterSpace, start: Covariance, tick: Tick) -> Peak | None:
+def _climb_from_nearby(sample: Sample, space: ParameterSpace, start: Stationary, tick: Tick) -> Peak | None:
     """All the stations may be singular at a range that suits some of them, so shorten it until they are not."""
     if "nugget" in space.limits:
         # At the nugget's limit the likelihood is too flat in its logarithm to leave quickly.

@@ -9,8 +9,8 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.distance import pdist, squareform
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import Metric
+from geonetdesign.model.stationary import Stationary
 
 Slope = tuple[str, Array | None, float]
 """A parameter's name and the covariance matrix's derivative by it: off the diagonal (None for 0), and on it."""
@@ -36,16 +36,16 @@ class Pairs:
         """Distances over the ground."""
         return self._metric.length(self._straight)
 
-    def distances(self, covariance: Covariance) -> Array:
+    def distances(self, covariance: Stationary) -> Array:
         """The distances that the correlation is a function of."""
         if covariance.anisotropy is not None:
             return pdist(covariance.isotropic(self._position))
         return self._straight if covariance.uses_chords else self.lengths
 
-    def covariances(self, covariance: Covariance) -> Array:
+    def covariances(self, covariance: Stationary) -> Array:
         return self._curve(covariance, lambda t: covariance.family.correlation(t, covariance.smoothness))
 
-    def slopes(self, covariance: Covariance, names: Collection[str]) -> Iterator[Slope]:
+    def slopes(self, covariance: Stationary, names: Collection[str]) -> Iterator[Slope]:
         """One at a time, to bound memory.
 
         They are by the nugget itself, the azimuth in radians, and the logarithm of the others.
@@ -72,7 +72,7 @@ class Pairs:
             yield "azimuth", along, 0.0
             yield "ratio", across, 0.0
 
-    def _curve(self, covariance: Covariance, curve: Callable[[Array], Array]) -> Array:
+    def _curve(self, covariance: Stationary, curve: Callable[[Array], Array]) -> Array:
         """partial sill · curve(distance / range), in pieces that stay in the cache."""
         distances = self.distances(covariance)
         if covariance.family.name == "matern":
@@ -92,7 +92,7 @@ def _differences(coordinate: Array) -> Array:
     return squareform(np.subtract.outer(coordinate, coordinate), checks=False)
 
 
-def _by_smoothness(covariance: Covariance, t: Array) -> Array:
+def _by_smoothness(covariance: Stationary, t: Array) -> Array:
     """A central difference of the curve alone: a Bessel function has no handy derivative by its order."""
     above, below = (
         covariance.family.correlation(t, covariance.smoothness * math.exp(step))

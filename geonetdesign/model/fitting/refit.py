@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import LEAST_INDEPENDENCE, Sample
 from geonetdesign.model.fitting.maximise import maximise
 from geonetdesign.model.fitting.pairs import Pairs
 from geonetdesign.model.fitting.space import parameters_of, range_limits, whole_space
 from geonetdesign.model.sites import Sites
+from geonetdesign.model.stationary import Stationary
 
 PARAMETERS = ("partial_sill", "range", "nugget")
 _GRID_STEP, _RIPPLED_GRID_STEP = 0.05, 0.01
@@ -24,7 +24,7 @@ _NUMBERS_AT_ONCE = 2**20
 class Refitter:
     """The estimator of `fit`, with the parameters that are not `free` held at the truth."""
 
-    truth: Covariance
+    truth: Stationary
     stations: Sites
     free: Sequence[str]
     largest_range: float | None = None
@@ -87,7 +87,7 @@ class Refitter:
         return np.where(regular, -freedom * log_sills - log_determinant[:, None], -np.inf), log_sills
 
 
-def predictions(truth: Covariance, stations: Sites, targets: Sites, fields: Array, estimates: Array) -> Array:
+def predictions(truth: Stationary, stations: Sites, targets: Sites, fields: Array, estimates: Array) -> Array:
     """(fields, targets): each field kriged with its own row of `estimates`."""
     unit = replace(truth, range=1.0)
     among, towards = (
@@ -106,6 +106,6 @@ def predictions(truth: Covariance, stations: Sites, targets: Sites, fields: Arra
     return (correlations @ dual[:, :count] + targets.basis @ dual[:, count:])[:, :, 0]
 
 
-def _correlations(truth: Covariance, distances: Array) -> Callable[[Array], Array]:
+def _correlations(truth: Stationary, distances: Array) -> Callable[[Array], Array]:
     """From ranges to a stack of correlation matrices at these distances."""
     return lambda ranges: truth.family.correlation(distances / ranges[:, None, None], truth.smoothness)

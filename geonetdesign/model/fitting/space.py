@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import Sample
+from geonetdesign.model.stationary import Stationary
 
 NAMES = ("partial_sill", "range", "nugget", "smoothness", "azimuth", "ratio")
 LEAST_SMOOTHNESS = 0.1
@@ -23,7 +23,7 @@ RANGE_MARGIN = 100.0
 class ParameterSpace:
     """A point holds the azimuth in radians, ln(nugget / partial sill), and the logarithms of the others."""
 
-    template: Covariance
+    template: Stationary
     """The family, the metric, the kind of likelihood and the parameters that are held."""
     limits: Mapping[str, tuple[float, float]]
     """For each free parameter; the nugget's are shares of the partial sill."""
@@ -38,7 +38,7 @@ class ParameterSpace:
         lower, upper = np.reshape(ends, (-1, 2)).T
         return lower, upper
 
-    def covariance(self, point: Array) -> Covariance:
+    def covariance(self, point: Array) -> Stationary:
         values = parameters_of(self.template)
         for name, coordinate in zip(self.names, point, strict=True):
             value = math.degrees(coordinate) if name == "azimuth" else math.exp(coordinate)
@@ -47,12 +47,12 @@ class ParameterSpace:
             values["nugget"] *= values["partial_sill"]
         return with_parameters(self.template, values)
 
-    def point(self, covariance: Covariance) -> Array:
+    def point(self, covariance: Stationary) -> Array:
         """The point within the limits that is nearest to these parameters."""
         values = parameters_of(covariance) | {"nugget": covariance.nugget / covariance.partial_sill}
         return np.array([_coordinate(name, np.clip(values[name], *self.limits[name])) for name in self.names])
 
-    def jacobian(self, covariance: Covariance) -> Array:
+    def jacobian(self, covariance: Stationary) -> Array:
         """How the quantities that `Pairs.slopes` differentiates by (rows) move with the point (columns)."""
         jacobian = np.eye(len(self.names))
         if "nugget" in self.limits:
@@ -61,20 +61,20 @@ class ParameterSpace:
             ]
         return jacobian
 
-    def holding(self, covariance: Covariance, names: Collection[str]) -> "ParameterSpace":
+    def holding(self, covariance: Stationary, names: Collection[str]) -> "ParameterSpace":
         """The space left when `names` are held as in `covariance`."""
         return ParameterSpace(
             covariance, {name: ends for name, ends in self.limits.items() if name not in names}
         )
 
 
-def parameters_of(covariance: Covariance) -> dict[str, float]:
+def parameters_of(covariance: Stationary) -> dict[str, float]:
     shape = covariance.anisotropy or (0.0, 1.0)
     values = (covariance.partial_sill, covariance.range, covariance.nugget, covariance.smoothness, *shape)
     return dict(zip(NAMES, map(float, values), strict=True))
 
 
-def with_parameters(covariance: Covariance, values: Mapping[str, float]) -> Covariance:
+def with_parameters(covariance: Stationary, values: Mapping[str, float]) -> Stationary:
     new = parameters_of(covariance) | dict(values)
     return replace(
         covariance,
@@ -87,7 +87,7 @@ def with_parameters(covariance: Covariance, values: Mapping[str, float]) -> Cova
 
 
 def whole_space(
-    sample: Sample, template: Covariance, free: Collection[str], largest_range: float | None = None
+    sample: Sample, template: Stationary, free: Collection[str], largest_range: float | None = None
 ) -> ParameterSpace:
     """Limits wide enough that an estimate on one says that the data cannot place the parameter."""
     variance = sample.variance

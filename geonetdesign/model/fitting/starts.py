@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Mask
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.space import ParameterSpace, with_parameters
+from geonetdesign.model.stationary import Stationary
 
 _NUGGET_SHARES = (0.002, 0.15, 1.5)
 _SMOOTHNESSES = (0.5, 1.7)
@@ -21,7 +21,7 @@ _PEAKS, _RIPPLED_PEAKS = 3, 6
 _HOPS = np.exp(0.7 * np.sinh(np.linspace(-2, 2, 41)) / np.sinh(2))
 
 
-def scan(sample: Sample, space: ParameterSpace) -> list[Covariance]:
+def scan(sample: Sample, space: ParameterSpace) -> list[Stationary]:
     """The best few peaks along the range, and the best start for each size of nugget and each shape."""
     shapes = _shapes(space)
     shares = _NUGGET_SHARES if "nugget" in space.limits else (0.0,)
@@ -47,7 +47,7 @@ def scan(sample: Sample, space: ParameterSpace) -> list[Covariance]:
     return [grid[shape][length][share][1] for shape, length, share in dict.fromkeys(chosen)]
 
 
-def hops(sample: Sample, space: ParameterSpace, top: Covariance, count: int) -> list[Covariance]:
+def hops(sample: Sample, space: ParameterSpace, top: Stationary, count: int) -> list[Stationary]:
     """The best other ripples near `top`, found by varying the range at a constant slope of the variogram."""
     tried = [
         _rescaled(
@@ -62,7 +62,7 @@ def hops(sample: Sample, space: ParameterSpace, top: Covariance, count: int) -> 
     return [tried[index][1] for index in np.argsort(-scores, kind="stable") if others[index]][:count]
 
 
-def _shapes(space: ParameterSpace) -> list[Covariance]:
+def _shapes(space: ParameterSpace) -> list[Stationary]:
     smoothnesses: Sequence[dict[str, float]] = [{}]
     if "smoothness" in space.limits:
         inside = np.unique(np.clip(_SMOOTHNESSES, *space.limits["smoothness"]))
@@ -71,7 +71,7 @@ def _shapes(space: ParameterSpace) -> list[Covariance]:
     return [with_parameters(space.template, a | b) for a, b in itertools.product(smoothnesses, anisotropies)]
 
 
-def _ranges(sample: Sample, shape: Covariance, space: ParameterSpace) -> Array:
+def _ranges(sample: Sample, shape: Stationary, space: ParameterSpace) -> Array:
     """Practical ranges from the closest stations to well beyond the farthest."""
     if "range" not in space.limits:
         return np.array([shape.range])
@@ -84,14 +84,14 @@ def _ranges(sample: Sample, shape: Covariance, space: ParameterSpace) -> Array:
 
 
 def _scaled(
-    sample: Sample, space: ParameterSpace, shape: Covariance, length: float, share: float
-) -> tuple[float, Covariance]:
+    sample: Sample, space: ParameterSpace, shape: Stationary, length: float, share: float
+) -> tuple[float, Stationary]:
     partial_sill = sample.variance / (1 + share)
     guess = {"range": length, "partial_sill": partial_sill, "nugget": share * partial_sill}
     return _rescaled(sample, space, with_parameters(shape, guess))
 
 
-def _rescaled(sample: Sample, space: ParameterSpace, guess: Covariance) -> tuple[float, Covariance]:
+def _rescaled(sample: Sample, space: ParameterSpace, guess: Stationary) -> tuple[float, Stationary]:
     """The guess with its free variances scaled to suit the data, and its log-likelihood."""
     guess = space.covariance(space.point(guess))
     evaluation = sample.evaluate(guess)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.fitting.likelihood import Sample
+from geonetdesign.model.stationary import Stationary
 
 _BINS = 15
 
@@ -21,7 +21,7 @@ class Variogram:
     pairs: Indices
 
 
-def empirical_variogram(sample: Sample, covariance: Covariance) -> Variogram:
+def empirical_variogram(sample: Sample, covariance: Stationary) -> Variogram:
     """Matheron's estimator on the least-squares residuals, out to half the longest distance.
 
     Distances are the covariance's own, so under anisotropy they are as if along the major axis.
@@ -38,7 +38,7 @@ def empirical_variogram(sample: Sample, covariance: Covariance) -> Variogram:
     return Variogram(distance, square / 2, pairs[filled])
 
 
-def model_variogram(sample: Sample, covariance: Covariance, distance: Array) -> Array:
+def model_variogram(sample: Sample, covariance: Stationary, distance: Array) -> Array:
     """What the model expects of measurements that far apart, their average error variance included."""
     correlation = covariance.family.correlation(distance / covariance.range, covariance.smoothness)
     return covariance.sill + sample.sites.error_variance.mean() - covariance.partial_sill * correlation

@@ -1,7 +1,5 @@
 """A random field, already measured at any existing stations, as the prior of an allocation."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
@@ -11,17 +9,13 @@ from geonetdesign.solver.allocation.prior import Errors, Posterior, Prior, Quant
 from geonetdesign.solver.kriging.system import Kriging, Projection
 
 
-def without_trend(sites: Sites) -> Sites:
-    return replace(sites, basis=sites.basis[:, :0])
-
-
 class ConditionalField:
     """`simple` is the stations' kriging system without a trend, which they alone may be too few to estimate."""
 
     def __init__(self, simple: Kriging, station_basis: Array, candidates: Sites) -> None:
         self.simple = simple
         self._station_basis = station_basis
-        self._trend_root = simple.whitener @ station_basis
+        self._trend_root = simple.whiten_columns(station_basis)
         self._candidates = simple.project(candidates)
 
     def prior(self, targets: Quantities | None = None) -> Prior:

@@ -89,4 +89,4 @@ def lower_bound(
     method = max(finite, key=finite.__getitem__)
     if criterion.name == "entropy":
         return Bound(finite[method] - _MARGIN * (1 + abs(finite[method])), method)
-    return Bound(max(finite[method] - _MARGIN * covariance.sill, 0.0), method)
+    return Bound(max(finite[method] - _MARGIN * conditional.scale, 0.0), method)

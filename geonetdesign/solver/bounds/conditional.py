@@ -1,7 +1,5 @@
 """The design problem that is left once the kept stations have been measured."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from geonetdesign.base.arrays import Array
@@ -14,12 +12,15 @@ class ConditionalCandidates:
     """Covariances given the kept stations and a known mean; the trend is carried beside them."""
 
     def __init__(self, covariance: Covariance, kept: Sites, candidates: Sites) -> None:
-        self.sill = covariance.sill
-        self.kept = Kriging(covariance, replace(kept, basis=kept.basis[:, :0]))
-        self._whitened_basis = self.kept.whitener @ kept.basis
+        self.scale = float(covariance.diagonal(kept + candidates).max(initial=0.0))
+        """The largest variance, which sets the size of round-off."""
+        self.kept = Kriging(covariance, kept.without_trend())
+        self._whitened_basis = self.kept.whiten_columns(kept.basis)
         self.trend_information = self._whitened_basis.T @ self._whitened_basis
         projected = self.kept.project(_distinct(candidates, covariance.metric.tolerance))
-        useful = projected.simple_variance + projected.sites.error_variance > REDUNDANT * self.sill
+        useful = (
+            projected.simple_variance + projected.sites.error_variance > REDUNDANT * projected.prior_variance
+        )
         self._candidates = projected = projected[useful]
         self.covariance = self.kept.error_covariance(projected, projected) + np.diag(
             projected.sites.error_variance
@@ -41,7 +42,7 @@ class ConditionalCandidates:
 
 def _distinct(candidates: Sites, tolerance: float) -> Sites:
     """Without exact, error-free repeats, of which a design could use only one."""
-    groups = coincident_groups(candidates.position, tolerance)
+    groups = coincident_groups(candidates.identity, tolerance)
     first = np.unique(groups, return_index=True)[1][groups]
     exact = (candidates.error_variance == 0) & (candidates.error_variance[first] == 0)
     alike = (candidates.basis == candidates.basis[first]).all(axis=1)

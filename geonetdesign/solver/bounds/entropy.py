@@ -1,4 +1,9 @@
-"""Bounds on −ln det S."""
+"""Bounds on −ln det S.
+
+Given the kept stations, the criterion is the log determinant of n rows and columns of the candidates'
+covariance. Interlacing bounds it by the n largest eigenvalues, Hadamard's inequality by the n largest
+variances, and Anstreicher's convex relaxation by a tangent plane.
+"""
 
 import math
 
@@ -21,7 +26,7 @@ def entropy_bounds(conditional: ConditionalCandidates, count: int, limit: WorkLi
     if count == 0 or count > size:
         return {"no choice": kept} if count == 0 else {}
     eigenvalues = np.linalg.eigvalsh(conditional.covariance)[::-1].astype(float)
-    leading = np.maximum(eigenvalues[:count], 0.0) + size * 1e-15 * conditional.sill
+    leading = np.maximum(eigenvalues[:count], 0.0) + size * 1e-15 * conditional.scale
     bounds = {
         "eigenvalues": kept - np.log(leading).sum(),
         "variances": kept - np.log(np.sort(np.diag(conditional.covariance))[-count:]).sum(),

@@ -1,4 +1,10 @@
-"""Bounds on the mean and the largest kriging variance."""
+"""Bounds on the mean and the largest kriging variance.
+
+Two arguments are used. First, n measurements can explain no more than the n largest eigenvalues of the
+targets' covariance. Second, choosing sites can be relaxed to weights from 0 to 1, with noise on each
+candidate that is infinite at 0 and nothing at 1. The variance is convex in those weights, so any
+tangent plane lies under every true design. A maximum is at least any weighted mean of the targets.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -43,7 +49,7 @@ class VirtualNoise:
         if not len(conditional):
             return None
         values, vectors = np.linalg.eigh(conditional.covariance)
-        if values[0] < _USABLE_NOISE * conditional.sill:
+        if values[0] < _USABLE_NOISE * conditional.scale:
             return None
         alone = 1 / (vectors**2 @ (1 / values))
         share = eigh(
@@ -104,7 +110,7 @@ def max_variance_bounds(
         everything = float((present - relaxed.solve(np.ones(len(conditional)), columns)[0]).max())
     except np.linalg.LinAlgError:
         return {"eigenvalues": spectral}
-    size = max(spectral, everything, 1e-6 * conditional.sill)
+    size = max(spectral, everything, 1e-6 * conditional.scale)
 
     def tangent(sharpness: float, weights: Array) -> Tangent:
         explained, slopes = relaxed.solve(weights, columns)

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,18 +13,10 @@ from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria import ranking
 from geonetdesign.solver.kriging.empirical import empirical_variance
-from geonetdesign.solver.kriging.information import Information, invert_information
+from geonetdesign.solver.kriging.information import information_of, invert_information
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
 
 _CANDIDATES_PER_TASK = 1024
-
-
-class Network(Kriging):
-    """A kriging system that also knows, when asked, its information on the covariance parameters."""
-
-    @cached_property
-    def information(self) -> Information:
-        return Information(self)
 
 
 @dataclass(frozen=True)
@@ -38,7 +29,7 @@ class Criterion(ABC):
 
     @property
     def uses_parameters(self) -> bool:
-        """Whether it needs `Network.information`."""
+        """Whether it needs `Kriging.information`."""
         return False
 
     @property
@@ -46,12 +37,12 @@ class Criterion(ABC):
         return None
 
     @abstractmethod
-    def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
+    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
         """The criterion of the network as it is."""
 
     @abstractmethod
     def after_adding(
-        self, network: Network, candidates: Sites, targets: Targets, executor: Executor = SERIAL
+        self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
         """The criterion with each candidate added alone, with no system solved for any of them."""
 
@@ -60,7 +51,7 @@ class Criterion(ABC):
     ) -> float:
         """The criterion from scratch: infinite if the design is singular or cannot estimate the trend."""
         try:
-            return self.value(Network(covariance, sites), targets, executor)
+            return self.value(Kriging(covariance, sites), targets, executor)
         except (SingularCovarianceError, InestimableTrendError):
             return math.inf
 
@@ -72,11 +63,11 @@ class PredictionCriterion(Criterion):
     maximum: bool
 
     @abstractmethod
-    def variance(self, network: Network, sites: Sites) -> Array:
+    def variance(self, network: Kriging, sites: Sites) -> Array:
         """That variance at each site, in bounded memory."""
 
-    def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
-        if self.uses_parameters and np.isinf(network.information.log_determinant):
+    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
+        if self.uses_parameters and np.isinf(information_of(network).log_determinant):
             return math.inf
         pieces = (targets.sites[block] for block in blocks(len(targets), network.task_size))
         variance = np.concatenate(list(executor.map(type(self).variance, (self, network), pieces)))
@@ -91,11 +82,11 @@ class KrigingVariance(PredictionCriterion):
     def tie_breaker(self) -> Criterion | None:
         return CRITERIA["mean-variance"] if self.maximum else None
 
-    def variance(self, network: Network, sites: Sites) -> Array:
+    def variance(self, network: Kriging, sites: Sites) -> Array:
         return network.variance(sites)
 
     def after_adding(
-        self, network: Network, candidates: Sites, targets: Targets, executor: Executor = SERIAL
+        self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
         score = ranking.max_variance_after_adding if self.maximum else ranking.mean_variance_after_adding
         return score(network, candidates, targets, executor)
@@ -115,17 +106,24 @@ class EmpiricalVariance(PredictionCriterion):
     def tie_breaker(self) -> Criterion | None:
         return CRITERIA["mean-empirical"] if self.maximum else None
 
-    def variance(self, network: Network, sites: Sites) -> Array:
+    def variance(self, network: Kriging, sites: Sites) -> Array:
         variance = np.empty(len(sites))
         for block in blocks(len(sites), network.block_size):
-            variance[block] = empirical_variance(network.information, sites[block], adjusted=self.adjusted)
+            variance[block] = empirical_variance(
+                information_of(network), sites[block], adjusted=self.adjusted
+            )
         return variance
 
     def after_adding(
-        self, network: Network, candidates: Sites, targets: Targets, executor: Executor = SERIAL
+        self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
         return ranking.empirical_after_adding(
-            network.information, candidates, targets, executor, adjusted=self.adjusted, maximum=self.maximum
+            information_of(network),
+            candidates,
+            targets,
+            executor,
+            adjusted=self.adjusted,
+            maximum=self.maximum,
         )
 
 
@@ -134,14 +132,14 @@ class DeterminantCriterion(Criterion):
     """The logarithm of a determinant. It takes no notice of the targets."""
 
     @abstractmethod
-    def score_block(self, network: Network, candidates: Sites) -> Array:
+    def score_block(self, network: Kriging, candidates: Sites) -> Array:
         """`after_adding` for candidates few enough to hold at once."""
 
     def after_adding(
-        self, network: Network, candidates: Sites, targets: Targets, executor: Executor = SERIAL
+        self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
         if self.uses_parameters:
-            _ = network.information  # Made once here, not by each task.
+            information_of(network)  # Made once here, not by each task.
         pieces = [candidates[block] for block in blocks(len(candidates), _CANDIDATES_PER_TASK)]
         scores = executor.map(type(self).score_block, (self, network), pieces, "Scoring candidates")
         return np.concatenate([np.zeros(0), *scores])
@@ -155,21 +153,21 @@ class CovarianceParameters(DeterminantCriterion):
     def uses_parameters(self) -> bool:
         return True
 
-    def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
-        return network.information.log_determinant
+    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
+        return information_of(network).log_determinant
 
-    def score_block(self, network: Network, candidates: Sites) -> Array:
-        return invert_information(network.information.after_adding(candidates))[1]
+    def score_block(self, network: Kriging, candidates: Sites) -> Array:
+        return invert_information(information_of(network).after_adding(candidates))[1]
 
 
 @dataclass(frozen=True)
 class TrendParameters(DeterminantCriterion):
     """ln det (F'S⁻¹F)⁻¹."""
 
-    def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
+    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
         return network.trend_log_determinant
 
-    def score_block(self, network: Network, candidates: Sites) -> Array:
+    def score_block(self, network: Kriging, candidates: Sites) -> Array:
         projected = network.project(candidates)
         useful = network.innovation_precision(projected) > 0
         noise = np.where(useful, projected.simple_variance + candidates.error_variance, np.inf)
@@ -180,10 +178,10 @@ class TrendParameters(DeterminantCriterion):
 class Entropy(DeterminantCriterion):
     """−ln det S."""
 
-    def value(self, network: Network, targets: Targets, executor: Executor = SERIAL) -> float:
+    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
         return -network.log_determinant
 
-    def score_block(self, network: Network, candidates: Sites) -> Array:
+    def score_block(self, network: Kriging, candidates: Sites) -> Array:
         simple = network.with_known_mean()
         innovation_precision = simple.innovation_precision(simple.project(candidates))
         return (

@@ -6,19 +6,15 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.base.blas import quadratic_forms
 from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
 
-# Under this share of S⁻¹'s diagonal, P's is round-off: the trend cannot do without that station.
-_INDISPENSABLE = 1e-10
-
 
 class Closures:
     """Closing station i raises the variance at x by λᵢ(x)²/Pᵢᵢ."""
 
     def __init__(self, kriging: Kriging) -> None:
         self.kriging = kriging
-        inverse = np.einsum("ij,ij->j", kriging.whitener, kriging.whitener)
-        precision = inverse - ((kriging.trend_span.T @ kriging.whitener) ** 2).sum(axis=0)
-        needed = precision <= _INDISPENSABLE * inverse
-        self._rise = 1 / np.where(needed, 1.0, precision)
+        variances = kriging.closure_variances()
+        needed = np.isinf(variances)
+        self._rise = np.where(needed, 1.0, variances)
         self._floor = np.where(needed, np.inf, 0.0)
 
     def sums(self, targets: Projection, weights: Array) -> Array:

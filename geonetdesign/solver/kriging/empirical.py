@@ -1,4 +1,10 @@
-"""Kriging variance plus the cost of having estimated the covariance parameters."""
+"""Kriging variance plus the cost of having estimated the covariance parameters.
+
+To first order that cost is tr(A(x)B): how much the weights at x move with the parameters, against how
+uncertain these are. Adding a site y changes both. With a = R(x, y)/v, the new A(x) is
+A(x, x) − a[A(x, y) + A(y, x)] + a²A(y, y) + gg'/v, where gᵢ = ∂ᵢR(x, y) − a ∂ᵢv. Every term is a
+matrix product over blocks of targets and candidates, so no system is solved again.
+"""
 
 import numpy as np
 
@@ -18,7 +24,7 @@ def empirical_variance(information: Information, sites: Sites, *, adjusted: bool
     total = variance + np.einsum("mij,ij->m", slopes.spread, information.inverse)
     if adjusted:
         variance_of_estimate = np.einsum("mi,ij,mj->m", slopes.variance, information.inverse, slopes.variance)
-        total += _adjustment(variance_of_estimate, variance, information)
+        total += _adjustment(variance_of_estimate, variance, slopes.projection.prior_variance)
     return np.maximum(total, 0.0)
 
 
@@ -59,13 +65,15 @@ class EmpiricalUpdate:
                     targets.variance.T, gaps, self._variance_slopes, strict=True
                 )
             ]
-            total += _adjustment(self._quadratic_form(slopes), variance, self._information)
+            total += _adjustment(
+                self._quadratic_form(slopes), variance, targets.projection.prior_variance[:, None]
+            )
         return np.maximum(total, 0.0, out=total)
 
     def _covariance_slopes(self, targets: Slopes) -> list[Array]:
         """∂ᵢR(x, y) = ∂ᵢC(x, y) − rᵢ(x)'λ(y) − λ(x)'∂ᵢc(y)."""
-        positions = targets.projection.sites.position, self._slopes.projection.sites.position
-        slopes = self._information.kriging.covariance.derivatives(*positions)
+        sites = targets.projection.sites, self._slopes.projection.sites
+        slopes = self._information.kriging.covariance.derivatives(*sites, self._information.names)
         for slope, residual, covariances in zip(
             slopes, targets.residuals, self._slopes.covariances, strict=True
         ):
@@ -85,6 +93,6 @@ class EmpiricalUpdate:
         return total
 
 
-def _adjustment(variance_of_estimate: Array, variance: Array, information: Information) -> Array:
-    unknown = variance > REDUNDANT * information.kriging.covariance.sill
+def _adjustment(variance_of_estimate: Array, variance: Array, prior_variance: Array) -> Array:
+    unknown = variance > REDUNDANT * prior_variance
     return np.divide(variance_of_estimate, 2 * variance, out=np.zeros_like(variance), where=unknown)

@@ -1,11 +1,17 @@
-"""What a network tells about the covariance parameters, and how kriging depends on them."""
+"""What a network tells about the covariance parameters, and how kriging depends on them.
+
+The Fisher information on parameters i and j is ½ tr(P ∂ᵢS P ∂ⱼS), with P = S⁻¹ under ML, and its
+inverse B approximates the covariance of their estimates. An error in a parameter moves the kriging
+weights by ∂ᵢλ(x) = P rᵢ(x), where rᵢ(x) = ∂ᵢc(x) − ∂ᵢS λ(x). Inner products of those residuals make
+Zimmerman's A(x), and also the gain in information from a site at x (his sections 3 and 4).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.blas import add_product
 from geonetdesign.model.sites import Selection, Sites
 from geonetdesign.solver.kriging.system import Kriging, Projection
 
@@ -49,8 +55,8 @@ class Information:
 
     def __init__(self, kriging: Kriging) -> None:
         self.kriging = kriging
-        position = kriging.sites.position
-        self._derivatives = kriging.covariance.derivatives(position, position)
+        self.names = kriging.covariance.estimated
+        self._derivatives = kriging.covariance.derivatives(kriging.sites, kriging.sites, self.names)
         self._estimator = kriging if kriging.covariance.likelihood == "reml" else kriging.with_known_mean()
         self.matrix = self._fisher()
         self.inverse, log_determinant = invert_information(self.matrix)
@@ -70,7 +76,7 @@ class Information:
     def _fisher(self) -> Array:
         """½ tr(P ∂ᵢS P ∂ⱼS), as inner products of the derivatives whitened on both sides."""
         whitened = [
-            _whiten(self._estimator, _whiten(self._estimator, derivative).T)
+            self._estimator.whiten_contrasts(self._estimator.whiten_contrasts(derivative).T)
             for derivative in self._derivatives
         ]
         return np.array([[np.vdot(first, second) / 2 for second in whitened] for first in whitened])
@@ -78,25 +84,23 @@ class Information:
     def _slopes(self, kriging: Kriging, sites: Sites) -> Slopes:
         projection = kriging.project(sites)
         weights = kriging.weights(projection)
-        covariances = kriging.covariance.derivatives(sites.position, kriging.sites.position)
+        covariances = kriging.covariance.derivatives(sites, kriging.sites, self.names)
         residuals = [
             add_product(part.copy(), weights, derivative, -1.0)
             for part, derivative in zip(covariances, self._derivatives, strict=True)
         ]
-        whitened = np.stack([_whiten(kriging, residual) for residual in residuals], axis=1)
+        whitened = np.stack([kriging.whiten_contrasts(residual) for residual in residuals], axis=1)
         explained = [np.vecdot(c + r, weights) for c, r in zip(covariances, residuals, strict=True)]
-        variance = kriging.covariance.sill_derivatives - np.column_stack(explained)
+        variance = np.column_stack(
+            kriging.covariance.diagonal_derivatives(sites, self.names)
+        ) - np.column_stack(explained)
         spread = np.vecdot(whitened[:, :, None, :], whitened[:, None, :, :])
         return Slopes(projection, weights, covariances, residuals, whitened, variance, spread)
 
 
-def _whiten(kriging: Kriging, rows: Array) -> Array:
-    """H·r for each row r, where P = H'H."""
-    span = kriging.trend_span
-    if span.shape[0] == span.shape[1]:
-        return np.zeros(rows.shape)
-    whitened = multiply_rows(np.array(rows, order="C"), kriging.whitener)
-    return add_product(whitened, whitened @ span, span, -1.0)
+def information_of(kriging: Kriging) -> Information:
+    """Made on first use, and kept with the system."""
+    return kriging.derived(Information)
 
 
 def invert_information(information: Array) -> tuple[Array, Array]:

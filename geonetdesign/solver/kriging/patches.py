@@ -12,14 +12,13 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.blas import multiply_rows, quadratic_forms
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
 
 TOLERANCE = 5e-9
-"""The share of the sill by which a patch may miss the dense result at its check points."""
+"""The share of the variance by which a patch may miss the dense result at its check points."""
 FEWEST_STATIONS = 500
 LARGEST_PATCH = 2**14
 _DEGREE = 15
@@ -35,8 +34,8 @@ _WORTHWHILE = 0.75
 
 
 def compresses(kriging: Kriging) -> bool:
-    """Whether patches can pay. A compact covariance has a kink at its range, which no series holds."""
-    return len(kriging.sites) >= FEWEST_STATIONS and not kriging.covariance.family.compact
+    """Whether patches can pay."""
+    return len(kriging.sites) >= FEWEST_STATIONS and kriging.covariance.is_smooth
 
 
 def tasks(kriging: Kriging, position: Array) -> Sequence[slice | Indices]:
@@ -101,8 +100,7 @@ class _Patch:
 
     def near(self, stations: Array, margin: float) -> Indices:
         beyond = np.maximum(np.abs(stations @ self._axes.T - self._centre) - self._half, 0.0)
-        stretch = 1 / self._covariance.anisotropy[1] if self._covariance.anisotropy else 1.0
-        near = np.hypot(*beyond.T) < margin * stretch * self._half.max()
+        near = np.hypot(*beyond.T) < margin * self._covariance.elongation * self._half.max()
         return np.flatnonzero(near & (stations @ self._normal > 0) if self._spherical else near)
 
     def nodes(self) -> Array:
@@ -145,24 +143,16 @@ def _compress_if_accurate(kriging: Kriging, sites: Sites, patch: _Patch) -> Proj
             break
         exact = kriging.variance(sites[checks]) if exact is None else exact
         compressed = _compress(kriging, sites, patch, near)
-        if np.abs(compressed.variance[checks] - exact).max() <= TOLERANCE * kriging.covariance.sill:
+        if (
+            np.abs(compressed.variance[checks] - exact) <= TOLERANCE * compressed.prior_variance[checks]
+        ).all():
             return compressed
     return None
 
 
 def _compress(kriging: Kriging, sites: Sites, patch: _Patch, near: Indices) -> Projection:
-    covariance, stations = kriging.covariance, kriging.sites.position
-    series = _fitting()[1] @ covariance.between(patch.nodes(), stations)
-    series[:, near] = 0.0
-    span = np.vstack([multiply_rows(series, kriging.whitener), kriging.whitener[:, near].T])
-    loadings = np.empty((len(sites), len(span)))
-    _fill_series_terms(patch.unit, loadings[:, :_TERMS])
-    loadings[:, _TERMS:] = covariance.between(sites.position, stations[near])
-    simple = np.maximum(covariance.sill - quadratic_forms(loadings, span @ span.T), 0.0)
-    terms = len(kriging.trend_whitener)
-    trend = sites.basis[:, :terms] @ kriging.trend_whitener - loadings @ (span @ kriging.trend_span)
-    variance = simple + np.einsum("ij,ij->i", trend, trend)
-    return Projection(sites, loadings, trend, simple, variance, span, near)
+    series = _fitting()[1] @ kriging.covariance.between(Sites.at(patch.nodes()), kriging.sites)
+    return kriging.project_compressed(sites, _series_terms(patch.unit), series, near)
 
 
 def _cost(stations: int, near: float, targets: float) -> float:
@@ -174,22 +164,22 @@ def _cost(stations: int, near: float, targets: float) -> float:
     return once / targets + terms * (terms + _ENTRY_COST)
 
 
-def _fill_series_terms(unit: Array, out: Array) -> None:
+def _series_terms(unit: Array) -> Array:
     """Tᵢ(u)·Tⱼ(v) for i + j up to the degree."""
     first, second = (np.ascontiguousarray(chebvander(axis, _DEGREE)) for axis in unit.T)
-    start = 0
+    out, start = np.empty((len(unit), _TERMS)), 0
     for degree in range(_DEGREE + 1):
         count = _DEGREE + 1 - degree
         np.multiply(first[:, degree, None], second[:, :count], out=out[:, start : start + count])
         start += count
+    return out
 
 
 @cache
 def _fitting() -> tuple[Array, Array]:
     """Chebyshev nodes in the unit box, and the matrix that takes values there to a series' coefficients."""
     nodes = np.stack(np.meshgrid(chebpts1(_DEGREE + 1), chebpts1(_DEGREE + 1)), axis=-1).reshape(-1, 2)
-    terms = np.empty((len(nodes), _TERMS))
-    _fill_series_terms(nodes, terms)
+    terms = _series_terms(nodes)
     return nodes, terms.T / (terms**2).sum(axis=0)[:, None]
 
 

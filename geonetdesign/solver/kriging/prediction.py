@@ -14,15 +14,12 @@ class Predictor:
     def __init__(self, kriging: Kriging, values: Array, known_mean: float = 0.0) -> None:
         self.kriging = kriging
         self._known_mean = known_mean
-        whitened = kriging.whitener @ (values - known_mean)
-        spanned = kriging.trend_span.T @ whitened
-        self._coefficients = kriging.trend_whitener @ spanned
-        self._loadings = kriging.whitener.T @ (whitened - kriging.trend_span @ spanned)
+        self._coefficients, self._loadings = kriging.dual(values - known_mean)
 
     def predict(self, sites: Sites) -> Array:
         prediction = self._known_mean + sites.basis @ self._coefficients
         for block in blocks(len(sites), self.kriging.block_size):
-            covariances = self.kriging.covariance.between(sites.position[block], self.kriging.sites.position)
+            covariances = self.kriging.covariance.between(sites[block], self.kriging.sites)
             prediction[block] += covariances @ self._loadings
         return prediction
 

@@ -12,12 +12,12 @@ from itertools import product
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.blas import add_product
 from geonetdesign.base.executor import Executor
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.differences import difference_covariances, scaled_lengths, semivariance
 from geonetdesign.model.metric import EARTH_RADIUS, Metric
 from geonetdesign.model.sites import Targets
+from geonetdesign.model.stationary import Stationary
 from geonetdesign.solver.kriging.system import REDUNDANT, Kriging, Projection, blocks
 
 VANISHING = 1e-20
@@ -52,16 +52,16 @@ class SatelliteAddition:
 
     def __init__(self, kriging: Kriging, probes: Probes) -> None:
         self.kriging = kriging
-        covariance = kriging.covariance
+        covariance = _stationary(kriging)
         groups, self._count, dimension = probes.steps.shape
         steps, basis_changes = _effective_steps(kriging, probes)
         stations = np.repeat(probes.stations, self._count)
         self._origins, self._steps = kriging.sites.position[stations], steps.reshape(-1, dimension)
         towards = difference_covariances(covariance, self._origins, self._steps, kriging.sites.position)
         towards[np.arange(len(stations)), stations] -= kriging.sites.error_variance[stations]
-        self._explained = multiply_rows(towards, kriging.whitener)
+        self._explained = kriging.whiten(towards)
         changes = basis_changes.reshape(len(stations), basis_changes.shape[2])
-        self._trend = changes @ kriging.trend_whitener - self._explained @ kriging.trend_span
+        self._trend = kriging.missed_trend(changes, self._explained)
         prior = _among_differences(kriging, probes, steps)
         explained, trend = (
             part.reshape(groups, self._count, part.shape[1]) for part in (self._explained, self._trend)
@@ -73,7 +73,7 @@ class SatelliteAddition:
     def reductions(self, targets: Projection) -> Array:
         """(groups, targets): the fall in the kriging variance."""
         errors = difference_covariances(
-            self.kriging.covariance, self._origins, self._steps, targets.sites.position
+            _stationary(self.kriging), self._origins, self._steps, targets.sites.position
         )
         add_product(errors, targets.matching(self._explained), targets.explained, -1.0)
         add_product(errors, self._trend, targets.trend)
@@ -85,7 +85,7 @@ class SatelliteAddition:
         return targets.variance[:, None] - self.reductions(targets).T
 
 
-def field_kind(covariance: Covariance) -> str:
+def field_kind(covariance: Stationary) -> str:
     """Which of Cabannes' three cases this is: nugget, smooth or rough."""
     if covariance.nugget:
         return "nugget"
@@ -133,6 +133,11 @@ def best_azimuths(gains: Callable[[Array], Array], stations: int) -> Array:
     return trials[rows, scores.argmax(axis=1)] % 360
 
 
+def _stationary(kriging: Kriging) -> Stationary:
+    assert isinstance(kriging.covariance, Stationary)
+    return kriging.covariance
+
+
 def _summed_reductions(kriging: Kriging, targets: Targets, probes: Probes) -> Array:
     addition = SatelliteAddition(kriging, probes)
     total = np.zeros(len(probes.stations))
@@ -143,14 +148,14 @@ def _summed_reductions(kriging: Kriging, targets: Targets, probes: Probes) -> Ar
 
 def _effective_steps(kriging: Kriging, probes: Probes) -> tuple[Array, Array]:
     """In the limit only a smooth field shows a derivative. Any other shows nothing but nugget and noise."""
-    if not probes.limit or field_kind(kriging.covariance) == "smooth":
+    if not probes.limit or field_kind(_stationary(kriging)) == "smooth":
         return probes.steps, probes.basis_changes
     return np.zeros_like(probes.steps), np.zeros_like(probes.basis_changes)
 
 
 def _among_differences(kriging: Kriging, probes: Probes, steps: Array) -> Array:
     """(m, k, k) covariances of the measured differences: γ(a) + γ(b) − γ(a − b), plus nugget and noise."""
-    covariance = kriging.covariance
+    covariance = _stationary(kriging)
 
     def variogram(spans: Array) -> Array:
         scaled = scaled_lengths(covariance, spans)

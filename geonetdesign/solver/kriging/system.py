@@ -1,24 +1,37 @@
-"""Universal kriging by Cholesky and QR factors."""
+"""The field given the stations: universal kriging, by Cholesky and QR factors.
+
+Let S = LL' be the stations' covariance, F their trend, and L⁻¹F = QR. Multiplying by L⁻¹ ("whitening")
+turns correlated measurements into independent ones, so that what the stations explain of any two
+sites is the inner product of their whitened covariances. What the weights miss of the trend, over R,
+adds a second inner product. Variances, error covariances and weights all follow from those two rows.
+Only this module knows how the factor is held.
+"""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.blas import add_product, multiply_rows, quadratic_forms
 from geonetdesign.base.errors import ModelError
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Selection, Sites
 
+Derived = TypeVar("Derived")
+
 SINGULAR = 1e-12
-"""A station whose variance given the others is under this share of the sill makes the covariance singular."""
+"""A station whose variance given the others is under this share of its own makes the covariance singular."""
 REDUNDANT = 1e-11
-"""A candidate whose variance given the stations is under this share of the sill adds nothing."""
+"""A candidate whose variance given the stations is under this share of its own adds nothing."""
 _DEPENDENT_TREND = 1e-9
+# Under this share of S⁻¹'s diagonal, P's is round-off.
+_INDISPENSABLE = 1e-10
 _CACHED_NUMBERS = 2**16
 
 
@@ -47,6 +60,8 @@ class Projection:
     """(m, n): L⁻¹c(x)."""
     trend: Array
     """(m, p): the part of f(x) that the weights miss, over the factor of F'S⁻¹F."""
+    prior_variance: Array
+    """C(x, x)."""
     simple_variance: Array
     """The variance if the mean were known."""
     variance: Array
@@ -59,7 +74,7 @@ class Projection:
         return len(self.sites)
 
     def __getitem__(self, rows: Selection) -> "Projection":
-        variances = self.simple_variance[rows], self.variance[rows]
+        variances = self.prior_variance[rows], self.simple_variance[rows], self.variance[rows]
         return Projection(
             self.sites[rows], self.explained[rows], self.trend[rows], *variances, self.span, self.near
         )
@@ -70,10 +85,7 @@ class Projection:
 
 
 class Kriging:
-    """The factorised system of a network whose error-free stations are all distinct.
-
-    With S = LL' and L⁻¹F = QR, it holds `whitener` = L⁻¹, `trend_span` = Q and `trend_whitener` = R⁻¹.
-    """
+    """The factorised system of a network whose error-free stations are all distinct."""
 
     send_once = True
     """Tells a cluster that this is large, and will not change."""
@@ -82,24 +94,27 @@ class Kriging:
         self.covariance = covariance
         self.sites = sites
         require_estimable(sites.basis)
-        self.whitener = _inverse_factor(covariance, sites)
-        inverse_diagonal = np.einsum("ij,ij->j", self.whitener, self.whitener)
-        self.independence = 1 / (covariance.sill * inverse_diagonal.max()) if len(sites) else 1.0
-        """The least variance of a station given the others, as a share of the sill."""
+        self._whitener = _inverse_factor(covariance, sites)
+        self._inverse_diagonal = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        self.independence = (
+            1 / (covariance.diagonal(sites) * self._inverse_diagonal).max() if len(sites) else 1.0
+        )
+        """The least share of a station's variance that the others do not explain."""
         if not self.independence >= SINGULAR:
             raise SingularCovarianceError(closest_pair(covariance, sites))
-        self.trend_span, factor = np.linalg.qr(self.whitener @ sites.basis)
-        self.trend_whitener = np.linalg.inv(factor)
+        self._trend_span, factor = np.linalg.qr(self._whitener @ sites.basis)
+        self._trend_whitener = np.linalg.inv(factor)
+        self._derived: dict[Any, Any] = {}
 
     @property
     def log_determinant(self) -> float:
         """ln det S."""
-        return float(-2 * np.log(np.diag(self.whitener)).sum())
+        return float(-2 * np.log(np.diag(self._whitener)).sum())
 
     @property
     def trend_log_determinant(self) -> float:
         """ln det of the covariance of the trend estimates, (F'S⁻¹F)⁻¹."""
-        return float(2 * np.log(np.abs(np.diag(self.trend_whitener))).sum())
+        return float(2 * np.log(np.abs(np.diag(self._trend_whitener))).sum())
 
     @property
     def block_size(self) -> int:
@@ -114,23 +129,72 @@ class Kriging:
     def with_known_mean(self) -> "Kriging":
         """The same factor with no trend."""
         simple = copy.copy(self)
-        simple.__dict__.pop("precision", None)
-        simple.trend_span, simple.trend_whitener = self.trend_span[:, :0], self.trend_whitener[:0, :0]
+        simple._trend_span, simple._trend_whitener = self._trend_span[:, :0], self._trend_whitener[:0, :0]
+        simple._derived = {}
         return simple
 
-    @cached_property
-    def precision(self) -> Array:
-        """P = S⁻¹ − S⁻¹F(F'S⁻¹F)⁻¹F'S⁻¹."""
-        spanned = self.trend_span.T @ self.whitener
-        return self.whitener.T @ self.whitener - spanned.T @ spanned
+    def derived(self, make: Callable[["Kriging"], Derived]) -> Derived:
+        """`make(self)`, made once and then kept with the system."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        return self._derived[make]
+
+    def whiten(self, rows: Array) -> Array:
+        """L⁻¹r for each row r of n numbers, so that inner products are r'S⁻¹s. Overwrites `rows`."""
+        return multiply_rows(rows, self._whitener)
+
+    def whiten_contrasts(self, rows: Array) -> Array:
+        """New rows whose inner products are r'Ps, with P = S⁻¹ − S⁻¹F(F'S⁻¹F)⁻¹F'S⁻¹."""
+        span = self._trend_span
+        if span.shape[0] == span.shape[1]:
+            return np.zeros(rows.shape)
+        whitened = self.whiten(np.array(rows, order="C"))
+        return add_product(whitened, whitened @ span, span, -1.0)
+
+    def whiten_columns(self, columns: Array) -> Array:
+        """L⁻¹ times a matrix with one row a station, such as a trend."""
+        return self._whitener @ columns
+
+    def whitened_stations(self, stations: Indices) -> Array:
+        """What `whiten` makes of the rows that pick out these stations."""
+        return self._whitener.T[stations]
+
+    def closure_variances(self) -> Array:
+        """1/Pᵢᵢ: the variance of each measurement given the others; infinite if the trend needs that station."""
+        precision = self._inverse_diagonal - ((self._trend_span.T @ self._whitener) ** 2).sum(axis=0)
+        needed = precision <= _INDISPENSABLE * self._inverse_diagonal
+        return np.divide(1.0, precision, out=np.full(len(precision), np.inf), where=~needed)
+
+    def dual(self, values: Array) -> tuple[Array, Array]:
+        """The trend's coefficients β and the loadings Pz, with which a prediction is f(x)'β + c(x)'Pz."""
+        whitened = self._whitener @ values
+        spanned = self._trend_span.T @ whitened
+        return self._trend_whitener @ spanned, self._whitener.T @ (whitened - self._trend_span @ spanned)
+
+    def missed_trend(self, basis: Array, explained: Array, span: Array | None = None) -> Array:
+        """`Projection.trend` of quantities with this trend and these whitened covariances."""
+        spanned = self._trend_span if span is None else span @ self._trend_span
+        return basis[:, : len(self._trend_whitener)] @ self._trend_whitener - explained @ spanned
 
     def project(self, sites: Sites) -> Projection:
         """Everything that variances and error covariances at `sites` are made from; (m, n) in memory."""
-        explained = multiply_rows(self.covariance.between(sites.position, self.sites.position), self.whitener)
-        terms = len(self.trend_whitener)
-        trend = sites.basis[:, :terms] @ self.trend_whitener - explained @ self.trend_span
-        simple = np.maximum(self.covariance.sill - np.vecdot(explained, explained), 0.0)
-        return Projection(sites, explained, trend, simple, simple + np.einsum("ij,ij->i", trend, trend))
+        explained = self.whiten(self.covariance.between(sites, self.sites))
+        trend, prior = self.missed_trend(sites.basis, explained), self.covariance.diagonal(sites)
+        simple = np.maximum(prior - np.vecdot(explained, explained), 0.0)
+        return Projection(
+            sites, explained, trend, prior, simple, simple + np.einsum("ij,ij->i", trend, trend)
+        )
+
+    def project_compressed(self, sites: Sites, terms: Array, series: Array, near: Indices) -> Projection:
+        """The same for sites whose covariances to all but the `near` stations are `terms` @ `series`."""
+        distant = series.copy()
+        distant[:, near] = 0.0
+        span = np.vstack([self.whiten(distant), self.whitened_stations(near)])
+        loadings = np.hstack([terms, self.covariance.between(sites, self.sites[near])])
+        trend, prior = self.missed_trend(sites.basis, loadings, span), self.covariance.diagonal(sites)
+        simple = np.maximum(prior - quadratic_forms(loadings, span @ span.T), 0.0)
+        variance = simple + np.einsum("ij,ij->i", trend, trend)
+        return Projection(sites, loadings, trend, prior, simple, variance, span, near)
 
     def variance(self, sites: Sites) -> Array:
         """The kriging variance, Zimmerman's (2), in bounded memory. Never negative."""
@@ -141,7 +205,7 @@ class Kriging:
 
     def error_covariance(self, first: Projection, second: Projection) -> Array:
         """R(x, y), the covariance of the kriging errors: Cabannes' (2.5). Only `first` may be compressed."""
-        matrix = self.covariance.between(first.sites.position, second.sites.position)
+        matrix = self.covariance.between(first.sites, second.sites)
         add_product(matrix, first.explained, first.matching(second.explained), -1.0)
         return add_product(matrix, first.trend, second.trend)
 
@@ -149,34 +213,34 @@ class Kriging:
         """(m, n) kriging weights λ(x)."""
         if projection.span is not None:
             return np.matmul(*self.weight_factors(projection))
-        whitened = add_product(projection.explained.copy(), projection.trend, self.trend_span)
-        return multiply_rows(whitened, self.whitener, transposed=True)
+        whitened = add_product(projection.explained.copy(), projection.trend, self._trend_span)
+        return multiply_rows(whitened, self._whitener, transposed=True)
 
     def weight_factors(self, patch: Projection) -> tuple[Array, Array]:
         """Thin matrices whose product is the weights of a compressed patch."""
         assert patch.span is not None and patch.near is not None
         series = patch.span[: len(patch.span) - len(patch.near)]
-        rows = multiply_rows(np.vstack([self.trend_span.T, series]).copy(), self.whitener, transposed=True)
+        rows = multiply_rows(np.vstack([self._trend_span.T, series]).copy(), self._whitener, transposed=True)
         return np.hstack([patch.trend, patch.explained]), np.vstack([rows, self._inverse[patch.near]])
 
     @cached_property
     def _inverse(self) -> Array:
         """S⁻¹, at a third of the cost of a plain product."""
-        lower = lapack.dlauum(self.whitener.T, lower=False)[0].T
+        lower = lapack.dlauum(self._whitener.T, lower=False)[0].T
         for block in blocks(len(lower), self.block_size):
             lower[: block.stop, block] += np.tril(lower[block, : block.stop], block.start - 1).T
         return lower
 
     def predict(self, projection: Projection, values: Array) -> Array:
         """The best linear unbiased prediction from the stations' `values`, less any known mean."""
-        whitened = self.whitener @ values
+        whitened = self._whitener @ values
         simple = projection.explained @ projection.matching(whitened)
-        return simple + projection.trend @ (self.trend_span.T @ whitened)
+        return simple + projection.trend @ (self._trend_span.T @ whitened)
 
     def innovation_precision(self, candidates: Projection) -> Array:
         """1/v, where v is the variance of a new measurement's error; 0 where it would add nothing."""
         noise = candidates.sites.error_variance
-        useful = candidates.simple_variance + noise > REDUNDANT * self.covariance.sill
+        useful = candidates.simple_variance + noise > REDUNDANT * candidates.prior_variance
         return np.divide(1.0, candidates.variance + noise, out=np.zeros(len(candidates)), where=useful)
 
 

@@ -23,7 +23,7 @@ class Addition:
             row = -(self._surprises @ errors[site]) @ self._surprises
             row[site] += 1.0
             variance = row @ errors @ row
-            if variance > REDUNDANT * kriging.covariance.sill:
+            if variance > REDUNDANT * self.added.prior_variance[site]:
                 self._surprises[site] = row / np.sqrt(variance)
 
     def variances(self, targets: Projection) -> Array:

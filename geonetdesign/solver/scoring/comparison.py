@@ -8,7 +8,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Targets
-from geonetdesign.solver.criteria.criterion import KrigingVariance, Network, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import KrigingVariance, PredictionCriterion
 from geonetdesign.solver.kriging.closures import Closures
 from geonetdesign.solver.kriging.patches import projections
 from geonetdesign.solver.kriging.system import Kriging, Projection
@@ -31,8 +31,8 @@ class Additions(Protocol):
 class Comparison:
     """Two networks under one model. None stands for one that cannot krige, or that is not asked about."""
 
-    before: Network | None
-    after: Network | None = None
+    before: Kriging | None
+    after: Kriging | None = None
     addition: Additions | None = None
     """The way to `after`. If it starts from `before`, it gives the variance after at almost no further cost."""
     itemised: KrigingVariance | None = None

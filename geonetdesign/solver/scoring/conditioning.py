@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.blas import add_product
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.system import Kriging, blocks
@@ -45,16 +45,17 @@ class SchurComplement:
         self.parameters = len(covariance.estimated) if derivatives else 0
         stations = task_model.stations
         # The trend is left to the design, because the stations alone may be too few for it.
-        trendless = Sites(stations.position, stations.basis[:, :0], stations.error_variance)
-        factor = task_model.factor or Kriging(covariance, trendless)
-        self._whitener = factor.whitener
-        slopes = covariance.derivatives(stations.position, stations.position) if derivatives else []
-        self._slopes = list(executor.map(_whiten_both_sides, (self._whitener,), slopes))
+        self._kriging = factor = task_model.factor or Kriging(covariance, stations.without_trend())
+        slopes = self._derivatives(stations, stations)
+        self._slopes = list(executor.map(_whiten_both_sides, (factor,), slopes))
         self.log_determinant: dict[tuple[int, ...], float] = {(): factor.log_determinant}
         """The components of ln det S that criteria read."""
         for i, j in monomials(self.parameters)[1 + self.parameters :]:
             self.log_determinant[i, j] = -float(np.vdot(self._slopes[i], self._slopes[j])) / (1 + (i == j))
-        self._trend = self._parts([np.ascontiguousarray(stations.basis.T) @ self._whitener.T])
+        self.typical_variance = float(
+            covariance.diagonal(stations[:1] + task_model.candidates[:1]).max(initial=0.0)
+        )
+        self._trend = self._parts([factor.whiten_columns(stations.basis).T])
         self._cache: tuple[Array, Indices] | None = None
         self._remember(cache_bytes, executor)
         self.send_once = True
@@ -65,8 +66,18 @@ class SchurComplement:
         count = len(self.task_model.candidates)
         added, closed = changes[changes < count], changes[changes >= count] - count
         sites = self.task_model.candidates[added]
-        parts = self._recall(sites, added), self._parts([self._whitener.T[closed]]), self._trend
+        parts = (
+            self._recall(sites, added),
+            self._parts([self._kriging.whitened_stations(closed)]),
+            self._trend,
+        )
         return Columns(sites, np.concatenate(parts, axis=1))
+
+    def prior_variances(self, changes: Indices) -> Array:
+        """C(x, x) at the place of each change."""
+        count = len(self.task_model.candidates)
+        added, closed = changes[changes < count], changes[changes >= count] - count
+        return self.covariance.diagonal(self.task_model.candidates[added] + self.task_model.stations[closed])
 
     def targets(self, rows: Indices) -> Columns:
         sites = self.task_model.targets.sites[rows]
@@ -92,21 +103,22 @@ class SchurComplement:
 
     def fill_variances(self, out: Array, targets: Columns, components: dict[tuple[int, ...], int]) -> None:
         """Write K(x, x) into the zeros of `out`."""
-        out[0] = self.covariance.sill
-        out[1 : 1 + self.parameters] = self.covariance.sill_derivatives[: self.parameters, None]
+        out[0] = self.covariance.diagonal(targets.sites)
+        names = self.covariance.estimated[: self.parameters]
+        for i, slope in enumerate(self.covariance.diagonal_derivatives(targets.sites, names)):
+            out[1 + i] = slope
         for term, a, b in self._products():
             out[components[term]] -= np.vecdot(targets.parts[a], targets.parts[b])
 
     def _fill_prior(self, out: Array, first: Sites, second: Sites) -> None:
         for rows in blocks(len(first), max(_CACHED_NUMBERS // max(len(second), 1), 16)):
-            positions = first.position[rows], second.position
-            out[0, rows, : len(second)] = self.covariance.between(*positions)
-            for i, slope in enumerate(self.covariance.derivatives(*positions) if self.parameters else ()):
+            out[0, rows, : len(second)] = self.covariance.between(first[rows], second)
+            for i, slope in enumerate(self._derivatives(first[rows], second)):
                 out[1 + i, rows, : len(second)] = slope
 
     def _products(self) -> list[tuple[tuple[int, ...], int, int]]:
         """Each component of K, with two parts whose inner product the stations take from it."""
-        if not len(self._whitener):
+        if not len(self._kriging.sites):
             return []
         k = self.parameters
         slopes = [((i,), a, b) for i in range(k) for a, b in ((0, 1 + i), (1 + i, 0))]
@@ -123,21 +135,24 @@ class SchurComplement:
             parts[1 + i], parts[1 + self.parameters + i] = own - induced / 2, own - induced
         return parts
 
-    def _project(self, position: Array) -> Array:
-        positions = position, self.task_model.stations.position
-        rows = [self.covariance.between(*positions)]
-        rows += self.covariance.derivatives(*positions) if self.parameters else []
-        return self._parts([multiply_rows(part, self._whitener) for part in rows])
+    def _derivatives(self, first: Sites, second: Sites) -> list[Array]:
+        return (
+            self.covariance.derivatives(first, second, self.covariance.estimated) if self.parameters else []
+        )
+
+    def _project(self, sites: Sites) -> Array:
+        stations = self.task_model.stations
+        rows = [self.covariance.between(sites, stations), *self._derivatives(sites, stations)]
+        return self._parts([self._kriging.whiten(part) for part in rows])
 
     def _remember(self, cache_bytes: float, executor: Executor) -> None:
-        """Project every candidate and target now, each place once, if memory allows."""
-        if not (cache_bytes and len(self._whitener)):
+        """Project every candidate and target now, each quantity once, if memory allows."""
+        if not (cache_bytes and len(self._kriging.sites)):
             return
-        everywhere = np.concatenate(
-            [self.task_model.candidates.position, self.task_model.targets.sites.position]
-        )
-        places, rows = np.unique(everywhere, axis=0, return_inverse=True)
-        shape = (1 + 2 * self.parameters, len(places), len(self._whitener))
+        everywhere = self.task_model.candidates + self.task_model.targets.sites
+        _, first, rows = np.unique(everywhere.identity, axis=0, return_index=True, return_inverse=True)
+        places = everywhere[first]
+        shape = (1 + 2 * self.parameters, len(places), len(self._kriging.sites))
         if 8 * np.prod(shape, dtype=float) <= cache_bytes:
             parts, groups = np.empty(shape), blocks(len(places), _ROWS_PER_TASK)
             pieces = [places[group] for group in groups]
@@ -153,14 +168,13 @@ class SchurComplement:
         return self._cache is not None
 
     def _recall(self, sites: Sites, rows: Indices) -> Array:
-        if not len(self._whitener):
+        if not len(self._kriging.sites):
             return np.zeros((1 + 2 * self.parameters, len(sites), 0))
         if self._cache is None:
-            return self._project(sites.position)
+            return self._project(sites)
         parts, place = self._cache
         return parts.take(place[rows], axis=1)
 
 
-def _whiten_both_sides(whitener: Array, matrix: Array) -> Array:
-    half = multiply_rows(matrix.copy(), whitener)
-    return multiply_rows(np.ascontiguousarray(half.T), whitener)
+def _whiten_both_sides(kriging: Kriging, matrix: Array) -> Array:
+    return kriging.whiten(np.ascontiguousarray(kriging.whiten(matrix.copy()).T))

@@ -9,7 +9,6 @@ from geonetdesign.solver.scoring.task import Task
 
 _CALL = 2e-4
 _COVARIANCE = 6e-9
-_BESSEL_COVARIANCE = 6e-8
 _BLAS_TERM = 4.5e-11
 _LOOP_TERM = 2e-10
 _STREAMED_TERM = 3e-10
@@ -32,8 +31,7 @@ class CostModel:
         self._parameters = k = max(len(one.estimated) for one in covariances) * task.criterion.uses_parameters
         self._stored = len(monomials(k)) if self.stations else 1 + k
         self._products = int((multiplication_table(k)[0][:, 2] < self._stored).sum()) * self.models
-        slow = any(one.family.exponential_form(one.smoothness) is None for one in covariances)
-        self._covariance = (1 + k) * (_BESSEL_COVARIANCE if slow else _COVARIANCE)
+        self._covariance = (1 + k) * _COVARIANCE * max(one.relative_cost for one in covariances)
         self._closing = task.remove / max(self.size, 1)
 
     def table_bytes(self, changes: int, targets: int) -> float:

@@ -73,7 +73,8 @@ def assess(tables: Tables, system: System, model: int) -> float:
         precision = system.inverse[model, 0, slot, slot]
         for pivot in range(2):
             precision += system.signs[model, pivot] * system.vectors[model, pivot, 0, slot] ** 2
-        if system.members[slot] < tables.sites and not precision * tables.sill[model] * REDUNDANT < 1:
+        change = system.members[slot]
+        if change < tables.sites and not precision * tables.prior[model, change] * REDUNDANT < 1:
             return math.inf
     count, log_determinant = tables.parameters[model], system.jets[2]
     assign(log_determinant, system.log_determinant[1, model])
@@ -92,7 +93,7 @@ def _target_values(
     tables: Tables, system: System, model: int, jets: Array, start: int, values: Array
 ) -> None:
     """The criterion's variance at the targets from `start` on, under the trial's B."""
-    variance, least = jets[0][start:], REDUNDANT * tables.sill[model]
+    variance, prior = jets[0][start:], tables.target_prior[model][start:]
     assign(values, variance)
     for i in range(tables.parameters[model]):
         for j in range(i + 1):
@@ -101,7 +102,8 @@ def _target_values(
             first, second = jets[1 + i][start:], jets[1 + j][start:]
             factor /= 2 if i == j else 1
             for x in range(len(values) if tables.formula == ADJUSTED else 0):
-                values[x] += factor * first[x] * second[x] / variance[x] if variance[x] > least else 0.0
+                unknown = variance[x] > REDUNDANT * prior[x]
+                values[x] += factor * first[x] * second[x] / variance[x] if unknown else 0.0
 
 
 @kernel
@@ -147,7 +149,7 @@ def score_designs(tables: Tables, system: System, designs: Indices, scores: Arra
     A design that differs from the one before only in its last change costs a single pivot.
     """
     size, targets = system.size, tables.variance.shape[2]
-    for model in range(len(tables.sill)):
+    for model in range(len(tables.prior)):
         based = False
         for row in range(len(designs)):
             repeats = row > 0

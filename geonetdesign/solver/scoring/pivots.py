@@ -53,7 +53,7 @@ def enter(tables: Tables, system: System, model: int, slot: int) -> bool:
         tables.products,
     )
     column, vector, pivot = system.scratch[0], system.vectors[model, 0], system.jets[0]
-    change, sill = members[slot], tables.sill[model]
+    change, prior = members[slot], tables.prior[model]
     condition, natural = 0.0, abs(among[0, change, change])
     for part in range(len(vector)):
         pivot[part] = 0.0
@@ -63,7 +63,7 @@ def enter(tables: Tables, system: System, model: int, slot: int) -> bool:
     for other in range(len(members)):
         condition = max(condition, abs(inverse[0, other, other] * among[0, members[other], members[other]]))
         if members[other] < tables.sites and inverse[0, other, other] != 0.0:
-            natural += column[0, other] ** 2 / sill
+            natural += column[0, other] ** 2 / prior[members[other]]
     vector[0, slot] = 1.0
     _subtract_product(products, vector, inverse, column)
     if condition > _ILL_CONDITIONED:
@@ -74,7 +74,9 @@ def enter(tables: Tables, system: System, model: int, slot: int) -> bool:
             total += vector[products[term, 1], other] * column[products[term, 2], other]
         pivot[products[term, 0]] += total
     sign = 1.0 if change < tables.sites else -1.0
-    if not sign * pivot[0] > (REDUNDANT * sill if sign > 0 else _LOST * natural + _NO_TREND / sill):
+    if not sign * pivot[0] > (
+        REDUNDANT * prior[change] if sign > 0 else _LOST * natural + _NO_TREND / prior[change]
+    ):
         return False
     system.signs[model, 0], system.signs[model, 1] = sign, 0.0
     assign(system.log_determinant[1, model], system.log_determinant[0, model])
@@ -98,8 +100,9 @@ def leave(tables: Tables, system: System, model: int, slot: int) -> bool:
         add_scaled(vector[products[term, 0]], factor, entered[products[term, 2]])
     for part in range(len(vector)):
         pivot[part] = vector[part, slot]
-    sign, sill = -1.0 if system.members[slot] < tables.sites else 1.0, tables.sill[model]
-    if not -sign * pivot[0] > (_LOST / sill if sign < 0 else REDUNDANT * sill):
+    change = system.members[slot]
+    sign, prior = -1.0 if change < tables.sites else 1.0, tables.prior[model, change]
+    if not -sign * pivot[0] > (_LOST / prior if sign < 0 else REDUNDANT * prior):
         return False
     system.signs[model, 1] = sign
     normalise(products, vector, pivot, system.log_determinant[1, model], system.jets[1])

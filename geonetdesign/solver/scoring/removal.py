@@ -5,13 +5,14 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Targets
-from geonetdesign.solver.criteria.criterion import Criterion, Network
+from geonetdesign.solver.criteria.criterion import Criterion
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.scorers import scorer_for
 from geonetdesign.solver.scoring.task import Task, TaskModel
 
 
 def after_removing(
-    criterion: Criterion, network: Network, targets: Targets, executor: Executor = SERIAL
+    criterion: Criterion, network: Kriging, targets: Targets, executor: Executor = SERIAL
 ) -> Array:
     """The criterion with each station closed alone; infinite where the rest cannot estimate the model."""
     task_model = TaskModel(network.covariance, network.sites, network.sites[:0], targets, network)

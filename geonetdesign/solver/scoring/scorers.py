@@ -10,8 +10,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.criteria.criterion import Criterion, DeterminantCriterion, Network
-from geonetdesign.solver.kriging.system import InestimableTrendError, SingularCovarianceError, blocks
+from geonetdesign.solver.criteria.criterion import Criterion, DeterminantCriterion
+from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
 from geonetdesign.solver.scoring.conditioning import SchurComplement
 from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.scoring.measures import score_designs
@@ -100,7 +100,7 @@ class PlainScorer(Scorer):
     def _values(self, criterion: Criterion, task_model: TaskModel, designs: Indices) -> Array:
         if len(designs) > 1 and designs[:, -1].max() < self.task.candidate_count:
             try:
-                network = Network(task_model.covariance, self._sites(task_model, designs[0, :-1]))
+                network = Kriging(task_model.covariance, self._sites(task_model, designs[0, :-1]))
             except (SingularCovarianceError, InestimableTrendError):
                 pass
             else:
@@ -213,7 +213,7 @@ def padded(rows: Indices, weights: Array, multiple: int) -> tuple[Indices, Array
 def run_tables(tables: Tables, designs: Indices, system: System | None = None) -> tuple[Array, Array]:
     """(models, 2, designs) sums and maxima, and (models, targets) values of the last design."""
     system = system or empty_system(tables, designs.shape[1])
-    scores, values = np.empty((len(tables.sill), 2, len(designs))), np.empty(tables.weights.shape)
+    scores, values = np.empty((len(tables.prior), 2, len(designs))), np.empty(tables.weights.shape)
     score_designs(tables, system, np.ascontiguousarray(designs), scores, values)
     return np.where(np.isnan(scores), np.inf, scores), values
 

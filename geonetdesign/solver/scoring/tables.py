@@ -54,7 +54,10 @@ class Tables(NamedTuple):
     weights: Array
     """(models, targets)."""
     log_determinant: Array
-    sill: Array
+    prior: Array
+    """(models, columns): C(x, x) at each change, which sets its round-off; for a trend term, the largest."""
+    target_prior: Array
+    """(models, targets): the same at the targets."""
     parameters: Indices
     restricted: Mask
     """Whether the likelihood is REML."""
@@ -116,6 +119,7 @@ def tabulate(
         np.zeros((len(models), len(components), count)),
         np.zeros((len(models), len(components))),
     )
+    prior, target_prior = np.empty((len(models), size)), np.empty((len(models), count))
     for index, (model, lots) in enumerate(zip(models, targets, strict=True)):
         columns = model.changes(changes)
         model.fill(among[index], columns, columns, components)
@@ -124,6 +128,9 @@ def tabulate(
             span, start = slice(start, start + len(lot)), start + len(lot)
             model.fill(towards[index, :, :, span], columns, lot, components)
             model.fill_variances(variance[index, :, span], lot, components)
+            target_prior[index, span] = model.covariance.diagonal(lot.sites)
+        prior[index, : len(changes)] = own = model.prior_variances(changes)
+        prior[index, len(changes) :] = own.max() if len(own) else model.typical_variance
         for term, value in model.log_determinant.items():
             log_determinant[index, components[term]] = value
         # A model with a shorter trend than the others gets terms that touch nothing.
@@ -135,7 +142,8 @@ def tabulate(
         variance,
         np.array(weights, dtype=float, order="C"),
         log_determinant,
-        np.array([model.covariance.sill for model in models], dtype=float),
+        prior,
+        target_prior,
         np.array([model.parameters for model in models], dtype=np.intp),
         np.array([model.covariance.likelihood == "reml" for model in models]),
         *multiplication_table(parameters),

@@ -101,7 +101,7 @@ def _swap(
 
     Most swaps are hopeless, and the tiles round the two places show it at a fraction of the cost.
     """
-    models, screened = len(tables.sill), walk.near.shape[1] > 0
+    models, screened = len(tables.prior), walk.near.shape[1] > 0
     system.members[system.size] = change
     walk.work[TRIALS] += 1
     for tile in range(len(walk.marked)):
@@ -144,9 +144,9 @@ def _swap(
 @step
 def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
     score = 0.0 if tables.maximum else walk.levels[0]
-    for model in range(len(tables.sill) if tables.maximum else 0):
+    for model in range(len(tables.prior) if tables.maximum else 0):
         mean, largest = _whole(tables, system, walk, model, PRESENT, ZERO)
-        score += (largest + TIE_WEIGHT * mean) / len(tables.sill)
+        score += (largest + TIE_WEIGHT * mean) / len(tables.prior)
     if score < walk.levels[1]:
         walk.levels[1] = score
         for slot in range(system.size):
@@ -157,7 +157,7 @@ def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
 def _take_stock(tables: Tables, system: System, walk: Walk, squarings: int) -> None:
     """Set the present energy, for a power that may be new."""
     walk.levels[0] = 0.0
-    for model in range(len(tables.sill)):
+    for model in range(len(tables.prior)):
         system.signs[model, 0] = system.signs[model, 1] = 0.0
         for part in range(system.log_determinant.shape[2]):
             system.log_determinant[1, model, part] = system.log_determinant[0, model, part]

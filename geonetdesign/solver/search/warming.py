@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from geonetdesign.base.executor import SERIAL
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.model.stationary import Stationary
 from geonetdesign.solver.constraints.rules import is_feasible, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.scoring.scorers import FastScorer
@@ -22,7 +22,7 @@ _DESIGN = np.zeros(1, dtype=np.intp)
 def _toy() -> tuple[FastScorer, ChangeSampler]:
     sites = Sites(np.eye(2), np.ones((2, 1)), np.zeros(2))
     task_model = TaskModel(
-        Covariance(FAMILIES["exponential"], 1.0, 1.0), sites[:0], sites, Targets(sites, np.ones(2))
+        Stationary(FAMILIES["exponential"], 1.0, 1.0), sites[:0], sites, Targets(sites, np.ones(2))
     )
     task = Task(CRITERIA["mean-variance"], [task_model], add=1)
     scorer = FastScorer(task, SERIAL, 0.0)

@@ -84,7 +84,7 @@ def random_problem(seed, name, shapes, constrained=0.5, tightness=1.0):
         changed = {
             "range": case.field.range / 2,
             "nugget": 0.1,
-            "estimated": ("partial-sill", "range", "nugget"),
+            "estimated": ("partial_sill", "range", "nugget"),
         }
         cases.append(
             replace(

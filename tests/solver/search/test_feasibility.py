@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geonetdesign.base.errors import InfeasibleError
-from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.constraints import feasibility
+from geonetdesign.model.stationary import Stationary
+from geonetdesign.solver.constraints import feasibility, programme
 from geonetdesign.solver.constraints.rules import is_feasible, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.search import (
@@ -17,7 +17,6 @@ from geonetdesign.solver.search import (
     Task,
     TaskModel,
     Zones,
-    programme,
     search,
 )
 from tests.solver.search.problems import random_problem
@@ -53,7 +52,7 @@ def on_a_line(stations, candidates, add, remove=0, removable=None, **constraints
 
     targets = Targets(sites(np.arange(10.0)), np.ones(10))
     task_model = TaskModel(
-        Covariance(FAMILIES["exponential"], 1.0, 3.0), sites(stations), sites(candidates), targets
+        Stationary(FAMILIES["exponential"], 1.0, 3.0), sites(stations), sites(candidates), targets
     )
     return Task(CRITERIA["mean-variance"], [task_model], add, remove, removable, Constraints(**constraints))
 

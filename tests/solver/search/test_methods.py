@@ -9,7 +9,8 @@ from geonetdesign.base.choices import METHODS
 from geonetdesign.base.errors import InfeasibleError, InputError
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, Network
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.search import Constraints, build_order, methods, planning, run, search
 from tests.cases import random_case
 from tests.solver.search.problems import plain_problem, random_problem
@@ -186,7 +187,7 @@ def test_a_new_criterion_needs_only_its_two_methods(method):
     case = easy_case(10, 12)
     problem, criterion = plain_problem(case, "entropy", 4, 3, 1), Roughness("roughness", "unevenness")
     networks = (case.pool[problem.rows(*design)] for design in problem.feasible_designs())
-    best = min(criterion.value(Network(case.covariance, sites), case.targets) for sites in networks)
+    best = min(criterion.value(Kriging(case.covariance, sites), case.targets) for sites in networks)
     assert search(replace(problem.task, criterion=criterion), method=method).value == pytest.approx(best)
 
 

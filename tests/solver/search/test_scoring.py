@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.constraints.rules import rules_of
-from geonetdesign.solver.criteria.criterion import CRITERIA, Network
+from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring import scorers as scoring
 from geonetdesign.solver.scoring.removal import after_removing
 from geonetdesign.solver.scoring.scorers import PlainScorer, scorer_for
@@ -34,7 +35,7 @@ def rows_of(task, design):
 @settings(max_examples=40)
 def test_closing_each_station_agrees_with_solving_from_scratch(seed):
     case = random_case(seed)
-    network = Network(case.covariance, case.pool[:15])
+    network = Kriging(case.covariance, case.pool[:15])
     expected = [case.expected(np.delete(np.arange(15), row)) for row in range(15)]
     for name, criterion in CRITERIA.items():
         scores = after_removing(criterion, network, case.targets)
@@ -92,7 +93,7 @@ def test_closing_the_only_station_off_a_line_loses_the_trend():
     sites = replace(case.pool[:5], position=xy, basis=np.column_stack([np.ones(5), xy / 50]))
     for name in ("mean-variance", "entropy", "covariance-parameters"):
         covariance = replace(case.covariance, likelihood="ml")
-        scores = after_removing(CRITERIA[name], Network(covariance, sites), case.targets)
+        scores = after_removing(CRITERIA[name], Kriging(covariance, sites), case.targets)
         assert np.isinf(scores).tolist() == [False] * 4 + [True]
 
 
@@ -103,7 +104,7 @@ def test_a_smooth_model_without_a_nugget_keeps_its_digits():
     case = replace(case, covariance=replace(case.covariance, range=60.0, anisotropy=None))
     task = task_of([case], "mean-variance", 0)
     designs = scoring.extended(np.arange(44), np.arange(44, 49))
-    assert Network(case.covariance, case.pool[:45]).independence < 1e-6
+    assert Kriging(case.covariance, case.pool[:45]).independence < 1e-6
     expected = PlainScorer(task).score(designs).value
     assert scorer_for(task, SERIAL).score(designs).value == pytest.approx(expected, abs=1e-10)
 
@@ -113,7 +114,7 @@ def test_the_candidate_nearest_the_worst_target_is_always_drawn():
     task = replace(task_of([case], "max-variance", 15), add=2)
     scorer, one = scorer_for(task, SERIAL), task.models[0]
     worst = one.targets.sites.position[
-        Network(one.covariance, one.stations).variance(one.targets.sites).argmax()
+        Kriging(one.covariance, one.stations).variance(one.targets.sites).argmax()
     ]
     nearest = np.linalg.norm(one.covariance.isotropic(one.candidates.position - worst), axis=1).argmin()
     sampler = ChangeSampler(scorer, rules_of(task))

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from geonetdesign.base.executor import SERIAL
 from geonetdesign.solver.constraints.rules import rules_of
-from geonetdesign.solver.criteria.criterion import CRITERIA, Network
+from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.scorers import scorer_for
 from geonetdesign.solver.search.moves import Moves
 from geonetdesign.solver.search.sampling import ChangeSampler
@@ -66,7 +67,7 @@ def test_the_energy_of_a_maximum_is_a_p_norm():
     walker.walk(move, 4)
     designs = case.pool[:6], case.pool[[0, 1, 2, 3, 4, 11]]
     before, after = (
-        np.linalg.norm(Network(case.covariance, d).variance(case.targets.sites), 16) for d in designs
+        np.linalg.norm(Kriging(case.covariance, d).variance(case.targets.sites), 16) for d in designs
     )
     assert move.rise[0] == pytest.approx(after - before, rel=1e-8)
 
