@@ -56,7 +56,7 @@ def column_name(criterion: Criterion) -> str:
 
 def describe_model(model: Model, shown_range: str, practical_range: str) -> dict[str, str]:
     """The Model and Trend lines of a story."""
-    parts = [model.covariance]
+    parts = [model.covariance_name]
     if model.smoothness is not None:
         parts.append(f"smoothness {model.smoothness:.3g}")
     parts += [

@@ -113,7 +113,7 @@ def _shifted(model: Model, shifts: Mapping[str, float], spreads: Mapping[str, fl
             values["nugget"], shifts["nugget"] * half_sill, spreads["nugget"] * half_sill
         )
     if "smoothness" in shifts:
-        largest = FAMILIES[model.covariance].largest_smoothness or math.inf
+        largest = FAMILIES[model.covariance_name].largest_smoothness or math.inf
         changes["smoothness"] = min(max(grown["smoothness"], LEAST_SMOOTHNESS), largest)
     if "ratio" in shifts or "azimuth" in shifts:
         azimuth = values["azimuth"] + 45 * shifts.get("azimuth", 0.0)

@@ -1,7 +1,6 @@
 """The model as users state it, in their own units."""
 
 import dataclasses
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,13 +10,33 @@ from typing import Any, ClassVar
 from geonetdesign.base.choices import COVARIANCES, TRANSFORMS, TRENDS, choose
 from geonetdesign.base.errors import InputError, ModelError
 from geonetdesign.base.units import Length, LengthLike, parse_length
+from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.readers.files.documents import read_json
+from geonetdesign.spec import checks
 from geonetdesign.spec.document import from_document, to_document
 from geonetdesign.spec.gstools import from_gstools
+from geonetdesign.spec.structure import (
+    FORM,
+    Structure,
+    StructureLike,
+    joined_name,
+    overridden,
+    parse_structures,
+    refuse_beside,
+)
 from geonetdesign.writers.formats.documents import write_json
 
 Name = str | os.PathLike[str]
+
+
+class _Unstated(str):
+    """A default that can be told from the same word given on purpose."""
+
+
+DEFAULT_COVARIANCE: str = _Unstated("exponential")
+# The keywords that a Covariance object stands for.
+_PARAMETRIC = ("partial_sill", "range", "structure", "structures", "nugget", "smoothness", "anisotropy")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -28,9 +47,14 @@ class Model:
     ----------
     covariance
         exponential, spherical, gaussian, matern or powered-exponential; or auto, to choose by fitting.
+        Or a `Covariance` of your own, which then stands for all the parameters.
     partial_sill, range
         The variance of the correlated part, and the scale as in gstat, such as "40 km". Where
         either is left out, a `Problem` with measurements fits the model.
+    structure
+        In place of those three, the terms of a sum: each "FAMILY,SILL,RANGE[,SMOOTHNESS]", or such a tuple.
+    structures
+        The number of terms to fit, all of the family `covariance`.
     nugget
         Variation at the smallest scale. It is part of the field, so the variance on a station is 0.
     error_variance
@@ -54,11 +78,16 @@ class Model:
     --------
     >>> Model("exponential", partial_sill=0.901, range="51.7 mi").practical_range.rounded()
     '154.9 mi'
+    >>> Model(structure=["spherical,0.4,2 km", "exponential,0.6,25 km"], nugget=0.1).covariance
+    'spherical + exponential'
     """
 
-    covariance: str
+    covariance: str | Covariance
     partial_sill: float | None
     range: Length | None
+    structure: tuple[Structure, ...]
+    """Empty unless there are several."""
+    structures: int | None
     nugget: float | None
     error_variance: float | str
     smoothness: float | None
@@ -76,10 +105,12 @@ class Model:
 
     def __init__(
         self,
-        covariance: str = "exponential",
+        covariance: str | Covariance = DEFAULT_COVARIANCE,
         *,
         partial_sill: float | None = None,
         range: LengthLike | None = None,
+        structure: StructureLike | Sequence[StructureLike] | None = None,
+        structures: int | Sequence[StructureLike] | None = None,
         nugget: float | None = None,
         error_variance: float | str = 0.0,
         smoothness: float | None = None,
@@ -91,39 +122,62 @@ class Model:
         transform: str | None = None,
         fit: Mapping[str, Any] | None = None,
     ) -> None:
+        terms, count = terms_and_count(structure, structures)
+        if terms:
+            others = {
+                "partial_sill": partial_sill,
+                "range": range,
+                "smoothness": smoothness,
+                "structures": count,
+            }
+            refuse_beside(terms, None if isinstance(covariance, _Unstated) else covariance, others)
+            covariance = joined_name(terms)
+        elif not isinstance(covariance, Covariance):
+            covariance = choose(covariance, (*COVARIANCES, "auto"), "covariance", ModelError)
+        if len(terms) == 1:
+            partial_sill, range, smoothness = terms[0].partial_sill, terms[0].range, terms[0].smoothness
         vars(self).update(
-            covariance=choose(covariance, (*COVARIANCES, "auto"), "covariance", ModelError),
+            covariance=covariance,
             partial_sill=None
             if partial_sill is None
-            else _variance(partial_sill, "partial sill", zero=False),
+            else checks.variance(partial_sill, "partial sill", zero=False),
             range=None if range is None else parse_length(range, "range"),
-            nugget=None if nugget is None else _variance(nugget, "nugget"),
-            error_variance=_error_variance(error_variance),
-            smoothness=None if smoothness is None else _number(smoothness, "smoothness"),
-            anisotropy=None if anisotropy is None else _anisotropy(anisotropy),
+            structure=terms if len(terms) > 1 else (),
+            structures=count,
+            nugget=None if nugget is None else checks.variance(nugget, "nugget"),
+            error_variance=checks.error_variance(error_variance),
+            smoothness=None if smoothness is None else checks.number(smoothness, "smoothness"),
+            anisotropy=None if anisotropy is None else checks.anisotropy(anisotropy),
             trend=choose(trend, TRENDS, "trend", ModelError),
-            covariates=_names(covariates),
-            categorical=_names(categorical),
-            mean=None if mean is None else _number(mean, "mean"),
+            covariates=checks.names(covariates),
+            categorical=checks.names(categorical),
+            mean=None if mean is None else checks.number(mean, "mean"),
             transform=None if transform is None else choose(transform, TRANSFORMS, "transform", ModelError),
             fit=fit,
         )
-        if nugget is None and self.is_complete:
-            vars(self).update(nugget=0.0)
-        self._check_smoothness()
+        self._check_covariance()
+        if self.is_complete:
+            vars(self).update(nugget=self.nugget or 0.0, structures=None)
         self._check_trend()
 
     @property
     def is_complete(self) -> bool:
         """Whether nothing is left to fit."""
+        if self.structure or isinstance(self.covariance, Covariance):
+            return True
         return self.covariance != "auto" and self.partial_sill is not None and self.range is not None
+
+    @property
+    def covariance_name(self) -> str:
+        """The family, the families of a sum joined by +, or the class of a `Covariance`."""
+        return self.covariance if isinstance(self.covariance, str) else type(self.covariance).__name__
 
     @property
     def practical_range(self) -> Length | None:
         """The distance at which the correlation has fallen to 5 % (to 0 for the spherical family)."""
         if self.range is None or not self.is_complete:
             return None
-        factor = FAMILIES[self.covariance].practical_range(self.smoothness or 0.0)
+        factor = FAMILIES[self.covariance_name].practical_range(self.smoothness or 0.0)
         return Length(self.range.value * factor, self.range.unit)
 
     def replace(self, **changes: Any) -> "Model":
@@ -131,7 +185,14 @@ class Model:
 
         A fitted model's transform cannot change, unless `fit=None` is among the changes.
         """
-        family = FAMILIES.get(changes.get("covariance", ""))
+        if isinstance(changes.get("structures"), list | tuple | str):
+            changes["structure"] = changes.pop("structures")
+        if isinstance(changes.get("covariance"), Covariance):
+            changes = dict.fromkeys(_PARAMETRIC) | changes
+        changes = overridden(self.structure, changes)
+        if changes.get("covariance", "") is None:
+            changes["covariance"] = DEFAULT_COVARIANCE
+        family = FAMILIES.get(str(changes.get("covariance")))
         if family is not None and family.largest_smoothness is None:
             changes.setdefault("smoothness", None)
         changed = dataclasses.replace(self, **changes)
@@ -178,26 +239,27 @@ class Model:
             if value and name not in ("covariance", "fit", "_file", "_former_fit")
         }
         shown = {**given, "range": str(self.range)} if self.range else given
+        if self.structure:
+            shown["structure"] = [str(each) for each in self.structure]
         return (
             f"Model({self.covariance!r}, {', '.join(f'{name}={value!r}' for name, value in shown.items())})"
         )
 
-    def _check_smoothness(self) -> None:
-        if self.covariance == "auto":
-            return
-        largest = FAMILIES[self.covariance].largest_smoothness
-        if largest is None and self.smoothness is not None:
+    def _check_covariance(self) -> None:
+        if isinstance(self.covariance, Covariance):
+            if given := [name for name in _PARAMETRIC if getattr(self, name)]:
+                raise ModelError(
+                    f"The covariance {self.covariance_name} holds its own parameters, so "
+                    f"{' and '.join(given)} cannot be given beside it. Set them on the covariance itself."
+                )
+        elif (self.structures or 1) > 1 and (self.partial_sill is not None or self.range is not None):
             raise ModelError(
-                f"The {self.covariance} covariance has no smoothness. Leave it out, or use matern or "
-                "powered-exponential."
+                f"--structures {self.structures} fits a sill and a range for each term, so one --partial-sill or "
+                f"--range cannot be held. Leave those out, or state every term as {FORM}."
             )
-        if largest is None or (self.smoothness is None and not self.is_complete):
-            return
-        if self.smoothness is None or not 0 < self.smoothness <= largest:
-            stated = "none was given" if self.smoothness is None else f"it is {self.smoothness:g}"
-            raise ModelError(
-                f"The {self.covariance} covariance needs a smoothness above 0 and at most {largest:g}, but "
-                f"{stated}. Give one such as --smoothness 1.5."
+        elif self.covariance in FAMILIES:
+            checks.smoothness(
+                self.covariance, self.smoothness, needed=self.is_complete, example="--smoothness 1.5"
             )
 
     def _check_trend(self) -> None:
@@ -207,6 +269,14 @@ class Model:
             raise ModelError(
                 f"A mean is given, but the {self.trend} trend is estimated. Use the known trend."
             )
+
+
+def terms_and_count(structure: Any, structures: Any) -> tuple[tuple[Structure, ...], int | None]:
+    """The two keywords, checked. Their names are so alike that terms given to the second are taken as meant."""
+    terms = parse_structures(structure)
+    if not terms and (isinstance(structures, list | tuple) or "," in str(structures)):
+        return parse_structures(structures), None
+    return terms, None if structures is None else checks.structure_count(structures)
 
 
 def as_document(model: Model) -> dict[str, Any]:
@@ -231,59 +301,3 @@ def _beside(folder: Path, name: str) -> str:
     file, bar, options = name.partition("|")
     found = os.path.isfile(folder / file)  # noqa: PTH113  Path.is_file raises on overlong names.
     return f"{folder / file}{bar}{options}" if found and Path(file).suffix else name
-
-
-def _number(value: Any, what: str) -> float:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise ModelError(f"The {what} is {value!r}. Give a finite number, such as 0.5.")
-    return number
-
-
-def _variance(value: Any, what: str, *, zero: bool = True) -> float:
-    number = _number(value, what)
-    if number < 0 or (number == 0 and not zero):
-        rule = "0 or more" if zero else "above 0"
-        raise ModelError(
-            f"The {what} is {number:g}, which is impossible for a variance. Give a value {rule}."
-        )
-    if number and not 1e-100 < number < 1e100:
-        raise ModelError(f"The {what} is {number:g}, too extreme to compute with. Rescale the measurements.")
-    return number
-
-
-def _error_variance(value: Any) -> float | str:
-    if isinstance(value, str) and value.strip():
-        try:
-            float(value)
-        except ValueError:
-            return value
-    return _variance(value, "error variance")
-
-
-def _anisotropy(value: Any) -> tuple[float, float]:
-    try:
-        azimuth, ratio = value.split(",") if isinstance(value, str) else value
-    except (TypeError, ValueError):
-        raise ModelError(
-            f"The anisotropy is {value!r}. Give an azimuth and a ratio, such as 30,0.5."
-        ) from None
-    azimuth, ratio = _number(azimuth, "azimuth of the anisotropy"), _number(ratio, "ratio of the anisotropy")
-    if not 1e-9 <= ratio <= 1:
-        raise ModelError(
-            f"The ratio of the anisotropy is {ratio:g}. It is the minor range over the major, so give a "
-            "value above 0 and at most 1."
-        )
-    return azimuth, ratio
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    listed = [value] if isinstance(value, str | os.PathLike) else value
-    if not isinstance(listed, list | tuple) or not all(
-        isinstance(name, str | os.PathLike) for name in listed
-    ):
-        raise ModelError(f"The covariates are {value!r}. Give a list of raster paths or column names.")
-    return tuple(os.fspath(name) for name in listed)

@@ -164,7 +164,7 @@ def _covariance(
             "the study area, or leave the anisotropy out."
         )
     covariance = Stationary(
-        FAMILIES[model.covariance],
+        FAMILIES[model.covariance_name],
         model.partial_sill,
         study.length(model.range, "range"),
         model.nugget or 0.0,

@@ -38,7 +38,7 @@ class FitOptions:
     def families(self) -> list[Family]:
         """Under auto, a smoothness to hold rules out the families for which it is impossible."""
         if self.model.covariance != "auto":
-            return [FAMILIES[self.model.covariance]]
+            return [FAMILIES[self.model.covariance_name]]
         held = self.model.smoothness
         return [
             family
