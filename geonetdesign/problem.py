@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.prepare import Models, prepare
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.spec.model import Model, Name
 
 if TYPE_CHECKING:
@@ -93,7 +93,9 @@ class Problem:
             "spacing": spacing,
             "crs": crs,
             "distance": distance,
-            "options": ReadOptions(input_crs, x_column, y_column, encoding, decimal),
+            "options": ReadOptions(
+                input_crs=input_crs, x_column=x_column, y_column=y_column, encoding=encoding, decimal=decimal
+            ),
         }
         self._context = prepare(
             model,

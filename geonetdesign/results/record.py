@@ -9,19 +9,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
+from numbers import Real
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 from geonetdesign._version import __version__
+from geonetdesign.base.options.declaration import as_flags, declared
+from geonetdesign.base.options.model import ModelOptions
+from geonetdesign.base.units import Length
 from geonetdesign.spec.model import Model, as_document
 
 SUMMARY_FORMAT = 1
+_WORDS = (str, Real, Length, os.PathLike, NoneType)
 _LIBRARIES = ("numpy", "scipy", "numba", "geopandas", "pyogrio", "pyproj", "rasterio", "shapely")
 
 
 @dataclass(frozen=True)
 class Record:
-    """The part of summary.json that every command shares."""
+    """The part of summary.json that every command shares. It is only written: no job reads it back."""
 
     command: str
     inputs: Mapping[str, Any]
@@ -39,8 +45,10 @@ class Record:
 
     @property
     def arguments(self) -> list[str] | None:
-        """The command line's words, or None where an input cannot be named."""
+        """The command line's words, or None where an input or an option is an object that no flag can state."""
         if any(item is None for source in self.inputs.values() for item in _listed(source)):
+            return None
+        if not all(isinstance(item, _WORDS) for value in self.options.values() for item in _listed(value)):
             return None
         words = ["geonetdesign", self.command]
         for flag, value in {**self.inputs, **self.options}.items():
@@ -80,10 +88,19 @@ class Record:
         }
 
 
-def model_flags(models: Sequence[Model]) -> dict[str, Any]:
-    """The flags that all these models have in common."""
-    flags = [_model_flags(model) for model in models]
-    return {flag: value for flag, value in flags[0].items() if all(other[flag] == value for other in flags)}
+def model_keywords(models: Sequence[Model]) -> dict[str, Any]:
+    """The keywords that state what all these models have in common, in a form that flags can take."""
+    first, *others = map(_stated, models)
+    return {
+        name: value
+        for name, value in first.items()
+        if value is not None and all(other[name] == value for other in others)
+    }
+
+
+def model_flags(models: Sequence[Model], **changes: Any) -> dict[str, Any]:
+    """`model_keywords` and any changes to them, as flags."""
+    return as_flags(ModelOptions, **model_keywords(models) | changes)
 
 
 def quote_command(words: Sequence[str]) -> str:
@@ -97,21 +114,22 @@ def quote_command(words: Sequence[str]) -> str:
     )
 
 
-def _model_flags(model: Model) -> dict[str, Any]:
-    return {
-        "covariance": model.covariance,
-        "partial-sill": model.partial_sill,
-        "range": model.range,
-        "nugget": (model.nugget or None) if model.is_complete and model._file is None else model.nugget,
-        "error-variance": model.error_variance or (None if model._file is None else 0),
-        "smoothness": model.smoothness,
-        "anisotropy": model.anisotropy and ",".join(map(_word, model.anisotropy)),
-        "trend": model.trend,
-        "covariate": list(model.covariates) or None,
-        "categorical": list(model.categorical) or None,
-        "mean": model.mean,
-        "transform": model.transform,
-    }
+def _stated(model: Model) -> dict[str, Any]:
+    """Each model option's value; None where it need not be given."""
+    stated = {name: getattr(model, name) for name in declared(ModelOptions)}
+    for name, each in declared(ModelOptions).items():
+        if each.repeatable:
+            stated[name] = [str(item) for item in stated[name] or ()] or None
+    if stated["structure"]:
+        stated.update(covariance=None, partial_sill=None, range=None, smoothness=None)
+    # Beside a model file even 0 must be stated, as it may override the file's.
+    if model._file is None and model.is_complete:
+        stated.update(nugget=model.nugget or None)
+    stated.update(
+        error_variance=model.error_variance or (None if model._file is None else 0),
+        anisotropy=model.anisotropy and ",".join(map(_word, model.anisotropy)),
+    )
+    return stated
 
 
 def _listed(value: Any) -> Sequence[Any]:
@@ -125,6 +143,8 @@ def _word(value: Any) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if not isinstance(value, _WORDS):
+        return str(getattr(value, "name", type(value).__name__))
     return value if isinstance(value, bool | int | float) else str(value)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from geonetdesign.base.errors import InputError
-from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.vectors.layers import read_layer
 
 # Path: kind, rows, and the start of the CRS's name.

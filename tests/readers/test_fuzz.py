@@ -9,9 +9,9 @@ import pytest
 
 from geonetdesign import Model
 from geonetdesign.base.errors import GeoNetDesignError
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.base.units import parse_length
 from geonetdesign.readers.files.documents import read_json
-from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.tables.matrices import read_history, read_matrix
 from geonetdesign.readers.tables.tables import read_table
 from geonetdesign.readers.vectors.angles import parse_angle

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geonetdesign.base.errors import collect_warnings
-from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.tables.histories import read_history
 
 

@@ -19,9 +19,9 @@ import shapely
 from shapely import LineString, MultiPoint, Point, Polygon, box
 
 from geonetdesign.base.errors import InputError, collect_warnings
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.files import archives
 from geonetdesign.readers.files.offline import quiet_gdal
-from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.vectors.layers import read_layer
 
 XY = [[7.5, 50.25], [8.0, 51.0]]

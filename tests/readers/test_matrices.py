@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from geonetdesign.base.errors import InputError, collect_warnings
-from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.tables.matrices import read_history, read_matrix
 
 MATRIX = [[4, 0.5, -1], [0.5, 2, 0.25], [-1, 0.25, 3]]

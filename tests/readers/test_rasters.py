@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pyproj import CRS
 
 from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
-from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.rasters import rasters
 from geonetdesign.readers.rasters.grids import grid
 from geonetdesign.readers.rasters.rasters import Raster

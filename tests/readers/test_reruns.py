@@ -6,7 +6,7 @@ import pytest
 
 import geonetdesign as gnd
 from geonetdesign.base.errors import collect_warnings
-from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.vectors.layers import read_layer
 from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Layer

@@ -10,9 +10,9 @@ from pyproj import CRS, network
 from shapely import box
 
 from geonetdesign.base.errors import GeoNetDesignWarning, InputError, collect_warnings
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.base.units import Length
 from geonetdesign.readers.crs.longitudes import central_longitude, unwrap
-from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.rasters.grids import grid
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study

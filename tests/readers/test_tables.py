@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from geonetdesign.base.errors import InputError, collect_warnings
-from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.tables import sheets
 from geonetdesign.readers.tables.columns import numeric_column
 from geonetdesign.readers.tables.tables import read_table

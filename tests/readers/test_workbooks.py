@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from geonetdesign.base.errors import collect_warnings
-from geonetdesign.readers.files.options import ReadOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.vectors.layers import read_layer
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from geonetdesign.base.choices import choose, criterion_name
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings, warn
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.allocate.content import allocation_layers, allocation_summary, allocation_table
@@ -20,7 +21,6 @@ from geonetdesign.jobs.allocate.solution import AllocateOptions, find_shares
 from geonetdesign.jobs.allocate.story import allocation_story
 from geonetdesign.jobs.prepare import prepare, refuse_fit, require_whole
 from geonetdesign.readers.files.locations import is_path
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.results.allocation import Allocation
 from geonetdesign.solver.allocation.descent import METHODS
 from geonetdesign.solver.allocation.task import Stopping
@@ -111,7 +111,9 @@ def allocate(
     chosen = _subset(subset)
     stated = _given({"trend": trend, "covariates": covariates})
     reading = {"crs": crs, "distance": distance}
-    reading["options"] = options = ReadOptions(input_crs, x_column, y_column, encoding, decimal)
+    reading["options"] = options = ReadOptions(
+        input_crs=input_crs, x_column=x_column, y_column=y_column, encoding=encoding, decimal=decimal
+    )
     _check_sources(model, covariance_matrix, history, candidates, shrinkage, name_column)
     if network_error_variance is not None and network is None:
         raise InputError(

@@ -13,10 +13,10 @@ import pandas as pd
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.jobs.common.study_model import study_trend
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.files.locations import is_path, locate
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import is_gap, numeric_column, require_column

@@ -9,6 +9,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.jobs.allocate.inputs import (
     AllocationInputs,
     Weights,
@@ -19,7 +20,6 @@ from geonetdesign.jobs.allocate.inputs import (
 )
 from geonetdesign.jobs.allocate.join import Joined, join, require_no_coordinates
 from geonetdesign.readers.files.locations import is_path, locate, sentence
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.tables.matrices import read_history, read_matrix
 from geonetdesign.results.phrases import counted, percent
 from geonetdesign.results.record import Record

@@ -8,9 +8,9 @@ from typing import Any
 
 from geonetdesign.base.choices import METHODS, ZONE_COUNTS, choose, criterion_name
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.options.places import Source
 from geonetdesign.base.units import LengthLike, parse_length
 from geonetdesign.jobs.prepare import require_whole
-from geonetdesign.readers.files.options import Source
 from geonetdesign.spec.model import Name
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.units import Length
-from geonetdesign.jobs.fit.families import Contender, FitOptions
+from geonetdesign.jobs.fit.families import Contender
+from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import Measured
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import Estimate
@@ -18,7 +19,7 @@ from geonetdesign.spec.model import Model
 
 
 def fitted_model(
-    request: FitOptions, study: Study, measured: Measured, best: Contender, estimate: Estimate
+    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate
 ) -> Model:
     covariance, asked = estimate.covariance, request.model
     held_with_unit = asked.range is not None and asked.range.unit is not None
@@ -65,7 +66,7 @@ def station_columns(rows: int, measured: Measured, estimate: Estimate, known_mea
 
 
 def _record(
-    request: FitOptions, study: Study, measured: Measured, best: Contender, estimate: Estimate
+    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate
 ) -> dict[str, Any]:
     """Model.fit. Lengths are in the solver's unit, and what cannot be known is None."""
     values = parameters_of(estimate.covariance)

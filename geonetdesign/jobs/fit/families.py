@@ -1,6 +1,5 @@
 """Fitting each family that a request allows, and keeping the one with the lowest AIC."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,8 +10,9 @@ import numpy as np
 from geonetdesign.base.errors import ModelError, warn
 from geonetdesign.base.executor import blas_threads, core_count
 from geonetdesign.base.progress import Progress
+from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import Measured
-from geonetdesign.model.families import FAMILIES, Family
+from geonetdesign.model.families import Family
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.maximise import SCOUTED, maximise
@@ -20,55 +20,6 @@ from geonetdesign.model.fitting.space import ParameterSpace, whole_space
 from geonetdesign.model.stationary import Stationary
 from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging.system import closest_pair
-from geonetdesign.spec.model import Model
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """What to fit, and what to hold."""
-
-    model: Model
-    """Never complete: a complete Model takes a missing nugget for 0."""
-    partial_sill: float | None
-    value: str
-    likelihood: str
-    anisotropic: bool = False
-
-    @property
-    def families(self) -> list[Family]:
-        """Under auto, a smoothness to hold rules out the families for which it is impossible."""
-        if self.model.covariance != "auto":
-            return [FAMILIES[self.model.covariance_name]]
-        held = self.model.smoothness
-        return [
-            family
-            for family in FAMILIES.values()
-            if held is None or held <= (family.largest_smoothness or math.inf)
-        ]
-
-    def free(self, family: Family) -> list[str]:
-        model = self.model
-        given = {"partial_sill": self.partial_sill, "range": model.range, "nugget": model.nugget}
-        if family.largest_smoothness is not None:
-            given["smoothness"] = model.smoothness
-        return [name for name, value in given.items() if value is None] + [
-            "azimuth",
-            "ratio",
-        ] * self.anisotropic
-
-    def template(self, family: Family, study: Study) -> Stationary:
-        """The held parameters, with placeholders for the others."""
-        model = self.model
-        return Stationary(
-            family,
-            self.partial_sill or 1.0,
-            1.0 if model.range is None else study.length(model.range, "range"),
-            model.nugget or 0.0,
-            0.0 if family.largest_smoothness is None else model.smoothness or 1.0,
-            None if study.metric.spherical else (0.0, 1.0) if self.anisotropic else model.anisotropy,
-            metric=study.metric,
-            likelihood=self.likelihood,
-        )
 
 
 @dataclass(frozen=True)
@@ -93,7 +44,7 @@ def fitting_threads(stations: int, jobs: int | None) -> Iterator[None]:
 
 
 def compare_families(
-    request: FitOptions, study: Study, measured: Measured, progress: Progress
+    request: FitPlan, study: Study, measured: Measured, progress: Progress
 ) -> list[Contender]:
     """The families that could be fitted, best first."""
     sample, families, contenders = measured.sample, request.families, []

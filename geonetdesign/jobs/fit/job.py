@@ -1,24 +1,29 @@
 """Estimating the model from measurements."""
 
+# mypy: disable-error-code="empty-body"
+
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from geonetdesign.base.choices import LIKELIHOODS, choose
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.options.binding import forwarded
+from geonetdesign.base.options.fit import FitOptions
+from geonetdesign.base.options.model import ModelOptions
+from geonetdesign.base.options.places import LayerOptions, Source
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.fit import evidence
 from geonetdesign.jobs.fit.cautions import warn_about
-from geonetdesign.jobs.fit.families import FitOptions, compare_families, fitting_threads
+from geonetdesign.jobs.fit.families import compare_families, fitting_threads
+from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import measured_stations
 from geonetdesign.jobs.fit.story import fit_story
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.fitting.estimate import estimate_at
 from geonetdesign.model.fitting.variogram import empirical_variogram
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags
@@ -27,6 +32,18 @@ from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Chart, Content, Layer
 
 
+def _read_and_fit(options: FitOptions, progress: Progress | None) -> Fit:
+    stated = options.keywords(ModelOptions)
+    model = Model(**stated | {"partial_sill": None})
+    held_sill = Model(partial_sill=options.partial_sill).partial_sill
+    request = FitPlan(model, held_sill, options.value, options.likelihood, options.fit_anisotropy)
+    with collect_warnings() as warnings:
+        measured = options.value if isinstance(options.value, str) else None
+        study = Study.read(options.part(LayerOptions), model.covariates, model.categorical, measured)
+        return _fit(request, options, study, warnings, progress or silent)
+
+
+@forwarded(FitOptions, to=_read_and_fit)
 def fit(
     network: Source,
     *,
@@ -82,48 +99,16 @@ def fit(
     >>> fit(wells, value="depth", nugget=0).model.is_complete
     True
     """
-    model = Model(
-        covariance,
-        range=range,
-        nugget=nugget,
-        error_variance=error_variance,
-        smoothness=smoothness,
-        anisotropy=anisotropy,
-        trend=trend,
-        covariates=covariates,
-        categorical=categorical,
-        mean=mean,
-        transform=transform,
-    )
-    held_sill = Model(partial_sill=partial_sill).partial_sill
-    request = FitOptions(
-        model, held_sill, value, choose(likelihood, LIKELIHOODS, "likelihood"), bool(fit_anisotropy)
-    )
-    with collect_warnings() as warnings:
-        study = Study(
-            network=network,
-            covariates=model.covariates,
-            categorical=model.categorical,
-            measured=value if isinstance(value, str) else None,
-            crs=crs,
-            distance=distance,
-            options=ReadOptions(input_crs, x_column, y_column, encoding, decimal),
-        )
-        return _fit(request, study, warnings, jobs, progress or silent)
 
 
 def fit_study(
     study: Study, model: Model, *, value: str, likelihood: str, jobs: int | None, progress: Progress
 ) -> Fit:
     """Fit what `model` leaves out, as the first step of another command, whose report shows the evidence."""
-    request = FitOptions(
-        model.replace(partial_sill=None),
-        model.partial_sill,
-        value,
-        choose(likelihood, LIKELIHOODS, "likelihood"),
-    )
+    options = FitOptions(value=value, likelihood=likelihood, jobs=jobs)
+    request = FitPlan(model.replace(partial_sill=None), model.partial_sill, value, options.likelihood)
     with collect_warnings() as warnings:
-        result = _fit(request, study, warnings, jobs, progress)
+        result = _fit(request, options, study, warnings, progress)
     story = result._content.story
     charts = [figure for figure in story.figures if isinstance(figure, Chart)]
     story = dataclasses.replace(story, figures=(), tables=(), model_figures=charts, model_tables=story.tables)
@@ -131,12 +116,12 @@ def fit_study(
 
 
 def _fit(
-    request: FitOptions, study: Study, warnings: Sequence[str], jobs: int | None, progress: Progress
+    request: FitPlan, options: FitOptions, study: Study, warnings: Sequence[str], progress: Progress
 ) -> Fit:
     _check(request, study)
     fewest = min(len(request.free(family)) for family in request.families)
     measured = measured_stations(study, request.model, request.value, fewest)
-    with fitting_threads(len(measured.sample), jobs):
+    with fitting_threads(len(measured.sample), options.jobs):
         contenders = compare_families(request, study, measured, progress)
         estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
     warn_about(estimate, measured.sample)
@@ -144,7 +129,7 @@ def _fit(
     columns = evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
     sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
     variogram = empirical_variogram(measured.sample, estimate.covariance)
-    record = _record(request, study, model, warnings)
+    record = _record(request, options, study, model, warnings)
     content = Content(
         fit_story(study, model, measured, estimate, contenders, variogram, record),
         record.summary({}, fit=model.fit, families=evidence.comparison(contenders)),
@@ -156,7 +141,7 @@ def _fit(
     return Fit(content, model)
 
 
-def _check(request: FitOptions, study: Study) -> None:
+def _check(request: FitPlan, study: Study) -> None:
     held, smoothness = request.model.anisotropy, request.model.smoothness
     if request.anisotropic and held is not None:
         raise InputError(
@@ -176,18 +161,13 @@ def _check(request: FitOptions, study: Study) -> None:
         )
 
 
-def _record(request: FitOptions, study: Study, model: Model, warnings: Sequence[str]) -> Record:
-    options = {
-        "value": request.value,
-        **model_flags([request.model]),
-        "partial-sill": request.partial_sill,
-        "fit-anisotropy": request.anisotropic or None,
-        "likelihood": None if request.likelihood == "ml" else request.likelihood,
-    }
+def _record(
+    request: FitPlan, options: FitOptions, study: Study, model: Model, warnings: Sequence[str]
+) -> Record:
     return Record(
         "fit",
-        study.inputs,
-        options,
+        options.files() | study.inputs,
+        model_flags([request.model], partial_sill=request.partial_sill) | options.flags(),
         models=[model],
         metric=study.metric.name,
         crs=None if study.crs is None else study.crs.to_string(),

@@ -8,12 +8,12 @@ from affine import Affine
 
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.limits import MAX_CELLS, MAX_CELLS_PER_ROW, require_count
+from geonetdesign.base.options.places import Source
 from geonetdesign.base.surface import RasterGrid
 from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.readers.crs.overlap import Footprint
 from geonetdesign.readers.crs.projections import geographic_base, local_equal_area, reproject
 from geonetdesign.readers.crs.space import Space
-from geonetdesign.readers.files.options import Source
 from geonetdesign.readers.rasters.raster_files import looks_like_raster
 
 _SUSPICIOUSLY_MANY_CELLS = 100_000_000

@@ -11,11 +11,11 @@ from pyproj import CRS
 
 from geonetdesign.base.errors import InputError
 from geonetdesign.base.limits import MAX_CANDIDATES, MAX_STATIONS, require_count
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.base.units import Length
 from geonetdesign.readers.crs.overlap import Footprint, check_degrees, check_overlap
 from geonetdesign.readers.crs.projections import crs_name, reproject
 from geonetdesign.readers.files.locations import is_path, sentence
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.rasters.fields import RasterShelf
 from geonetdesign.readers.rasters.grids import Grid, check_size
 from geonetdesign.readers.rasters.raster_files import looks_like_raster

@@ -12,13 +12,13 @@ from pyproj import CRS
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import LayerOptions, ReadOptions, Source, SpaceOptions
 from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.model.metric import Metric
 from geonetdesign.readers.crs.overlap import check_degrees, warn_if_apart
 from geonetdesign.readers.crs.projections import in_degrees, reproject
 from geonetdesign.readers.crs.space import choose_space, working_crs
 from geonetdesign.readers.files.locations import sentence
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.rasters.fields import RasterOrColumn, RasterShelf
 from geonetdesign.readers.rasters.grids import Grid, lay_grid
 from geonetdesign.readers.rasters.rasters import Raster
@@ -76,7 +76,33 @@ class Study:
         self.classes_without_station: list[str] = []
         """As 'covariate=class'. While there are any, today's network cannot estimate the trend."""
         self.targets: TargetSource | None = self._encode_classes(cells_or_points)
-        self.inputs = self._flags(weights, spacing) | _settings(crs, distance, options)
+        self.weighted = weights is not None
+        settings = SpaceOptions(crs=crs, distance=distance).settings() | options.settings()
+        self.inputs = self._flags(weights, spacing) | settings
+        """What was read and how, for the run's record alone."""
+
+    @classmethod
+    def read(
+        cls,
+        layers: LayerOptions,
+        covariates: Sequence[RasterOrColumn] = (),
+        categorical: Sequence[RasterOrColumn] = (),
+        measured: str | None = None,
+    ) -> "Study":
+        """The study that a job's options describe, with the covariates that its model names."""
+        return cls(
+            network=layers.network,
+            candidates=layers.candidates,
+            targets=layers.targets,
+            weights=layers.weights,
+            covariates=covariates,
+            categorical=categorical,
+            measured=measured,
+            spacing=layers.spacing,
+            crs=layers.crs,
+            distance=layers.distance,
+            options=layers.part(ReadOptions),
+        )
 
     @property
     def crs(self) -> CRS | None:
@@ -288,9 +314,3 @@ class Study:
             text = str(parse_length(spacing, "spacing"))
             flags["spacing" if flags.get("spacing", text) == text else "candidate-spacing"] = text
         return flags
-
-
-def _settings(crs: object | None, distance: str, options: ReadOptions) -> dict[str, str]:
-    """The flags for those settings that were given."""
-    given = {"crs": crs, "distance": None if distance == "auto" else distance, **vars(options)}
-    return {name.replace("_", "-"): str(value) for name, value in given.items() if value is not None}

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.locations import is_path, locate, sentence
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.tables.columns import is_gap, numeric_column
 from geonetdesign.readers.tables.headings import heads_identifiers, is_time
 from geonetdesign.readers.tables.numerals import is_missing, is_number

@@ -9,8 +9,8 @@ import pandas as pd
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.locations import is_path, locate, sentence
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.tables.columns import parse_numbers, simple_name
 from geonetdesign.readers.tables.datatypes import typed_columns
 from geonetdesign.readers.tables.histories import read_history

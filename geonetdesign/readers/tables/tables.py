@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.decoding import decode
 from geonetdesign.readers.files.locations import (
     Location,
@@ -18,7 +19,6 @@ from geonetdesign.readers.files.locations import (
     readable,
     sentence,
 )
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.tables.datatypes import typed_columns
 from geonetdesign.readers.tables.delimited import split_text
 from geonetdesign.readers.tables.merges import filled_down

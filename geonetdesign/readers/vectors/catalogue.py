@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.files.archives import ARCHIVE_SUFFIXES, check_unzipped_size, unpack
 from geonetdesign.readers.files.locations import Location, ask_for_layer, find_layer, sentence
 from geonetdesign.readers.files.offline import local_sources
-from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.files.staging import stage, with_sidecars
 from geonetdesign.readers.tables.tables import TABLE_SUFFIXES
 from geonetdesign.readers.vectors.geometry import kinds_in

@@ -10,10 +10,10 @@ import shapely
 from pyproj import CRS
 
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.base.units import METRES_PER_UNIT
 from geonetdesign.readers.crs.projections import WGS84, crs_name, parse_crs
 from geonetdesign.readers.files.locations import sentence
-from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.tables.columns import find_column, first_texts, is_gap, numeric_column, quote_cells
 from geonetdesign.readers.tables.headings import axis_of, length_unit, mentions_degrees, words
 from geonetdesign.readers.tables.numerals import is_number

@@ -9,9 +9,9 @@ import pandas as pd
 from pyproj import CRS
 
 from geonetdesign.base.arrays import Indices
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.crs.longitudes import Shapes
 from geonetdesign.readers.crs.projections import on_earth, parse_crs
-from geonetdesign.readers.files.options import ReadOptions
 
 
 @dataclass(frozen=True, eq=False)

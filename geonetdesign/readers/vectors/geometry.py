@@ -7,11 +7,11 @@ import shapely
 
 from geonetdesign.base.arrays import Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.crs.longitudes import Shapes, unwrap_shapes
 from geonetdesign.readers.crs.overlap import Footprint, check_degrees
 from geonetdesign.readers.crs.projections import crs_name, in_degrees
 from geonetdesign.readers.files.locations import sentence
-from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.vectors.features import Features, input_crs
 from geonetdesign.readers.vectors.naming import name_column, row_names
 

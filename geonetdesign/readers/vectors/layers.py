@@ -11,9 +11,9 @@ import pandas as pd
 import shapely
 
 from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.decoding import decode
 from geonetdesign.readers.files.locations import Location, is_path, locate, readable, sentence
-from geonetdesign.readers.files.options import ReadOptions, Source
 from geonetdesign.readers.files.staging import with_sidecars
 from geonetdesign.readers.tables.tables import as_array, free_name, read_sheet, table_in_memory, table_of
 from geonetdesign.readers.vectors.catalogue import Entry, choose_layer

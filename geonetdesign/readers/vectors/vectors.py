@@ -13,10 +13,10 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.crs.longitudes import Shapes
 from geonetdesign.readers.files.locations import sentence
 from geonetdesign.readers.files.offline import quiet_gdal
-from geonetdesign.readers.files.options import ReadOptions
 from geonetdesign.readers.tables.tables import unique_headings
 from geonetdesign.readers.vectors.features import Features, stated_crs
 from geonetdesign.readers.vectors.reruns import stored_mark

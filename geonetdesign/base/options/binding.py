@@ -1,0 +1,37 @@
+"""From a call of a public function to its options."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from geonetdesign.base.options.declaration import Options, declared
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+def forwarded(
+    group: type[Options], *, to: Callable[..., Any]
+) -> Callable[[Callable[Arguments, Answer]], Callable[Arguments, Answer]]:
+    """Decorate a public function that has only a signature and a docstring.
+
+    A call goes to `to`, with the arguments that `group` declares gathered in the keyword `options`.
+    The others, such as `self` and `progress`, are passed on by name.
+    """
+
+    def decorate(public: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+        signature = inspect.signature(public)
+
+        @functools.wraps(public)
+        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
+            public(*args, **kwargs)  # A wrong call gets Python's own TypeError.
+            bound = signature.bind(*args, **kwargs)
+            bound.apply_defaults()
+            others = dict(bound.arguments)
+            options = group(**{name: others.pop(name) for name in declared(group) if name in others})
+            return to(options=options, **others)
+
+        return call
+
+    return decorate

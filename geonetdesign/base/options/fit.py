@@ -1,0 +1,18 @@
+"""What `fit` is asked."""
+
+from dataclasses import dataclass
+
+from geonetdesign.base.options.declaration import Topic, like, option
+from geonetdesign.base.options.model import MeasurementOptions, ModelOptions
+from geonetdesign.base.options.places import NetworkOptions
+from geonetdesign.base.options.running import RunOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(RunOptions, MeasurementOptions, ModelOptions, NetworkOptions):
+    value: str = like(MeasurementOptions, "value", help="The measurements to fit the model to.")
+    likelihood: str = like(MeasurementOptions, "likelihood", default="ml")
+    fit_anisotropy: bool = option(
+        False, Topic.MEASUREMENTS, None, "Estimate the azimuth and the ratio too.", check=bool
+    )
+    seed: int = like(RunOptions, "seed", in_python=False)

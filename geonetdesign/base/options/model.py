@@ -1,0 +1,81 @@
+"""The covariance model, and the measurements that it may be fitted to."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from geonetdesign.base.choices import COVARIANCES, LIKELIHOODS, TRANSFORMS, TRENDS
+from geonetdesign.base.options.checks import OneOf
+from geonetdesign.base.options.declaration import Options, Recorded, Topic, option
+from geonetdesign.base.units import LengthLike
+
+Names = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+_FOR_A_SUM = "For a sum of several terms, give --structure FAMILY,SILL,RANGE once for each."
+
+
+def _parameter(default: Any, metavar: str | None, help: str, **details: Any) -> Any:
+    return option(default, Topic.MODEL, metavar, help, recorded=Recorded.NO, **details)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(Options):
+    """The keywords of `Model`. It checks them, and a run records them from its attributes."""
+
+    covariance: Any = _parameter(
+        "exponential",
+        "NAME",
+        f"{', '.join(COVARIANCES)}; or auto, when fitting.",
+        choices=(*COVARIANCES, "auto"),
+        if_repeated=_FOR_A_SUM,
+    )
+    partial_sill: float | None = _parameter(
+        None, "V", "Variance of the correlated part of the field.", if_repeated=_FOR_A_SUM
+    )
+    range: LengthLike | None = _parameter(
+        None, "LENGTH", "Scale of the correlation, as in gstat.", if_repeated=_FOR_A_SUM
+    )
+    smoothness: float | None = _parameter(
+        None, "V", "For matern and powered-exponential.", if_repeated=_FOR_A_SUM
+    )
+    structure: Sequence[Any] | None = _parameter(
+        None,
+        "FAMILY,SILL,RANGE[,SMOOTHNESS]",
+        "One term of a nested model, in place of the four flags above. --nugget is added to their sum.",
+        repeatable=True,
+    )
+    structures: int | None = _parameter(None, "N", "Fit a nested model of this many terms.")
+    nugget: float | None = _parameter(None, "V", "Variance at the smallest scale; part of the field.")
+    error_variance: float | str = _parameter(
+        0.0, "V_OR_COLUMN", "Noise on measurements; not part of the field."
+    )
+    anisotropy: Sequence[float] | str | None = _parameter(
+        None, "AZIMUTH,RATIO", "Major axis from north, and minor over major range."
+    )
+    trend: str = _parameter("constant", None, "The form of the mean.", choices=TRENDS)
+    covariates: Names = _parameter(
+        (), "RASTER_OR_COLUMN", "A term of the trend.", flag="covariate", repeatable=True
+    )
+    categorical: Names = _parameter((), "RASTER_OR_COLUMN", "A covariate of class codes.", repeatable=True)
+    mean: float | None = _parameter(
+        None, "V", "The value of a known mean. Under --transform log, that of the logarithms."
+    )
+    transform: str | None = _parameter(None, None, "Model the measurements' logarithm.", choices=TRANSFORMS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasurementOptions(Options):
+    value: str | None = option(
+        None,
+        Topic.MEASUREMENTS,
+        "COLUMN",
+        "The measurements. A model that lacks its partial sill or range is fitted to them.",
+    )
+    likelihood: str | None = option(
+        None,
+        Topic.MEASUREMENTS,
+        None,
+        "How parameters are estimated. Default: ml.",
+        check=OneOf(LIKELIHOODS, "likelihood"),
+    )
