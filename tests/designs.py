@@ -14,7 +14,7 @@ WEIGHTS = _RNG.uniform(0.5, 2, len(TARGETS))
 COSTS = np.array([5, 1, 2, 4, 1, 3, 6, 2.0])
 KEPT = np.array([True, False, False, True, False, True, False])
 MODEL = gnd.Model(partial_sill=1.5, range=30, nugget=0.2)
-FIELD = reference.Field(partial_sill=1.5, range=30, nugget=0.2, estimated=("partial-sill", "range", "nugget"))
+FIELD = reference.Field(partial_sill=1.5, range=30, nugget=0.2, estimated=("partial_sill", "range", "nugget"))
 
 
 def problem(model=MODEL, **changes):

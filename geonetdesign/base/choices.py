@@ -1,5 +1,6 @@
 """The names that options take. Nothing heavy is imported, so that `--help` can list them at once."""
 
+import re
 from collections.abc import Collection
 
 from geonetdesign.base.errors import InputError
@@ -39,5 +40,19 @@ def choose(given: object, known: Collection[str], what: str, error: type[InputEr
 
 
 def criterion_name(given: str) -> str:
-    """The full name of a criterion given by name or alias."""
-    return choose(CRITERION_ALIASES.get(str(given).strip().lower(), given), CRITERIA, "criterion")
+    """The full name of a criterion given by name or alias, or of a quantile such as p95-variance."""
+    name = str(given).strip().lower().replace("_", "-")
+    if quantile := re.fullmatch(r"p([-+.,\d]+)-(variance|empirical)", name, re.ASCII):
+        percent, quantity = quantile.groups()
+        if not (percent.isdecimal() and len(percent) <= 3 and 1 <= int(percent) <= 100):
+            raise InputError(
+                f"The criterion {given!r} is unknown. A quantile takes a whole percent from 1 to 100, such as "
+                f"p95-{quantity}."
+            )
+        return f"p{int(percent)}-{quantity}"
+    if name not in CRITERION_ALIASES and name not in CRITERIA:
+        raise InputError(
+            f"The criterion {given!r} is unknown. Use one of {', '.join(CRITERIA)}, or a quantile such as "
+            "p95-variance."
+        )
+    return CRITERION_ALIASES.get(name, name)

@@ -1,31 +1,85 @@
-"""Any network under every criterion."""
+"""The criteria of networks that the user proposes."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from geonetdesign.base.errors import ModelError
+import numpy as np
+
+from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import InputError, ModelError
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.jobs.common.evaluation import evaluate_networks
+from geonetdesign.jobs.common.evaluation import evaluate_networks, over_targets
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.model.sites import coincident_groups, merge_sites
+from geonetdesign.model.sites import Targets, coincident_groups, merge_sites
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.design import Design
-from geonetdesign.solver.criteria.criterion import CRITERIA, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, get_criterion
 from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.comparison import Comparison
+from geonetdesign.solver.scoring.scorers import scorer_for
+from geonetdesign.solver.scoring.task import Task, TaskModel
 
 
-def evaluate(context: Context, design: Any, progress: Progress | None) -> dict[str, float]:
+def evaluate(
+    context: Context, design: Any, progress: Progress | None, criteria: Sequence[str | Criterion] = ()
+) -> dict[str, float]:
+    """Without `criteria`: the standard ones that apply, and the one that a Design was made for."""
     study = context.study
     source = design.sites.query("status != 'removed'") if isinstance(design, Design) else design
     places = study.network if source is None else study.places(source, "network")
-    criteria = [
-        c for c in CRITERIA.values() if study.targets is not None or not isinstance(c, PredictionCriterion)
-    ]
+    chosen = list(dict.fromkeys(map(get_criterion, criteria))) or _applicable(context, design)
     with context.executor(progress) as executor:
         comparisons = [Comparison(_network(study_model, places)) for study_model in context.models]
-        values = evaluate_networks(context, comparisons, criteria, executor).values
+        values = evaluate_networks(context, comparisons, chosen, executor).values
     return {name: before for name, (before, _) in values.items()}
+
+
+def score(context: Context, additions: Any, given: str | Criterion, progress: Progress | None) -> Array:
+    criterion, candidates = get_criterion(given), context.candidates()
+    context.check(criterion)
+    designs = _designs(additions, len(candidates))
+
+    def values(model: StudyModel, targets: Targets) -> Array:
+        posed = TaskModel(model.covariance, model.stations, model.sites(candidates), targets)
+        return scorer_for(Task(criterion, [posed], designs.shape[1]), executor).score(designs, executor).value
+
+    with context.executor(progress) as executor:
+        return over_targets(context, criterion, values).mean(axis=0)
+
+
+def _designs(additions: Any, candidates: int) -> Indices:
+    try:
+        designs = np.array(additions)
+    except ValueError:
+        designs = np.zeros(0)
+    if designs.ndim != 2 or not designs.size or designs.dtype.kind not in "iu":
+        raise InputError(
+            "The additions must be rows of whole numbers, all of one length, such as [[0, 3], [1, 2]]."
+        )
+    if designs.min() < 0 or designs.max() >= candidates:
+        raise InputError(
+            f"The additions run from {designs.min()} to {designs.max()}. Number the {candidates:,} candidates from 0."
+        )
+    if (np.diff(np.sort(designs), axis=1) == 0).any():
+        raise InputError("A row of the additions names one candidate twice. Name each once.")
+    return designs.astype(np.intp)
+
+
+def _applicable(context: Context, design: Any) -> list[Criterion]:
+    criteria = dict(CRITERIA)
+    if isinstance(design, Design):
+        # A criterion of the user's own cannot be found again by its name.
+        with suppress(InputError):
+            criteria |= {name: get_criterion(name) for name in design.values}
+    has_targets = context.study.targets is not None
+    has_parameters = all(model.covariance.estimated for model in context.models)
+    return [
+        criterion
+        for criterion in criteria.values()
+        if (has_targets or not criterion.uses_targets) and (has_parameters or not criterion.uses_parameters)
+    ]
 
 
 def _network(study_model: StudyModel, places: Places) -> Kriging | None:

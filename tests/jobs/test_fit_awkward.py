@@ -112,7 +112,7 @@ def test_noisy_repeats_have_the_maximum_of_the_likelihood_of_all_rows():
     model = gnd.fit(repeated.assign(noise=noise), value="z", error_variance="noise", nugget=0.1).model
     field = Field("exponential", model.partial_sill, model.range.value, 0.1)
     data = repeated[["x", "y"]].to_numpy(), np.ones((50, 1)), repeated["z"].to_numpy(), noise
-    nearby = [field.nudged(name, step) for name in ("partial-sill", "range") for step in (-0.01, 0.01)]
+    nearby = [field.nudged(name, step) for name in ("partial_sill", "range") for step in (-0.01, 0.01)]
     assert fields.log_likelihood(field, *data) > max(fields.log_likelihood(each, *data) for each in nearby)
 
 

@@ -14,7 +14,7 @@ DATA = Path(__file__).parents[1] / "data" / "acid"
 RNG = np.random.default_rng(3)
 STATIONS, CANDIDATES, TARGETS = (RNG.uniform(0, 100, (count, 2)) for count in (9, 6, 40))
 MODEL = gnd.Model(partial_sill=1.5, range=30, nugget=0.2)
-FIELD = reference.Field(partial_sill=1.5, range=30, nugget=0.2, estimated=("partial-sill", "range", "nugget"))
+FIELD = reference.Field(partial_sill=1.5, range=30, nugget=0.2, estimated=("partial_sill", "range", "nugget"))
 
 
 def points(xy, crs=None, **columns):

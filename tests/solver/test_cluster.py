@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import geonetdesign as gnd
 from geonetdesign.cli.main import main
+from geonetdesign.solver.kriging.system import Kriging
 
 distributed = pytest.importorskip("distributed")
 
@@ -52,7 +53,7 @@ def test_the_factorised_system_is_sent_once(client, monkeypatch):
         cluster.ClusterExecutor, "_send", lambda self, content: sent.append(content) or send(self, content)
     )
     problem(scheduler=client).rank("mean-variance", "max-variance")
-    assert sum(isinstance(content, cluster.Kriging) for content in sent) == 1
+    assert sum(isinstance(content, Kriging) for content in sent) == 1
     assert len(sent) > 3
 
 

@@ -1,5 +1,6 @@
 """A design's values worked out afresh on all the targets, with the part that each site plays."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,16 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InfeasibleError
+from geonetdesign.base.errors import InfeasibleError, warn
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
+from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks, over_targets
 from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.common.thinning import estimated_targets
 from geonetdesign.jobs.design.space import DesignSpace, todays
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, KrigingVariance, PredictionCriterion
+from geonetdesign.solver.criteria.reductions import NUMBERS_HELD
 from geonetdesign.solver.kriging.closures import Closures
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging
 from geonetdesign.solver.kriging.updating import Addition
@@ -38,7 +42,7 @@ class Assessment:
     steps: Array
     """The criterion after the closures, and then after each added site in turn."""
     closures: Array
-    """The criterion with each of today's distinct stations closed alone; NaN if today's is infinite."""
+    """The criterion with each of today's distinct stations closed alone; NaN where that is not known."""
 
     @property
     def before(self) -> float:
@@ -57,8 +61,11 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
         replace(space.task, add=len(outcome.added)), outcome, executor, space.request.time_limit
     )
     added = space.candidates[order]
+    closing = _affords_closures(context, criterion, len(added))
     try:
-        comparisons = [_comparison(each, criterion, added, outcome.removed) for each in context.models]
+        comparisons = [
+            _comparison(each, criterion, added, outcome.removed, closing) for each in context.models
+        ]
     except InestimableTrendError:
         raise _too_small(space, outcome) from None
     variances = (
@@ -78,7 +85,7 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
         steps[first:-1] = _steps(
             context, criterion, added, outcome.removed, range(first, len(added)), executor
         )
-        if math.isfinite(before) and len(closures):
+        if closing and math.isfinite(before) and len(closures):
             closures = _averaged(
                 context,
                 criterion,
@@ -92,12 +99,32 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
     return Assessment(criterion, added, order, outcome.removed, evaluation, steps, closures)
 
 
-def _comparison(study_model: StudyModel, criterion: Criterion, added: Places, removed: Indices) -> Comparison:
+def _affords_closures(context: Context, criterion: Criterion, added: int) -> bool:
+    """A quantile needs every target's variance in memory, for each added site and for each station closed."""
+    if not isinstance(criterion, PredictionCriterion) or criterion.reduction.decomposes:
+        return True
+    each, stations = len(context.models) * estimated_targets(context), len(context.primary.stations)
+    require_memory(
+        24 * (added + 3) * each,
+        f"{criterion.name} after each added site",
+        "Use a coarser grid, or mean-variance.",
+    )
+    if stations * each > NUMBERS_HELD:
+        warn(
+            f"The column closing_loss is left empty: {criterion.name} gives it only up to {NUMBERS_HELD:,} pairs of a "
+            "station and a target. For that column, use a coarser grid or mean-variance."
+        )
+    return stations * each <= NUMBERS_HELD
+
+
+def _comparison(
+    study_model: StudyModel, criterion: Criterion, added: Places, removed: Indices, closing: bool
+) -> Comparison:
     before, new = todays(study_model), study_model.sites(added)
     staying = np.delete(np.arange(len(study_model.stations)), removed)
     kept, names = study_model.stations[staying], study_model.station_names
-    itemised = criterion if isinstance(criterion, KrigingVariance) else None
-    closures = Closures(before) if itemised and before is not None and len(before.sites) else None
+    itemised = criterion.reduction if isinstance(criterion, KrigingVariance) else None
+    closures = Closures(before) if closing and itemised and before is not None and len(before.sites) else None
     base, built = (before, 0) if before is not None and not len(removed) else (None, 0)
     after = None
     if base is None or itemised is None or not len(new):
@@ -154,22 +181,13 @@ def _averaged(
     stage: str,
 ) -> Array:
     """Values of the criterion over all strips of the targets, averaged over the models."""
-    if not isinstance(criterion, PredictionCriterion):
-        return np.mean(
-            [values(each, Targets(each.stations[:0], np.zeros(0))) for each in context.models], axis=0
-        )
-    strips, done = [], 0
-    for block in context.target_blocks():
-        executor.progress(stage, done, context.targets.size)
-        done += len(block.places) if block.valid is None else block.valid.size
-        if block.weights.any():
-            strips.append(
-                ([values(each, each.targets(block)) for each in context.models], block.weights.sum())
-            )
-    parts, weights = zip(*strips, strict=True)
-    return (np.max(parts, axis=0) if criterion.maximum else np.average(parts, axis=0, weights=weights)).mean(
-        axis=0
-    )
+
+    def reported(model: StudyModel, targets: Targets) -> Array:
+        executor.progress(stage, 1 - 0.8 ** next(calls), 1)
+        return values(model, targets)
+
+    calls = itertools.count()
+    return over_targets(context, criterion, reported).mean(axis=0)
 
 
 def _too_small(space: DesignSpace, outcome: Outcome) -> InfeasibleError:

@@ -27,9 +27,9 @@ class Sizes:
     """Searches one design space at several sizes, and remembers the best design of each."""
 
     def __init__(self, space: DesignSpace, executor: Executor, time_limit: float | None) -> None:
-        self._arena, self._executor = space, executor
+        self._space, self._executor = space, executor
         self._deadline = None if time_limit is None else time.monotonic() + time_limit
-        self._entropy = space.request.criterion == "entropy"
+        self._entropy = space.criterion.name == "entropy"
         self._found: dict[int, Outcome] = {}
         self._refusals: dict[int, InfeasibleError] = {}
 
@@ -59,7 +59,7 @@ class Sizes:
         try:
             every = self._affordable_sizes()
             sizes = sorted({every[round(place)] for place in np.linspace(0, len(every) - 1, _SIZES_TRIED)})
-            if len(self._arena.candidates) > _FEW_CANDIDATES:
+            if len(self._space.candidates) > _FEW_CANDIDATES:
                 sizes = [min(sizes, key=lambda size: (self._quick(size) or self._found[every[-1]]).value)]
             outcomes = [self._thorough(size, last=len(sizes) == 1) for size in sizes if self._quick(size)]
             best = min(reversed(outcomes), key=lambda outcome: outcome.value)
@@ -73,8 +73,8 @@ class Sizes:
 
     def _smaller_reaching(self, goal: float, first: int, largest: int) -> int:
         """Where constraints cap the size, they force poor sites on the largest design, and fewer may do better."""
-        if self._arena.request.constrained:
-            few = len(self._arena.candidates) <= _FEW_CANDIDATES
+        if self._space.request.constrained:
+            few = len(self._space.candidates) <= _FEW_CANDIDATES
             sizes = (
                 range(first, largest) if few else np.linspace(first, largest, _SIZES_TRIED, endpoint=False)
             )
@@ -87,7 +87,7 @@ class Sizes:
 
     def _affordable_sizes(self) -> range:
         """From what the budget buys of the dearest candidates to what it buys of the cheapest."""
-        constraints = self._arena.task.constraints
+        constraints = self._space.task.constraints
         assert constraints.cost is not None and constraints.budget is not None
         cheapest_first = np.sort(constraints.cost)
         most, surely = (
@@ -110,7 +110,7 @@ class Sizes:
         """With further sites for as long as the money left buys one that helps."""
         while len(best.added) < most and best.stopped != "interrupted":
             try:
-                larger = self._arena.search(
+                larger = self._space.search(
                     len(best.added) + 1,
                     self._executor,
                     method="greedy",
@@ -132,7 +132,7 @@ class Sizes:
 
     def _first_feasible(self, size: int) -> int:
         """Only zones can make a design too small."""
-        zones = self._arena.task.constraints.zones
+        zones = self._space.task.constraints.zones
         enough = size + (0 if zones is None else int(np.sum(zones.least)))
         for trial in range(size, enough + 1):
             if self._quick(trial) is not None:
@@ -154,17 +154,17 @@ class Sizes:
 
         if not falls_short(first):
             return first
-        most = max(min(len(self._arena.candidates), MOST_ADDED), first)
+        most = max(min(len(self._space.candidates), MOST_ADDED), first)
         short = self._largest(falls_short, first, most)
         larger = self._quick(short + 1) if short < most else None
         return short + 1 if larger is not None and larger.value <= goal else short
 
     def _refuse_if_hopeless(self, goal: float, size: int) -> None:
-        """The largest sizes take minutes. Gains dwindle as sites are added, except that a maximum can stall first."""
-        if size <= _MOST_GREEDY or getattr(self._arena.criterion, "maximum", False):
+        """The largest sizes take minutes. Gains dwindle as sites are added, unless the criterion can stall first."""
+        if size <= _MOST_GREEDY or self._space.criterion.tie_breaker:
             return
         smaller = max((known for known in self._found if known <= size // 2), default=None)
-        if smaller is None or size >= min(MOST_ADDED, len(self._arena.candidates)):
+        if smaller is None or size >= min(MOST_ADDED, len(self._space.candidates)):
             return
         value = self._found[size].value
         rate = (self._found[smaller].value - value) / (size - smaller)
@@ -191,7 +191,7 @@ class Sizes:
 
     def _sketch(self, size: int, start: Outcome | None) -> Outcome:
         """A design for a small part of the full search's work, built on a sample if candidates are many."""
-        space, limit = self._arena, self._share_of_time(_SKETCH_SHARE)
+        space, limit = self._space, self._share_of_time(_SKETCH_SHARE)
         count, wanted = len(space.candidates), max(_SAMPLED, 4 * size)
         if count > 2 * wanted and space.request.method != "greedy":
             sample = np.random.default_rng(size).choice(count, wanted, replace=False)
@@ -215,8 +215,8 @@ class Sizes:
         if start is None:
             raise self._refusals[size]
         limit = self._share_of_time(1 if last else 1 / 3)
-        if self._arena.request.method != "greedy":
-            self._keep(size, self._arena.search(size, self._executor, time_limit=limit, start=start))
+        if self._space.request.method != "greedy":
+            self._keep(size, self._space.search(size, self._executor, time_limit=limit, start=start))
         return self._found[size]
 
     def _keep(self, size: int, outcome: Outcome) -> None:
@@ -229,7 +229,7 @@ class Sizes:
     def _unreachable(self, size: int, *, too_slow: bool = False) -> InfeasibleError:
         if too_slow:
             why = f"At that pace {MOST_ADDED} sites, the limit of --until, would not do. Raise the goal, or give --add."
-        elif size == len(self._arena.candidates):
+        elif size == len(self._space.candidates):
             why = "That is every candidate. Raise the goal, or give more candidates."
         elif self._entropy and size + 1 in self._found:
             why = "More sites raise it again. Raise the goal."
@@ -239,6 +239,6 @@ class Sizes:
             why = f"--until tries no more than {MOST_ADDED} sites. Raise the goal, or give --add."
         best = min((size, *self._found), key=lambda known: self._found[known].value)
         return InfeasibleError(
-            f"The goal of {self._arena.request.until:g} is out of reach: with {counted(best, 'site')} added, "
-            f"the lowest {self._arena.criterion.name} found is {number(self._found[best].value)}. {why}"
+            f"The goal of {self._space.request.until:g} is out of reach: with {counted(best, 'site')} added, "
+            f"the lowest {self._space.criterion.name} found is {number(self._found[best].value)}. {why}"
         )

@@ -35,7 +35,7 @@ from geonetdesign.jobs.design.request import DesignOptions
 from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import Criterion, get_criterion
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging
 from geonetdesign.solver.search import Outcome, Task, TaskModel, search
 
@@ -63,8 +63,8 @@ class DesignSpace:
     def first(
         cls, context: Context, request: DesignOptions, constraint_layers: ConstraintLayers
     ) -> "DesignSpace":
-        criterion, study = CRITERIA[request.criterion], context.study
-        predicts = isinstance(criterion, PredictionCriterion)
+        criterion, study = get_criterion(request.criterion), context.study
+        predicts = criterion.uses_targets
         large = (predicts or (request.adds and study.candidates is None)) and study.targets is not None
         large = large and context.targets.size > WHOLE_GRID and estimated_targets(context) > WHOLE_GRID
         step, cells = thinned(context, THINNED_CELLS) if large else (1, None)
@@ -77,7 +77,7 @@ class DesignSpace:
             offered = _as_candidates(context, constraint_layers, cells, step)
             offered = with_skipped_cells(context, offered, extremes, close_pairs=criterion.uses_parameters)
         targets = (cells or context.load_targets()) if predicts else None
-        if targets is not None and step > 1 and getattr(criterion, "maximum", False):
+        if targets is not None and step > 1 and criterion.peaked:
             edge = edge_cells(context, step)
             rows = np.arange(0, len(edge.places), 1 + len(edge.places) // _MOST_EDGE_CELLS)
             targets = joined([targets, part_of(edge, rows, 1 / step**2), *filter(None, [extremes])])
@@ -85,7 +85,7 @@ class DesignSpace:
 
     @property
     def criterion(self) -> Criterion:
-        return CRITERIA[self.request.criterion]
+        return get_criterion(self.request.criterion)
 
     @cached_property
     def candidates(self) -> Places:
@@ -94,7 +94,7 @@ class DesignSpace:
     @cached_property
     def task(self) -> Task:
         """With no additions yet."""
-        models = [self._instance(study_model) for study_model in self.context.models]
+        models = [self._task_model(study_model) for study_model in self.context.models]
         constraints = self.constraint_layers.constraints(self.candidates)
         return Task(
             self.criterion, models, 0, self.request.remove, self.constraint_layers.removable, constraints
@@ -136,7 +136,7 @@ class DesignSpace:
         position, weights = task_model.targets.sites.position, task_model.targets.weights
         if not (len(sites) and len(position)):
             return added[:0]
-        need = KDTree(sites).query(position)[0] * (1.0 if self._maximum else weights)
+        need = KDTree(sites).query(position)[0] * (1.0 if self.criterion.peaked else weights)
         return KDTree(task_model.candidates.position).query(position[np.argsort(-need)[:count]])[1]
 
     def with_cell(self, xy: tuple[float, float]) -> "DesignSpace":
@@ -160,7 +160,7 @@ class DesignSpace:
     def refinements(self) -> list[tuple[int, int]]:
         """Each stride to refine from, and the next. Uneven weights can make a single cell matter."""
         strides = [self.step, math.ceil(self.step / _ZOOM)]
-        while strides[-1] > 1 and "weights" in self.context.inputs and not self._maximum:
+        while strides[-1] > 1 and "weights" in self.context.inputs and not self.criterion.peaked:
             strides.append(math.ceil(strides[-1] / _ZOOM))
         return list(pairwise(strides))
 
@@ -181,7 +181,9 @@ class DesignSpace:
         targets = self.targets
         if targets is not None:
             finer = scaled(fine, (stride / self.step) ** 2)
-            targets = joined([targets if self._maximum else self._beyond(targets, chosen, reach), finer])
+            targets = joined(
+                [targets if self.criterion.peaked else self._beyond(targets, chosen, reach), finer]
+            )
         return replace(self, offered=offered, targets=targets), replace(outcome, added=np.arange(len(chosen)))
 
     def _beyond(self, targets: TargetBlock, chosen: Places, reach: float) -> TargetBlock:
@@ -194,11 +196,7 @@ class DesignSpace:
         sample = part_of(targets, np.flatnonzero(screened)[::_SCREENED_STRIDE], _SCREENED_STRIDE)
         return joined([part_of(targets, np.flatnonzero((gap >= 0) & ~screened)), sample])
 
-    @property
-    def _maximum(self) -> bool:
-        return isinstance(self.criterion, PredictionCriterion) and self.criterion.maximum
-
-    def _instance(self, study_model: StudyModel) -> TaskModel:
+    def _task_model(self, study_model: StudyModel) -> TaskModel:
         stations = study_model.stations
         targets = (
             Targets(stations[:0], np.zeros(0)) if self.targets is None else study_model.targets(self.targets)

@@ -24,7 +24,7 @@ from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Layer
 
 
-def rank(context: Context, names: Sequence[str], progress: Progress | None) -> Ranking:
+def rank(context: Context, names: Sequence[str | Criterion], progress: Progress | None) -> Ranking:
     criteria = list(dict.fromkeys(map(get_criterion, names or ["mean-variance"])))
     study, leading = context.study, criteria[0]
     if not len(study.network) and context.primary.model.trend != "known":

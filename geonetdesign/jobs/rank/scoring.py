@@ -10,7 +10,8 @@ from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.jobs.common.evaluation import no_targets
+from geonetdesign.jobs.common.evaluation import over_targets
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.thinning import (
     cells_near,
     estimated_targets,
@@ -19,9 +20,10 @@ from geonetdesign.jobs.common.thinning import (
     with_skipped_cells,
     without_repeats,
 )
+from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.criteria.order import best_first
 
 EXACT_PAIRS = 12 * 10**9
@@ -67,7 +69,7 @@ def score_candidates(context: Context, criteria: Sequence[Criterion], executor: 
 
 def _is_large(context: Context, criteria: Sequence[Criterion]) -> bool:
     given = context.study.candidates
-    predicts = any(isinstance(criterion, PredictionCriterion) for criterion in criteria)
+    predicts = any(criterion.uses_targets for criterion in criteria)
     if context.study.targets is None or (given is not None and (not predicts or len(given) <= 4 * SHORTLIST)):
         return False
     affordable = ALL_CELLS_AS_CANDIDATES if given is None else EXACT_PAIRS // len(given)
@@ -82,13 +84,13 @@ class _Scorer:
     extremes: TargetBlock | None
 
     def exact(self, criterion: Criterion, candidates: Places) -> Array:
-        return self._over(criterion, candidates, self.context.target_blocks())
+        return self._over(criterion, candidates, None)
 
     def screen(self, criterion: Criterion, candidates: Places) -> Array:
         # Thinning would miss the one cell that decides a maximum, and its pruning makes the full grid cheap.
         if self.thinned is None or criterion.name == "max-variance":
             return self.exact(criterion, candidates)
-        peaks = [self.extremes] if self.extremes is not None and getattr(criterion, "maximum", False) else []
+        peaks = [self.extremes] if self.extremes is not None and criterion.peaked else []
         return self._over(criterion, candidates, [self.thinned, *peaks])
 
     def order(
@@ -104,28 +106,13 @@ class _Scorer:
             lambda tied: score(second, candidates[tied]).mean(axis=0),
         )
 
-    def _over(self, criterion: Criterion, candidates: Places, blocks: Iterable[TargetBlock]) -> Array:
-        pairs = [(study_model, study_model.sites(candidates)) for study_model in self.context.models]
-        if not isinstance(criterion, PredictionCriterion):
-            return np.array(
-                [
-                    criterion.after_adding(s.network, sites, no_targets(s.network), self.executor)
-                    for s, sites in pairs
-                ]
-            )
-        totals, weight = np.zeros((len(pairs), len(candidates))), 0.0
-        for block in (block for block in blocks if block.weights.any()):
-            scores = np.array(
-                [
-                    criterion.after_adding(s.network, sites, s.targets(block), self.executor)
-                    for s, sites in pairs
-                ]
-            )
-            weight += block.weights.sum()
-            totals = (
-                np.maximum(totals, scores) if criterion.maximum else totals + scores * block.weights.sum()
-            )
-        return totals if criterion.maximum else totals / weight
+    def _over(self, criterion: Criterion, candidates: Places, blocks: Iterable[TargetBlock] | None) -> Array:
+        sites = {model: model.sites(candidates) for model in self.context.models}
+
+        def values(model: StudyModel, targets: Targets) -> Array:
+            return criterion.after_adding(model.network, sites[model], targets, self.executor)
+
+        return over_targets(self.context, criterion, values, blocks)
 
 
 def _refine(

@@ -2,16 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar, final
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.choices import criterion_name
+from geonetdesign.base.errors import InputError
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria import ranking
+from geonetdesign.solver.criteria.reductions import Maximum, Mean, Quantile, Reduction
 from geonetdesign.solver.kriging.empirical import empirical_variance
 from geonetdesign.solver.kriging.information import information_of, invert_information
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
@@ -21,66 +24,82 @@ _CANDIDATES_PER_TASK = 1024
 
 @dataclass(frozen=True)
 class Criterion(ABC):
-    """A search needs only `value` and `after_adding`; anything faster is an optimisation."""
+    """A subclass needs only `value`; anything faster is an optimisation."""
 
     name: str
     meaning: str
     """What is minimised, in words that fit after "lowers"."""
 
+    uses_targets: ClassVar[bool] = True
+    uses_parameters: ClassVar[bool] = False
+    """Whether it counts the uncertainty of the covariance's estimated parameters."""
+
     @property
-    def uses_parameters(self) -> bool:
-        """Whether it needs `Kriging.information`."""
+    def peaked(self) -> bool:
+        """Whether one target decides it."""
         return False
 
     @property
     def tie_breaker(self) -> "Criterion | None":
+        """What to go by among designs that tie. Only a criterion that can stall has one."""
         return None
 
     @abstractmethod
-    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
+    def value(self, network: Kriging, targets: Targets) -> float:
         """The criterion of the network as it is."""
 
-    @abstractmethod
     def after_adding(
         self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
-        """The criterion with each candidate added alone, with no system solved for any of them."""
+        """The criterion with each candidate added alone. By default each network is solved afresh."""
+        useful = network.innovation_precision(network.project(candidates)) > 0
+        designs = (network.sites + candidates[[row] if adds else []] for row, adds in enumerate(useful))
+        return np.array([self.of_design(network.covariance, sites, targets) for sites in designs])
 
-    def of_design(
-        self, covariance: Covariance, sites: Sites, targets: Targets, executor: Executor = SERIAL
-    ) -> float:
+    def of_design(self, covariance: Covariance, sites: Sites, targets: Targets) -> float:
         """The criterion from scratch: infinite if the design is singular or cannot estimate the trend."""
         try:
-            return self.value(Kriging(covariance, sites), targets, executor)
+            return float(self.value(Kriging(covariance, sites), targets))
         except (SingularCovarianceError, InestimableTrendError):
             return math.inf
+
+    def gain(self, before: float, after: float) -> float:
+        """The fall between two finite values in percent; NaN if a percentage of it means nothing."""
+        return 100 * (1 - after / before) if before > 0 else 0.0 if before == after else math.nan
 
 
 @dataclass(frozen=True)
 class PredictionCriterion(Criterion):
-    """The maximum or the weighted mean, over the targets, of a variance of prediction."""
+    """A variance of prediction at each target, reduced to one number."""
 
-    maximum: bool
+    reduction: Reduction
+
+    @property
+    def peaked(self) -> bool:
+        return self.reduction.peaked
+
+    @property
+    def maximum(self) -> bool:
+        return self.peaked
+
+    @property
+    def tie_breaker(self) -> Criterion | None:
+        return (
+            replace(self, name=f"mean for {self.name}", reduction=Mean()) if self.reduction.stalls else None
+        )
 
     @abstractmethod
     def variance(self, network: Kriging, sites: Sites) -> Array:
         """That variance at each site, in bounded memory."""
 
-    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
-        if self.uses_parameters and np.isinf(information_of(network).log_determinant):
-            return math.inf
-        pieces = (targets.sites[block] for block in blocks(len(targets), network.task_size))
-        variance = np.concatenate(list(executor.map(type(self).variance, (self, network), pieces)))
-        return float(variance.max() if self.maximum else np.average(variance, weights=targets.weights))
+    def value(self, network: Kriging, targets: Targets) -> float:
+        return float(self.reduction(self.variance(network, targets.sites), targets.weights))
 
 
+@final
 @dataclass(frozen=True)
 class KrigingVariance(PredictionCriterion):
-    """Its maximum is Zimmerman's K, his (3)."""
-
-    @property
-    def tie_breaker(self) -> Criterion | None:
-        return CRITERIA["mean-variance"] if self.maximum else None
+    """The kriging variance under any reduction. Its maximum is Zimmerman's K, his (3)."""
 
     def variance(self, network: Kriging, sites: Sites) -> Array:
         return network.variance(sites)
@@ -88,23 +107,17 @@ class KrigingVariance(PredictionCriterion):
     def after_adding(
         self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
-        score = ranking.max_variance_after_adding if self.maximum else ranking.mean_variance_after_adding
-        return score(network, candidates, targets, executor)
+        return ranking.variance_after_adding(network, candidates, targets, self.reduction, executor)
 
 
+@final
 @dataclass(frozen=True)
 class EmpiricalVariance(PredictionCriterion):
-    """Its maximum is Zimmerman's EK, his (5)."""
+    """The same with the cost of estimating the model. Its maximum is Zimmerman's EK, his (5)."""
 
     adjusted: bool = False
 
-    @property
-    def uses_parameters(self) -> bool:
-        return True
-
-    @property
-    def tie_breaker(self) -> Criterion | None:
-        return CRITERIA["mean-empirical"] if self.maximum else None
+    uses_parameters = True
 
     def variance(self, network: Kriging, sites: Sites) -> Array:
         variance = np.empty(len(sites))
@@ -118,18 +131,19 @@ class EmpiricalVariance(PredictionCriterion):
         self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
         return ranking.empirical_after_adding(
-            information_of(network),
-            candidates,
-            targets,
-            executor,
-            adjusted=self.adjusted,
-            maximum=self.maximum,
+            information_of(network), candidates, targets, self.reduction, executor, adjusted=self.adjusted
         )
 
 
 @dataclass(frozen=True)
 class DeterminantCriterion(Criterion):
     """The logarithm of a determinant. It takes no notice of the targets."""
+
+    uses_targets = False
+
+    def gain(self, before: float, after: float) -> float:
+        """Of the determinant itself."""
+        return -100 * math.expm1(min(after - before, 700))
 
     @abstractmethod
     def score_block(self, network: Kriging, candidates: Sites) -> Array:
@@ -149,11 +163,9 @@ class DeterminantCriterion(Criterion):
 class CovarianceParameters(DeterminantCriterion):
     """ln det B, Zimmerman's CP."""
 
-    @property
-    def uses_parameters(self) -> bool:
-        return True
+    uses_parameters = True
 
-    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
+    def value(self, network: Kriging, targets: Targets) -> float:
         return information_of(network).log_determinant
 
     def score_block(self, network: Kriging, candidates: Sites) -> Array:
@@ -164,7 +176,7 @@ class CovarianceParameters(DeterminantCriterion):
 class TrendParameters(DeterminantCriterion):
     """ln det (F'S⁻¹F)⁻¹."""
 
-    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
+    def value(self, network: Kriging, targets: Targets) -> float:
         return network.trend_log_determinant
 
     def score_block(self, network: Kriging, candidates: Sites) -> Array:
@@ -178,7 +190,11 @@ class TrendParameters(DeterminantCriterion):
 class Entropy(DeterminantCriterion):
     """−ln det S."""
 
-    def value(self, network: Kriging, targets: Targets, executor: Executor = SERIAL) -> float:
+    def gain(self, before: float, after: float) -> float:
+        """Its change depends on the unit of the measurements."""
+        return math.nan
+
+    def value(self, network: Kriging, targets: Targets) -> float:
         return -network.log_determinant
 
     def score_block(self, network: Kriging, candidates: Sites) -> Array:
@@ -190,17 +206,13 @@ class Entropy(DeterminantCriterion):
 
 
 _DEFINITIONS = (
-    KrigingVariance("max-variance", "the largest prediction variance", maximum=True),
-    KrigingVariance("mean-variance", "the average prediction variance", maximum=False),
+    KrigingVariance("max-variance", "the largest prediction variance", Maximum()),
+    KrigingVariance("mean-variance", "the average prediction variance", Mean()),
     CovarianceParameters("covariance-parameters", "the uncertainty of the covariance parameters"),
+    EmpiricalVariance("max-empirical", "the largest prediction variance under an estimated model", Maximum()),
+    EmpiricalVariance("mean-empirical", "the average prediction variance under an estimated model", Mean()),
     EmpiricalVariance(
-        "max-empirical", "the largest prediction variance under an estimated model", maximum=True
-    ),
-    EmpiricalVariance(
-        "mean-empirical", "the average prediction variance under an estimated model", maximum=False
-    ),
-    EmpiricalVariance(
-        "mean-adjusted", "the average estimation-adjusted prediction variance", maximum=False, adjusted=True
+        "mean-adjusted", "the average estimation-adjusted prediction variance", Mean(), adjusted=True
     ),
     TrendParameters("trend-parameters", "the uncertainty of the trend"),
     Entropy("entropy", "the redundancy among the stations"),
@@ -208,6 +220,34 @@ _DEFINITIONS = (
 CRITERIA: dict[str, Criterion] = {criterion.name: criterion for criterion in _DEFINITIONS}
 
 
-def get_criterion(name: str) -> Criterion:
-    """The criterion of that name or alias."""
-    return CRITERIA[criterion_name(name)]
+_QUANTITIES: dict[str, tuple[type[KrigingVariance | EmpiricalVariance], str]] = {
+    "variance": (KrigingVariance, "the prediction variance"),
+    "empirical": (EmpiricalVariance, "the prediction variance under an estimated model"),
+}
+
+
+def get_criterion(given: str | Criterion) -> Criterion:
+    """The criterion of that name or alias. One of the user's own comes back as it is."""
+    if isinstance(given, Criterion):
+        return _with_own_name(given)
+    name = criterion_name(given)
+    if name in CRITERIA:
+        return CRITERIA[name]
+    percent, quantity = name.removeprefix("p").split("-")
+    kind, words = _QUANTITIES[quantity]
+    return kind(name, f"the {_ordinal(int(percent))} percentile of {words}", Quantile(int(percent) / 100))
+
+
+def _with_own_name(criterion: Criterion) -> Criterion:
+    """Results are filed by name, so a name may not mean two things."""
+    try:
+        clashes = get_criterion(criterion.name) != criterion
+    except InputError:
+        clashes = False
+    if clashes:
+        raise InputError(f"The name {criterion.name!r} belongs to a built-in criterion. Give yours another.")
+    return criterion
+
+
+def _ordinal(number: int) -> str:
+    return f"{number}{'th' if number // 10 == 1 else {1: 'st', 2: 'nd', 3: 'rd'}.get(number % 10, 'th')}"

@@ -1,6 +1,13 @@
-"""Every candidate's effect on the targets, by closed-form updates over tiles of bounded size."""
+"""Every candidate's effect on the targets, by closed-form updates over tiles of bounded size.
+
+Measuring at y takes R(x, y)²/v from the variance at x, where R is the covariance of the kriging errors
+and v the variance of the new measurement's error (Cabannes, theorem 2.1). So a block of candidates is
+scored against a block of targets by one matrix product, and then reduced over the targets.
+"""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,6 +15,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.solver.criteria.reductions import Maximum, Mean, Part, Reduction, Tally, as_one_target
 from geonetdesign.solver.kriging.empirical import EmpiricalUpdate
 from geonetdesign.solver.kriging.information import Information, Slopes
 from geonetdesign.solver.kriging.patches import patched_variance, tasks
@@ -30,37 +38,33 @@ def variances(kriging: Kriging, sites: Sites, executor: Executor) -> Array:
     return variance
 
 
-def mean_variance_after_adding(
-    kriging: Kriging, candidates: Sites, targets: Targets, executor: Executor
+def variance_after_adding(
+    kriging: Kriging, candidates: Sites, targets: Targets, reduction: Reduction, executor: Executor
 ) -> Array:
-    """The weighted mean of R(x, x) − R(x, y)²/v for each candidate y."""
-    totals = np.zeros(len(candidates))
-    for block, part in _sweep(Kriging.project, _variance_sums, kriging, 1, candidates, targets, executor):
-        totals[block] += part
-    return np.maximum(totals / targets.weights.sum(), 0.0)
+    """The reduced kriging variance with each candidate added alone."""
+    if type(reduction) is Maximum:
+        return _maxima_after_adding(kriging, candidates, targets, executor)
+    parts = _mean_variances if type(reduction) is Mean else _variances_after
+    sweep = _Sweep(kriging, Kriging.project, parts, reduction, _targets_held(kriging, 1))
+    return sweep.over(candidates, targets, executor)
 
 
 def empirical_after_adding(
     information: Information,
     candidates: Sites,
     targets: Targets,
+    reduction: Reduction,
     executor: Executor,
     *,
     adjusted: bool,
-    maximum: bool,
 ) -> Array:
-    """The largest or the weighted mean empirical variance for each candidate."""
-    totals = np.zeros(len(candidates))
-    copies = 2 + 3 * len(information.matrix)
-    score = (_empirical_totals, information, copies, candidates, targets, executor)
-    for block, part in _sweep(Information.slopes, *score, adjusted, maximum):
-        totals[block] = np.maximum(totals[block], part) if maximum else totals[block] + part
-    return totals if maximum else totals / targets.weights.sum()
+    """The same for the empirical variance."""
+    held = _targets_held(information.kriging, 2 + 3 * len(information.matrix))
+    parts = partial(_empirical_after, adjusted=adjusted)
+    return _Sweep(information, Information.slopes, parts, reduction, held).over(candidates, targets, executor)
 
 
-def max_variance_after_adding(
-    kriging: Kriging, candidates: Sites, targets: Targets, executor: Executor
-) -> Array:
+def _maxima_after_adding(kriging: Kriging, candidates: Sites, targets: Targets, executor: Executor) -> Array:
     """The largest variance for each candidate.
 
     No addition raises a variance. So targets are visited from the worst down, and a candidate is
@@ -95,37 +99,71 @@ def _tiles(
     return [(tile, piece.weights) for tile, piece in zip(prepared, pieces, strict=True)]
 
 
-def _sweep(
-    prepare: Callable[[Any, Sites], Any],
-    score: Callable[..., Array],
-    system: Kriging | Information,
-    copies: int,
-    candidates: Sites,
-    targets: Targets,
-    executor: Executor,
-    *options: bool,
-) -> Iterator[tuple[slice, Array]]:
-    """Score each block of candidates against as many prepared targets as memory holds, then the next lot."""
-    kriging = system if isinstance(system, Kriging) else system.kriging
-    lots = blocks(len(targets), _targets_held(kriging, copies))
-    groups = blocks(len(candidates), _TILE)
-    for number, lot in enumerate(lots):
-        shared = (system, _tiles(prepare, system, targets[lot], executor), *options)
-        parts = executor.map(score, shared, (candidates[group] for group in groups))
-        for done, (group, part) in enumerate(zip(groups, parts, strict=True), start=1):
-            executor.progress(_STAGE, number * len(groups) + done, len(lots) * len(groups))
-            yield group, part
-        del shared, parts
+@dataclass(frozen=True, eq=False)
+class _Sweep:
+    """Scores each block of candidates against as many prepared targets as memory holds, then the next lot."""
+
+    system: Kriging | Information
+    prepare: Callable[[Any, Sites], Any]
+    parts: Callable[[Any, list[tuple[Any, Array]], Sites], Iterator[Part]]
+    """From the system, tiles with their weights, and candidates, to the values that `reduction` takes."""
+    reduction: Reduction
+    targets_held: int
+
+    def over(self, candidates: Sites, targets: Targets, executor: Executor) -> Array:
+        lots, at_once = blocks(len(targets), self.targets_held), self.reduction.rows_at_once
+        groups = blocks(len(candidates), at_once(8 * len(targets), _TILE))
+        # With one lot, each task finishes its own candidates. Otherwise their values wait for the last lot.
+        waiting = len(groups) if len(lots) == 1 else at_once(len(targets), len(candidates)) // _size(groups)
+        scores, done = np.empty(len(candidates)), 0
+        for batch in (groups[span] for span in blocks(len(groups), max(waiting, 1))):
+            tallies = [Tally(self.reduction) for _ in batch]
+            for lot in lots:
+                shared = (self, _tiles(self.prepare, self.system, targets[lot], executor), len(lots) == 1)
+                parts = executor.map(_Sweep._tallied, shared, (candidates[group] for group in batch))
+                for tally, part in zip(tallies, parts, strict=True):
+                    tally.add(*part)
+                    executor.progress(_STAGE, done := done + 1, len(lots) * len(groups))
+                del shared, parts
+            for group, tally in zip(batch, tallies, strict=True):
+                scores[group] = tally.part[0][:, 0] if len(lots) == 1 else tally.value
+        return scores
+
+    def _tallied(self, tiles: list[tuple[Any, Array]], finish: bool, candidates: Sites) -> Part:
+        tally = Tally(self.reduction)
+        for part in self.parts(self.system, tiles, candidates):
+            tally.add(*part)
+        return as_one_target(tally.value, tally.part[1]) if finish else tally.part
 
 
-def _variance_sums(kriging: Kriging, tiles: list[tuple[Projection, Array]], candidates: Sites) -> Array:
+def _size(groups: list[slice]) -> int:
+    return groups[0].stop if groups else 1
+
+
+def _mean_variances(
+    kriging: Kriging, tiles: list[tuple[Projection, Array]], candidates: Sites
+) -> Iterator[Part]:
+    """A mean needs only the sums of squares, which saves two passes over each tile."""
     projected = kriging.project(candidates)
-    present, squares = 0.0, np.zeros(len(candidates))
+    present, total, squares = 0.0, 0.0, np.zeros(len(candidates))
     for tile, weights in tiles:
         covariance = kriging.error_covariance(tile, projected)
         squares += weights @ np.square(covariance, out=covariance)
-        present += float(weights @ tile.variance)
-    return present - squares * kriging.innovation_precision(projected)
+        present, total = present + float(weights @ tile.variance), total + float(weights.sum())
+    after = np.maximum(present - squares * kriging.innovation_precision(projected), 0.0)
+    yield as_one_target(after / total, np.array([total]))
+
+
+def _variances_after(
+    kriging: Kriging, tiles: list[tuple[Projection, Array]], candidates: Sites
+) -> Iterator[Part]:
+    projected = kriging.project(candidates)
+    precision = kriging.innovation_precision(projected)[:, None]
+    for tile, weights in tiles:
+        yield (
+            np.maximum(tile.variance - kriging.error_covariance(projected, tile) ** 2 * precision, 0.0),
+            weights,
+        )
 
 
 def _running_maxima(
@@ -147,16 +185,11 @@ def _running_maxima(
     return largest
 
 
-def _empirical_totals(
-    information: Information,
-    tiles: list[tuple[Slopes, Array]],
-    adjusted: bool,
-    maximum: bool,
-    candidates: Sites,
-) -> Array:
+def _empirical_after(
+    information: Information, tiles: list[tuple[Slopes, Array]], candidates: Sites, *, adjusted: bool
+) -> Iterator[Part]:
     update = EmpiricalUpdate(information, candidates, adjusted=adjusted)
-    totals = np.zeros(len(candidates))
     for tile, weights in tiles:
-        after = update.at(tile)
-        totals = np.maximum(totals, after.max(axis=0)) if maximum else totals + weights @ after
-    return np.where(update.inestimable, np.inf, totals)
+        after = update.at(tile).T
+        after[update.inestimable] = np.inf
+        yield after, weights

@@ -1,4 +1,6 @@
-"""The kriging variance with each station closed alone, summed up a projection at a time."""
+"""The kriging variance with each station closed alone, a projection at a time."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,26 +19,24 @@ class Closures:
         self._rise = np.where(needed, 1.0, variances)
         self._floor = np.where(needed, np.inf, 0.0)
 
-    def sums(self, targets: Projection, weights: Array) -> Array:
-        """For each station, the weighted sum of the targets' variances without it."""
+    def means(self, targets: Projection, weights: Array) -> Array:
+        """For each station, the weighted mean of the targets' variances without it. Quicker than `variances`."""
+        shares = weights / weights.sum()
         if targets.span is None:
-            squares = weights @ self.kriging.weights(targets) ** 2
+            squares = shares @ self.kriging.weights(targets) ** 2
         else:
             left, right = self.kriging.weight_factors(targets)
-            left *= np.sqrt(weights)[:, None]
+            left *= np.sqrt(shares)[:, None]
             squares = quadratic_forms(right.T, left.T @ left)
-        return weights @ targets.variance + squares * self._rise + self._floor
+        return shares @ targets.variance + squares * self._rise + self._floor
 
-    def maxima(self, targets: Projection, weights: Array) -> Array:
-        """For each station, the largest variance without it among the targets that have weight."""
-        largest = self._floor
+    def variances(self, targets: Projection) -> Iterator[tuple[slice, Array]]:
+        """Blocks of the targets, each with its (stations, targets) variances."""
         factors = None if targets.span is None else self.kriging.weight_factors(targets)
-        counted = np.flatnonzero(weights)
-        for rows in (counted[block] for block in blocks(len(counted), self.kriging.block_size)):
+        for rows in blocks(len(targets), self.kriging.block_size):
             lambdas = (
                 self.kriging.weights(targets[rows]) if factors is None else factors[0][rows] @ factors[1]
             )
-            largest = np.maximum(
-                largest, (targets.variance[rows, None] + lambdas**2 * self._rise).max(axis=0)
-            )
-        return largest
+            after = targets.variance[rows, None] + lambdas**2 * self._rise
+            after[:, self._floor > 0] = np.inf
+            yield rows, after.T

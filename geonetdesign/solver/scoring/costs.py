@@ -3,7 +3,6 @@
 Work is counted, not timed, so that a seed gives the same design on a busy machine as on an idle one.
 """
 
-from geonetdesign.solver.criteria.criterion import DeterminantCriterion
 from geonetdesign.solver.scoring.jets import monomials, multiplication_table
 from geonetdesign.solver.scoring.task import Task
 
@@ -24,7 +23,7 @@ class CostModel:
         self.models = len(task.models)
         self.stations = len(first.stations)
         self.cached = cached or not self.stations
-        self.targets = 0 if isinstance(task.criterion, DeterminantCriterion) else len(first.targets)
+        self.targets = len(first.targets) if task.criterion.uses_targets else 0
         self.size = task.add + task.remove
         self._terms = first.stations.basis.shape[1]
         self._slots = self.size + self._terms + 2

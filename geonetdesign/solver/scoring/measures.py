@@ -1,8 +1,15 @@
-"""The criteria of a design on trial, read from its system."""
+"""The criteria of a design on trial, read from its system.
+
+The system carries the log determinant and each target's variance as jets. The determinant criteria and
+the inverse information B come from the first, and the empirical variances from the second and B. A
+maximum and a quantile ignore most targets, which leaves a search nothing to descend. So each has a
+smooth stand-in that is a sum over targets: a p-norm, or the softened weight above the quantile.
+"""
 
 import math
 
 from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.solver.criteria.reductions import SHARE_SLACK
 from geonetdesign.solver.kriging.system import REDUNDANT
 from geonetdesign.solver.scoring.jets import add_outer, add_scaled, assign, normalise
 from geonetdesign.solver.scoring.kernel import entry, kernel, step
@@ -11,7 +18,9 @@ from geonetdesign.solver.scoring.tables import (
     ADJUSTED,
     ENTROPY,
     LANES,
+    MAXIMUM,
     PARAMETERS,
+    QUANTILE,
     RUN,
     TREND,
     ZERO,
@@ -89,9 +98,7 @@ def assess(tables: Tables, system: System, model: int) -> float:
 
 
 @kernel
-def _target_values(
-    tables: Tables, system: System, model: int, jets: Array, start: int, values: Array
-) -> None:
+def target_values(tables: Tables, system: System, model: int, jets: Array, start: int, values: Array) -> None:
     """The criterion's variance at the targets from `start` on, under the trial's B."""
     variance, prior = jets[0][start:], tables.target_prior[model][start:]
     assign(values, variance)
@@ -116,24 +123,30 @@ def measure(
     stop: int,
     squarings: int,
     scale: float,
+    width: float,
 ) -> tuple[float, float]:
     """Over a range of targets, the weighted sum of the values and the largest.
 
-    With `squarings`, the sum is instead of (value / scale) to the power 2**squarings.
+    With `squarings`, the sum is of the stand-in: for a maximum, (value / scale) to the power 2**squarings;
+    for a quantile, a step of this `width` at `scale`.
     """
     a = b = c = d = largest = 0.0
     floor = math.exp(-_LEAST_EXPONENT / (1 << squarings))
     for begin in range(start, stop, RUN):
         values, weights = system.responses[0, 0][: min(RUN, stop - begin)], tables.weights[model][begin:]
-        _target_values(tables, system, model, jets, begin, values)
-        if squarings:
+        target_values(tables, system, model, jets, begin, values)
+        if squarings and tables.reduction == QUANTILE:
+            for x in range(len(values)):
+                excess = values[x] - scale
+                values[x] = weights[x] * (1 + excess / math.sqrt(excess * excess + width * width)) / 2
+        elif squarings:
             for x in range(len(values)):
                 values[x] = max(values[x] * (1 / scale), floor)
             for _ in range(squarings):
                 for x in range(len(values)):
                     values[x] *= values[x]
         else:
-            for x in range(len(values) if tables.maximum else 0):
+            for x in range(len(values) if tables.reduction == MAXIMUM else 0):
                 largest = max(largest, values[x])
             for x in range(len(values)):
                 values[x] *= weights[x]
@@ -142,10 +155,29 @@ def measure(
     return a + b + c + d, largest
 
 
+@kernel
+def quantile(values: Array, weights: Array, level: float) -> float:
+    """`Quantile.of` without sorting, by halving the span of values that can hold it."""
+    low, high, total = math.inf, -math.inf, 0.0
+    for x in range(len(values)):
+        low, high, total = min(low, values[x]), max(high, values[x]), total + weights[x]
+    while low < high:
+        middle = (low + high) / 2
+        middle = middle if middle < high else low
+        reached, below, above = 0.0, low, high
+        for x in range(len(values)):
+            under = values[x] <= middle
+            reached += weights[x] if under else 0.0
+            below, above = max(below, values[x] if under else low), min(above, high if under else values[x])
+        low, high = (low, below) if reached >= (level - SHARE_SLACK) * total else (above, high)
+    return high
+
+
 @entry
 def score_designs(tables: Tables, system: System, designs: Indices, scores: Array, values: Array) -> None:
-    """Write each design's sum (or determinant) and largest value, and the last one's values by target.
+    """Write each design's sum (or determinant) and largest value, and the values by target.
 
+    `values` is (designs, models, targets), or has one row for the last design.
     A design that differs from the one before only in its last change costs a single pivot.
     """
     size, targets = system.size, tables.variance.shape[2]
@@ -168,7 +200,9 @@ def score_designs(tables: Tables, system: System, designs: Indices, scores: Arra
                 if based:
                     try_targets(tables, system, model, ZERO, targets)
                 total, largest = measure(
-                    tables, system, model, system.variance[1, model], ZERO, targets, ZERO, 1.0
+                    tables, system, model, system.variance[1, model], ZERO, targets, ZERO, 1.0, 1.0
                 )
             scores[model, 0, row], scores[model, 1, row] = total, largest
-        _target_values(tables, system, model, system.variance[1, model], ZERO, values[model])
+            kept = row + len(values) - len(designs)
+            if kept >= 0:
+                target_values(tables, system, model, system.variance[1, model], ZERO, values[kept, model])

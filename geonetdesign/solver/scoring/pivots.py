@@ -1,6 +1,9 @@
 """Changes entering and leaving a design's system, by rank-one updates (Cabannes, theorems 2.1 and 2.2).
 
-Whatever the change, a pivot with vector w takes sign · (w'K(members, x))² from the variance at x.
+The system holds the inverse of K among the design's own changes and the trend. Bordering it with one
+more column, or taking one out, adds sign · w·w' to that inverse, and takes sign · (w'K(members, x))²
+from the variance at x. A swap is one pivot of each kind. It stays on trial, as its two vectors, until
+it is committed, so a swap that is turned down leaves nothing to undo.
 """
 
 from geonetdesign.base.arrays import Array, Indices

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +10,16 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.criteria.criterion import Criterion, DeterminantCriterion
+from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.criteria.reductions import Mean, Part, Tally, as_one_target
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
 from geonetdesign.solver.scoring.conditioning import SchurComplement
 from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.scoring.measures import score_designs
 from geonetdesign.solver.scoring.tables import (
     LANES,
+    MAXIMUM,
+    MEAN,
     TIE_WEIGHT,
     System,
     Tables,
@@ -31,6 +34,9 @@ _TARGETS_PER_TASK = 2048
 _TABLE_BYTES = 48e6
 _FEW_CHANGES = 256
 
+Partial = tuple[Array, Part | None]
+"""Of some designs on some targets: their share of the mean and, for another reduction, what it takes."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
@@ -39,6 +45,12 @@ class Scores:
     value: Array
     mean: Array
     """The criterion that breaks ties. Where there is none, it is `value` itself."""
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Scores"]) -> "Scores":
+        value = np.concatenate([part.value for part in parts])
+        untied = parts[0].mean is parts[0].value
+        return cls(value, value if untied else np.concatenate([part.mean for part in parts]))
 
     @property
     def order(self) -> Array:
@@ -125,7 +137,10 @@ class FastScorer(Scorer):
 
     def __init__(self, task: Task, executor: Executor, cache_bytes: float) -> None:
         models = task.models
-        if isinstance(task.criterion, DeterminantCriterion):
+        self.reduction = (
+            task.criterion.reduction if isinstance(task.criterion, PredictionCriterion) else Mean()
+        )
+        if not task.criterion.uses_targets:
             models = [replace(one, targets=one.targets[:0]) for one in models]
         share, derivatives = cache_bytes / len(models), task.criterion.uses_parameters
         self.models = [SchurComplement(one, derivatives, share, executor) for one in models]
@@ -134,24 +149,28 @@ class FastScorer(Scorer):
         super().__init__(task, CostModel(task, compiled=True, cached=self.models[0].is_cached))
 
     def score(self, designs: Indices, executor: Executor = SERIAL, targets: Indices | None = None) -> Scores:
-        """With `targets`, only their share of a mean, or their maximum."""
+        """With `targets`, only their share of the mean, and the reduction of their values."""
         rows = np.arange(self.weights.shape[1]) if targets is None else targets
+        batches = blocks(
+            len(designs), self.reduction.rows_at_once(len(rows) * len(self.models), len(designs))
+        )
+        return Scores.concatenate(
+            [self._score_batch(designs[batch], rows, executor) for batch in batches or [slice(0)]]
+        )
+
+    def _score_batch(self, designs: Indices, rows: Indices, executor: Executor) -> Scores:
         pieces = self.pieces(rows)
-        groups = list(self._groups(designs, slice(0, len(designs))))
+        groups = [designs[group] for group in self._groups(designs, slice(0, len(designs)))]
         # Targets that are not cached are dear to project, so each task then takes all the designs.
         shares = [groups] if len(pieces) > 1 and not self.costs.cached else [[group] for group in groups]
-        items = [(model, lot, share) for model, lot in pieces for share in shares]
-        sums, largest = np.zeros(len(designs)), np.full((len(self.models), len(designs)), -np.inf)
         parts = executor.map(
-            FastScorer._score_piece,
-            (self,),
-            ((m, lot, [designs[g] for g in share]) for m, lot, share in items),
+            FastScorer._score_piece, (self,), ((*piece, share) for share in shares for piece in pieces)
         )
-        for (model, _, share), part in zip(items, parts, strict=True):
-            span = slice(share[0].start, share[-1].stop)
-            sums[span] += part[0]
-            largest[model, span] = np.maximum(largest[model, span], part[1])
-        return self.scores(designs, sums, largest, bool(len(rows)))
+        scores = [
+            self.scores(np.concatenate(share), ((model, next(parts)) for model, _ in pieces))
+            for share in shares
+        ]
+        return Scores.concatenate(scores)
 
     def pieces(self, rows: Indices) -> list[tuple[int, Indices]]:
         """Each model with each lot of these targets."""
@@ -164,13 +183,32 @@ class FastScorer(Scorer):
         model = self.models[index]
         return tabulate([model], self.task.criterion, changes, [[model.targets(rows)]], weights)
 
-    def scores(self, designs: Indices, sums: Array, largest: Array, variances: bool) -> Scores:
-        """From the sums over all models, and the (models, designs) maxima."""
+    def scores(self, designs: Indices, pieces: Iterable[tuple[int, Partial]]) -> Scores:
+        """From what each piece of the targets gives, with the number of its model."""
+        sums, tallies = np.zeros(len(designs)), [Tally(self.reduction) for _ in self.models]
+        for model, (total, part) in pieces:
+            sums += total
+            if part is not None:
+                tallies[model].add(*part)
         closures = (designs >= self.task.candidate_count).sum(axis=1)
         enough = len(self.task.models[0].stations) + designs.shape[1] - 2 * closures >= self._fewest
-        mean = np.where(enough, np.maximum(sums, 0 if variances else -np.inf) / len(self.models), np.inf)
-        maximum = getattr(self.task.criterion, "maximum", False)
-        return Scores(np.where(enough, largest.mean(axis=0), np.inf) if maximum else mean, mean)
+        mean = np.where(
+            enough, np.maximum(sums, 0 if self.costs.targets else -np.inf) / len(self.models), np.inf
+        )
+        if not all(tallies):
+            return Scores(mean, mean)
+        return Scores(np.where(enough, np.mean([tally.value for tally in tallies], axis=0), np.inf), mean)
+
+    def of_tabled(self, tables: Tables, design: Indices, system: System) -> float:
+        """`Scores.order` on the targets of tables that hold every model. The design is left solved in `system`."""
+        scores, values = run_tables(tables, design[None], system)
+        mean = float(scores[:, 0, 0].mean())
+        if tables.reduction == MEAN or math.isinf(mean):
+            return mean
+        reduced = (
+            scores[:, 1, 0] if tables.reduction == MAXIMUM else map(self.reduction, values[0], tables.weights)
+        )
+        return float(np.mean(list(reduced)) + TIE_WEIGHT * mean)
 
     def target_values(self, design: Indices) -> Array:
         """(models, targets): the variance that the criterion reads at each target."""
@@ -179,7 +217,7 @@ class FastScorer(Scorer):
         for model in range(len(self.models)):
             for lot in blocks(len(values[model]), _TARGETS_PER_TASK):
                 tables = self.tables(changes, (model, np.arange(lot.start, lot.stop)))
-                values[model, lot] = run_tables(tables, local[None])[1][0, : lot.stop - lot.start]
+                values[model, lot] = run_tables(tables, local[None])[1][0, 0, : lot.stop - lot.start]
         return values
 
     def _groups(self, designs: Indices, span: slice) -> Iterator[slice]:
@@ -192,7 +230,7 @@ class FastScorer(Scorer):
             yield from self._groups(designs, slice(span.start, span.start + count // 2))
             yield from self._groups(designs, slice(span.start + count // 2, span.stop))
 
-    def _score_piece(self, item: tuple[int, Indices, list[Indices]]) -> Array:
+    def _score_piece(self, item: tuple[int, Indices, list[Indices]]) -> Partial:
         index, lot, groups = item
         model = self.models[index]
         rows, weights = padded(lot, self.weights[index, lot][None], LANES)
@@ -200,8 +238,10 @@ class FastScorer(Scorer):
         for designs in groups:
             changes, local = np.unique(designs, return_inverse=True)
             tables = tabulate([model], self.task.criterion, changes, [[targets]], weights)
-            parts.append(run_tables(tables, local.reshape(designs.shape))[0][0])
-        return np.concatenate(parts, axis=1)
+            parts.append(partial_scores(local.reshape(designs.shape), tables))
+        sums, listed = zip(*parts, strict=True)
+        joined = listed[0] and (np.concatenate([values for values, _ in listed]), listed[0][1])
+        return np.concatenate(sums), joined
 
 
 def padded(rows: Indices, weights: Array, multiple: int) -> tuple[Indices, Array]:
@@ -210,12 +250,24 @@ def padded(rows: Indices, weights: Array, multiple: int) -> tuple[Indices, Array
     return np.append(rows, rows[-1:].repeat(extra)), np.hstack([weights, np.zeros((len(weights), extra))])
 
 
-def run_tables(tables: Tables, designs: Indices, system: System | None = None) -> tuple[Array, Array]:
-    """(models, 2, designs) sums and maxima, and (models, targets) values of the last design."""
+def run_tables(
+    tables: Tables, designs: Indices, system: System | None = None, *, listed: int = 1
+) -> tuple[Array, Array]:
+    """(models, 2, designs) sums and maxima, and the (listed, models, targets) values of the last designs."""
     system = system or empty_system(tables, designs.shape[1])
-    scores, values = np.empty((len(tables.prior), 2, len(designs))), np.empty(tables.weights.shape)
+    scores, values = np.empty((len(tables.prior), 2, len(designs))), np.empty((listed, *tables.weights.shape))
     score_designs(tables, system, np.ascontiguousarray(designs), scores, values)
     return np.where(np.isnan(scores), np.inf, scores), values
+
+
+def partial_scores(designs: Indices, tables: Tables) -> Partial:
+    """From the tables of one model."""
+    compiled, weights = tables.reduction in (MEAN, MAXIMUM), tables.weights[0]
+    ((sums, largest),), values = run_tables(tables, designs, listed=0 if compiled else len(designs))
+    if compiled:
+        return sums, as_one_target(largest, weights) if tables.reduction == MAXIMUM else None
+    values[np.isinf(sums)] = np.inf
+    return sums, (np.maximum(values[:, 0], 0.0), weights)
 
 
 def _fewest_sites(model: SchurComplement) -> int:

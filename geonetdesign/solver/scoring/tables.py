@@ -12,15 +12,19 @@ from geonetdesign.solver.criteria.criterion import (
     EmpiricalVariance,
     Entropy,
     KrigingVariance,
+    PredictionCriterion,
     TrendParameters,
 )
+from geonetdesign.solver.criteria.reductions import Maximum, Mean, Quantile
 from geonetdesign.solver.scoring.conditioning import Columns, SchurComplement
 from geonetdesign.solver.scoring.jets import monomials, multiplication_table
 
 VARIANCE, ADJUSTED, PARAMETERS, TREND, ENTROPY = range(5)
-"""What is measured. The first two are summed or maximised over targets."""
+"""What is measured. The first two are reduced over targets."""
+MEAN, MAXIMUM, QUANTILE, OTHER = range(4)
+"""The reductions that the compiled loops tell apart. For OTHER they can only list each target's value."""
 TIE_WEIGHT = 1e-8
-"""The share of the mean added to a maximum, so that ties go to the lower mean."""
+"""The share of the mean added to a criterion that stalls, so that ties go to the lower mean."""
 LANES = 4
 """Loops take this many rows or targets at a time, so arrays are padded to a multiple of it."""
 # NumPy integers, because Numba compiles a function afresh for each Python constant passed to it.
@@ -40,6 +44,14 @@ def formula_of(criterion: Criterion) -> int | None:
         Entropy: ENTROPY,
     }
     return formulas.get(type(criterion))
+
+
+def compiled_reduction(criterion: Criterion) -> tuple[int, float]:
+    """`Tables.reduction` and `Tables.level`."""
+    reduction = criterion.reduction if isinstance(criterion, PredictionCriterion) else Mean()
+    if type(reduction) is Quantile:
+        return QUANTILE, float(reduction.level)
+    return {Mean: MEAN, Maximum: MAXIMUM}.get(type(reduction), OTHER), 0.0
 
 
 class Tables(NamedTuple):
@@ -66,7 +78,9 @@ class Tables(NamedTuple):
     sites: int
     terms: int
     formula: int
-    maximum: bool
+    reduction: int
+    level: float
+    """Of a quantile."""
 
 
 class System(NamedTuple):
@@ -150,7 +164,7 @@ def tabulate(
         len(columns.sites),
         terms,
         formula,
-        bool(getattr(criterion, "maximum", False)),
+        *compiled_reduction(criterion),
     )
 
 

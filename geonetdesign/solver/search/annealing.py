@@ -24,9 +24,9 @@ def anneal(run: Run, *, heated: bool, reserve: float) -> None:
     plan = plan_epochs(run, setup, run.clock.left - reserve if timed else None)
     chains = [Chain(run.best, MoveStatistics())] * count
     (first, last), spent, number = plan.phases, 0.0, 0
-    # One descent of a mean, in view of most of the options, gains less with every epoch. A maximum can stall and go on.
+    # One descent of a mean, in view of most of the options, gains less with every epoch. Others can stall first.
     settles = (
-        not (heated or timed or getattr(run.scorer.task.criterion, "maximum", False))
+        not (heated or timed or run.scorer.task.criterion.tie_breaker)
         and last == 1
         and run.sampler.count <= 2 * setup.changes[1]
     )

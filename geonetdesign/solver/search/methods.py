@@ -12,7 +12,7 @@ from geonetdesign.base.errors import InputError
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.constraints.feasibility import feasible_design, try_to_complete
 from geonetdesign.solver.constraints.rules import Rules, rules_of
-from geonetdesign.solver.criteria.criterion import CRITERIA, EmpiricalVariance
+from geonetdesign.solver.criteria.criterion import EmpiricalVariance, KrigingVariance
 from geonetdesign.solver.scoring.scorers import FastScorer, PlainScorer, scorer_for
 from geonetdesign.solver.scoring.tabled import TabledScorer
 from geonetdesign.solver.scoring.task import Constraints, Outcome, Task
@@ -138,7 +138,7 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
         and costs.table(run.sampler.count // 8, 512) * 8 < run.clock.left / 2
     ):
         run.sampler.favour_the_best(scorer, run.executor, run.clock.left / 2)
-    peaked = getattr(scorer.task.criterion, "maximum", False) and run.rules.add and costs.stations
+    peaked = scorer.task.criterion.peaked and run.rules.add and costs.stations
     if (
         peaked
         and isinstance(scorer, FastScorer)
@@ -169,7 +169,7 @@ def _offer_plain_kriging_design(run: Run) -> None:
     )
     if not (large and isinstance(task.criterion, EmpiricalVariance)) or run.clock.is_up():
         return
-    plain = replace(task, criterion=CRITERIA["max-variance" if task.criterion.maximum else "mean-variance"])
+    plain = replace(task, criterion=KrigingVariance("layout", "", task.criterion.reduction))
     scorer, clock = (
         scorer_for(plain, run.executor),
         Clock(_LAYOUT_SHARE * run.clock.left if run.clock.limited else None),

@@ -8,14 +8,27 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.solver.constraints.rules import Rules, allows
 from geonetdesign.solver.scoring.kernel import entry, kernel, step
-from geonetdesign.solver.scoring.measures import assess, measure
+from geonetdesign.solver.scoring.measures import assess, measure, quantile, target_values
 from geonetdesign.solver.scoring.pivots import commit, enter, leave, settle, try_targets
-from geonetdesign.solver.scoring.tables import PRESENT, TIE_WEIGHT, TRIAL, ZERO, System, Tables
+from geonetdesign.solver.scoring.tables import (
+    MAXIMUM,
+    MEAN,
+    PRESENT,
+    QUANTILE,
+    TIE_WEIGHT,
+    TRIAL,
+    ZERO,
+    System,
+    Tables,
+)
 
 TILE = 32
 """Targets come in compact tiles of this many."""
 TRIALS, COMMITS, TARGETS = range(3)
 _FAR = cast(bool, np.False_)
+# The step that stands in for a quantile: its width over the mean deviation of the values, and how
+# much each squaring narrows it.
+_WIDEST_STEP, _NARROWING = 1.0, 0.7
 _REPAIRS = 12
 _REPAIR_EVERY = 4
 _AUDIT_EVERY = 64
@@ -45,7 +58,9 @@ class Walk(NamedTuple):
     screening_error: Array
     """For each kind of move, the typical error of judging it by the near tiles alone."""
     sums: Array
-    """(3, models): the present sum over targets, the trial's, and the scale of a p-norm."""
+    """(4, models): the present sum over targets, the trial's, and the scale and width of `measure`."""
+    values: Array
+    """Room for one model's values at the targets."""
     best: Indices
     levels: Array
     """The present energy, and the score of `best`."""
@@ -64,9 +79,9 @@ def _try_tiles(tables: Tables, system: System, walk: Walk, model: int, marked: b
                 try_targets(tables, system, model, first, last)
             walk.work[TARGETS] += last - first
             for side in range(2 if marked and last > first else 0):
-                jets, scale = system.variance[side, model], walk.sums[2, model]
+                jets, scale, width = system.variance[side, model], walk.sums[2, model], walk.sums[3, model]
                 change += (2 * side - 1) * measure(
-                    tables, system, model, jets, first, last, squarings, scale
+                    tables, system, model, jets, first, last, squarings, scale, width
                 )[0]
             start = tile + 1
     return change
@@ -76,13 +91,14 @@ def _try_tiles(tables: Tables, system: System, walk: Walk, model: int, marked: b
 def _whole(
     tables: Tables, system: System, walk: Walk, model: int, side: int, squarings: int
 ) -> tuple[float, float]:
-    jets, scale = system.variance[side, model], walk.sums[2, model]
-    return measure(tables, system, model, jets, ZERO, jets.shape[1], squarings, scale)
+    jets, scale, width = system.variance[side, model], walk.sums[2, model], walk.sums[3, model]
+    return measure(tables, system, model, jets, ZERO, jets.shape[1], squarings, scale, width)
 
 
 @step
-def _energy(walk: Walk, model: int, total: float, squarings: int) -> float:
-    share = walk.sums[2, model] * max(total, 0.0) ** (1 / (1 << squarings)) if squarings else total
+def _energy(tables: Tables, walk: Walk, model: int, total: float, squarings: int) -> float:
+    is_norm = squarings > 0 and tables.reduction == MAXIMUM
+    share = walk.sums[2, model] * max(total, 0.0) ** (1 / (1 << squarings)) if is_norm else total
     return share / walk.sums.shape[1]
 
 
@@ -121,14 +137,14 @@ def _swap(
                 _whole(tables, system, walk, model, PRESENT, squarings)[0] if len(tables.pairs) else present
             )
             total += _try_tiles(tables, system, walk, model, screened, squarings)
-        estimate += _energy(walk, model, total, squarings)
+        estimate += _energy(tables, walk, model, total, squarings)
     if screened and estimate - 2 * walk.screening_error[kind] > limit and walk.work[TRIALS] % _AUDIT_EVERY:
         return estimate
     energy = 0.0 if len(walk.marked) else estimate
     for model in range(models if len(walk.marked) else 0):
         _try_tiles(tables, system, walk, model, _FAR, squarings)
         walk.sums[1, model] = _whole(tables, system, walk, model, TRIAL, squarings)[0]
-        energy += _energy(walk, model, walk.sums[1, model], squarings)
+        energy += _energy(tables, walk, model, walk.sums[1, model], squarings)
     if screened and abs(energy - estimate) < math.inf:
         walk.screening_error[kind] += (abs(energy - estimate) - walk.screening_error[kind]) / 16
     if energy < limit:
@@ -141,12 +157,22 @@ def _swap(
     return energy
 
 
+@kernel
+def _exact(tables: Tables, system: System, walk: Walk, model: int) -> tuple[float, float]:
+    """The present mean, and the maximum or quantile itself."""
+    mean, largest = _whole(tables, system, walk, model, PRESENT, ZERO)
+    if tables.reduction != QUANTILE:
+        return mean, largest
+    target_values(tables, system, model, system.variance[PRESENT, model], ZERO, walk.values)
+    return mean, quantile(walk.values, tables.weights[model], tables.level)
+
+
 @step
 def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
-    score = 0.0 if tables.maximum else walk.levels[0]
-    for model in range(len(tables.prior) if tables.maximum else 0):
-        mean, largest = _whole(tables, system, walk, model, PRESENT, ZERO)
-        score += (largest + TIE_WEIGHT * mean) / len(tables.prior)
+    score = walk.levels[0] if tables.reduction == MEAN else 0.0
+    for model in range(0 if tables.reduction == MEAN else len(tables.prior)):
+        mean, value = _exact(tables, system, walk, model)
+        score += (value + TIE_WEIGHT * mean) / len(tables.prior)
     if score < walk.levels[1]:
         walk.levels[1] = score
         for slot in range(system.size):
@@ -163,9 +189,13 @@ def _take_stock(tables: Tables, system: System, walk: Walk, squarings: int) -> N
             system.log_determinant[1, model, part] = system.log_determinant[0, model, part]
         total = assess(tables, system, model)
         if len(walk.marked):
-            walk.sums[2, model] = _whole(tables, system, walk, model, PRESENT, ZERO)[1]
+            mean, walk.sums[2, model] = _exact(tables, system, walk, model)
+            deviation = 0.0
+            for x in range(len(walk.values) if tables.reduction == QUANTILE else 0):
+                deviation += tables.weights[model, x] * abs(walk.values[x] - mean)
+            walk.sums[3, model] = (deviation + 1e-12 * mean) * _WIDEST_STEP * _NARROWING**squarings
             total = walk.sums[0, model] = _whole(tables, system, walk, model, PRESENT, squarings)[0]
-        walk.levels[0] += _energy(walk, model, total, squarings)
+        walk.levels[0] += _energy(tables, walk, model, total, squarings)
 
 
 @step

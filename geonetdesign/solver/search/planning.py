@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.solver.scoring.scorers import FastScorer
+from geonetdesign.solver.scoring.tables import OTHER, compiled_reduction
 from geonetdesign.solver.search.epochs import ChainSetup
 from geonetdesign.solver.search.run import Run
 from geonetdesign.solver.search.sampling import TargetSampler
@@ -37,6 +38,7 @@ def set_up_chains(run: Run, chains: int, heated: bool) -> ChainSetup:
     terms = max(one.stations.basis.shape[1] for one in scorer.task.models)
     # A compiled swap closes one station before it reopens another, which needs a station to spare.
     compiled = isinstance(scorer, FastScorer) and not (rules.remove and sites <= terms)
+    compiled = compiled and compiled_reduction(scorer.task.criterion)[0] != OTHER
     coarse = max(_TARGETS_PER_SITE * sites, _FEWEST_TARGETS)
     narrow = 2 * _FEWEST_CHANGES // 3
     wide = (

@@ -115,7 +115,7 @@ class TargetSampler:
             step: thinned(self.position, scorer.weights, step) for step in set(steps.values()) if step > 1
         }
         self._steps = steps
-        self._is_selective = getattr(scorer.task.criterion, "maximum", False) and steps[False] > 1
+        self._is_selective = scorer.task.criterion.peaked and steps[False] > 1
         self._worst = min(max(int(_WORST_SHARE * count), 3 * coarse), fine)
 
     def count(self, fine: bool) -> int:

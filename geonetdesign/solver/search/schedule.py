@@ -63,7 +63,7 @@ def _typical(former: float, moves: Moves, kind: int) -> float:
 
 
 def squarings_at(phase: float) -> int:
-    """A maximum is flat almost everywhere, so it is approached by p-norms, with p = 2**squarings rising."""
+    """How sharp the stand-in for a maximum or a quantile is. For a maximum, it is the 2**squarings-norm."""
     rise = max(phase - FINE, 0.0) / (1 - FINE)
     if phase < FINE:
         return _COARSE_SQUARINGS

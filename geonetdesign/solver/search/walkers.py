@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.constraints.feasibility import complete
 from geonetdesign.solver.kriging.system import blocks
-from geonetdesign.solver.scoring.scorers import FastScorer, Scorer, padded, run_tables
-from geonetdesign.solver.scoring.tables import TIE_WEIGHT, empty_system, tabulate
+from geonetdesign.solver.scoring.scorers import FastScorer, Scorer, padded
+from geonetdesign.solver.scoring.tables import MEAN, empty_system, tabulate
 from geonetdesign.solver.search.moves import TILE, Moves, Walk, make_moves, plan_move
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.tiling import tile_order
@@ -85,7 +85,7 @@ class Walker(ABC):
 
     @abstractmethod
     def walk(self, moves: Moves, squarings: int) -> float:
-        """Make the moves, reading a maximum as a 2**squarings-norm if able. Returns the nominal seconds."""
+        """Make the moves, if able under a smooth stand-in that `squarings` sharpens. Returns the nominal seconds."""
 
     def score_of_best(self) -> float:
         """`Scores.order` of `best`, afresh and on all targets."""
@@ -134,6 +134,8 @@ class PlainWalker(Walker):
 class FastWalker(Walker):
     """Updates the design's system in compiled code."""
 
+    _scorer: FastScorer
+
     def __init__(
         self,
         scorer: FastScorer,
@@ -158,7 +160,8 @@ class FastWalker(Walker):
             self._near_tiles(position[rows].reshape(-1, TILE, position.shape[1]).mean(axis=1)),
             np.zeros(len(rows) // TILE, dtype=bool),
             np.zeros(len(KINDS)),
-            np.zeros((3, len(scorer.models))),
+            np.zeros((4, len(scorer.models))),
+            np.zeros(len(rows)),
             self._best,
             np.array([np.inf, np.inf]),
             np.zeros(3),
@@ -176,14 +179,13 @@ class FastWalker(Walker):
         return np.array(nearest, dtype=np.intp).reshape(len(self._changes), count)
 
     def _solve(self, design: Indices) -> float:
-        mean, largest = run_tables(self._tables, design[None], self._system)[0].mean(axis=0)[:, 0]
         self._commits = 0.0
-        return float(largest + TIE_WEIGHT * mean if self._tables.maximum else mean)
+        return self._scorer.of_tabled(self._tables, design, self._system)
 
     def walk(self, moves: Moves, squarings: int) -> float:
         costs, work = self._scorer.costs, self._walk.work
         work.fill(0.0)
-        power = squarings if self._tables.maximum else 0
+        power = 0 if self._tables.reduction == MEAN else squarings
         sound = make_moves(self._tables, self._system, self._rules, self._walk, moves, power)
         reached = self._system.members[: len(self._design)].copy()
         self._commits += work[1]

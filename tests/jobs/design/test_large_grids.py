@@ -16,7 +16,7 @@ from tests.rasters import NORTH_UP, cell_centres, points, shapes, write_raster
 CELLS = cell_centres(NORTH_UP, (40, 40))
 STATIONS, CANDIDATES = (np.random.default_rng(n).uniform(CELLS.min(0), CELLS.max(0), (n, 2)) for n in (6, 12))
 MODEL = gnd.Model(partial_sill=1, range=1200, nugget=0.1)
-FIELD = reference.Field(range=1200, nugget=0.1, estimated=("partial-sill", "range", "nugget"))
+FIELD = reference.Field(range=1200, nugget=0.1, estimated=("partial_sill", "range", "nugget"))
 
 
 @pytest.fixture

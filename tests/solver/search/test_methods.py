@@ -33,7 +33,7 @@ def brief(monkeypatch):
     """Working sets smaller than the problem, and little effort."""
     small = {"_CHANGES_PER_SITE": 8, "_FEWEST_CHANGES": 60, "_FEWEST_TARGETS": 64, "_TARGETS_PER_SITE": 4}
     for name, value in (
-        small | {"_USUAL_SECONDS": 0.12, "_MOST_SECONDS": 0.12, "_LEG_SECONDS": 0.015}
+        small | {"_USUAL_SECONDS": 0.12, "_MOST_SECONDS": 0.12, "_EPOCH_SECONDS": 0.015}
     ).items():
         monkeypatch.setattr(planning, name, value)
     for name in ("_POLISH", "_GREEDY_START"):
