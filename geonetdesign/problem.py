@@ -1,10 +1,15 @@
 """The front door: a model and GIS layers go in, and results come out."""
 
+# mypy: disable-error-code="empty-body"
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from geonetdesign.base.errors import InputError
-from geonetdesign.base.options.places import ReadOptions, Source
+from geonetdesign.base.options.binding import forwarded
+from geonetdesign.base.options.design import DesignOptions
+from geonetdesign.base.options.places import Source
+from geonetdesign.base.options.problem import ProblemOptions, RankOptions, SatelliteOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.prepare import Models, prepare
@@ -17,6 +22,7 @@ if TYPE_CHECKING:
     from geonetdesign.results.satellites import Satellites
     from geonetdesign.results.simulation import Simulation
     from geonetdesign.results.variance_map import VarianceMap
+    from geonetdesign.solver.criteria.criterion import Criterion
 
 
 class Problem:
@@ -59,6 +65,10 @@ class Problem:
     'POINT (50 90)'
     """
 
+    def _prepare(self, options: ProblemOptions, progress: Progress | None) -> None:
+        self._context = prepare(options, progress)
+
+    @forwarded(ProblemOptions, to=_prepare)
     def __init__(
         self,
         model: Models | None = None,
@@ -85,45 +95,29 @@ class Problem:
         scheduler: Any = None,
         progress: Progress | None = None,
     ) -> None:
-        layers = {
-            "network": network,
-            "candidates": candidates,
-            "targets": targets,
-            "weights": weights,
-            "spacing": spacing,
-            "crs": crs,
-            "distance": distance,
-            "options": ReadOptions(
-                input_crs=input_crs, x_column=x_column, y_column=y_column, encoding=encoding, decimal=decimal
-            ),
-        }
-        self._context = prepare(
-            model,
-            layers,
-            value=value,
-            threshold=threshold,
-            robust=robust,
-            estimate=estimate,
-            likelihood=likelihood,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        """The arguments are described with the class."""
 
     @property
     def model(self) -> Model:
         """The model in use: the fitted one if it was fitted here, the first if there are several."""
         return self._context.primary.model
 
-    def rank(
-        self, criterion: str | Sequence[str] = "mean-variance", *more: str, progress: Progress | None = None
+    def _rank(
+        self, options: RankOptions, more: "Sequence[str | Criterion]", progress: Progress | None
     ) -> "Ranking":
-        """Score every candidate as the one addition to the network. The first criterion orders them."""
         from geonetdesign.jobs.rank.job import rank
 
-        first = criterion if isinstance(criterion, list | tuple) else [str(criterion)]
-        return rank(self._context, [*first, *more], progress)
+        criteria = [*options.criterion, *more] or "mean-variance"
+        return rank(self._context, options.part(RankOptions, criterion=criteria).criterion, progress)
+
+    @forwarded(RankOptions, to=_rank)
+    def rank(
+        self,
+        criterion: "str | Criterion | Sequence[str | Criterion]" = "mean-variance",
+        *more: "str | Criterion",
+        progress: Progress | None = None,
+    ) -> "Ranking":
+        """Score every candidate as the one addition to the network. The first criterion orders them."""
 
     def map(self, *, progress: Progress | None = None) -> "VarianceMap":
         """The kriging variance at every target and, if the problem has a `value`, the prediction."""
@@ -131,13 +125,19 @@ class Problem:
 
         return variance_map(self._context, progress)
 
+    def _design(self, options: DesignOptions, progress: Progress | None) -> "Design":
+        from geonetdesign.jobs.design.job import design
+
+        return design(self._context, options, progress)
+
+    @forwarded(DesignOptions, to=_design)
     def design(
         self,
         *,
         add: int | None = None,
         remove: int = 0,
         until: float | None = None,
-        criterion: str = "mean-variance",
+        criterion: "str | Criterion" = "mean-variance",
         keep: str | None = None,
         exclude: Source | None = None,
         min_spacing: LengthLike | None = None,
@@ -178,13 +178,6 @@ class Problem:
 
         An interrupt (Ctrl-C) ends the search, and gives the best design so far.
         """
-        from geonetdesign.jobs.design.job import design
-        from geonetdesign.jobs.design.request import DesignOptions
-
-        arguments = {
-            name: value for name, value in locals().items() if name in DesignOptions.__dataclass_fields__
-        }
-        return design(self._context, DesignOptions(**arguments), progress)
 
     def evaluate(
         self, design: "Design | Source | None" = None, *, progress: Progress | None = None
@@ -198,6 +191,12 @@ class Problem:
         self._context.check_likelihood()
         return evaluate(self._context, design, progress)
 
+    def _satellites(self, options: SatelliteOptions, progress: Progress | None) -> "Satellites":
+        from geonetdesign.jobs.satellites.job import satellites
+
+        return satellites(self._context, options, progress)
+
+    @forwarded(SatelliteOptions, to=_satellites)
     def satellites(
         self,
         offset: LengthLike,
@@ -211,9 +210,6 @@ class Problem:
         Two stand at right angles. Each station's best direction is found unless `azimuth` fixes it.
         An offset of 0 gives the limit, in which a smooth field shows its derivative.
         """
-        from geonetdesign.jobs.satellites.job import satellites
-
-        return satellites(self._context, offset, count, azimuth, progress)
 
     def __repr__(self) -> str:
         facts = "".join(f"\n  {label}: {fact}" for label, fact in self._context.facts().items())

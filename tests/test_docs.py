@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -63,6 +64,12 @@ def test_every_flag_is_in_the_command_line_page():
     options = [option for name in COMMANDS for option in main.get_command(None, name).params]
     flags = {flag for option in options for flag in option.opts if flag.startswith("--")}
     assert flags - set(re.findall(r"--[a-z-]+", page)) == set()
+
+
+def test_the_flag_tables_are_current():
+    script = runpy.run_path(str(ROOT / "docs/flag_reference.py"))
+    page = script["PAGE"].read_text(encoding="utf-8")
+    assert page == script["refreshed"](page), "Run python docs/flag_reference.py"
 
 
 def test_every_public_name_and_argument_is_in_the_api_page():

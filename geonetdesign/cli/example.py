@@ -1,36 +1,32 @@
 """geonetdesign example"""
 
-from typing import Any
-
 import click
 
-from geonetdesign.cli import options as shared
+from geonetdesign.base.options.running import ExampleOptions, OutputOptions, RunOptions
+from geonetdesign.cli.command import command
+from geonetdesign.cli.flags import CommandLine
 from geonetdesign.cli.running import check_output, messages
 from geonetdesign.cli.studies import STUDIES
 
-_SWITCHES = ("overwrite", "no_report", "quiet", "json")
 
-
-@click.command(epilog=" ".join(f"{name}: {study.summary}" for name, study in STUDIES.items()))
-@click.argument("name", type=shared.one_of(tuple(STUDIES)))
-@shared.seed
-@shared.jobs
-@click.option("--out", metavar="DIR", help="The folder for inputs and results. Default: the study's name.")
-@shared.output_details
-@click.pass_context
-def example(context: click.Context, name: str, **options: Any) -> None:
+@command(
+    ExampleOptions,
+    arguments=[click.Argument(["name"], type=click.Choice(tuple(STUDIES), case_sensitive=False))],
+    epilog=" ".join(f"{name}: {study.summary}" for name, study in STUDIES.items()),
+    example="geonetdesign example acid-deposition --out study",
+)
+def example(line: CommandLine, name: str) -> None:
     """Copy a bundled study's inputs to the output folder and run it."""
     from geonetdesign.results.record import quote_command
     from geonetdesign.writers.formats.terminal import printable
 
-    study = STUDIES[name]
-    options["out"] = options["out"] or name
+    study, output = STUDIES[name], line.options(OutputOptions)
+    out = output.out or name
     with messages():
-        check_output(options)
-        words = [*study.arguments(study.copy_inputs(options["out"])), "--out", options["out"]]
-    words += [word for key in ("seed", "jobs") if options[key] for word in (f"--{key}", str(options[key]))]
-    if not options["quiet"]:
+        check_output(line, output.part(OutputOptions, out=out))
+        words = [*study.arguments(study.copy_inputs(out)), "--out", out, *line.words(RunOptions)]
+    if not output.quiet:
         equivalent = printable(quote_command(["geonetdesign", *words]))
-        click.echo(f"{study.caveat}\n\nThis is the same as:\n  {equivalent}\n", err=options["json"])
-    words += [f"--{switch.replace('_', '-')}" for switch in _SWITCHES if options[switch]]
-    context.find_root().command.main([*words, "--progress", options["progress"]], standalone_mode=False)
+        click.echo(f"{study.caveat}\n\nThis is the same as:\n  {equivalent}\n", err=output.json)
+    words += line.words(OutputOptions, without="out")
+    click.get_current_context().find_root().command.main(words, standalone_mode=False, obj=line.warnings)

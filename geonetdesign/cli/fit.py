@@ -1,38 +1,41 @@
 """geonetdesign fit"""
 
-from typing import TYPE_CHECKING, Any
-
-import click
+from typing import TYPE_CHECKING
 
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.options.fit import FitOptions
+from geonetdesign.base.options.running import OutputOptions
 from geonetdesign.base.progress import Progress
-from geonetdesign.cli import options as shared
-from geonetdesign.cli.inputs import READING, Options, given, model_parameters
+from geonetdesign.cli.command import command
+from geonetdesign.cli.flags import CommandLine
 from geonetdesign.cli.running import run
 
 if TYPE_CHECKING:
     from geonetdesign import Fit
 
+_EXAMPLE = r"""
+# In the top folder of geonetdesign's source, which has the Meuse samples:
+geonetdesign fit --network data/meuse/samples.csv --input-crs EPSG:28992 \
+  --value zinc --transform log --out fit
+"""
 
-@click.command()
-@shared.group(shared.network, shared.value, shared.transform, shared.model_parameters)
-@click.option("--fit-anisotropy", is_flag=True, help="Estimate the azimuth and the ratio too.")
-@shared.group(shared.likelihood, shared.reading, shared.seed, shared.jobs, shared.output)
-def fit(**options: Any) -> None:
+
+@command(FitOptions, OutputOptions, example=_EXAMPLE)
+def fit(line: CommandLine) -> None:
     """Estimate the model from measurements, and check it.
 
     Any parameter that is given is held at that value, and the others are estimated. The fit makes
     no random choice, so --seed does not change it.
     """
-    run(options, lambda progress: _fit(options, progress))
+    run(line, lambda progress: _fit(line, progress))
 
 
-def _fit(options: Options, progress: Progress) -> "Fit":
-    if options["network"] is None or options["value"] is None:
+def _fit(line: CommandLine, progress: Progress) -> "Fit":
+    options = line.options(FitOptions)
+    if options.network is None or options.value is None:
         raise InputError(
             "A fit needs stations and their measurements. Give --network FILE and --value COLUMN."
         )
     from geonetdesign import fit as fit_model
 
-    passed_on = given(options, "value", "fit_anisotropy", "likelihood", "jobs", *READING)
-    return fit_model(options["network"], **model_parameters(options), **passed_on, progress=progress)
+    return fit_model(**line.keywords(FitOptions), progress=progress)

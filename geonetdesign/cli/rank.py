@@ -1,23 +1,20 @@
 """geonetdesign rank"""
 
-from typing import Any
-
-import click
-
-from geonetdesign.cli import options as shared
-from geonetdesign.cli.inputs import build_problem
+from geonetdesign.base.options.problem import RankOptions
+from geonetdesign.cli.command import command
+from geonetdesign.cli.flags import CommandLine
+from geonetdesign.cli.inputs import PROBLEM, build_problem
 from geonetdesign.cli.running import run
 
+_EXAMPLE = r"""
+geonetdesign example acid-deposition --out study
+geonetdesign rank --network study/inputs/stations.shp --region study/inputs/region.geojson \
+  --spacing 50mi --partial-sill 0.9 --range 200mi --candidates study/inputs/candidates.gpkg \
+  --criterion mean-variance --criterion max-variance --out ranking
+"""
 
-@click.command()
-@shared.problem
-@click.option(
-    "--criterion",
-    metavar="NAME",
-    multiple=True,
-    help=f"{shared.CRITERIA_HELP} Repeatable; the first sets the order.",
-)
-@shared.running
-def rank(**options: Any) -> None:
+
+@command(RankOptions, *PROBLEM, example=_EXAMPLE)
+def rank(line: CommandLine) -> None:
     """Score every candidate as the one addition to the network."""
-    run(options, lambda progress: build_problem(options, progress).rank(options["criterion"]))
+    run(line, lambda progress: build_problem(line, progress).rank(**line.keywords(RankOptions)))

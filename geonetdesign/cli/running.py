@@ -4,16 +4,20 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from geonetdesign.base.errors import GeoNetDesignError, GeoNetDesignWarning
+from geonetdesign.base.errors import GeoNetDesignError, GeoNetDesignWarning, warn
+from geonetdesign.base.options.model import ModelOptions
+from geonetdesign.base.options.problem import ProblemOptions
+from geonetdesign.base.options.running import OutputOptions
 from geonetdesign.base.progress import Progress
-from geonetdesign.cli.inputs import Options
+from geonetdesign.cli.flags import CommandLine
 
 if TYPE_CHECKING:
     from geonetdesign.results.base import Result
@@ -22,44 +26,41 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 
-def run(options: Options, work: Callable[[Progress], "Result"]) -> None:
+def run(line: CommandLine, work: Callable[[Progress], "Result"]) -> None:
     """Do `work`, then write and print its result. A summary with `interrupted` set ends in status 130."""
+    output = line.options(OutputOptions)
     with messages():
         from geonetdesign.cli.meter import meter
 
         # A program that reads the progress cancels by SIGINT, even if it was itself started with that ignored.
-        if options["progress"] == "lines" and signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        if output.progress == "lines" and signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-        check_output(options)
-        with meter(
-            "none" if options["quiet"] and options["progress"] == "auto" else options["progress"]
-        ) as progress:
-            result = work(progress)
+        for message in line.warnings:
+            warn(message)
+        check_output(line, output)
+        with meter("none" if output.quiet and output.progress == "auto" else output.progress) as progress:
+            result = _with_warnings(work(progress), line.warnings)
             written = None
-            if options["out"] is not None:
-                flags = {"overwrite": options["overwrite"], "report": not options["no_report"]}
-                written = result.write(options["out"], **flags, progress=progress)
-        _show(result, options, written)
+            if output.out is not None:
+                written = result.write(
+                    output.out, overwrite=output.overwrite, report=not output.no_report, progress=progress
+                )
+        _show(result, output, written)
     if result._content.summary.get("interrupted"):
         sys.exit(INTERRUPTED)
 
 
-def check_output(options: Options) -> None:
+def check_output(line: CommandLine, output: OutputOptions) -> None:
     """Refuse an output folder that will not do before any time is spent."""
-    if options["out"] is None:
+    if output.out is None:
         return
     from geonetdesign.writers.ownership import check_folder, usual_files
 
-    names = usual_files(click.get_current_context().command.name or "", report=not options["no_report"])
-    if (
-        options.get("value")
-        and not options.get("model")
-        and None in (options["partial_sill"], options["range"])
-    ):
+    names = usual_files(click.get_current_context().command.name or "", report=not output.no_report)
+    problem, model = line.options(ProblemOptions), line.options(ModelOptions)
+    if problem.value and not (problem.model or model.structure) and None in (model.partial_sill, model.range):
         names.append("model.json")
-    check_folder(
-        options["out"], overwrite=options["overwrite"], input_paths=_files_named(options), names=names
-    )
+    check_folder(output.out, overwrite=output.overwrite, input_paths=_files_named(line), names=names)
 
 
 @contextmanager
@@ -80,27 +81,34 @@ def messages() -> Iterator[None]:
             _fail("Interrupted.", INTERRUPTED)
 
 
-def _show(result: "Result", options: Options, written: list[Path] | None) -> None:
+def _with_warnings(result: "Result", earlier: Sequence[str]) -> "Result":
+    """The library never sees the command line, so its warnings join the summary and the report here."""
+    content = result._content
+    every = [*earlier, *content.story.warnings]
+    story, summary = replace(content.story, warnings=every), {**content.summary, "warnings": every}
+    return replace(result, _content=replace(content, story=story, summary=summary)) if earlier else result
+
+
+def _show(result: "Result", output: OutputOptions, written: list[Path] | None) -> None:
     from rich.console import Console
 
     from geonetdesign.writers.formats.documents import to_json
     from geonetdesign.writers.formats.terminal import print_story, printable
 
-    if options["json"]:
-        saved = None if written is None else Path(options["out"], "summary.json").read_bytes()
+    if output.json:
+        saved = None if written is None else Path(str(output.out), "summary.json").read_bytes()
         click.echo((saved or to_json(result._content.summary).encode()).rstrip())
-    elif not options["quiet"]:
+    elif not output.quiet:
         print_story(result._content.story, Console())
         if written is None:
             click.echo("\nNothing was saved. Give --out DIR for the layers, rasters and report.")
         else:
             names = [path.name for path in written if path.suffix != ".qml"]
-            click.echo(printable(f"\nWrote to {options['out']}: {', '.join(names)}"))
+            click.echo(printable(f"\nWrote to {output.out}: {', '.join(names)}"))
 
 
-def _files_named(options: Options) -> list[Path]:
-    values = [v for value in options.values() for v in (value if isinstance(value, tuple) else [value])]
-    paths = [value.partition("|")[0] for value in values if isinstance(value, str)]
+def _files_named(line: CommandLine) -> list[Path]:
+    paths = [text.partition("|")[0] for text in line.texts]
     return [Path(path) for path in paths if os.path.isfile(path)]  # noqa: PTH113  Never raises.
 
 

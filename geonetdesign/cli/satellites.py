@@ -1,30 +1,22 @@
 """geonetdesign satellites"""
 
-from typing import Any
-
-import click
-
-from geonetdesign.cli import options as shared
-from geonetdesign.cli.inputs import build_problem, given
+from geonetdesign.base.options.problem import SatelliteOptions
+from geonetdesign.cli.command import command
+from geonetdesign.cli.flags import CommandLine
+from geonetdesign.cli.inputs import PROBLEM, build_problem
 from geonetdesign.cli.running import run
 
+_EXAMPLE = r"""
+geonetdesign example acid-deposition --out study
+geonetdesign satellites --network study/inputs/stations.shp --region study/inputs/region.geojson \
+  --spacing 50mi --partial-sill 0.9 --range 200mi --nugget 0.1 --offset 1km --out satellites
+"""
 
-@click.command()
-@click.option(
-    "--offset", metavar="LENGTH", required=True, help="Distance from the station; 0 gives the limit."
-)
-@click.option(
-    "--count", type=int, default=1, metavar="1|2", help="One satellite, or two at right angles. Default: 1."
-)
-@click.option(
-    "--azimuth", type=float, metavar="DEGREES", help="A fixed direction. Default: each station's best."
-)
-@shared.problem
-@shared.running
-def satellites(**options: Any) -> None:
+
+@command(SatelliteOptions, *PROBLEM, example=_EXAMPLE)
+def satellites(line: CommandLine) -> None:
     """Compare extra measurements beside stations with a new station.
 
     The comparison is by mean variance, so --estimate does not change it.
     """
-    placing = given(options, "count", "azimuth")
-    run(options, lambda progress: build_problem(options, progress).satellites(options["offset"], **placing))
+    run(line, lambda progress: build_problem(line, progress).satellites(**line.keywords(SatelliteOptions)))

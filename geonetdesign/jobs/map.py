@@ -4,6 +4,7 @@ import numpy as np
 
 from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.declaration import Options
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
@@ -29,7 +30,7 @@ def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
         output = {"sites": layers.sites_layer(study), **layers.evaluated_layers(study, evaluation)}
     mean, largest = (evaluation.values[criterion.name][0] for criterion in criteria)
     worst = evaluation.worst["max-variance", "before"]
-    record = context.record("map", {}, warnings)
+    record = context.record("map", Options(), warnings)
     summary = record.summary(
         {"mean-variance": (mean, mean), "max-variance": (largest, largest)},
         deciding_cell=layers.deciding_places(study, evaluation),
@@ -38,7 +39,7 @@ def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
     logged = context.primary.model.transform == "log"
     figures = [Map("Prediction variance", "variance", marks={"Worst cell": worst})]
     if context.predictor is not None:
-        value = context.options["value"]
+        value = context.options.value
         figures.append(Map(f"Predicted {f'log({value})' if logged else value}", "prediction"))
     rows = [
         [name, number(size), number(size**0.5)] for name, size in (("Average", mean), ("Largest", largest))
@@ -64,7 +65,8 @@ def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
         figures=figures,
         tables=[Table("Over all targets", ["", "Variance", "Standard error"], rows)],
     )
-    return VarianceMap(layers.content(context, record, story, summary, output, evaluation))
+    content = layers.content(context, record, story, summary, output, evaluation)
+    return VarianceMap(content, context.predictor is not None)
 
 
 def _own_error_of_predictions(context: Context, executor: Executor) -> list[str]:

@@ -1,14 +1,17 @@
-"""From a Problem's arguments to its Setting: read the layers, and fit or draw the models."""
+"""From a Problem's options to its Context: read the layers, and fit or draw the models."""
 
 import math
 import os
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.declaration import as_flags
+from geonetdesign.base.options.problem import DEFAULT_DRAWS, ProblemOptions
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml, warn_of_other_data
@@ -16,52 +19,35 @@ from geonetdesign.jobs.common.measurements import measurements
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
-from geonetdesign.results.record import model_flags
+from geonetdesign.results.record import Record, model_flags, model_keywords
 from geonetdesign.spec.model import Model, Name
 
-DEFAULT_DRAWS = 20
 Models = Model | Name | Sequence[Model | Name]
 
 
-def prepare(
-    model: Models | None,
-    layers: Mapping[str, Any],
-    *,
-    value: str | None = None,
-    threshold: float | None = None,
-    robust: bool | int = False,
-    estimate: str | Sequence[str] | None = None,
-    likelihood: str | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: Any = None,
-    progress: Progress | None = None,
-) -> Context:
-    """`layers` are the arguments of Study, less the covariates, which the model names."""
-    given = _models(model)
-    seed = require_whole(seed, "seed", least=0)
-    draws = (
-        0
-        if robust is False
-        else DEFAULT_DRAWS
-        if robust is True
-        else require_whole(robust, "number of draws", 2)
-    )
+def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
+    given = _models(options.model)
+    value, threshold, draws = options.value, options.threshold, options.draw_count
     _check_request(given, value, threshold, draws)
-    stated, likelihood = likelihood is not None, "ml" if likelihood is None else likelihood
+    likelihood = options.likelihood or "ml"
     first, fitted, values, predictor = given[0], None, None, None
-    with collect_warnings() as warnings, Executor(jobs):
-        study = Study(**layers, covariates=first.covariates, categorical=first.categorical)
+    with collect_warnings() as warnings, Executor(options.jobs):
+        study = Study.read(options, first.covariates, first.categorical)
         if not first.is_complete and value is not None:
             from geonetdesign.jobs.fit.job import fit_study
 
             fit = fit_study(
-                study, first, value=value, likelihood=likelihood, jobs=jobs, progress=progress or silent
+                study,
+                first,
+                value=value,
+                likelihood=likelihood,
+                jobs=options.jobs,
+                progress=progress or silent,
             )
             first, fitted = fit.model, fit._content
         for each in given if fitted is None else ():
             warn_of_other_data(each, study, value)
-        models = [StudyModel(each, study, estimate, likelihood) for each in (first, *given[1:])]
+        models = [StudyModel(each, study, options.estimate, likelihood) for each in (first, *given[1:])]
         for study_model in (each for each in models if each.model.fit is None):
             study.check_range(study_model.covariance.range)
         primary = models[0]
@@ -70,47 +56,60 @@ def prepare(
 
             counted = primary.covariance.estimated
             models = [
-                StudyModel(each, study, counted, likelihood) for each in draw_models(first, draws, seed)
+                StudyModel(each, study, counted, likelihood)
+                for each in draw_models(first, draws, options.seed)
             ]
         if value is not None:
             values = measurements(study, value, first.transform)
             predictor = primary.predictor(values)
-    flags = model_flags(given)
-    # The default needs stating only where it overrides a fit's own.
-    worth_stating = primary.covariance.likelihood != "ml" or (stated and any(map(fitted_by_reml, given)))
-    options = {
-        **flags,
-        "value": value,
-        "threshold": threshold,
-        "robust": bool(draws) or None,
-        "draws": draws if draws not in (0, DEFAULT_DRAWS) else None,
-        "estimate": None if estimate is None else ",".join(primary.covariance.estimated).replace("_", "-"),
-        "likelihood": primary.covariance.likelihood if worth_stating else None,
-        "seed": seed or None,
-    }
+    files = _model_files(given, drawn=bool(draws))
     return Context(
+        options,
         study,
         primary,
         models,
-        {**study.inputs, **_model_inputs(given, flags, drawn=bool(draws))},
-        options,
+        _record(options, study, given, files, primary, models),
         warnings,
         values,
         predictor,
         math.log(threshold) if threshold is not None and first.transform == "log" else threshold,
         fitted,
-        [Path(each._file) for each in given if each._file],
-        seed,
-        jobs,
-        scheduler,
+        bool(files),
         progress,
     )
 
 
-def require_whole(value: object, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"The {what} is {value!r}. Give a whole number from {least} up.")
-    return int(value)
+def _record(
+    options: ProblemOptions,
+    study: Study,
+    given: Sequence[Model],
+    files: Sequence[str | None],
+    primary: StudyModel,
+    models: Sequence[StudyModel],
+) -> Record:
+    """What every question to this problem records, with each option in the form that its flag takes."""
+    draws, likelihood = options.draw_count, options.likelihood
+    as_typed = replace(
+        options,
+        robust=bool(draws),
+        draws=None if draws in (0, DEFAULT_DRAWS) else draws,
+        estimate=None
+        if options.estimate is None
+        else ",".join(primary.covariance.estimated).replace("_", "-"),
+        # The default needs stating only where it overrides a fit's own.
+        likelihood=likelihood if likelihood != "ml" or any(map(fitted_by_reml, given)) else None,
+    )
+    return Record(
+        "",
+        options.files() | study.inputs | (as_flags(ProblemOptions, model=files) if files else {}),
+        model_flags(given) | as_typed.flags(),
+        models=[each.model for each in ([primary] if draws else models)],
+        metric=study.metric.name,
+        crs=None if study.crs is None else study.crs.to_string(),
+        seed=options.seed,
+        input_paths=[Path(each._file) for each in given if each._file],
+        extras={"draws": len(models)} if draws else {},
+    )
 
 
 def refuse_fit(model: object) -> None:
@@ -131,23 +130,19 @@ def _models(model: Models | None) -> list[Model]:
     return [each if isinstance(each, Model) else Model.load(each) for each in listed]
 
 
-def _model_inputs(models: Sequence[Model], flags: Mapping[str, Any], *, drawn: bool) -> dict[str, Any]:
-    """The models' files. Flags alone can state one model, unless the draws need its saved fit."""
-    files = [model._file if _file_restates(model, flags, drawn) else None for model in models]
+def _model_files(models: Sequence[Model], *, drawn: bool) -> list[str | None]:
+    """What to record as --model. Flags alone can state one model, unless the draws need its saved fit."""
+    keywords = model_keywords(models)
+    files = [model._file if _file_restates(model, keywords, drawn) else None for model in models]
     flags_suffice = len(models) == 1 and not (drawn and models[0].is_complete)
-    return {} if flags_suffice and files == [None] else {"model": files}
+    return [] if flags_suffice and files == [None] else files
 
 
-def _file_restates(model: Model, flags: Mapping[str, Any], drawn: bool) -> bool:
+def _file_restates(model: Model, keywords: Mapping[str, Any], drawn: bool) -> bool:
     """Whether --model with these flags gives this model. It, or its file, may have changed since loading."""
     # A pipe cannot be read twice.
     if model._file is None or not Path(model._file).is_file():
         return False
-    keywords = {
-        "covariates" if flag == "covariate" else flag.replace("-", "_"): value
-        for flag, value in flags.items()
-        if value is not None
-    }
     try:
         again = Model.load(model._file).replace(**keywords)
     except InputError:

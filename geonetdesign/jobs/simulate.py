@@ -9,10 +9,10 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
+from geonetdesign.base.options.checks import require_whole
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.jobs.prepare import require_whole
 from geonetdesign.model.fitting.refit import PARAMETERS, Refitter, predictions
 from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.sites import Sites

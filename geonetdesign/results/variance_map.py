@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 class VarianceMap(Result):
     """The kriging variance of a network and, given measurements, its prediction."""
 
+    _predicted: bool = False
+
     @property
     def variance(self) -> "Array":
         """(height, width) for a grid, with NaN outside it; one value a row for point targets."""
@@ -24,11 +26,7 @@ class VarianceMap(Result):
     @property
     def prediction(self) -> "Array | None":
         """Shaped like `variance`, on the model's scale; None without measurements."""
-        points = self.targets
-        predicted = "prediction" in (self._content.rasters if points is None else points.columns)
-        return (
-            self._field("prediction") if predicted and self._content.summary["options"].get("value") else None
-        )
+        return self._field("prediction") if self._predicted else None
 
     @property
     def grid(self) -> "RasterGrid | None":

@@ -40,9 +40,9 @@ def test_a_design_with_removed_sites_is_the_next_runs_network(run, tmp_path):
     assert sites.build_order.dropna().tolist() == [1] and set(sites.columns) == set(earlier.columns)
 
 
-def test_a_second_criterion_is_refused():
-    shown = CliRunner().invoke(main, ["design", "--add", "1", "--criterion", "K", "--criterion", "CP"])
-    assert shown.exit_code == 2 and "one criterion" in shown.stderr
+def test_a_second_criterion_replaces_the_first_with_a_warning(run):
+    summary = run(f"design {STUDY} --network stations.shp --add 1 --criterion CP --criterion K")
+    assert summary["criterion"] == "max-variance" and "one criterion" in summary["warnings"][0]
 
 
 def test_the_recorded_command_repeats_a_constrained_design_on_any_number_of_cores(run, tmp_path):

@@ -55,7 +55,7 @@ class Option:
     """The names that the flag takes. A `OneOf` check brings its own."""
     repeatable: bool = False
     if_repeated: str = ""
-    """What to add to the warning when a flag that is not repeatable is given twice."""
+    """What the user is told of giving the flag twice: in the warning or, if it is repeatable, in the help."""
     recorded: Recorded = Recorded.IF_CHANGED
     flag: str = ""
     """Without the leading dashes. By default it is the field's name."""

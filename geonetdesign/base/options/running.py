@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from geonetdesign.base.options.checks import whole
-from geonetdesign.base.options.declaration import Options, Recorded, Topic, option
+from geonetdesign.base.options.declaration import Options, Recorded, Topic, like, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,4 +29,11 @@ class OutputOptions(Options):
         None,
         "A bar in a terminal, or 'PROGRESS percent stage' lines for programs.",
         choices=("auto", "lines", "none"),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExampleOptions(OutputOptions, RunOptions):
+    out: str | None = like(
+        OutputOptions, "out", help="The folder for inputs and results. Default: the study's name."
     )

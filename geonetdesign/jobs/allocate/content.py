@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.jobs.allocate.inputs import PREDICTION_CRITERIA, AllocationInputs
 from geonetdesign.jobs.allocate.maps import Maps
-from geonetdesign.jobs.allocate.solution import AllocateOptions, Shares
+from geonetdesign.jobs.allocate.solution import Shares
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.results.record import Record

@@ -1,6 +1,5 @@
 """Candidates under a covariance model, as the inputs of an allocation."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -9,6 +8,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError
 from geonetdesign.base.limits import require_memory
+from geonetdesign.base.options.allocate import AllocateOptions
+from geonetdesign.base.options.declaration import Options, as_flags
 from geonetdesign.jobs.allocate.inputs import (
     PREDICTION_CRITERIA,
     AllocationInputs,
@@ -53,13 +54,10 @@ def field_inputs(
         prior = field.prior(targets)
     at_stations = study_model.model.error_variance if len(study_model.stations) else None
     # Beside a model file, even 0 must be stated, as it may override the file's.
-    stated = at_stations if at_stations or "model" in context.inputs else None
-    flags = {"error-variance": error_variance, "network-error-variance": stated}
-    record = context.record("allocate", flags, ())
-    if weights is not None:
-        record = replace(
-            record, inputs={**record.inputs, "weights": os.fspath(weights) if is_path(weights) else None}
-        )
+    stated = at_stations if at_stations or context.names_model_file else None
+    noises = as_flags(AllocateOptions, error_variance=error_variance, network_error_variance=stated)
+    record = context.record("allocate", Options(), ())
+    record = replace(record, options={**record.options, **noises})
     facts = context.facts()
     facts.setdefault("Targets", "the candidates")
     facts["Error variance"] = f"{_noise(error_variance)} for each observation" + (

@@ -13,7 +13,8 @@ import pandas as pd
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some, warn
-from geonetdesign.base.options.places import ReadOptions, Source
+from geonetdesign.base.options.allocate import AllocateOptions
+from geonetdesign.base.options.places import LayerOptions, ReadOptions, Source
 from geonetdesign.jobs.common.study_model import study_trend
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.files.locations import is_path, locate
@@ -65,15 +66,11 @@ def require_no_coordinates(trend: str) -> None:
 
 
 def join(
-    candidates: Source,
-    labels: Sequence[str],
-    labelled: bool,
-    name_column: str | None,
-    covariates: Sequence[str],
-    reading: Mapping[str, Any],
+    options: AllocateOptions, labels: Sequence[str], labelled: bool, covariates: Sequence[str]
 ) -> Joined:
-    """`reading` holds the Study's crs, distance and options. A table without coordinates gives no geography."""
-    table = _plain_table(candidates, reading["options"])
+    """A table without coordinates gives no geography."""
+    candidates, name_column = options.candidates, options.name_column
+    table = _plain_table(candidates, options.part(ReadOptions))
     if table is not None:
         order, components, column = _match(table, labels, labelled, name_column)
         location = locate(candidates, "candidates") if is_path(candidates) else None
@@ -82,7 +79,7 @@ def join(
         return Joined(
             components, names, frame, column, covariates, inputs, location.path if location else None
         )
-    study = Study(candidates=candidates, covariates=covariates, **reading)
+    study = Study.read(options.part(LayerOptions, weights=None), covariates)
     assert study.candidates is not None
     order, components, column = _match(study.candidates.frame, labels, labelled, name_column)
     places = study.candidates[order]

@@ -9,10 +9,12 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.allocate import AllocateOptions
+from geonetdesign.base.options.declaration import as_flags
+from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.jobs.allocate.inputs import (
     AllocationInputs,
-    Weights,
     aim_at_components,
     importance,
     require_noise,
@@ -92,22 +94,14 @@ def from_history(source: Source, shrinkage: float | None, options: ReadOptions) 
     )
 
 
-def matrix_inputs(
-    given: Given,
-    assumed: Model,
-    criterion: str,
-    weights: "Weights | None",
-    subset: Sequence[str],
-    candidates: Source | None,
-    name_column: str | None,
-    reading: Mapping[str, Any],
-) -> AllocationInputs:
+def matrix_inputs(given: Given, assumed: Model, options: AllocateOptions) -> AllocationInputs:
     """Of the `assumed` model only the error variance, the trend and the covariates count."""
+    criterion, weights, subset = options.criterion, options.weights, options.subset or ()
     if criterion == "trend-parameters" and assumed.trend == "known":
         raise InputError("A known mean has no trend parameters. Give a --trend such as constant.")
     joined, names = None, list(given.names)
-    if candidates is not None:
-        joined = join(candidates, names, given.labelled, name_column, assumed.covariates, reading)
+    if options.candidates is not None:
+        joined = join(options, names, given.labelled, assumed.covariates)
         for row, name in zip(joined.components, joined.names, strict=True):
             names[row] = name
     error_variance = _per_component(assumed.error_variance, "error variance", joined, len(names), np.inf)
@@ -117,7 +111,7 @@ def matrix_inputs(
     stated = _per_component(weights, "weights", joined, len(names), 0.0) if is_path(weights) else weights
     prior = Prior(components, components, basis[:0])
     prior, target_weights = aim_at_components(prior, importance(stated, subset, names), criterion)
-    record = _record(given, assumed, joined, weights, name_column, reading["options"])
+    record = _record(given, assumed, joined, options)
     inputs = AllocationInputs(
         prior, target_weights, error_variance, names, "component", record, _facts(given, assumed)
     )
@@ -166,25 +160,17 @@ def _facts(given: Given, assumed: Model) -> dict[str, str]:
     }
 
 
-def _record(
-    given: Given,
-    assumed: Model,
-    joined: Joined | None,
-    weights: "Weights | None",
-    name_column: str | None,
-    options: ReadOptions,
-) -> Record:
+def _record(given: Given, assumed: Model, joined: Joined | None, options: AllocateOptions) -> Record:
     location = locate(given.source, given.flag) if is_path(given.source) else None
     inputs = {given.flag: location and location.text, **(joined.inputs if joined else {})}
-    if weights is not None:
-        inputs["weights"] = os.fspath(weights) if is_path(weights) else None
-    flags = {
-        "error-variance": assumed.error_variance,
-        "trend": assumed.trend,
-        "covariate": list(assumed.covariates) or None,
-        "name-column": name_column,
-        **{name: getattr(options, name) for name in ("encoding", "decimal") if name not in inputs},
-    }
+    flags = as_flags(
+        ModelOptions,
+        error_variance=assumed.error_variance,
+        trend=assumed.trend,
+        covariates=list(assumed.covariates) or None,
+    )
+    # Only candidates with coordinates have recorded how they were read.
+    flags |= {flag: text for flag, text in options.settings().items() if flag not in inputs}
     paths = [*([location.path] if location else []), *(joined.input_paths if joined else [])]
     crs = joined.places.crs if joined and joined.places else None
     return Record("allocate", inputs, flags, crs=crs.to_string() if crs else None, input_paths=paths)

@@ -8,6 +8,7 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.jobs.allocate.inputs import AllocationInputs
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.allocation import criteria
@@ -18,15 +19,6 @@ from geonetdesign.solver.allocation.solve import certify, solve
 from geonetdesign.solver.allocation.task import AllocationTask, Stopping
 
 _LARGEST_SIGNAL_TO_NOISE = 1e12
-
-
-@dataclass(frozen=True)
-class AllocateOptions:
-    observations: int
-    criterion: str
-    method: str
-    rank: int | str | None
-    stopping: Stopping
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +66,13 @@ def _criterion(inputs: AllocationInputs, request: AllocateOptions) -> criteria.C
 
 
 def _shares(task: AllocationTask, inputs: AllocationInputs, request: AllocateOptions) -> Shares:
-    solved, eigenfunctions = _solve_by_route(task, inputs, request)
+    # The time limit is for the search, so its clock starts only now that the inputs are read.
+    stopping = Stopping(request.tolerance, request.time_limit)
+    solved, eigenfunctions = _solve_by_route(task, inputs, request, stopping)
     solution = solved if eigenfunctions is None else certify(task, solved)
     if eigenfunctions is not None:
         eigenfunctions["full_kernel_gap"] = solution.gap
-    converged = _check_convergence(task, solved, request)
+    converged = _check_convergence(task, solved, request.method, stopping)
     task.executor.progress("Rounding to whole observations", 0, 1)
     counts, rounded = round_weights(task, solution.weights, request.observations)
     if math.isinf(rounded):
@@ -109,10 +103,10 @@ def _shares(task: AllocationTask, inputs: AllocationInputs, request: AllocateOpt
 
 
 def _solve_by_route(
-    task: AllocationTask, inputs: AllocationInputs, request: AllocateOptions
+    task: AllocationTask, inputs: AllocationInputs, request: AllocateOptions, stopping: Stopping
 ) -> tuple[Solution, dict[str, float] | None]:
     if request.rank is None:
-        return solve(task, request.method, request.stopping), None
+        return solve(task, request.method, stopping), None
     rank = request.rank if isinstance(request.rank, int) else None
     task.executor.progress("Finding eigenfunctions", 0, 1)
     cut = truncate(task.prior, rank, inputs.error_variance, request.observations)
@@ -126,18 +120,17 @@ def _solve_by_route(
         "variance_left_out": float(cut.left_out.sum()),
         "share_left_out": float(cut.left_out.sum()) / total if total else 0.0,
     }
-    return solve(replace(task, prior=cut.prior), request.method, request.stopping), described
+    return solve(replace(task, prior=cut.prior), request.method, stopping), described
 
 
-def _check_convergence(task: AllocationTask, solution: Solution, request: AllocateOptions) -> bool:
-    stopping = request.stopping
+def _check_convergence(task: AllocationTask, solution: Solution, method: str, stopping: Stopping) -> bool:
     # Round-off can hold the gap of a huge variance above the tolerance, though as a share it is far below.
     scale = abs(solution.value) if task.criterion.uses_targets else 1.0
     if solution.gap <= stopping.tolerance * scale:
         return True
     if stopping.timed_out:
         cause = "the time limit was reached. Allow more time"
-    elif request.method == "exchange":
+    elif method == "exchange":
         cause = "the exchange got no further. Use --method newton"
     else:
         cause = "round-off allowed no more. Give a larger --tolerance or --error-variance"

@@ -6,10 +6,11 @@ from collections.abc import Collection
 import numpy as np
 
 from geonetdesign.base.arrays import Indices
+from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.jobs.allocate.content import rounding_percent
 from geonetdesign.jobs.allocate.inputs import AllocationInputs
 from geonetdesign.jobs.allocate.maps import Maps
-from geonetdesign.jobs.allocate.solution import AllocateOptions, Shares
+from geonetdesign.jobs.allocate.solution import Shares
 from geonetdesign.results.phrases import change, counted, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import get_criterion

@@ -24,7 +24,7 @@ def with_chance_map(content: Content, context: Context) -> Content:
         return content
     figures = list(content.story.figures)
     place = max((row + 1 for row, figure in enumerate(figures) if isinstance(figure, Map)), default=0)
-    title = f"Chance today of misclassing, at the limit {context.options['threshold']:g}"
+    title = f"Chance today of misclassing, at the limit {context.options.threshold:g}"
     figures.insert(place, Map(title, _NAME, before=True))
     return replace(content, story=replace(content.story, figures=figures))
 

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.declaration import Options
+from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml
 from geonetdesign.jobs.common.study_model import StudyModel
@@ -33,13 +34,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Context:
+    options: ProblemOptions
     study: Study
     primary: StudyModel
     """The model given first, or the fitted one. Predictions come from it."""
     models: Sequence[StudyModel]
     """The models that criteria and variance maps are averaged over."""
-    inputs: Mapping[str, Any]
-    options: Mapping[str, Any]
+    _record: Record
+    """The part that all questions share."""
     warnings: Sequence[str] = ()
     values: Array | None = None
     """The measurements, one a row of the network, on the model's scale and NaN where there is none."""
@@ -48,19 +50,29 @@ class Context:
     """On the model's scale."""
     fitted: "Content | None" = None
     """The fit's own content, where the model was fitted first."""
-    model_paths: Sequence[Path] = ()
-    seed: int = 0
-    jobs: int | None = None
-    scheduler: Any = None
+    names_model_file: bool = False
+    """Whether the recorded command has --model."""
     progress: Progress | None = None
+
+    @property
+    def seed(self) -> int:
+        return self.options.seed
+
+    @property
+    def jobs(self) -> int | None:
+        return self.options.jobs
+
+    @property
+    def inputs(self) -> Mapping[str, Any]:
+        return self._record.inputs
 
     def executor(self, progress: Progress | None = None) -> Executor:
         """Threads, or the workers of a Dask scheduler. To be opened with `with`."""
-        if self.scheduler is None:
+        if self.options.scheduler is None:
             return Executor(self.jobs, progress or self.progress)
         from geonetdesign.base.cluster import ClusterExecutor
 
-        return ClusterExecutor(self.scheduler, self.jobs, progress or self.progress)
+        return ClusterExecutor(self.options.scheduler, self.jobs, progress or self.progress)
 
     @property
     def targets(self) -> "TargetSource":
@@ -105,9 +117,7 @@ class Context:
             )
         if criterion.uses_parameters:
             self.check_likelihood()
-        weighting = ["--weights"] * ("weights" in self.inputs) + ["--threshold"] * (
-            self.threshold is not None
-        )
+        weighting = ["--weights"] * self.study.weighted + ["--threshold"] * (self.threshold is not None)
         if not isinstance(criterion, PredictionCriterion):
             for flag in weighting:
                 warn(
@@ -123,25 +133,23 @@ class Context:
     def check_likelihood(self) -> None:
         """Warn where the default likelihood is not that of a saved fit."""
         models = [study_model.model for study_model in (self.primary, *self.models)]
-        if self.options["likelihood"] is None and any(map(fitted_by_reml, models)):
+        if self.options.likelihood is None and any(map(fitted_by_reml, models)):
             warn(
                 "The model was fitted by REML, but the cost of estimating its parameters is counted for ML, the "
                 "default. Give --likelihood reml to match the fit, or --likelihood ml to keep this."
             )
 
-    def record(self, command: str, options: Mapping[str, Any], warnings: Sequence[str]) -> Record:
-        drawn = self.models[0] is not self.primary
-        return Record(
-            command,
-            self.inputs,
-            {**self.options, **options},
-            models=[study_model.model for study_model in ([self.primary] if drawn else self.models)],
-            metric=self.study.metric.name,
-            crs=None if self.study.crs is None else self.study.crs.to_string(),
-            seed=self.seed if options.get("seed") is None else options["seed"],
+    def record(self, command: str, options: Options | Mapping[str, Any], warnings: Sequence[str]) -> Record:
+        """The problem's record, with the options of one question."""
+        shared = self._record
+        files, flags = (options.files(), options.flags()) if isinstance(options, Options) else ({}, options)
+        return dataclasses.replace(
+            shared,
+            command=command,
+            inputs={**shared.inputs, **files},
+            options={**shared.options, **flags},
             warnings=list(warnings),
-            input_paths=[*self.study.input_paths, *self.model_paths],
-            extras={"draws": len(self.models)} if drawn else {},
+            input_paths=[*self.study.input_paths, *shared.input_paths],
         )
 
     def story(self, record: Record, **parts: Any) -> Story:
@@ -164,13 +172,13 @@ class Context:
             **describe_model(model, *lengths),
         }
         if self.fitted is not None:
-            facts["Model"] += f"; fitted to {self.options['value']}"
+            facts["Model"] += f"; fitted to {self.options.value}"
         if len(self.models) > 1:
             drawn = self.models[0] is not self.primary
             source = "drawn from the fit's uncertainty" if drawn else "of which the first is shown"
             facts["Averaged over"] = f"{len(self.models)} models, {source}"
         if self.threshold is not None:
-            limit = f"{self.options['threshold']:g}"
+            limit = f"{self.options.threshold:g}"
             facts["Weights"] = f"the chance of being classed on the wrong side of {limit}"
         return facts | self.study.describe()
 
@@ -196,5 +204,5 @@ class Context:
         return dataclasses.replace(block, weights=weights), float(chances[weights > 0].max(initial=0.0))
 
     def _check_chances(self, largest: float) -> None:
-        if self.threshold is not None and self.values is not None:
-            check_chances(largest, self.options["threshold"], self.values, self.primary.model.transform)
+        if self.options.threshold is not None and self.values is not None:
+            check_chances(largest, self.options.threshold, self.values, self.primary.model.transform)

@@ -7,9 +7,10 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.declaration import as_flags
+from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.measurements import rows_named
-from geonetdesign.jobs.design.request import DesignOptions
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.tables.columns import find_column, flag_column, numeric_column
 from geonetdesign.readers.vectors.layers import InputLayer
@@ -42,7 +43,8 @@ class ConstraintLayers:
 
     @property
     def inputs(self) -> dict[str, str | None]:
-        layers = {"exclude": self._excluded, "zones": self._zones}
+        """The layers as they were read, for the record."""
+        layers = as_flags(DesignOptions, exclude=self._excluded, zones=self._zones)
         return {flag: layer.source for flag, layer in layers.items() if layer is not None}
 
     def allowed(self, candidates: Places) -> Places:
@@ -95,7 +97,7 @@ class ConstraintLayers:
             zones = Zones(
                 self._zones.names, stations, self._study.inside(candidates, self._zones), *self._limits
             )
-        text = str(self._request.options["min-spacing"] or "")
+        text = str(self._request.min_spacing or "")
         return Constraints(self._spacing, self.costs(candidates), self._request.budget, zones, text)
 
     def exclusion_note(self, before: int, after: int) -> str:

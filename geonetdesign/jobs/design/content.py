@@ -21,8 +21,9 @@ def design_content(
     """`warnings` must still be collecting, since making the layers can add to it."""
     context, study = space.context, space.context.study
     output = {"sites": _sites_layer(space, found), **layers.evaluated_layers(study, found.evaluation)}
-    record = context.record("design", space.request.options, warnings)
-    record = replace(record, inputs={**record.inputs, **space.constraint_layers.inputs})
+    record = context.record("design", space.request, warnings)
+    seed = context.seed if space.request.seed is None else space.request.seed
+    record = replace(record, inputs={**record.inputs, **space.constraint_layers.inputs}, seed=seed)
     curve, costs = _curve(space, found), space.constraint_layers.costs(found.added)
     summary = record.summary(
         found.evaluation.values,

@@ -3,24 +3,24 @@
 from dataclasses import replace
 
 from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.design.certificate import certify
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
-from geonetdesign.jobs.design.request import DesignOptions
 from geonetdesign.jobs.design.solving import solve
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.design import Design
 from geonetdesign.solver.bounds import Bound
-from geonetdesign.solver.criteria.criterion import CRITERIA
+from geonetdesign.solver.criteria.criterion import get_criterion
 
 
 def design(context: Context, request: DesignOptions, progress: Progress | None) -> Design:
     if request.remove and not len(context.study.network):
         raise InputError("There are no stations to remove. Give --network.")
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
-        context.check(CRITERIA[request.criterion])
+        context.check(get_criterion(request.criterion))
         space = DesignSpace.first(context, request, ConstraintLayers(context, request))
         if space.step > 1:
             warn(

@@ -1,17 +1,16 @@
 """Whether extra measurements beside a station are worth as much as a new station."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.problem import SatelliteOptions
 from geonetdesign.base.progress import Progress
-from geonetdesign.base.units import LengthLike, parse_length
+from geonetdesign.base.units import parse_length
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import evaluate_networks
@@ -39,14 +38,12 @@ _DIRECTION_CELLS = 15_000
 _SMALLEST_OFFSET = 1e-60
 
 
-def satellites(
-    context: Context, offset: LengthLike, count: int, azimuth: float | None, progress: Progress | None
-) -> Satellites:
+def satellites(context: Context, options: SatelliteOptions, progress: Progress | None) -> Satellites:
     study, criterion = context.study, CRITERIA["mean-variance"]
-    layout = _layout(context, offset, count, azimuth)
+    layout, azimuth = _layout(context, options), options.azimuth
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
         trial = _Trial(context, layout, executor)
-        azimuths = trial.best_azimuths() if azimuth is None else np.full(trial.stations, float(azimuth) % 360)
+        azimuths = trial.best_azimuths() if azimuth is None else np.full(trial.stations, azimuth % 360)
         reductions = trial.reductions(azimuths[:, None], context.target_blocks())[:, 0]
         order = best_first(-reductions, context.primary.stations.position)
         comparisons = [
@@ -61,7 +58,7 @@ def satellites(
         rival = rivals.order[criterion.name][:1]
         findings = Findings(
             layout,
-            parse_length(offset, allow_zero=True),
+            parse_length(options.offset, allow_zero=True),
             rows=np.unique(context.primary.groups, return_index=True)[1][order],
             azimuths=np.where(
                 _has_direction(context, layout) or azimuth is not None, azimuths[order], np.nan
@@ -77,9 +74,7 @@ def satellites(
             "candidates": _rival_layer(rivals.candidates[rival], findings),
             **layers.evaluated_layers(study, evaluation),
         }
-    record = context.record(
-        "satellites", {"offset": findings.offset, "count": count, "azimuth": azimuth}, warnings
-    )
+    record = context.record("satellites", options, warnings)
     summary = record.summary(
         evaluation.values,
         field=field_kind(context.primary.covariance),
@@ -98,13 +93,10 @@ def satellites(
     return Satellites(layers.content(context, record, story, summary, output, evaluation))
 
 
-def _layout(context: Context, offset: LengthLike, count: int, azimuth: float | None) -> Layout:
+def _layout(context: Context, options: SatelliteOptions) -> Layout:
     if not len(context.study.network):
         raise InputError("There are no stations to put satellites beside. Give --network.")
-    if count not in (1, 2):
-        raise InputError(f"The number of satellites is {count!r}. Give 1, or 2 for a pair at right angles.")
-    if azimuth is not None and not (isinstance(azimuth, Real) and math.isfinite(azimuth)):
-        raise InputError(f"The azimuth is {azimuth!r}. Give degrees clockwise from north, or leave it out.")
+    offset = options.offset
     length = context.study.length(offset, "offset", allow_zero=True)
     if 0 < length < _SMALLEST_OFFSET * context.primary.covariance.range:
         raise InputError(f"The offset {offset} is too small to compute with. Give 0 for the limit.")
@@ -112,7 +104,7 @@ def _layout(context: Context, offset: LengthLike, count: int, azimuth: float | N
         raise InputError(
             f"The offset {offset} reaches past the study area. Check its unit, or give a shorter one."
         )
-    return Layout(length, int(count))
+    return Layout(length, options.count)
 
 
 def _has_direction(context: Context, layout: Layout) -> bool:
