@@ -3,6 +3,7 @@
 # mypy: disable-error-code="empty-body"
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from geonetdesign.base.errors import InputError
@@ -108,7 +109,7 @@ class Problem:
         from geonetdesign.jobs.rank.job import rank
 
         criteria = [*options.criterion, *more] or "mean-variance"
-        return rank(self._context, options.part(RankOptions, criterion=criteria).criterion, progress)
+        return rank(self._context, replace(options, criterion=criteria), progress)
 
     @forwarded(RankOptions, to=_rank)
     def rank(
@@ -180,16 +181,22 @@ class Problem:
         """
 
     def evaluate(
-        self, design: "Design | Source | None" = None, *, progress: Progress | None = None
+        self,
+        design: "Design | Source | None" = None,
+        *,
+        criterion: "str | Criterion | Sequence[str | Criterion] | None" = None,
+        progress: Progress | None = None,
     ) -> dict[str, float]:
         """Every criterion of a whole network: a `Design`, any point layer, or by default today's.
 
         What the network cannot estimate is infinite. Without targets, the criteria that need them are left out.
+        `criterion`, one or several, asks for those alone, such as "p95-variance".
         """
         from geonetdesign.jobs.evaluate import evaluate
 
         self._context.check_likelihood()
-        return evaluate(self._context, design, progress)
+        criteria = [] if criterion is None else list(RankOptions(criterion=criterion).criterion)
+        return evaluate(self._context, design, progress, criteria)
 
     def _satellites(self, options: SatelliteOptions, progress: Progress | None) -> "Satellites":
         from geonetdesign.jobs.satellites.job import satellites

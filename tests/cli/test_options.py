@@ -6,7 +6,6 @@ import json
 import shlex
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -18,8 +17,9 @@ from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.options.fit import FitOptions
 from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.problem import ProblemOptions, RankOptions, SatelliteOptions
+from geonetdesign.cli.flags import CommandLine
 from geonetdesign.cli.main import COMMANDS, main
-from geonetdesign.results.record import Record
+from geonetdesign.results.record import Record, model_flags
 
 DATA = Path(__file__).parents[2] / "data"
 POINTS = "--network stations.shp --targets candidates.gpkg"
@@ -83,14 +83,6 @@ def test_options_are_frozen_and_a_changed_copy_is_checked():
         options.add = 3
     with pytest.raises(gnd.InputError, match="number of sites to add is -1"):
         dataclasses.replace(options, add=-1)
-
-
-def test_a_criterion_object_is_carried_through_and_leaves_no_command():
-    own = SimpleNamespace(name="mine")
-    options = DesignOptions(add=1, criterion=own)
-    summary = Record("design", {}, options.flags()).summary({})
-    assert options.criterion is own
-    assert (summary["arguments"], summary["options"]["criterion"]) == (None, "mine")
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -165,3 +157,11 @@ def test_the_example_hands_its_warning_to_the_run(tmp_path):
 def test_a_bad_structure_gets_status_2(flags, cause):
     refused = CliRunner().invoke(main, f"map {POINTS} {flags}".split(), catch_exceptions=False)
     assert refused.exit_code == 2 and cause in refused.stderr
+
+
+def test_the_recorded_flags_of_a_nested_model_state_it_again():
+    nested = gnd.Model(structure=["spherical,0.123456789,10 km", "matern,0.6,60 km,1.5"], nugget=0.1)
+    words = Record("map", {}, model_flags([nested])).arguments[2:]
+    typed = CommandLine(main.get_command(None, "map").make_context("map", list(words)).params)
+    assert words[::2] == ["--structure", "--structure", "--nugget", "--trend"]
+    assert gnd.Model(**typed.keywords(ModelOptions)) == nested

@@ -1,6 +1,7 @@
 """The command that a Python run records must repeat that run, or be null."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,6 +13,7 @@ from click.testing import CliRunner
 
 import geonetdesign as gnd
 from geonetdesign.cli.main import main
+from geonetdesign.solver.criteria.criterion import get_criterion
 
 PLACES = {"network": "stations.csv", "targets": "targets.csv"}
 
@@ -97,3 +99,20 @@ def test_a_file_that_no_longer_holds_the_model_is_not_named(saved, text):
 def test_an_allocation_keeps_the_noise_at_its_stations(saved, at_stations):
     noise = {"error_variance": 2, "network_error_variance": at_stations}
     assert_repeats(gnd.allocate(saved, **PLACES, observations=5, **noise))
+
+
+def test_a_quantile_is_repeated_and_can_be_evaluated(saved):
+    problem = gnd.Problem(saved, **PLACES)
+    design = problem.design(add=2, criterion="P90_variance")
+    assert_repeats(design)
+    after = design.values["p90-variance"]["after"]
+    assert problem.evaluate(design, criterion="p90-variance") == {"p90-variance": pytest.approx(after)}
+    assert list(problem.evaluate(criterion=["K", "p50-variance"])) == ["max-variance", "p50-variance"]
+
+
+@pytest.mark.parametrize(("method", "keywords"), [("rank", {}), ("design", {"add": 2})])
+def test_a_criterion_object_has_no_command(saved, method, keywords):
+    ask = getattr(gnd.Problem(saved, **PLACES), method)
+    own = ask(criterion=replace(get_criterion("mean-variance"), name="mine"), **keywords)
+    assert own.summary["arguments"] is None and "mine" in str(own.summary["options"]["criterion"])
+    assert own.values["mine"] == pytest.approx(ask(**keywords).values["mean-variance"])

@@ -78,7 +78,7 @@ class ProblemOptions(RunOptions, MeasurementOptions, LayerOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class RankOptions(Options):
-    criterion: Sequence[Any] = option(
+    criterion: Any = option(
         "mean-variance",
         Topic.QUESTION,
         "NAME",
@@ -87,7 +87,7 @@ class RankOptions(Options):
         repeatable=True,
         recorded=Recorded.ALWAYS,
     )
-    """Each a full name or a `Criterion`."""
+    """Once checked, a tuple in which each is a full name or a `Criterion`."""
 
 
 @dataclass(frozen=True, kw_only=True)

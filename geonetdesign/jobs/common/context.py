@@ -1,7 +1,7 @@
 """Everything that the questions put to one Problem have in common."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -62,10 +62,6 @@ class Context:
     def jobs(self) -> int | None:
         return self.options.jobs
 
-    @property
-    def inputs(self) -> Mapping[str, Any]:
-        return self._record.inputs
-
     def executor(self, progress: Progress | None = None) -> Executor:
         """Threads, or the workers of a Dask scheduler. To be opened with `with`."""
         if self.options.scheduler is None:
@@ -124,7 +120,7 @@ class Context:
                     f"The criterion {criterion.name} takes no notice of targets, so {flag} has no effect on it. "
                     f"Use a mean criterion, or leave {flag} out."
                 )
-        elif weighting and criterion.maximum:
+        elif weighting and criterion.peaked:
             warn(
                 f"The criterion {criterion.name} counts every target with a weight above 0 alike. Use a mean "
                 "criterion for the weights to matter."
@@ -139,15 +135,14 @@ class Context:
                 "default. Give --likelihood reml to match the fit, or --likelihood ml to keep this."
             )
 
-    def record(self, command: str, options: Options | Mapping[str, Any], warnings: Sequence[str]) -> Record:
+    def record(self, command: str, options: Options, warnings: Sequence[str]) -> Record:
         """The problem's record, with the options of one question."""
         shared = self._record
-        files, flags = (options.files(), options.flags()) if isinstance(options, Options) else ({}, options)
         return dataclasses.replace(
             shared,
             command=command,
-            inputs={**shared.inputs, **files},
-            options={**shared.options, **flags},
+            inputs={**shared.inputs, **options.files()},
+            options={**shared.options, **options.flags()},
             warnings=list(warnings),
             input_paths=[*self.study.input_paths, *shared.input_paths],
         )

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Indices
 from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.squares import Filter, central_cells, cheapest_cells
 from geonetdesign.jobs.common.study_model import StudyModel
@@ -31,7 +32,6 @@ from geonetdesign.jobs.common.thinning import (
     without_repeats,
 )
 from geonetdesign.jobs.design.constraints import ConstraintLayers
-from geonetdesign.jobs.design.request import DesignOptions
 from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
@@ -160,7 +160,7 @@ class DesignSpace:
     def refinements(self) -> list[tuple[int, int]]:
         """Each stride to refine from, and the next. Uneven weights can make a single cell matter."""
         strides = [self.step, math.ceil(self.step / _ZOOM)]
-        while strides[-1] > 1 and "weights" in self.context.inputs and not self.criterion.peaked:
+        while strides[-1] > 1 and self.context.study.weighted and not self.criterion.peaked:
             strides.append(math.ceil(strides[-1] / _ZOOM))
         return list(pairwise(strides))
 
@@ -217,7 +217,7 @@ def _as_candidates(
     if not constraint_layers.tells_cells_apart:
         return cells.places
     suited = cheapest_cells(context.targets, side, constraint_layers.rating, near)
-    if "weights" not in context.inputs:
+    if not context.study.weighted:
         return suited
     return with_places(context, suited, cells.places)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.options.problem import RankOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
@@ -24,8 +25,8 @@ from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Layer
 
 
-def rank(context: Context, names: Sequence[str | Criterion], progress: Progress | None) -> Ranking:
-    criteria = list(dict.fromkeys(map(get_criterion, names or ["mean-variance"])))
+def rank(context: Context, options: RankOptions, progress: Progress | None) -> Ranking:
+    criteria = list(dict.fromkeys(map(get_criterion, options.criterion)))
     study, leading = context.study, criteria[0]
     if not len(study.network) and context.primary.model.trend != "known":
         raise InputError(
@@ -47,7 +48,7 @@ def rank(context: Context, names: Sequence[str | Criterion], progress: Progress 
             "candidates": Layer(ranked, scores.candidates.name_column, f"{column_name(leading)}_rank"),
             **layers.evaluated_layers(study, evaluation),
         }
-    record = context.record("rank", {"criterion": [criterion.name for criterion in criteria]}, warnings)
+    record = context.record("rank", options, warnings)
     summary = record.summary(
         evaluation.values,
         winners={criterion.name: _winner(context, criterion, scores, columns) for criterion in criteria},
