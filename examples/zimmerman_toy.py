@@ -1,7 +1,7 @@
 """Zimmerman (2006): four sites on a 5 × 5 grid. Table 1, and Figures 1, 3 to 5 and 7 to 9.
 
 The covariance is ρ^h with a total sill of 1, all 25 points are targets, and the information is that of ML.
-Every design is scored at every ρ, which takes the solver's own scorer and not `Problem.design`.
+Every design is scored at every ρ.
 
     python examples/zimmerman_toy.py [--picture FILE.png]
 """
@@ -17,14 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import spearmanr
 
-from geonetdesign.base.executor import SERIAL
-from geonetdesign.model.families import FAMILIES
-from geonetdesign.model.metric import Metric
-from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.model.stationary import Stationary
-from geonetdesign.solver.criteria.criterion import get_criterion
-from geonetdesign.solver.scoring.scorers import scorer_for
-from geonetdesign.solver.search import Task, TaskModel
+import geonetdesign as gnd
 
 GRID = np.array(list(itertools.product(range(5), repeat=2)), dtype=float)
 PAIRS = (("K", "CP"), ("K", "EK"), ("CP", "EK"))
@@ -85,22 +78,15 @@ def design_classes() -> tuple[np.ndarray, np.ndarray]:
 
 def scores(criterion: str, rho: float, nugget: float | None = None, planar: bool = False) -> np.ndarray:
     """The criterion of each class, to 10 digits so that designs which tie do so exactly."""
-    estimated = ("partial_sill", "range", "nugget")[: 2 if nugget is None else 3]
-    covariance = Stationary(
-        FAMILIES["exponential"],
-        1 - (nugget or 0.0),
-        -1 / math.log(rho),
-        nugget or 0.0,
-        metric=Metric(tolerance=1e-9),
-        estimated=estimated,
+    model = gnd.Model(
+        partial_sill=1 - (nugget or 0.0),
+        range=-1 / math.log(rho),
+        nugget=nugget,
+        trend="linear" if planar else "constant",
     )
-    sites = Sites(GRID, np.column_stack([np.ones(25), GRID / 2 - 1])[:, : 3 if planar else 1], np.zeros(25))
-    task = Task(
-        get_criterion(criterion), [TaskModel(covariance, sites[:0], sites, Targets(sites, np.ones(25)))], 4
-    )
-    return np.array(
-        [float(f"{value:.9e}") for value in scorer_for(task, SERIAL).score(design_classes()[0]).value]
-    )
+    estimate = ("partial-sill", "range", "nugget")[: 2 if nugget is None else 3]
+    values = gnd.Problem(model, targets=GRID, estimate=estimate, jobs=1).score(design_classes()[0], criterion)
+    return np.array([float(f"{value:.9e}") for value in values])
 
 
 def rank_correlations(rho: float, nugget: float | None) -> list[float]:

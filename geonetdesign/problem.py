@@ -17,6 +17,9 @@ from geonetdesign.jobs.prepare import Models, prepare
 from geonetdesign.spec.model import Model, Name
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from geonetdesign.base.arrays import Array
     from geonetdesign.readers.rasters.grids import Grid
     from geonetdesign.results.design import Design
     from geonetdesign.results.ranking import Ranking
@@ -197,6 +200,21 @@ class Problem:
         self._context.check_likelihood()
         criteria = [] if criterion is None else list(RankOptions(criterion=criterion).criterion)
         return evaluate(self._context, design, progress, criteria)
+
+    def score(
+        self,
+        additions: "ArrayLike",
+        criterion: "str | Criterion" = "mean-variance",
+        *,
+        progress: Progress | None = None,
+    ) -> "Array":
+        """The criterion of today's network with each row of `additions`: candidates, numbered from 0.
+
+        It is far quicker than `evaluate` for many designs. One that cannot estimate the model scores infinity.
+        """
+        from geonetdesign.jobs.evaluate import score
+
+        return score(self._context, additions, criterion, progress)
 
     def _satellites(self, options: SatelliteOptions, progress: Progress | None) -> "Satellites":
         from geonetdesign.jobs.satellites.job import satellites

@@ -22,7 +22,7 @@ from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.phrases import counted, describe_model
 from geonetdesign.results.record import Record
-from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.writers.content.parts import Story
@@ -114,7 +114,7 @@ class Context:
         if criterion.uses_parameters:
             self.check_likelihood()
         weighting = ["--weights"] * self.study.weighted + ["--threshold"] * (self.threshold is not None)
-        if not isinstance(criterion, PredictionCriterion):
+        if not criterion.uses_targets:
             for flag in weighting:
                 warn(
                     f"The criterion {criterion.name} takes no notice of targets, so {flag} has no effect on it. "
@@ -163,7 +163,7 @@ class Context:
         )
         stations = len(self.study.network)
         facts = {
-            "Kriging": counted(stations, "station") if stations else "none yet",
+            "Network": counted(stations, "station") if stations else "none yet",
             **describe_model(model, *lengths),
         }
         if self.fitted is not None:

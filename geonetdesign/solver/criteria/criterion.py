@@ -79,10 +79,6 @@ class PredictionCriterion(Criterion):
         return self.reduction.peaked
 
     @property
-    def maximum(self) -> bool:
-        return self.peaked
-
-    @property
     def tie_breaker(self) -> Criterion | None:
         return (
             replace(self, name=f"mean for {self.name}", reduction=Mean()) if self.reduction.stalls else None
