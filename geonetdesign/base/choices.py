@@ -5,10 +5,15 @@ from collections.abc import Collection
 
 from geonetdesign.base.errors import InputError
 
+
+class _Unstated(str):
+    """A default that can be told from the same word given on purpose."""
+
+
+DEFAULT_COVARIANCE: str = _Unstated("exponential")
 COVARIANCES = ("exponential", "spherical", "gaussian", "matern", "powered-exponential")
 TRENDS = ("known", "constant", "linear", "quadratic")
 TRANSFORMS = ("log",)
-PARAMETERS = ("partial-sill", "range", "nugget")
 LIKELIHOODS = ("ml", "reml")
 DISTANCES = ("auto", "great-circle", "planar")
 METHODS = ("auto", "exhaustive", "exchange", "annealing", "greedy")
@@ -29,6 +34,10 @@ CRITERION_ALIASES = {
     "ek": "max-empirical",
     "d": "entropy",
 }
+
+
+def is_stated(value: object) -> bool:
+    return not isinstance(value, _Unstated)
 
 
 def choose(given: object, known: Collection[str], what: str, error: type[InputError] = InputError) -> str:

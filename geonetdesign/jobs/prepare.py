@@ -49,7 +49,7 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
             warn_of_other_data(each, study, value)
         models = [StudyModel(each, study, options.estimate, likelihood) for each in (first, *given[1:])]
         for study_model in (each for each in models if each.model.fit is None):
-            study.check_range(study_model.covariance.range)
+            study_model.check_ranges()
         primary = models[0]
         if draws:
             from geonetdesign.spec.draws import draw_models
@@ -160,6 +160,11 @@ def _check_request(models: Sequence[Model], value: str | None, threshold: float 
     if len(models) > 1 and (draws or not all(model.is_complete for model in models)):
         raise ModelError(
             "Several models must each be complete, and cannot be drawn from. Give one, or drop --robust."
+        )
+    if draws and not isinstance(first.covariance, str):
+        raise ModelError(
+            f"The covariance {first.covariance_name} has no fit for robust to draw from. Give a list of models to "
+            "average over instead."
         )
     if draws and first.is_complete and first.fit is None:
         raise ModelError(

@@ -13,10 +13,9 @@ from geonetdesign.base.options.checks import require_whole
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.model.fitting.refit import PARAMETERS, Refitter, predictions
-from geonetdesign.model.fitting.space import parameters_of
+from geonetdesign.model.fitting.refit import Refitter, predictions
 from geonetdesign.model.sites import Sites
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.structured import Structured
 from geonetdesign.results.simulation import Simulation
 from geonetdesign.solver.kriging.empirical import empirical_variance
 from geonetdesign.solver.kriging.information import information_of
@@ -59,8 +58,8 @@ def simulate(
                 block.weights,
             )
     free, information = list(refitter.free), information_of(network)
-    table = pd.DataFrame(estimates, columns=list(PARAMETERS))[free]
-    errors = table - [parameters_of(study_model.covariance)[name] for name in free]
+    table = pd.DataFrame(estimates, columns=refitter.truth.scales)[free]
+    errors = table - [refitter.truth.parameter_values[name] for name in free]
     inverse = information.inverse if math.isfinite(information.log_determinant) else math.inf
     return Simulation(
         table, errors.T @ errors / fields, pd.DataFrame(inverse, index=free, columns=free), targets, weights
@@ -68,7 +67,7 @@ def simulate(
 
 
 def _refitter(context: Context, largest_range: LengthLike | None) -> Refitter:
-    truth, stations = context.primary.covariance, context.primary.stations
+    truth, stations = context.primary.structured("simulate"), context.primary.stations
     free = truth.estimated
     needed = max(stations.basis.shape[1] + len(free) + 1, 3)
     if len(stations) < needed:
@@ -77,7 +76,7 @@ def _refitter(context: Context, largest_range: LengthLike | None) -> Refitter:
             "Add stations, simplify the trend, or count fewer parameters with estimate."
         )
     limit = None if largest_range is None else context.study.length(largest_range, "largest range")
-    if limit is not None and limit < truth.range:
+    if limit is not None and limit < max(term.range for term in truth.terms):
         raise InputError(
             f"The largest range is {largest_range}, below the model's own. Give a larger one, or none."
         )
@@ -98,7 +97,7 @@ def _variances(
 
 
 def _variances_at(network: Kriging, values: Array, estimates: Array, targets: Sites) -> Array:
-    assert isinstance(network.covariance, Stationary)
+    assert isinstance(network.covariance, Structured)
     projection, stations = network.project(targets), network.sites
     weights, excess = network.weights(projection), np.zeros(len(targets))
     at_once = max(_NUMBERS_PER_TASK // (len(stations) * (len(stations) + len(targets))), 1)

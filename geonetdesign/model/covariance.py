@@ -7,11 +7,14 @@ criteria also need its parameters, and the derivatives by them.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
+
+from scipy.spatial.distance import squareform
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.model.lags import Pairs
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites
 
@@ -26,6 +29,24 @@ class Parameter:
     value: float
     lower: float = 0.0
     upper: float = math.inf
+    kind: Literal["variance", "nugget", "length", "angle", "shape", "plain"] = "plain"
+    """Tells a fit on what scale to move it. Multiplying every variance and nugget by a number multiplies the
+    covariance by it. An angle is in degrees, a shape is above 0, and a plain number may have either sign."""
+    term: int | None = None
+    """The structure that it belongs to, if there are several. Its name then ends in this number."""
+    guesses: tuple[float, ...] = ()
+    """Values from which a fit should start."""
+    breaks: tuple[float, ...] = ()
+    """Values just above which the covariance jumps."""
+
+    @property
+    def stem(self) -> str:
+        """The name without the number of its term."""
+        return self.name.removesuffix(f"_{self.term}")
+
+    @property
+    def is_variance(self) -> bool:
+        return self.kind in ("variance", "nugget")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +71,10 @@ class Covariance(ABC):
     def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
+    @property
+    def parameter_values(self) -> dict[str, float]:
+        return {each.name: float(each.value) for each in self.parameters}
+
     def with_values(self, values: Mapping[str, float]) -> Self:
         """A copy with some parameters changed. By default each is the field of its name."""
         return replace(self, **values)  # type: ignore[arg-type]
@@ -67,6 +92,23 @@ class Covariance(ABC):
         matrix = self.between(sites, sites)
         matrix.flat[:: len(sites) + 1] += sites.error_variance
         return matrix
+
+    def over_pairs(self, pairs: Pairs) -> Array:
+        """The upper triangle of `between` for distinct sites, which a fit asks for many times."""
+        return squareform(self.between(pairs.sites, pairs.sites), checks=False)
+
+    def pair_derivatives(self, pairs: Pairs, names: Sequence[str]) -> Iterator[tuple[str, Array | None]]:
+        """Each name with the derivative of `over_pairs`, one at a time and in any order. None stands for 0."""
+        for name in names:
+            yield name, squareform(self.derivatives(pairs.sites, pairs.sites, [name])[0], checks=False)
+
+    def practical_range_of(self, name: str) -> float:
+        """How far the correlation that this length governs reaches."""
+        return self.parameter_values[name]
+
+    def canonical(self, free: Collection[str]) -> Self:
+        """The same function, with the usual values for free parameters where several would give it."""
+        return self
 
     def isotropic(self, position: Array) -> Array:
         """Positions turned and stretched so that the nearest sites are the most correlated."""

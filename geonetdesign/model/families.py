@@ -37,13 +37,19 @@ class Family:
     correlation: Curve
     decay: Curve
     """−t·ρ'(t): the derivative of the correlation by the logarithm of the range."""
-    valid_on_arcs: Callable[[float], bool]
+    last_smoothness_on_arcs: float
+    """Up to this smoothness the family is valid on great-circle arcs."""
     exponential_form: Callable[[float], ExponentialForm | None] = lambda smoothness: None
     largest_smoothness: float | None = None
     """None where the family has no smoothness parameter."""
     compact: bool = False
+    slow: bool = False
+    """Whether a table of the curve is much faster than the curve."""
     curvature: Callable[[float], float] = lambda smoothness: math.inf
     """−ρ''(0): finite only where the field is differentiable."""
+
+    def valid_on_arcs(self, smoothness: float) -> bool:
+        return smoothness <= self.last_smoothness_on_arcs
 
     def practical_range(self, smoothness: float) -> float:
         """The t at which the correlation has fallen to 5 %, or to 0 where it gets there."""
@@ -89,21 +95,21 @@ _DEFINITIONS = (
         "exponential",
         correlation=lambda t, _: np.exp(-t),
         decay=lambda t, _: t * np.exp(-t),
-        valid_on_arcs=lambda _: True,
+        last_smoothness_on_arcs=math.inf,
         exponential_form=lambda _: ExponentialForm((1.0,)),
     ),
     Family(
         "spherical",
         correlation=_spherical,
         decay=lambda t, _: 1.5 * t * np.maximum(1 - t * t, 0.0),
-        valid_on_arcs=lambda _: True,
+        last_smoothness_on_arcs=math.inf,
         compact=True,
     ),
     Family(
         "gaussian",
         correlation=lambda t, _: np.exp(-t * t),
         decay=lambda t, _: 2 * t * t * np.exp(-t * t),
-        valid_on_arcs=lambda _: False,
+        last_smoothness_on_arcs=-math.inf,
         exponential_form=lambda _: ExponentialForm((1.0,), squared=True),
         curvature=lambda _: 2.0,
     ),
@@ -111,16 +117,17 @@ _DEFINITIONS = (
         "matern",
         correlation=lambda t, nu: np.minimum(_bessel_term(t, nu, nu, nu, at_zero=1.0), 1.0),
         decay=lambda t, nu: _bessel_term(t, nu, nu + 1, nu - 1, at_zero=0.0),
-        valid_on_arcs=lambda nu: nu <= 0.5,
+        last_smoothness_on_arcs=0.5,
         exponential_form=_matern_form,
         largest_smoothness=30.0,
+        slow=True,
         curvature=lambda nu: 1 / (2 * (nu - 1)) if nu > 1 else math.inf,
     ),
     Family(
         "powered-exponential",
         correlation=lambda t, power: np.exp(-(t**power)),
         decay=lambda t, power: power * t**power * np.exp(-(t**power)),
-        valid_on_arcs=lambda power: power <= 1,
+        last_smoothness_on_arcs=1.0,
         largest_smoothness=2.0,
         curvature=lambda power: 2.0 if power == 2 else math.inf,
     ),

@@ -98,12 +98,26 @@ def fill_distances(
             _bend_row(out[i], arc_diameter * scale)
 
 
+@inlined
+def _exponential_form(t: float, c: tuple[float, ...], squared: bool) -> float:
+    s = min(t * t if squared else t, _NEGLIGIBLE)
+    return (c[0] + s * (c[1] + s * (c[2] + s * (c[3] + s * (c[4] + s * c[5]))))) * _exp_of_minus(s)
+
+
 @compiled
 def apply_exponential_form(values: Array, polynomial: Array, squared: bool, jump: float) -> None:
     """Replace each t of a flat array by polynomial(s)·exp(−s), plus `jump` where t is 0."""
     c0, c1, c2, c3, c4, c5 = polynomial
     for j in range(len(values)):
         t = values[j]
-        s = min(t * t if squared else t, _NEGLIGIBLE)
-        factor = c0 + s * (c1 + s * (c2 + s * (c3 + s * (c4 + s * c5))))
-        values[j] = factor * _exp_of_minus(s) + (jump if t == 0.0 else 0.0)
+        values[j] = _exponential_form(t, (c0, c1, c2, c3, c4, c5), squared) + (jump if t == 0.0 else 0.0)
+
+
+@compiled
+def add_exponential_form(
+    distances: Array, scale: float, polynomial: Array, squared: bool, out: Array
+) -> None:
+    """Add the same function of t = scale · distance to `out`, and leave the distances for other terms."""
+    c0, c1, c2, c3, c4, c5 = polynomial
+    for j in range(len(out)):
+        out[j] += _exponential_form(distances[j] * scale, (c0, c1, c2, c3, c4, c5), squared)

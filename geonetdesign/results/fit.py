@@ -21,7 +21,10 @@ class Fit(Result):
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """The `estimate` and `standard_error` of each covariance parameter that was not held; the range in metres."""
+        """The `estimate` and `standard_error` of each covariance parameter that was not held.
+
+        Ranges are in metres. Those of several structures are numbered: `partial_sill_1`, `range_1`, and so on.
+        """
         columns = {"estimate": self._fit["parameters"], "standard_error": self._fit["standard_errors"]}
         return pd.DataFrame(columns, dtype=float).rename_axis("parameter")
 
@@ -46,7 +49,10 @@ class Fit(Result):
 
     @property
     def families(self) -> pd.DataFrame:
-        """Each family that was tried, best first, with its `log_likelihood` and `aic`."""
+        """Each family that was tried, best first, with its `log_likelihood` and `aic`.
+
+        A sum is named as in "spherical + spherical". Under auto it is listed only if it was chosen.
+        """
         return pd.DataFrame(self._content.summary["families"]).set_index("covariance")
 
     @property

@@ -1,10 +1,13 @@
 """Numbers and models in words, the same in every result."""
 
 import math
+from collections.abc import Sequence
 from pathlib import PurePath
 
+from geonetdesign.model.covariance import Covariance
 from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
-from geonetdesign.spec.model import Model
+from geonetdesign.spec.model import Model, structures_of
+from geonetdesign.spec.structure import Structure
 
 
 def number(value: float, digits: int = 5) -> str:
@@ -54,15 +57,20 @@ def column_name(criterion: Criterion) -> str:
     return criterion.name.replace("-", "_")
 
 
-def describe_model(model: Model, shown_range: str, practical_range: str) -> dict[str, str]:
-    """The Model and Trend lines of a story."""
-    parts = [model.covariance_name]
-    if model.smoothness is not None:
-        parts.append(f"smoothness {model.smoothness:.3g}")
-    parts += [
-        f"partial sill {model.partial_sill:.4g}",
-        f"range {shown_range} (practical range {practical_range})",
-    ]
+def describe_model(model: Model, ranges: Sequence[str], practical_range: str) -> dict[str, str]:
+    """The Model and Trend lines of a story, given each structure's range as it should be shown."""
+    terms = [_describe_term(*each) for each in zip(structures_of(model), ranges, strict=True)]
+    if isinstance(model.covariance, Covariance):
+        values = model.covariance.parameter_values
+        parts = [
+            model.covariance_name,
+            *(f"{name.replace('_', ' ')} {value:.4g}" for name, value in values.items()),
+        ]
+    elif len(terms) == 1:
+        parts = [f"{model.covariance}, {terms[0]} (practical range {practical_range})"]
+    else:
+        listed = (f"{each.covariance} ({term})" for each, term in zip(model.structure, terms, strict=True))
+        parts = [" + ".join(listed), f"practical range {practical_range}"]
     if model.nugget:
         parts.append(f"nugget {model.nugget:.4g}")
     if model.error_variance:
@@ -79,3 +87,8 @@ def describe_model(model: Model, shown_range: str, practical_range: str) -> dict
     )
     trend = "known mean" if model.trend == "known" else model.trend
     return {"Model": ", ".join(parts), "Trend": f"{trend}, with {covariates}" if covariates else trend}
+
+
+def _describe_term(structure: Structure, shown_range: str) -> str:
+    smoothness = "" if structure.smoothness is None else f"smoothness {structure.smoothness:.3g}, "
+    return f"{smoothness}partial sill {structure.partial_sill:.4g}, range {shown_range}"

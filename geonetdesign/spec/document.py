@@ -1,12 +1,15 @@
-"""The model as the plain data of model.json."""
+"""The model as the plain data of model.json: format 1 for one structure, and format 2 for a list of them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from geonetdesign.base.errors import ModelError, name_some
+from geonetdesign.base.errors import InputError, ModelError, name_some
 from geonetdesign.base.units import METRES_PER_UNIT, Length, parse_length
+from geonetdesign.spec import checks
+from geonetdesign.spec.covariances import size_of
+from geonetdesign.spec.structure import Structure
 
-FORMAT = 1
+NEWEST_FORMAT = 2
 _PLAIN_KEYS = (
     "covariance",
     "partial_sill",
@@ -21,50 +24,147 @@ _PLAIN_KEYS = (
     "transform",
     "fit",
 )
-_KEYS = (*_PLAIN_KEYS, "format", "range", "range_unit", "display_unit", "practical_range")
+_RANGE_KEYS = ("range", "range_unit", "display_unit")
+# Format 2 moves the others into its structures.
+_SHARED_KEYS = tuple(
+    key for key in _PLAIN_KEYS if key not in ("covariance", "partial_sill", "nugget", "smoothness")
+)
+_KEYS = {
+    1: (*_PLAIN_KEYS, "format", *_RANGE_KEYS, "practical_range"),
+    2: ("format", "variables", "structures", *_SHARED_KEYS),
+}
+_STRUCTURE_KEYS = ("covariance", "sills", *_RANGE_KEYS, "smoothness")
+_EXAMPLE = '{"covariance": "spherical", "range": 900, "range_unit": "m", "sills": [[0.5]]}'
 
 
 def to_document(fields: Mapping[str, Any], practical_range: Length | None) -> dict[str, Any]:
     """Lengths are in metres, or have a null unit where the model's were bare numbers."""
-    unit = fields["range"].unit if fields["range"] else None
+    shared = {key: fields[key] for key in _SHARED_KEYS}
+    if not isinstance(fields["covariance"], str):
+        # It has no format, since it only describes the model, and cannot be read back.
+        own = fields["covariance"]
+        return {"covariance": type(own).__name__, "parameters": own.parameter_values, **shared}
+    if fields["structure"] or fields["structures"]:
+        return {"format": 2, "structures": _entries(fields), **shared}
     head = {
-        "format": FORMAT,
+        "format": 1,
         "covariance": fields["covariance"],
         "partial_sill": fields["partial_sill"],
-        "range": _size(fields["range"]),
-        "range_unit": "m" if unit else None,
-        "display_unit": unit,
-        "practical_range": _size(practical_range),
+        **_range_entries(fields["range"]),
+        "practical_range": None if practical_range is None else size_of(practical_range),
     }
     return head | {key: fields[key] for key in _PLAIN_KEYS}
 
 
 def from_document(document: Mapping[str, Any]) -> dict[str, Any]:
     """Keywords of Model. Unknown keys are refused, since a misspelt one would be lost."""
-    _check_format(document.get("format"))
-    unknown = [repr(key) for key in document if key not in _KEYS]
-    if unknown:
-        raise ModelError(f"It has the unknown keys {name_some(unknown)}. The keys are {', '.join(_KEYS)}.")
+    version = _format(document.get("format"))
+    _require_known(document, _KEYS[version], "It")
     if not isinstance(document.get("fit") or {}, Mapping):
         raise ModelError("Its 'fit' is not an object. Remove it, or fit the model again.")
     stated = {key: document[key] for key in _PLAIN_KEYS if document.get(key) is not None}
-    return {"range": _range(document), **stated}
+    if version == 1:
+        return {"range": _range(document), **stated}
+    _require_one_variable(document.get("variables"))
+    return _structure_keywords(document.get("structures")) | stated
 
 
-def _size(length: Length | None) -> float | None:
-    if length is None:
-        return None
-    return length.value if length.metres is None else length.metres
+def _entries(fields: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A term that is still to be fitted lacks its sills or its range."""
+    unfitted = [(fields["covariance"], fields["partial_sill"], fields["range"], fields["smoothness"])]
+    terms = [tuple(vars(each).values()) for each in fields["structure"]] or unfitted * fields["structures"]
+    entries = [] if fields["nugget"] is None else [{"covariance": "nugget", "sills": [[fields["nugget"]]]}]
+    for family, sill, length, smoothness in terms:
+        entry = {
+            "covariance": family,
+            **_range_entries(length),
+            "smoothness": smoothness,
+            "sills": sill and [[sill]],
+        }
+        entries.append({key: value for key, value in entry.items() if value is not None})
+    return entries
 
 
-def _check_format(version: object) -> None:
-    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise ModelError(f'Its "format" is {version!r}. A model file states "format": {FORMAT}.')
-    if version > FORMAT:
+def _range_entries(length: Length | None) -> dict[str, Any]:
+    unit = length.unit if length else None
+    return {"range": length and size_of(length), "range_unit": "m" if unit else None, "display_unit": unit}
+
+
+def _format(version: object) -> int:
+    if isinstance(version, int | float) and version > NEWEST_FORMAT:
         raise ModelError(
-            f"It has format {version}, newer than format {FORMAT} that this version reads. "
+            f"It has format {version}, newer than format {NEWEST_FORMAT} that this version reads. "
             "Upgrade geonetdesign."
         )
+    if isinstance(version, bool) or not isinstance(version, int | float) or version not in _KEYS:
+        raise ModelError(
+            f'Its "format" is {version!r}. A model file states "format": 1, or 2 for a list of structures.'
+        )
+    return int(version)
+
+
+def _require_known(entries: Mapping[str, Any], keys: Collection[str], subject: str) -> None:
+    if unknown := [repr(key) for key in entries if key not in keys]:
+        raise ModelError(
+            f"{subject} has the unknown keys {name_some(unknown)}. The keys are {', '.join(keys)}."
+        )
+
+
+def _require_one_variable(variables: object) -> None:
+    if variables is None:
+        return
+    if (
+        not isinstance(variables, list)
+        or not variables
+        or not all(isinstance(name, str) for name in variables)
+    ):
+        raise ModelError(
+            f'Its "variables" is {variables!r}. Give a list of names, such as ["zinc"], or leave it out.'
+        )
+    if len(variables) > 1:
+        raise ModelError(
+            f"It has the variables {name_some(variables)}, but a model can have only one. Write a file for each."
+        )
+
+
+def _structure_keywords(entries: object) -> dict[str, Any]:
+    if not isinstance(entries, list) or not all(isinstance(entry, Mapping) for entry in entries):
+        raise ModelError(f'Format 2 needs "structures", a list of objects such as {_EXAMPLE}.')
+    nuggets, terms = [], []
+    for number, entry in enumerate(entries, 1):
+        is_nugget = str(entry.get("covariance")).lower() == "nugget"
+        _require_known(
+            entry, _STRUCTURE_KEYS[:2] if is_nugget else _STRUCTURE_KEYS, f"Its structure {number}"
+        )
+        try:
+            sill = _sill(entry.get("sills"))
+            if is_nugget:
+                nuggets.append(checks.variance(sill, "nugget"))
+            else:
+                terms.append((entry.get("covariance"), sill, _range(entry), entry.get("smoothness")))
+        except InputError as error:
+            raise ModelError(f"In its structure {number}: {error}") from None
+    nugget = {"nugget": sum(nuggets) if nuggets else None}
+    if terms and all(None not in term[:3] for term in terms):
+        return {"structure": [Structure(*term) for term in terms], **nugget}  # type: ignore[arg-type]
+    if not terms or any(term != terms[0] for term in terms):
+        raise ModelError(
+            f"Besides any nugget it needs structures that each have a covariance, a range and sills, as in {_EXAMPLE}."
+        )
+    unfitted = dict(zip(("covariance", "partial_sill", "range", "smoothness"), terms[0], strict=True))
+    return {**unfitted, "structures": len(terms), **nugget}
+
+
+def _sill(sills: Any) -> Any:
+    """The one entry of the matrix, which may be written without its brackets."""
+    match sills:
+        case [[single]]:
+            return single
+        case list():
+            raise ModelError(
+                f"The sills are {sills!r}, but a model can have only one variable. Give one number, as in [[0.5]]."
+            )
+    return sills
 
 
 def _range(document: Mapping[str, Any]) -> Length | None:

@@ -10,9 +10,10 @@ from scipy.special import ndtri
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import ModelError, warn
 from geonetdesign.base.units import Length
-from geonetdesign.model.families import FAMILIES
-from geonetdesign.model.fitting.space import LEAST_RATIO, LEAST_SMOOTHNESS, NAMES
-from geonetdesign.spec.model import Model
+from geonetdesign.model.nested import sum_of
+from geonetdesign.model.structured import Structured
+from geonetdesign.spec.covariances import solver_terms, stated_keywords
+from geonetdesign.spec.model import Model, structures_of
 
 _FARTHEST = 2.5
 """No draw lies more standard deviations than this along any axis."""
@@ -24,31 +25,28 @@ def draw_models(model: Model, count: int, seed: int) -> list[Model]:
     That law means little where the data hardly place a parameter, so its standard deviation along each
     principal axis is capped at 1: a factor of e, or half the sill for the nugget, or 45° of azimuth.
     """
-    values = model_parameters(model)
-    names, uncertainty = _recorded(model.fit, values)
-    units = values | {"nugget": (values["partial_sill"] + values["nugget"]) / 2, "azimuth": 45.0}
+    centre = _covariance(model)
+    names, uncertainty = _recorded(model.fit, centre.parameter_values)
+    by_kind = {"nugget": centre.sill / 2, "angle": 45.0}
+    units = {each.name: by_kind.get(each.kind, each.value) for each in centre.parameters}
     scale = np.array([units[name] for name in names])
     root = _capped_root(uncertainty / np.outer(scale, scale))
     rng = np.random.default_rng(seed)
     strata = np.column_stack([rng.permutation(count) + rng.random(count) for _ in names]) / count
     shifts = np.clip(ndtri(strata), -_FARTHEST, _FARTHEST) @ root
     spreads = dict(zip(names, np.linalg.norm(root, axis=0), strict=True))
-    return [_shifted(model, dict(zip(names, shift, strict=True)), spreads) for shift in shifts]
+    return [_shifted(model, dict(zip(names, shift, strict=True)), spreads, units) for shift in shifts]
 
 
 def model_parameters(model: Model) -> dict[str, float]:
     """A complete model's parameters as a fit records them, with the range in metres if it has a unit."""
-    if model.range is None or model.partial_sill is None:
+    return _covariance(model).parameter_values
+
+
+def _covariance(model: Model) -> Structured:
+    if not (structure := structures_of(model)):
         raise ModelError("The model has no parameters to draw round. Fit it first.")
-    size = model.range.value if model.range.metres is None else model.range.metres
-    shape = model.anisotropy or (0.0, 1.0)
-    return dict(
-        zip(
-            NAMES,
-            (model.partial_sill, size, model.nugget or 0.0, model.smoothness or 0.0, *shape),
-            strict=True,
-        )
-    )
+    return sum_of(solver_terms(structure), model.nugget or 0.0, model.anisotropy)
 
 
 def _recorded(fit: Mapping[str, Any] | None, values: Mapping[str, float]) -> tuple[list[str], Array]:
@@ -57,15 +55,14 @@ def _recorded(fit: Mapping[str, Any] | None, values: Mapping[str, float]) -> tup
         names = list((fit or {})["estimated"])
         estimates = {name: float((fit or {})["parameters"][name]) for name in names}
         uncertainty = np.array((fit or {})["covariance"], dtype=float).reshape(len(names), len(names))
-        changed = [name for name in names if not math.isclose(estimates[name], values[name], rel_tol=1e-6)]
     except (KeyError, TypeError, ValueError, OverflowError):
         raise _unusable("it needs 'estimated', 'parameters' and a square 'covariance' that agree") from None
     if not names:
         raise ModelError("The fit held every parameter, so --robust has nothing to draw. Leave some out.")
-    if changed:
+    if len(estimates) < len(names) or not estimates.keys() <= values.keys():
+        raise _unusable("its 'estimated' does not agree with this model's parameters, or repeats one")
+    if changed := [name for name in names if not math.isclose(estimates[name], values[name], rel_tol=1e-6)]:
         raise _unusable(f"the model's {' and '.join(changed)} changed after it was fitted")
-    if len(estimates) < len(names) or ("smoothness" in names and not values["smoothness"]):
-        raise _unusable("its 'estimated' does not list this model's parameters once each")
     if not _is_covariance(uncertainty):
         raise _unusable("its 'covariance' is not symmetric and positive semidefinite")
     return names, uncertainty
@@ -103,24 +100,25 @@ def _capped_root(uncertainty: Array) -> Array:
     return (axes * np.sqrt(np.clip(sizes, 0.0, 1.0))) @ axes.T
 
 
-def _shifted(model: Model, shifts: Mapping[str, float], spreads: Mapping[str, float]) -> Model:
-    values = model_parameters(model)
-    grown = {name: value * math.exp(shifts.get(name, 0.0)) for name, value in values.items()}
-    changes: dict[str, Any] = {"partial_sill": grown["partial_sill"], "fit": None}
-    if "nugget" in shifts:
-        half_sill = (values["partial_sill"] + values["nugget"]) / 2
-        changes["nugget"] = _nugget(
-            values["nugget"], shifts["nugget"] * half_sill, spreads["nugget"] * half_sill
-        )
-    if "smoothness" in shifts:
-        largest = FAMILIES[model.covariance_name].largest_smoothness or math.inf
-        changes["smoothness"] = min(max(grown["smoothness"], LEAST_SMOOTHNESS), largest)
-    if "ratio" in shifts or "azimuth" in shifts:
-        azimuth = values["azimuth"] + 45 * shifts.get("azimuth", 0.0)
-        changes["anisotropy"] = (azimuth % 180, min(max(grown["ratio"], LEAST_RATIO), 1.0))
-    if model.range is not None:
-        changes["range"] = Length(model.range.value * math.exp(shifts.get("range", 0.0)), model.range.unit)
-    return model.replace(**changes)
+def _shifted(
+    model: Model, shifts: Mapping[str, float], spreads: Mapping[str, float], units: Mapping[str, float]
+) -> Model:
+    """`shifts` and `spreads` are in `units`."""
+    centre, values = _covariance(model), {}
+    for each in (each for each in centre.parameters if each.name in shifts):
+        shift, unit = float(shifts[each.name]), units[each.name]
+        if each.kind == "nugget":
+            values[each.name] = _nugget(each.value, shift * unit, spreads[each.name] * unit)
+        elif each.kind == "angle":
+            values[each.name] = (each.value + shift * unit) % 180
+        else:
+            values[each.name] = min(max(each.value * math.exp(shift), each.lower), each.upper)
+    drawn = centre.with_values(values)
+    ranges = [
+        Length(stated.range.value * (new.range / old.range), stated.range.unit)
+        for stated, old, new in zip(structures_of(model), centre.terms, drawn.terms, strict=True)
+    ]
+    return model.replace(**stated_keywords(drawn, ranges), fit=None)
 
 
 def _nugget(nugget: float, shift: float, spread: float) -> float:

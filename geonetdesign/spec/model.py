@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from geonetdesign.base.choices import COVARIANCES, TRANSFORMS, TRENDS, choose
+from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, TRANSFORMS, TRENDS, choose, is_stated
 from geonetdesign.base.errors import InputError, ModelError
-from geonetdesign.base.units import Length, LengthLike, parse_length
+from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike, parse_length
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
+from geonetdesign.model.nested import sum_of
 from geonetdesign.readers.files.documents import read_json
 from geonetdesign.spec import checks
+from geonetdesign.spec.covariances import solver_terms
 from geonetdesign.spec.document import from_document, to_document
 from geonetdesign.spec.gstools import from_gstools
 from geonetdesign.spec.structure import (
@@ -29,12 +31,6 @@ from geonetdesign.writers.formats.documents import write_json
 
 Name = str | os.PathLike[str]
 
-
-class _Unstated(str):
-    """A default that can be told from the same word given on purpose."""
-
-
-DEFAULT_COVARIANCE: str = _Unstated("exponential")
 # The keywords that a Covariance object stands for.
 _PARAMETRIC = ("partial_sill", "range", "structure", "structures", "nugget", "smoothness", "anisotropy")
 
@@ -130,7 +126,7 @@ class Model:
                 "smoothness": smoothness,
                 "structures": count,
             }
-            refuse_beside(terms, None if isinstance(covariance, _Unstated) else covariance, others)
+            refuse_beside(terms, covariance if is_stated(covariance) else None, others)
             covariance = joined_name(terms)
         elif not isinstance(covariance, Covariance):
             covariance = choose(covariance, (*COVARIANCES, "auto"), "covariance", ModelError)
@@ -174,7 +170,14 @@ class Model:
 
     @property
     def practical_range(self) -> Length | None:
-        """The distance at which the correlation has fallen to 5 % (to 0 for the spherical family)."""
+        """The distance at which the correlation has fallen to 5 % (to 0 for a single spherical structure).
+
+        None for a sum in which only some of the ranges have a unit.
+        """
+        if len({each.range.unit is None for each in self.structure}) == 1:
+            unit = self.structure[-1].range.unit
+            reach = sum_of(solver_terms(self.structure), 0.0, None).practical_range
+            return Length(reach / METRES_PER_UNIT.get(unit or "", 1.0), unit)
         if self.range is None or not self.is_complete:
             return None
         factor = FAMILIES[self.covariance_name].practical_range(self.smoothness or 0.0)
@@ -229,7 +232,7 @@ class Model:
 
     @staticmethod
     def from_gstools(model: Any, *, unit: str | None = None, trend: str = "constant") -> "Model":
-        """Convert a GSTools covariance model whose lengths are in `unit`, or in the working CRS's."""
+        """Convert a GSTools model, or a sum of them, whose lengths are in `unit`, or in the working CRS's."""
         return Model(**from_gstools(model, unit=unit), trend=trend)
 
     def __repr__(self) -> str:
@@ -279,6 +282,13 @@ def terms_and_count(structure: Any, structures: Any) -> tuple[tuple[Structure, .
     return terms, None if structures is None else checks.structure_count(structures)
 
 
+def structures_of(model: Model) -> tuple[Structure, ...]:
+    """Every term of a complete model, even if it has only one. Empty if its covariance is the user's own."""
+    if model.partial_sill is None or model.range is None or not model.is_complete:
+        return model.structure
+    return (Structure(model.covariance_name, model.partial_sill, model.range, model.smoothness),)
+
+
 def as_document(model: Model) -> dict[str, Any]:
     """The model as it stands in summary.json."""
     return to_document(vars(model), model.practical_range)
@@ -286,6 +296,11 @@ def as_document(model: Model) -> dict[str, Any]:
 
 def model_document(model: Model) -> dict[str, Any]:
     """The content of model.json, with covariate rasters named so that it works from any folder."""
+    if isinstance(model.covariance, Covariance):
+        raise ModelError(
+            f"A model with the covariance {model.covariance_name} cannot be saved, since model.json holds only the "
+            "built-in families. Keep the code that makes it."
+        )
     return as_document(_anchored(model, Path.cwd()))
 
 

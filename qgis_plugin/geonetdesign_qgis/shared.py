@@ -131,6 +131,21 @@ _CLASS_HELP = "Covariates whose values are class codes, such as land cover."
 MODEL_DETAILS = advanced(
     Number("SMOOTHNESS", "--smoothness", "Smoothness", "For the matern and powered-exponential families."),
     Text(
+        "STRUCTURE",
+        "--structure",
+        "Nested structures, one a line",
+        "Each is family,sill,range with any smoothness last, such as spherical,0.4,25 km. They are added up with "
+        "the nugget. Leave the family, the partial sill and the range empty.",
+        repeatable=True,
+    ),
+    Number(
+        "STRUCTURES",
+        "--structures",
+        "Or the number of structures to fit",
+        "2 fits a short range and a long one, both of the chosen family. Needs measurements.",
+        whole=True,
+    ),
+    Text(
         "ANISOTROPY",
         "--anisotropy",
         "Anisotropy, as azimuth,ratio",

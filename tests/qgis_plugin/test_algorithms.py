@@ -104,6 +104,28 @@ def test_it_gives_the_command_lines_results_and_loads_them_styled(qgis, study, t
     assert all(layer["renderer"] != "singleSymbol" for layer in layers if layer["name"] == "Candidates")
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters", "words"),
+    [
+        (
+            "rank",
+            {
+                "PARTIAL_SILL": None,
+                "RANGE": None,
+                "STRUCTURE": "spherical,0.3,60 km\nexponential,0.6,200 mi\n",
+            },
+            [*ACID[:-4], "--structure=spherical,0.3,60km", "--structure=exponential,0.6,200mi"],
+        ),
+        ("fit", {**NOT_ACID, **FIT, "STRUCTURES": 2}, [*FIT_WORDS, "--structures=2"]),
+    ],
+)
+def test_structures_can_be_stated_or_fitted(qgis, study, tmp_path, name, parameters, words):
+    run = qgis.run(name, **study | parameters)
+    assert run["ok"], run["errors"]
+    assert_same_results(study["OUTPUT"], command_line(tmp_path / "expected", name, *words))
+    assert len(summary(study["OUTPUT"])["model"]["structures"]) == 3
+
+
 def test_a_memory_layer_and_a_selection(qgis, study, tmp_path):
     layers = {
         "NETWORK": {"path": STATIONS, "memory": True},

@@ -9,6 +9,9 @@ import pytest
 from pykrige import OrdinaryKriging
 
 import geonetdesign as gnd
+from geonetdesign.model.nested import sum_of
+from geonetdesign.model.sites import Sites
+from geonetdesign.spec.covariances import solver_terms
 from tests.reference import Field
 
 RNG = np.random.default_rng(0)
@@ -29,6 +32,16 @@ def variances(model, network=STATIONS, targets=TARGETS, **options):
         gstools.Matern(dim=2, nu=1.7, len_scale=[8, 20], angles=-1.0),
         gstools.Matern(dim=2, nu=25, len_scale=5, nugget=0.1),
         gstools.Stable(dim=2, alpha=1.3, len_scale=9),
+        gstools.Exponential(dim=2, len_scale=4, nugget=0.1)
+        + gstools.Spherical(dim=2, var=2, len_scale=40)
+        + gstools.Nugget(dim=2, nugget=0.2),
+        gstools.SumModel(
+            gstools.Matern(dim=2, nu=1.7, len_scale=5),
+            gstools.Gaussian(dim=2, len_scale=20),
+            anis=2.5,
+            angles=0.4,
+        ),
+        gstools.Stable(dim=2, alpha=1.3, len_scale=9) + gstools.Nugget(dim=2, nugget=0.2),
     ],
     ids=lambda model: model.name,
 )
@@ -46,6 +59,18 @@ def test_a_geographic_gstools_model_has_its_range_in_metres(scale):
     )
 
 
+def test_a_sum_model_has_the_covariances_of_gstools():
+    theirs = gstools.Gaussian(dim=2, len_scale=4, nugget=0.1) + gstools.Matern(
+        dim=2, var=2, nu=0.8, len_scale=20
+    )
+    theirs += gstools.Nugget(dim=2, nugget=0.2)
+    ours = gnd.Model.from_gstools(theirs)
+    distances = np.array([0, 0.5, 3, 12, 70])
+    line = Sites.at(np.column_stack([distances, np.zeros(5)]))
+    found = sum_of(solver_terms(ours.structure), ours.nugget, None).between(line[:1], line)[0]
+    np.testing.assert_allclose(found, theirs.cov_nugget(distances), rtol=1e-10)
+
+
 def test_units_and_the_trend_are_passed_on():
     model = gnd.Model.from_gstools(gstools.Exponential(len_scale=40), unit="km", trend="linear")
     assert (model.range.metres, model.trend) == (40_000, "linear")
@@ -55,6 +80,8 @@ def test_units_and_the_trend_are_passed_on():
     ("theirs", "reason"),
     [
         (gstools.Cubic(dim=2), "type Cubic"),
+        (gstools.Exponential(dim=2) + gstools.Cubic(dim=2), "type Cubic"),
+        (gstools.Nugget(dim=2, nugget=1), "only a nugget"),
         ("exponential", "type str"),
         (gstools.Exponential(dim=3, anis=[0.5, 0.2]), "dim=2"),
         (gstools.Exponential(spatial_dim=2, temporal=True), "time axis"),

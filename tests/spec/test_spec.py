@@ -83,7 +83,7 @@ def test_the_file_states_its_format_and_metres(tmp_path):
 @pytest.mark.parametrize(
     "changes, cause",
     [
-        ({"format": 2}, "Upgrade"),
+        ({"format": 3}, "Upgrade"),
         ({"nuget": 1}, "unknown keys 'nuget'"),
         ({"range_unit": "deg"}, "unknown unit"),
     ],

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from geonetdesign.base.choices import COVARIANCES, LIKELIHOODS, TRANSFORMS, TRENDS
+from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, LIKELIHOODS, TRANSFORMS, TRENDS
 from geonetdesign.base.options.checks import OneOf
 from geonetdesign.base.options.declaration import Options, Recorded, Topic, option
 from geonetdesign.base.units import LengthLike
@@ -24,7 +24,7 @@ class ModelOptions(Options):
     """The keywords of `Model`. It checks them, and a run records them from its attributes."""
 
     covariance: Any = _parameter(
-        "exponential",
+        DEFAULT_COVARIANCE,
         "NAME",
         f"{', '.join(COVARIANCES)}; or auto, when fitting.",
         choices=(*COVARIANCES, "auto"),

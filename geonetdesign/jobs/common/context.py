@@ -20,7 +20,7 @@ from geonetdesign.jobs.common.threshold import check_chances
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.results.phrases import counted, describe_model
+from geonetdesign.results.phrases import counted
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.kriging.prediction import Predictor
@@ -112,6 +112,8 @@ class Context:
                 "A known mean has no trend parameters. Use another --trend or another criterion."
             )
         if criterion.uses_parameters:
+            for study_model in self.models:
+                study_model.require_parameters(criterion.name)
             self.check_likelihood()
         weighting = ["--weights"] * self.study.weighted + ["--threshold"] * (self.threshold is not None)
         if not criterion.uses_targets:
@@ -156,15 +158,10 @@ class Context:
         return Story(facts=facts, warnings=record.warnings, command=record.command_line, **parts)
 
     def facts(self) -> dict[str, str]:
-        model, covariance = self.primary.model, self.primary.covariance
-        like = model.range if self.fitted is None and model.fit is None else None
-        lengths = (
-            self.study.show_length(size, like) for size in (covariance.range, covariance.practical_range)
-        )
         stations = len(self.study.network)
         facts = {
             "Network": counted(stations, "station") if stations else "none yet",
-            **describe_model(model, *lengths),
+            **self.primary.describe(as_stated=self.fitted is None and self.primary.model.fit is None),
         }
         if self.fitted is not None:
             facts["Model"] += f"; fitted to {self.options.value}"

@@ -41,14 +41,14 @@ def measurements(study: Study, value: str, transform: str | None) -> Array:
     return np.log(values) if transform == "log" else values
 
 
-def known_mean(model: Model, values: Array) -> float:
+def known_mean(model: Model, values: Array, sill: float) -> float:
     """What to take off `values`, the measured ones on the model's scale: 0 unless the mean is known."""
     if model.mean is None:
         if model.trend == "known":
             warn("The mean is known but no value was given for it, so 0 is used. Give --mean to change that.")
         return 0.0
     # A few stations can span much less than the field does.
-    margin = max(np.ptp(values), 3 * np.sqrt((model.partial_sill or 0.0) + (model.nugget or 0.0)))
+    margin = max(np.ptp(values), 3 * np.sqrt(sill))
     if not values.min() - margin <= model.mean <= values.max() + margin:
         what, remedy = "the measurements", "Check its unit, or use --trend constant to have it estimated."
         if model.transform == "log":

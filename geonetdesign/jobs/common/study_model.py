@@ -1,22 +1,25 @@
 """One model, tied to the places and units of a study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.choices import LIKELIHOODS, PARAMETERS, choose
+from geonetdesign.base.choices import LIKELIHOODS, choose
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings, name_some, warn
 from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.measurements import error_variances, known_mean, require_measured_classes
-from geonetdesign.model.families import FAMILIES
+from geonetdesign.model.covariance import Covariance
+from geonetdesign.model.nested import sum_of
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.structured import Structured
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
+from geonetdesign.results.phrases import describe_model
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.kriging.system import (
     InestimableTrendError,
@@ -24,7 +27,9 @@ from geonetdesign.solver.kriging.system import (
     SingularCovarianceError,
     closest_pair,
 )
-from geonetdesign.spec.model import Model
+from geonetdesign.spec.covariances import solver_terms
+from geonetdesign.spec.model import Model, structures_of
+from geonetdesign.spec.structure import FORM, Structure
 
 _NEARLY_SINGULAR = 1e-8
 _SMOOTH_REMEDY = (
@@ -47,6 +52,36 @@ class StudyModel:
         self._rows = self.sites(study.network)
         self.stations = merge_sites(self._rows, self.groups)
         self._check_coincident()
+
+    def structured(self, job: str) -> Structured:
+        """The covariance, for a job that works only with the built-in families."""
+        if not isinstance(self.covariance, Structured) or not structures_of(self.model):
+            raise ModelError(
+                f"The covariance {self.model.covariance_name} cannot be used with {job}, which needs the built-in "
+                "families. State the model with a partial sill and a range, or with structures."
+            )
+        return self.covariance
+
+    def require_parameters(self, criterion: str) -> None:
+        """Refuse a criterion about estimating the covariance, if that has nothing to estimate."""
+        if not self.covariance.estimated:
+            raise ModelError(
+                f"The criterion {criterion} counts the cost of estimating parameters, but the covariance "
+                f"{self.model.covariance_name} lists none. Give it `parameters`, or use another criterion."
+            )
+
+    def check_ranges(self) -> None:
+        """Warn of each range that is out of all proportion to the study area."""
+        check_ranges(structures_of(self.model), self.study)
+
+    def describe(self, *, as_stated: bool) -> dict[str, str]:
+        """The Model and Trend lines of a story, with lengths in the model's own units or in handy ones."""
+        if not (structure := structures_of(self.model)):
+            return describe_model(self.model, [], "")
+        covariance, show = self.structured("a report"), self.study.show_length
+        likes = [each.range if as_stated else None for each in structure]
+        ranges = [show(term.range, like) for term, like in zip(covariance.terms, likes, strict=True)]
+        return describe_model(self.model, ranges, show(covariance.practical_range, likes[-1]))
 
     def sites(self, places: Places, error_variance: float | str | None = None) -> Sites:
         """Places where measurements are or may be taken, by default with the model's error variance."""
@@ -92,7 +127,7 @@ class StudyModel:
         except SingularCovarianceError as error:
             pair = self._describe_pair(sites, names, error.pair)
             raise ModelError(
-                f"The {self.model.covariance} covariance is singular at these stations: {pair}. {_SMOOTH_REMEDY}"
+                f"The {self.model.covariance_name} covariance is singular at these stations: {pair}. {_SMOOTH_REMEDY}"
             ) from None
         if network.independence < _NEARLY_SINGULAR:
             pair = self._describe_pair(sites, names, closest_pair(self.covariance, sites))
@@ -104,7 +139,7 @@ class StudyModel:
         rows = np.flatnonzero(np.isfinite(values))
         groups = np.unique(self.groups[rows], return_inverse=True)[1]
         merged = merge_values(values[rows], self._rows.error_variance[rows], groups)
-        mean = known_mean(self.model, values[rows])
+        mean = known_mean(self.model, values[rows], float(self.covariance.diagonal(self.stations).max()))
         if len(rows) == len(values):
             return Predictor(self.network, merged, mean)
         require_measured_classes(self.study, rows)
@@ -150,10 +185,43 @@ def study_trend(name: str, study: Study) -> Trend:
     return Trend.over(name, study.extent, sample)
 
 
+def check_ranges(structure: Sequence[Structure], study: Study) -> None:
+    for number, each in enumerate(structure, 1):
+        study.check_range(study.length(each.range, "range"), number if len(structure) > 1 else None)
+
+
+def warn_of_chords(covariance: Structured) -> None:
+    for name in dict.fromkeys(
+        term.family.name for term in covariance.terms if term.uses_chords(covariance.metric)
+    ):
+        warn(f"This {name} covariance is not valid on great-circle arcs, so chords are used.")
+
+
 def _covariance(
     model: Model, study: Study, estimate: str | Sequence[str] | None, likelihood: str
-) -> Stationary:
-    if model.partial_sill is None or model.range is None or not model.is_complete:
+) -> Covariance:
+    if isinstance(model.covariance, Covariance):
+        covariance = model.covariance
+        names = default = list(covariance.parameter_values)
+    else:
+        covariance = _built_in(model, study)
+        names = covariance.scales
+        default = [name for name in names if name != "nugget" or model.nugget]
+    return replace(
+        covariance,
+        metric=study.metric,
+        estimated=tuple(default) if estimate is None else _estimated(estimate, covariance, names),
+        likelihood=choose(likelihood, LIKELIHOODS, "likelihood"),
+    )
+
+
+def _built_in(model: Model, study: Study) -> Structured:
+    if not model.is_complete:
+        if model.structures:
+            raise ModelError(
+                f"--structures {model.structures} asks for a fit, which needs measurements. Give --value COLUMN, or "
+                f"state each term as {FORM}."
+            )
         raise ModelError(
             "The model needs a covariance family, a partial sill and a range. Give --partial-sill and --range, "
             "or a saved --model, or measurements to fit them from with --value COLUMN."
@@ -163,27 +231,28 @@ def _covariance(
             "Anisotropy needs planar distances, but these are great-circle. Give a projected --crs that suits "
             "the study area, or leave the anisotropy out."
         )
-    covariance = Stationary(
-        FAMILIES[model.covariance_name],
-        model.partial_sill,
-        study.length(model.range, "range"),
-        model.nugget or 0.0,
-        model.smoothness or 0.0,
-        None if study.metric.spherical else model.anisotropy,
-        metric=study.metric,
-        estimated=tuple(name.replace("-", "_") for name in _estimated(estimate, model)),
-        likelihood=choose(likelihood, LIKELIHOODS, "likelihood"),
-    )
-    if covariance.uses_chords:
-        warn(f"This {model.covariance} covariance is not valid on great-circle arcs, so chords are used.")
+    terms = solver_terms(structures_of(model), lambda length: study.length(length, "range"))
+    anisotropy = None if study.metric.spherical else model.anisotropy
+    covariance = sum_of(terms, model.nugget or 0.0, anisotropy, metric=study.metric)
+    warn_of_chords(covariance)
     return covariance
 
 
-def _estimated(estimate: str | Sequence[str] | None, model: Model) -> tuple[str, ...]:
-    if estimate is None:
-        return PARAMETERS if model.nugget else PARAMETERS[:2]
+def _estimated(
+    estimate: str | Sequence[str], covariance: Covariance, allowed: Sequence[str]
+) -> tuple[str, ...]:
+    """A word such as range stands for that of every term, and range-2 for the second's alone."""
+    meanings: dict[str, set[str]] = {}
+    for each in (each for each in covariance.parameters if each.name in allowed):
+        for word in (each.stem, each.name):
+            meanings.setdefault(word.lower().replace("_", "-"), set()).add(each.name)
+    if not meanings:
+        raise ModelError(
+            f"The covariance {type(covariance).__name__} lists no parameters, so none can count as estimated. "
+            "Leave estimate out."
+        )
     listed = estimate.split(",") if isinstance(estimate, str) else estimate
-    names = {choose(name, PARAMETERS, "estimated parameter") for name in listed}
+    names = {name for word in listed for name in meanings[choose(word, meanings, "estimated parameter")]}
     if not names:
-        raise InputError(f"No parameter counts as estimated. Name some of {', '.join(PARAMETERS)}.")
-    return tuple(name for name in PARAMETERS if name in names)
+        raise InputError(f"No parameter counts as estimated. Name some of {', '.join(meanings)}.")
+    return tuple(name for name in allowed if name in names)

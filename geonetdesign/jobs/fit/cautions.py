@@ -6,20 +6,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.errors import warn
+from geonetdesign.jobs.common.study_model import warn_of_chords
+from geonetdesign.model.covariance import Parameter
 from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.fitting.space import LEAST_RATIO, RANGE_MARGIN
+from geonetdesign.model.fitting.space import RANGE_MARGIN
+from geonetdesign.model.structured import LEAST_RATIO, Structured
 
 _UNCORRELATED = 0.05
 _SIMPLER = "Hold it at a value known from elsewhere, or allow for it with --robust."
 
 
-def warn_about(estimate: Estimate, sample: Sample) -> None:
+def warn_about(estimate: Estimate[Structured], sample: Sample) -> None:
     covariance, peak = estimate.covariance, estimate.peak
-    if covariance.uses_chords:
-        warn(
-            f"This {covariance.family.name} covariance is not valid on great-circle arcs, so chords are used."
-        )
+    warn_of_chords(covariance)
     if not peak.converged:
         warn(
             "The fit did not converge, so its likelihood may not be the highest. Hold a parameter, and try again."
@@ -29,13 +29,16 @@ def warn_about(estimate: Estimate, sample: Sample) -> None:
             "The fit stopped at a boundary, where the covariance becomes singular, with the likelihood still rising. "
             "Leave --nugget out so that it is estimated, or use a rougher covariance."
         )
+    named = {each.name: each for each in covariance.parameters}
     for name, side in estimate.boundaries.items():
-        warn(f"The {spoken(name)} sits on its {side} boundary: {_meaning(name, side, estimate)}")
+        warn(f"The {spoken(named[name])} sits on its {side} boundary: {_meaning(named[name], side)}")
     if vague := estimate.barely_identified:
-        subject = " and ".join(map(spoken, vague))
+        subject = " and ".join(spoken(named[name]) for name in vague)
         verb, remedy = (
             ("is", _SIMPLER) if len(vague) == 1 else ("are", _SIMPLER.replace("Hold it", "Hold one"))
         )
+        if any(named[name].term for name in vague):
+            remedy = "Fit fewer --structures, or allow for it with --robust."
         warn(
             f"The {subject} {verb} barely identified by these stations: very different values fit as well. {remedy}"
         )
@@ -46,11 +49,12 @@ def warn_about(estimate: Estimate, sample: Sample) -> None:
         )
 
 
-def spoken(name: str) -> str:
-    return {"ratio": "anisotropy ratio"}.get(name, name.replace("_", " "))
+def spoken(parameter: Parameter) -> str:
+    words = {"ratio": "anisotropy ratio"}.get(parameter.stem, parameter.stem.replace("_", " "))
+    return words if parameter.term is None else f"{words} of structure {parameter.term}"
 
 
-def _meaning(name: str, side: str, estimate: Estimate) -> str:
+def _meaning(parameter: Parameter, side: str) -> str:
     """What an estimate on that limit says about the data, and what to do."""
     meanings = {
         ("partial_sill", "lower"): "the nugget or the error variance explains all the variation.",
@@ -62,28 +66,30 @@ def _meaning(name: str, side: str, estimate: Estimate) -> str:
         ): f"at {RANGE_MARGIN:g} times the longest distance, the variogram still does not level off. "
         "Try a trend or a covariate, or hold --range.",
         ("nugget", "lower"): "it is estimated as 0. Give --nugget 0 to hold it there."
-        if estimate.covariance.nugget == 0
+        if parameter.value == 0
         else "only a trace is kept, without which the covariance would be singular.",
         ("smoothness", "lower"): "the field is hardly smoother than noise. Try the exponential family.",
         ("smoothness", "upper"): "the data look as smooth as this family can be. Try the gaussian family.",
         ("ratio", "lower"): f"a ratio of {LEAST_RATIO:g} suggests stations in a line, or a missing trend.",
         ("ratio", "upper"): "no direction differs from another. Drop --fit-anisotropy.",
     }
-    if name == "smoothness" and estimate.covariance.metric.spherical and _at_the_last_arc(estimate):
+    if parameter.term is not None:
+        meanings |= {
+            ("partial_sill", "lower"): "the data have no use for this term. Fit fewer --structures.",
+            ("range", "lower"): "at these stations the term is only a nugget. Fit fewer --structures.",
+            (
+                "range",
+                "upper",
+            ): "the term does not level off. Try a trend or a covariate, with fewer --structures.",
+        }
+    if any(math.isclose(parameter.value, jump, rel_tol=1e-4) for jump in parameter.breaks):
         return "it is where chords take over from great-circle arcs. Try the exponential family."
-    return meanings[name, side]
+    return meanings[parameter.stem, side]
 
 
-def _at_the_last_arc(estimate: Estimate) -> bool:
-    return any(math.isclose(estimate.covariance.smoothness, value, rel_tol=1e-4) for value in (0.5, 1.0))
-
-
-def _neighbour_correlation(estimate: Estimate, sample: Sample) -> float:
+def _neighbour_correlation(estimate: Estimate[Structured], sample: Sample) -> float:
     """The correlation with its nearest neighbour that a tenth of the stations exceed."""
     covariance = estimate.covariance
     position = covariance.isotropic(sample.sites.position)
     near = np.quantile(KDTree(position).query(position, k=2)[0][:, 1], [0.1])
-    correlation = covariance.family.correlation(near / covariance.range, covariance.smoothness)[0]
-    return float(
-        correlation * covariance.partial_sill / (covariance.sill + np.median(sample.sites.error_variance))
-    )
+    return float(covariance.at_distance(near)[0] / (covariance.sill + np.median(sample.sites.error_variance)))

@@ -13,24 +13,25 @@ from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import Measured
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import Estimate
-from geonetdesign.model.fitting.space import parameters_of
+from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
+from geonetdesign.spec.covariances import stated_keywords
 from geonetdesign.spec.model import Model
 
 
 def fitted_model(
-    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate
+    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate[Structured]
 ) -> Model:
     covariance, asked = estimate.covariance, request.model
-    held_with_unit = asked.range is not None and asked.range.unit is not None
+    held: list[Length | None] = [each.range for each in request.structure]
+    held = held or [asked.range] * len(covariance.terms)
+    ranges = [
+        given if given is not None and given.unit else Length(term.range, None if study.crs is None else "m")
+        for given, term in zip(held, covariance.terms, strict=True)
+    ]
     return Model(
-        covariance.family.name,
-        partial_sill=covariance.partial_sill,
-        range=asked.range if held_with_unit else Length(covariance.range, None if study.crs is None else "m"),
-        nugget=covariance.nugget,
+        **stated_keywords(covariance, ranges),
         error_variance=asked.error_variance,
-        smoothness=covariance.smoothness or None,
-        anisotropy=covariance.anisotropy,
         trend=asked.trend,
         covariates=asked.covariates,
         categorical=asked.categorical,
@@ -43,7 +44,7 @@ def fitted_model(
 def comparison(contenders: Sequence[Contender]) -> list[dict[str, Any]]:
     return [
         {
-            "covariance": each.peak.covariance.family.name,
+            "covariance": each.name,
             "parameters": each.parameters,
             "log_likelihood": each.log_likelihood,
             "aic": each.aic,
@@ -52,7 +53,9 @@ def comparison(contenders: Sequence[Contender]) -> list[dict[str, Any]]:
     ]
 
 
-def station_columns(rows: int, measured: Measured, estimate: Estimate, known_mean: float) -> dict[str, Array]:
+def station_columns(
+    rows: int, measured: Measured, estimate: Estimate[Structured], known_mean: float
+) -> dict[str, Array]:
     """Leave-one-out for each row of the network. Coincident rows are left out together."""
     sample, stations = measured.sample, measured.stations
     prediction = (sample.values + known_mean - estimate.errors)[stations]
@@ -66,10 +69,10 @@ def station_columns(rows: int, measured: Measured, estimate: Estimate, known_mea
 
 
 def _record(
-    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate
+    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate[Structured]
 ) -> dict[str, Any]:
     """Model.fit. Lengths are in the solver's unit, and what cannot be known is None."""
-    values = parameters_of(estimate.covariance)
+    values = estimate.covariance.parameter_values
     return {
         "value": request.value,
         "stations": len(measured.sample),
@@ -88,7 +91,7 @@ def _record(
     }
 
 
-def _coefficients(study: Study, measured: Measured, estimate: Estimate) -> list[dict[str, Any]]:
+def _coefficients(study: Study, measured: Measured, estimate: Estimate[Structured]) -> list[dict[str, Any]]:
     back = unscaling(measured.trend)
     errors = np.sqrt((back @ estimate.coefficient_covariance @ back.T).diagonal())
     terms = measured.trend.term_names(study.covariate_names)
@@ -98,7 +101,7 @@ def _coefficients(study: Study, measured: Measured, estimate: Estimate) -> list[
     ]
 
 
-def _cross_validation(estimate: Estimate) -> dict[str, float]:
+def _cross_validation(estimate: Estimate[Structured]) -> dict[str, float]:
     errors = estimate.errors
     return {
         "rmse": math.sqrt(np.nanmean(errors**2)),

@@ -15,20 +15,43 @@ from geonetdesign.jobs.fit.sample import Measured
 from geonetdesign.model.families import Family
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.coefficients import unscaling
-from geonetdesign.model.fitting.maximise import SCOUTED, maximise
+from geonetdesign.model.fitting.estimate import boundaries
+from geonetdesign.model.fitting.maximise import SCOUTED, Tick, maximise
+from geonetdesign.model.fitting.nesting import add_term
 from geonetdesign.model.fitting.space import ParameterSpace, whole_space
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging.system import closest_pair
+
+# A second structure adds two parameters, and chance alone often repays their price in AIC. So auto takes one only
+# with this many stations, and if it lowers the AIC by this much.
+_STATIONS_FOR_A_SUM = 100
+_MARGIN_FOR_A_SUM = 4.0
 
 
 @dataclass(frozen=True)
 class Contender:
-    space: ParameterSpace
-    peak: Peak
+    space: ParameterSpace[Structured]
+    peak: Peak[Structured]
     log_likelihood: float
     parameters: int
     """Trend coefficients included."""
+
+    @property
+    def name(self) -> str:
+        return self.peak.covariance.name
+
+    @property
+    def family(self) -> Family:
+        return self.peak.covariance.terms[0].family
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether no term ended on a limit, where it is a nugget or a trend in disguise."""
+        limited = boundaries(self.space, self.peak.covariance).keys() & self.space.of_kind(
+            "variance", "length"
+        )
+        return not (limited or self.peak.blocked)
 
     @property
     def aic(self) -> float:
@@ -47,23 +70,67 @@ def compare_families(
     request: FitPlan, study: Study, measured: Measured, progress: Progress
 ) -> list[Contender]:
     """The families that could be fitted, best first."""
-    sample, families, contenders = measured.sample, request.families, []
-    terms = sample.sites.basis.shape[1]
-    # The restricted likelihood depends on the scale of the trend's terms; report it for the user's own.
-    offset = (
-        float(np.log(unscaling(measured.trend).diagonal()).sum()) if request.likelihood == "reml" else 0.0
+    fitter, templates = _Fitter(request, study, measured), request.templates(study)
+    stages = len(templates) + request.may_add_a_term
+    fitted = (
+        fitter.fit(template, _Ticker(progress, done, stages)) for done, template in enumerate(templates)
     )
-    for done, family in enumerate(families):
-        space = whole_space(sample, request.template(family, study), request.free(family))
-        parameters = terms + len(space.names)
-        peak = None
-        if len(sample) > parameters:
-            peak = maximise(sample, space, _Ticker(progress, done, len(families)))
-        if peak is not None:
-            contenders.append(Contender(space, peak, peak.value + offset, parameters))
-    progress(_Ticker.stage, len(families), len(families))
-    _report_failures(families, contenders, request.template(families[0], study), study, measured)
-    return sorted(contenders, key=lambda contender: round(contender.aic, 5))
+    contenders = sorted(filter(None, fitted), key=lambda contender: round(contender.aic, 5))
+    _report_failures(templates, contenders, study, measured)
+    if request.may_add_a_term and (
+        nested := fitter.better_sum(contenders, _Ticker(progress, stages - 1, stages))
+    ):
+        contenders.insert(0, nested)
+    progress(_Ticker.stage, stages, stages)
+    return contenders
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    request: FitPlan
+    study: Study
+    measured: Measured
+
+    def fit(self, template: Structured, tick: Tick, fewer: Contender | None = None) -> Contender | None:
+        """`fewer` is the fit with one term less, if that is already known."""
+        sample, family, terms = self.measured.sample, template.terms[0].family, len(template.terms)
+        space = whole_space(sample, template, self.request.free(template))
+        parameters = sample.sites.basis.shape[1] + len(space.names)
+        if len(sample) <= parameters:
+            return None
+        if terms == 1 or self.request.structure:
+            peak = maximise(sample, space, tick)
+        else:
+            fewer = fewer or self.fit(self.request.template(family, terms - 1, self.study), tick)
+            peak = None if fewer is None else add_term(sample, space, fewer.peak, tick)
+        return None if peak is None else Contender(space, peak, peak.value + self._offset, parameters)
+
+    def better_sum(self, contenders: Sequence[Contender], tick: Tick) -> Contender | None:
+        """Two structures, if they clearly beat every single one in `contenders`, which has the best first.
+
+        Two sphericals can take the most shapes. Another pair is worth its time only if a smoothness had to be
+        fitted, which says that no plain family has the right shape.
+        """
+        if len(self.measured.sample) < _STATIONS_FOR_A_SUM:
+            return None
+        plain = [each for each in contenders if each.family.largest_smoothness is None]
+        tried = [
+            each for each in plain if each.family.compact or (each is plain[0] and each is not contenders[0])
+        ]
+        sums = (self.fit(self.request.template(each.family, 2, self.study), tick, each) for each in tried)
+        clear = [
+            each
+            for each in sums
+            if each and each.is_sound and each.aic < contenders[0].aic - _MARGIN_FOR_A_SUM
+        ]
+        return min(clear, key=lambda each: each.aic, default=None)
+
+    @property
+    def _offset(self) -> float:
+        """The restricted likelihood depends on the scale of the trend's terms; report it for the user's own."""
+        if self.request.likelihood != "reml":
+            return 0.0
+        return float(np.log(unscaling(self.measured.trend).diagonal()).sum())
 
 
 class _Ticker:
@@ -80,18 +147,17 @@ class _Ticker:
 
 
 def _report_failures(
-    families: Sequence[Family],
+    templates: Sequence[Structured],
     contenders: Sequence[Contender],
-    template: Stationary,
     study: Study,
     measured: Measured,
 ) -> None:
-    fitted = {contender.peak.covariance.family.name for contender in contenders}
-    failed = [family.name for family in families if family.name not in fitted]
+    fitted = {contender.name for contender in contenders}
+    failed = [template.name for template in templates if template.name not in fitted]
     if contenders and failed:
         warn(f"Left out of the comparison, as singular here or needing more stations: {', '.join(failed)}.")
     if not contenders:
-        first, second = closest_pair(template, measured.sample.sites)
+        first, second = closest_pair(templates[0], measured.sample.sites)
         position = measured.sample.sites.position
         apart = study.metric.length(float(np.linalg.norm(position[first] - position[second])))
         raise ModelError(

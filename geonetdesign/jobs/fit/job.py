@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from geonetdesign.base.choices import DEFAULT_COVARIANCE
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings
 from geonetdesign.base.options.binding import forwarded
 from geonetdesign.base.options.fit import FitOptions
@@ -15,32 +16,50 @@ from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.places import LayerOptions, Source
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.base.units import LengthLike
+from geonetdesign.jobs.common.study_model import check_ranges
 from geonetdesign.jobs.fit import evidence
 from geonetdesign.jobs.fit.cautions import warn_about
 from geonetdesign.jobs.fit.families import compare_families, fitting_threads
 from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import measured_stations
 from geonetdesign.jobs.fit.story import fit_story
+from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.fitting.estimate import estimate_at
 from geonetdesign.model.fitting.variogram import empirical_variogram
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags
-from geonetdesign.spec.model import Model, Name, model_document
+from geonetdesign.spec.model import Model, Name, model_document, terms_and_count
+from geonetdesign.spec.structure import StructureLike
 from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Chart, Content, Layer
 
 
 def _read_and_fit(options: FitOptions, progress: Progress | None) -> Fit:
-    stated = options.keywords(ModelOptions)
-    model = Model(**stated | {"partial_sill": None})
-    held_sill = Model(partial_sill=options.partial_sill).partial_sill
-    request = FitPlan(model, held_sill, options.value, options.likelihood, options.fit_anisotropy)
+    request = _plan(options)
+    model = request.model
     with collect_warnings() as warnings:
         measured = options.value if isinstance(options.value, str) else None
         study = Study.read(options.part(LayerOptions), model.covariates, model.categorical, measured)
         return _fit(request, options, study, warnings, progress or silent)
+
+
+def _plan(options: FitOptions) -> FitPlan:
+    stated = options.keywords(ModelOptions)
+    if isinstance(options.covariance, Covariance):
+        raise ModelError(
+            f"The covariance {type(options.covariance).__name__} cannot be fitted, since fit takes only the built-in "
+            "families. Give one of those by name."
+        )
+    structure, count = terms_and_count(options.structure, options.structures)
+    if structure or count:
+        Model(**stated)  # Refuses whatever cannot stand beside them.
+    if structure:
+        stated |= {"covariance": DEFAULT_COVARIANCE, "structure": None, "structures": None}
+    model = Model(**stated | {"partial_sill": None})
+    held_sill = Model(partial_sill=options.partial_sill).partial_sill
+    return FitPlan(model, held_sill, options.value, options.likelihood, options.fit_anisotropy, structure)
 
 
 @forwarded(FitOptions, to=_read_and_fit)
@@ -48,9 +67,11 @@ def fit(
     network: Source,
     *,
     value: str,
-    covariance: str = "exponential",
+    covariance: str = DEFAULT_COVARIANCE,
     partial_sill: float | None = None,
     range: LengthLike | None = None,
+    structure: StructureLike | Sequence[StructureLike] | None = None,
+    structures: int | None = None,
     nugget: float | None = None,
     error_variance: float | str = 0.0,
     smoothness: float | None = None,
@@ -79,9 +100,11 @@ def fit(
     network, value
         The stations, and their column of measurements. Rows with no value are left out, with a warning.
     covariance
-        A family, or "auto" for the one with the lowest AIC.
+        A family, or "auto" for the one with the lowest AIC, which may be a sum of two structures.
     partial_sill, range, nugget, smoothness
         As in `Model`. Each is estimated unless it is given, and then it is held.
+    structures, structure
+        The number of terms to fit, shortest range first; or terms to hold, as in `Model`.
     anisotropy, fit_anisotropy
         An (azimuth, ratio) to hold, or True to estimate both. By default the field is isotropic.
     error_variance, trend, covariates, categorical, mean, transform
@@ -119,7 +142,7 @@ def _fit(
     request: FitPlan, options: FitOptions, study: Study, warnings: Sequence[str], progress: Progress
 ) -> Fit:
     _check(request, study)
-    fewest = min(len(request.free(family)) for family in request.families)
+    fewest = min(len(request.free(template)) for template in request.templates(study))
     measured = measured_stations(study, request.model, request.value, fewest)
     with fitting_threads(len(measured.sample), options.jobs):
         contenders = compare_families(request, study, measured, progress)
@@ -154,6 +177,7 @@ def _check(request: FitPlan, study: Study) -> None:
         )
     if request.model.range is not None:
         study.check_range(study.length(request.model.range, "range"))
+    check_ranges(request.structure, study)
     largest = max(family.largest_smoothness or 0.0 for family in FAMILIES.values())
     if smoothness is not None and not 0 < smoothness <= largest:
         raise ModelError(
@@ -164,10 +188,13 @@ def _check(request: FitPlan, study: Study) -> None:
 def _record(
     request: FitPlan, options: FitOptions, study: Study, model: Model, warnings: Sequence[str]
 ) -> Record:
+    held: dict[str, Any] = {"partial_sill": request.partial_sill}
+    if request.structure:
+        held |= {"covariance": None, "structure": [str(each) for each in request.structure]}
     return Record(
         "fit",
         options.files() | study.inputs,
-        model_flags([request.model], partial_sill=request.partial_sill) | options.flags(),
+        model_flags([request.model], **held) | options.flags(),
         models=[model],
         metric=study.metric.name,
         crs=None if study.crs is None else study.crs.to_string(),

@@ -4,9 +4,13 @@ import math
 from dataclasses import dataclass
 
 from geonetdesign.model.families import FAMILIES, Family
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.nested import sum_of
+from geonetdesign.model.structured import Structured
+from geonetdesign.model.term import Term
 from geonetdesign.readers.study.study import Study
+from geonetdesign.spec.covariances import solver_terms
 from geonetdesign.spec.model import Model
+from geonetdesign.spec.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,8 @@ class FitPlan:
     value: str
     likelihood: str
     anisotropic: bool = False
+    structure: tuple[Structure, ...] = ()
+    """Terms to hold whole."""
 
     @property
     def families(self) -> list[Family]:
@@ -32,26 +38,47 @@ class FitPlan:
             if held is None or held <= (family.largest_smoothness or math.inf)
         ]
 
-    def free(self, family: Family) -> list[str]:
+    @property
+    def may_add_a_term(self) -> bool:
+        """Whether the number of structures is left to the fit."""
         model = self.model
-        given = {"partial_sill": self.partial_sill, "range": model.range, "nugget": model.nugget}
-        if family.largest_smoothness is not None:
-            given["smoothness"] = model.smoothness
-        return [name for name, value in given.items() if value is None] + [
-            "azimuth",
-            "ratio",
-        ] * self.anisotropic
+        return (
+            model.covariance == "auto" and (model.structures, model.range, self.partial_sill) == (None,) * 3
+        )
 
-    def template(self, family: Family, study: Study) -> Stationary:
+    def templates(self, study: Study) -> list[Structured]:
+        """Each covariance to be compared."""
+        if self.structure:
+            return [
+                self._sum(solver_terms(self.structure, lambda length: study.length(length, "range")), study)
+            ]
+        return [self.template(family, self.model.structures or 1, study) for family in self.families]
+
+    def template(self, family: Family, terms: int, study: Study) -> Structured:
         """The held parameters, with placeholders for the others."""
         model = self.model
-        return Stationary(
+        term = Term(
             family,
             self.partial_sill or 1.0,
             1.0 if model.range is None else study.length(model.range, "range"),
-            model.nugget or 0.0,
             0.0 if family.largest_smoothness is None else model.smoothness or 1.0,
-            None if study.metric.spherical else (0.0, 1.0) if self.anisotropic else model.anisotropy,
-            metric=study.metric,
-            likelihood=self.likelihood,
+        )
+        return self._sum([term] * terms, study)
+
+    def free(self, template: Structured) -> list[str]:
+        model = self.model
+        given = {"partial_sill": self.partial_sill, "range": model.range, "smoothness": model.smoothness}
+        held = {stem for stem, value in given.items() if value is not None or self.structure}
+        if model.nugget is not None:
+            held.add("nugget")
+        if not self.anisotropic:
+            held |= {"azimuth", "ratio"}
+        return [each.name for each in template.parameters if each.stem not in held]
+
+    def _sum(self, terms: list[Term], study: Study) -> Structured:
+        anisotropy = (
+            None if study.metric.spherical else (0.0, 1.0) if self.anisotropic else self.model.anisotropy
+        )
+        return sum_of(
+            terms, self.model.nugget or 0.0, anisotropy, metric=study.metric, likelihood=self.likelihood
         )

@@ -59,7 +59,7 @@ def measured_stations(study: Study, model: Model, value: str, free: int) -> Meas
     require_memory(
         8 * (6 + free) * len(sites) ** 2, f"Fitting {len(sites):,} stations", "Fit a part of them."
     )
-    sample = Sample(sites, merged - known_mean(model, values), study.metric)
+    sample = Sample(sites, merged - known_mean(model, values, model.nugget or 0.0), study.metric)
     _require_variation(value, sample, merged, names, model.transform)
     if len(sites) < len(each):
         _warn_of_repeats(places.names, each, values, stations)

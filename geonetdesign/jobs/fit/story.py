@@ -10,9 +10,10 @@ from geonetdesign.base.errors import name_some
 from geonetdesign.jobs.fit.cautions import spoken
 from geonetdesign.jobs.fit.families import Contender
 from geonetdesign.jobs.fit.sample import Measured
+from geonetdesign.model.covariance import Parameter
 from geonetdesign.model.fitting.estimate import Estimate
-from geonetdesign.model.fitting.space import parameters_of
 from geonetdesign.model.fitting.variogram import Variogram, model_variogram
+from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import counted, describe_model, number
 from geonetdesign.results.record import Record
@@ -28,14 +29,15 @@ def fit_story(
     study: Study,
     model: Model,
     measured: Measured,
-    estimate: Estimate,
+    estimate: Estimate[Structured],
     contenders: Sequence[Contender],
     variogram: Variogram,
     record: Record,
 ) -> Story:
     fit, covariance = model.fit or {}, estimate.covariance
     subject = f"log({fit['value']})" if model.transform else fit["value"]
-    reach, practical = (study.show_length(size) for size in (covariance.range, covariance.practical_range))
+    ranges = [study.show_length(term.range) for term in covariance.terms]
+    practical = study.show_length(covariance.practical_range)
     stations = counted(len(study.network), "station")
     if len(measured.sample) < len(study.network):
         stations += f", giving {len(measured.sample):,} distinct measured sites"
@@ -51,14 +53,14 @@ def fit_story(
             _error_map(study, measured, estimate),
         ],
         tables=[table for table in tables if table.rows],
-        facts={"Kriging": stations, **describe_model(model, reach, practical), **study.describe()},
+        facts={"Network": stations, **describe_model(model, ranges, practical), **study.describe()},
         warnings=record.warnings,
         command=record.command_line,
     )
 
 
 def _notes(
-    model: Model, measured: Measured, estimate: Estimate, contenders: Sequence[Contender]
+    model: Model, measured: Measured, estimate: Estimate[Structured], contenders: Sequence[Contender]
 ) -> list[str]:
     ratio = (model.fit or {})["leave_one_out"]["mean_squared_standardised_error"]
     verdict = (
@@ -73,10 +75,11 @@ def _notes(
         f"{ratio:.2f}, where 1 is ideal."
     ]
     if len(contenders) > 1:
-        runner_up, gap = contenders[1].peak.covariance.family.name, contenders[1].aic - contenders[0].aic
+        runner_up, gap = contenders[1].name, contenders[1].aic - contenders[0].aic
         doubt = ", too little to tell them apart" if round(gap, 2) < 2 else ""
+        kind = "sum" if model.structure else "family"
         notes.append(
-            f"The {model.covariance} family has the lowest AIC, {gap:.2f} below the {runner_up}{doubt}."
+            f"The {model.covariance} {kind} has the lowest AIC, {gap:.2f} below the {runner_up}{doubt}."
         )
     if outliers := [measured.names[station] for station in _outlying(estimate)]:
         notes.append(
@@ -91,13 +94,13 @@ def _notes(
     return notes
 
 
-def _outlying(estimate: Estimate) -> list[int]:
+def _outlying(estimate: Estimate[Structured]) -> list[int]:
     """The sample's stations that leave-one-out misses by far, the worst first."""
     surprise = np.nan_to_num(np.abs(estimate.errors) / np.sqrt(estimate.error_variances))
     return [int(station) for station in np.argsort(-surprise) if surprise[station] > _OUTLYING]
 
 
-def _error_map(study: Study, measured: Measured, estimate: Estimate) -> Map:
+def _error_map(study: Study, measured: Measured, estimate: Estimate[Structured]) -> Map:
     xy = study.network.xy[measured.rows[np.unique(measured.stations, return_index=True)[1]]]
     marks = {
         f"Check {measured.names[station]}": (float(xy[station, 0]), float(xy[station, 1]))
@@ -106,12 +109,13 @@ def _error_map(study: Study, measured: Measured, estimate: Estimate) -> Map:
     return Map("Leave-one-out errors: measured less predicted", marks=marks)
 
 
-def _parameters(study: Study, model: Model, estimate: Estimate) -> Table:
-    values, errors = parameters_of(estimate.covariance), estimate.standard_errors
-    absent = ["smoothness"] * (model.smoothness is None) + ["azimuth", "ratio"] * (model.anisotropy is None)
+def _parameters(study: Study, model: Model, estimate: Estimate[Structured]) -> Table:
+    covariance, errors = estimate.covariance, estimate.standard_errors
 
-    def shown(name: str, size: float) -> str:
-        return study.show_length(size) if name == "range" and math.isfinite(size) else number(size, 4)
+    def shown(parameter: Parameter, size: float) -> str:
+        return (
+            study.show_length(size) if parameter.kind == "length" and math.isfinite(size) else number(size, 4)
+        )
 
     def status(name: str) -> str:
         if name not in errors:
@@ -125,11 +129,17 @@ def _parameters(study: Study, model: Model, estimate: Estimate) -> Table:
         )
 
     rows = [
-        [spoken(name), status(name), shown(name, value), shown(name, errors.get(name, math.nan))]
-        for name, value in values.items()
-        if name not in absent
+        [
+            spoken(each),
+            status(each.name),
+            shown(each, each.value),
+            shown(each, errors.get(each.name, math.nan)),
+        ]
+        for each in covariance.parameters
     ]
-    rows.insert(2, ["practical range", "", shown("range", estimate.covariance.practical_range), "-"])
+    rows.insert(
+        2 * len(covariance.terms), ["practical range", "", study.show_length(covariance.practical_range), "-"]
+    )
     return Table(
         f"Covariance: {model.covariance}",
         ["Parameter", "Status", "Value", "Standard error"],
@@ -165,7 +175,7 @@ def _quality(fit: Mapping[str, Any]) -> Table:
 def _families(contenders: Sequence[Contender]) -> Table:
     rows = [
         [
-            each.peak.covariance.family.name,
+            each.name,
             str(each.parameters),
             f"{each.log_likelihood:.3f}",
             f"{each.aic:.2f}",
@@ -180,7 +190,7 @@ def _families(contenders: Sequence[Contender]) -> Table:
 
 
 def _variogram(
-    study: Study, measured: Measured, estimate: Estimate, variogram: Variogram, subject: str
+    study: Study, measured: Measured, estimate: Estimate[Structured], variogram: Variogram, subject: str
 ) -> Chart:
     farthest, label = variogram.distance.max(), "Distance"
     if estimate.covariance.anisotropy is not None:
@@ -201,7 +211,7 @@ def _variogram(
     )
 
 
-def _predictions(model: Model, measured: Measured, estimate: Estimate, subject: str) -> Chart:
+def _predictions(model: Model, measured: Measured, estimate: Estimate[Structured], subject: str) -> Chart:
     predictable = np.isfinite(estimate.errors)
     values = measured.sample.values[predictable] + (model.mean or 0.0)
     ends = np.array([values.min(), values.max()])

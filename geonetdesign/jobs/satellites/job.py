@@ -77,7 +77,7 @@ def satellites(context: Context, options: SatelliteOptions, progress: Progress |
     record = context.record("satellites", options, warnings)
     summary = record.summary(
         evaluation.values,
-        field=field_kind(context.primary.covariance),
+        field=field_kind(context.primary.structured("satellites")),
         best_station={
             "name": study.network.names[findings.rows[0]],
             "azimuth": findings.azimuths[0],
@@ -98,9 +98,10 @@ def _layout(context: Context, options: SatelliteOptions) -> Layout:
         raise InputError("There are no stations to put satellites beside. Give --network.")
     offset = options.offset
     length = context.study.length(offset, "offset", allow_zero=True)
-    if 0 < length < _SMALLEST_OFFSET * context.primary.covariance.range:
+    covariance = context.primary.structured("satellites")
+    if 0 < length < _SMALLEST_OFFSET * covariance.shortest_range:
         raise InputError(f"The offset {offset} is too small to compute with. Give 0 for the limit.")
-    if length > max(context.study.diameter, context.primary.covariance.practical_range):
+    if length > max(context.study.diameter, covariance.practical_range):
         raise InputError(
             f"The offset {offset} reaches past the study area. Check its unit, or give a shorter one."
         )
@@ -110,7 +111,7 @@ def _layout(context: Context, options: SatelliteOptions) -> Layout:
 def _has_direction(context: Context, layout: Layout) -> bool:
     """In the limit, only one exact satellite in a smooth field gains more one way than another."""
     exact = any(
-        field_kind(s.covariance) == "smooth" and (s.stations.error_variance == 0).any()
+        field_kind(s.structured("satellites")) == "smooth" and (s.stations.error_variance == 0).any()
         for s in context.models
     )
     return layout.offset > 0 or (exact and layout.count == 1)

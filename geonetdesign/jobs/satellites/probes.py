@@ -29,7 +29,7 @@ class Layout:
         study = study_model.study
         rows = np.unique(study_model.groups, return_index=True)[1][stations]
         azimuths = self.azimuths(first_azimuths)
-        length = self.offset or VANISHING * study_model.covariance.range
+        length = self.offset or VANISHING * study_model.structured("satellites").shortest_range
         steps = steps_towards(study.metric, study.network.position[rows], azimuths, length)
         changes = self._basis_changes(study_model, rows, azimuths, length)
         noise = study_model.sites(study.network).error_variance[rows]
@@ -48,7 +48,7 @@ class Layout:
         def change(xy: Array, at: Array = covariates) -> Array:
             return study_model.trend.basis(xy, at) - study_model.trend.basis(origin, covariates)
 
-        reach = _TAYLOR_STEP * max(study.diameter, study_model.covariance.range)
+        reach = _TAYLOR_STEP * max(study.diameter, study_model.structured("satellites").shortest_range)
         if length >= reach:
             changes = change(_moved(study, rows, azimuths, length))
         else:

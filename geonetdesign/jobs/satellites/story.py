@@ -10,7 +10,7 @@ from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.satellites.probes import Layout
-from geonetdesign.model.differences import scaled_lengths, semivariance
+from geonetdesign.model.differences import semivariances
 from geonetdesign.results.phrases import number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.kriging.satellites import field_kind, steps_towards
@@ -111,7 +111,7 @@ def _direction(findings: Findings, place: int) -> str:
 def _reason(context: Context, findings: Findings) -> str:
     """Why the best station gains what it does."""
     study_model, station = context.primary, context.primary.groups[findings.rows[:1]]
-    covariance, noise = study_model.covariance, study_model.stations.error_variance[station[0]]
+    covariance, noise = study_model.structured("satellites"), study_model.stations.error_variance[station[0]]
     kind = field_kind(covariance)
     if not noise:
         return _REASONS[kind]
@@ -119,7 +119,6 @@ def _reason(context: Context, findings: Findings) -> str:
     steps = steps_towards(
         covariance.metric, study_model.stations.position[station], azimuths, findings.layout.offset
     )[0]
-    apart = semivariance(covariance, scaled_lengths(covariance, steps)).max()
-    signal = covariance.nugget + covariance.partial_sill * apart
+    signal = covariance.nugget + semivariances(covariance, steps).max()
     reason = "noisy" if noise >= signal else "smooth with error" if kind == "smooth" else kind
     return f"{_REASONS[reason]} The error variance is {noise:.3g}, and the semivariance at this offset {signal:.3g}."

@@ -6,14 +6,14 @@ evaluations, nor step back from parameters at which the matrix is singular.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any, Generic
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.fitting.likelihood import Likelihood, Sample
-from geonetdesign.model.fitting.space import ParameterSpace
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.fitting.space import Fitted, ParameterSpace
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0
@@ -22,31 +22,33 @@ _NEAR_THE_TOP = 0.3
 
 
 @dataclass(frozen=True)
-class Peak:
-    covariance: Stationary
+class Peak(Generic[Fitted]):
+    covariance: Fitted
     value: float
     converged: bool = True
     blocked: bool = False
     """The likelihood was still rising where the covariance matrix became too nearly singular."""
 
 
-def climb(sample: Sample, space: ParameterSpace, start: Stationary, tick: Callable[[], None]) -> Peak | None:
+def climb(
+    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Callable[[], None]
+) -> Peak[Fitted] | None:
     """The nearest maximum, or None if the start is singular. `tick` is called at every step."""
     peak = _ascend(sample, space, start, tick)
     if peak is None or not peak.blocked:
         return peak
     # The shape can go no further, but the variances may still have some way to go.
-    variances = space.holding(peak.covariance, ("range", "smoothness", "azimuth", "ratio"))
+    variances = space.holding(peak.covariance, [each.name for each in space.free if not each.is_variance])
     return replace(_ascend(sample, variances, peak.covariance, tick) or peak, blocked=True)
 
 
 def _ascend(
-    sample: Sample, space: ParameterSpace, start: Stationary, tick: Callable[[], None]
-) -> Peak | None:
+    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Callable[[], None]
+) -> Peak[Fitted] | None:
     point, (lower, upper) = space.point(start), space.bounds
     trial = sample.evaluate(space.covariance(point))
     if trial is None or not len(point):
-        return None if trial is None else Peak(trial.covariance, trial.value)
+        return None if trial is None else Peak(space.covariance(point), trial.value)
     value, (gradient, curvature) = trial.value, _derivatives(trial, space)
     tolerance, radius, blocked = 1e-10 + 1e-11 * len(sample), 1.0, False
     for _ in range(_MOST_STEPS):
@@ -71,7 +73,7 @@ def _ascend(
     return Peak(space.covariance(point), value, converged=False)
 
 
-def _derivatives(evaluation: Likelihood, space: ParameterSpace) -> tuple[Array, Array]:
+def _derivatives(evaluation: Likelihood, space: ParameterSpace[Any]) -> tuple[Array, Array]:
     gradient, information = evaluation.derivatives(space.names)
     jacobian = space.jacobian(evaluation.covariance)
     return jacobian.T @ gradient, jacobian.T @ information @ jacobian

@@ -1,24 +1,27 @@
-"""What is known at the maximum: the uncertainty, the trend, and the errors of cross-validation."""
+"""What is known at the maximum: the uncertainty, the trend, and the errors of cross-validation.
 
-import math
+The estimates' covariance is the inverse of the Fisher information. That is inverted with every parameter in a unit
+of its own size, so that a direction about which the data say nothing can be told from a parameter that is just small.
+"""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.fitting.space import ParameterSpace, parameters_of
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.fitting.space import Fitted, ParameterSpace, unit_of
 
 # A standard error this many times the parameter's size is round-off, and means that nothing is known.
 _UNKNOWN = 1e5
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    peak: Peak
+class Estimate(Generic[Fitted]):
+    peak: Peak[Fitted]
     names: Sequence[str]
     """The parameters that were estimated."""
     uncertainty: Array
@@ -30,9 +33,10 @@ class Estimate:
     errors: Array
     """Each measurement less its prediction from the other stations."""
     error_variances: Array
+    sill: float
 
     @property
-    def covariance(self) -> Stationary:
+    def covariance(self) -> Fitted:
         return self.peak.covariance
 
     @property
@@ -42,8 +46,12 @@ class Estimate:
     @property
     def barely_identified(self) -> list[str]:
         """Those inside their limits whose standard error is as large as the values that they could take."""
-        values, sill = parameters_of(self.covariance), self.covariance.sill
-        telling = values | {"nugget": max(values["nugget"], sill / 3), "azimuth": 30.0}
+        telling = {
+            each.name: {"nugget": max(each.value, self.sill / 3), "angle": 30.0}.get(
+                each.kind, abs(each.value)
+            )
+            for each in self.covariance.parameters
+        }
         return [
             name
             for name, error in self.standard_errors.items()
@@ -51,24 +59,24 @@ class Estimate:
         ]
 
 
-def estimate_at(sample: Sample, space: ParameterSpace, peak: Peak) -> Estimate:
+def estimate_at(sample: Sample, space: ParameterSpace[Fitted], peak: Peak[Fitted]) -> Estimate[Fitted]:
     evaluation = sample.evaluate(peak.covariance)
     if evaluation is None:
         raise np.linalg.LinAlgError("The covariance matrix is singular at a peak where it was factorised.")
-    values = parameters_of(peak.covariance)
+    values, sill = peak.covariance.parameter_values, sample.sill(peak.covariance)
     # In these units the information is of order 1 for any parameter that the data speak to.
     units = np.array(
-        [(values | {"nugget": peak.covariance.sill, "azimuth": math.degrees(1)})[n] for n in space.names]
+        [sill if each.kind == "nugget" else unit_of(each, values[each.name]) for each in space.free]
     )
-    rescale = np.array([peak.covariance.sill if name == "nugget" else 1.0 for name in space.names])
-    information = evaluation.information(space.names) * np.outer(rescale, rescale)
+    information = evaluation.information(space.names) * np.outer(units, units)
     return Estimate(
         peak,
         space.names,
         _invert(information) * np.outer(units, units),
-        _boundaries(space, peak.covariance),
+        boundaries(space, peak.covariance),
         *evaluation.coefficients(),
         *evaluation.leave_one_out(),
+        sill,
     )
 
 
@@ -80,14 +88,15 @@ def _invert(information: Array) -> Array:
     return np.where(unknown[:, None] | unknown, np.nan, (inverse + inverse.T) / 2)
 
 
-def _boundaries(space: ParameterSpace, covariance: Stationary) -> dict[str, str]:
+def boundaries(space: ParameterSpace[Fitted], covariance: Fitted) -> dict[str, str]:
     point, (lower, upper) = space.point(covariance), space.bounds
     found = {}
     for name, below, above in zip(space.names, point - lower, upper - point, strict=True):
         if min(below, above) < 1e-6:
             found[name] = "lower" if below < above else "upper"
-    if found.get("nugget") == "upper":
-        # The limit is on the nugget's share: it is the partial sill that has vanished.
-        del found["nugget"]
-        found["partial_sill"] = "lower"
+    for nugget in space.of_kind("nugget"):
+        if found.get(nugget) == "upper":
+            # The limit is on the nugget's share: it is the other variances that have vanished.
+            del found[nugget]
+            found |= {each.name: "lower" for each in covariance.parameters if each.kind == "variance"}
     return found

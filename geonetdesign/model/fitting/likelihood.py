@@ -1,7 +1,13 @@
-"""The Gaussian log-likelihood, full or restricted, with the trend's coefficients profiled out."""
+"""The Gaussian log-likelihood, full or restricted, with the trend's coefficients profiled out.
+
+One Cholesky factor of the stations' covariance S gives the value. Its inverse then gives the gradient,
+½(z'P ∂ᵢS Pz − tr(M ∂ᵢS)), with M = S⁻¹ for ML and P for REML, in O(n²) a parameter. Only the standard errors
+need the Fisher information, at O(n³) a parameter. S and ∂ᵢS come from the Covariance, one triangle at a time.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations_with_replacement
 
@@ -10,10 +16,10 @@ from scipy.linalg import blas, lapack
 from scipy.spatial.distance import squareform
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.model.fitting.pairs import Pairs
+from geonetdesign.model.covariance import Covariance
+from geonetdesign.model.lags import Pairs
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites
-from geonetdesign.model.stationary import Stationary
 
 LEAST_INDEPENDENCE = 1e-10
 """Each station's variance given the others must be this share of the sill, or round-off takes over."""
@@ -35,29 +41,34 @@ class Sample:
 
     @cached_property
     def pairs(self) -> Pairs:
-        return Pairs(self.sites.position, self.metric)
+        return Pairs(self.sites, self.metric)
 
     @property
     def variance(self) -> float:
         return float(np.mean(self.residuals**2))
+
+    def sill(self, covariance: Covariance) -> float:
+        """The field's variance, averaged over the stations."""
+        return float(covariance.diagonal(self.sites).mean())
 
     def part(self, rows: Indices) -> "Sample":
         """Some stations, with only as much of the trend as they can estimate."""
         sites = self.sites[rows]
         span, sizes, _ = np.linalg.svd(sites.basis, full_matrices=False)
         basis = span[:, sizes > 1e-9 * sizes.max(initial=0.0)]
-        return Sample(Sites(sites.position, basis, sites.error_variance), self.residuals[rows], self.metric)
+        return Sample(replace(sites, basis=basis), self.residuals[rows], self.metric)
 
-    def evaluate(self, covariance: Stationary) -> "Likelihood | None":
+    def evaluate(self, covariance: Covariance) -> "Likelihood | None":
         """None where the covariance matrix is too nearly singular."""
-        matrix = squareform(self.pairs.covariances(covariance), checks=False)
-        np.fill_diagonal(matrix, covariance.sill + self.sites.error_variance)
+        variances = covariance.diagonal(self.sites)
+        matrix = _expanded(covariance.over_pairs(self.pairs), variances + self.sites.error_variance)
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             return None
         evaluation = Likelihood(self, covariance, factor)
-        least = LEAST_INDEPENDENCE * covariance.sill
-        if covariance.nugget + self.sites.error_variance.min() < least and evaluation.independence < least:
+        least = LEAST_INDEPENDENCE * variances.max()
+        nugget = min((each.value for each in covariance.parameters if each.kind == "nugget"), default=0.0)
+        if nugget + self.sites.error_variance.min() < least and evaluation.independence < least:
             return None
         return evaluation
 
@@ -69,7 +80,7 @@ class Likelihood:
     −½(n ln 2π + ln det S + z'Pz). REML takes n − p for n and adds ln det F'S⁻¹F inside the bracket.
     """
 
-    def __init__(self, sample: Sample, covariance: Stationary, factor: Array) -> None:
+    def __init__(self, sample: Sample, covariance: Covariance, factor: Array) -> None:
         self.sample = sample
         self.covariance = covariance
         self._factor = factor
@@ -119,14 +130,15 @@ class Likelihood:
         """The gradient, and the average information ½ z'P ∂ᵢS P ∂ⱼS Pz, which costs only O(n²) more."""
         gradient, moved = np.zeros(len(names)), np.zeros((len(self.sample), len(names)))
         inverse_pairs = squareform(self._inverse.T, checks=False)
-        for name, pairs, diagonal in self.sample.pairs.slopes(self.covariance, names):
-            product, trace = diagonal * self._loadings, diagonal * np.trace(self._inverse)
+        for name, pairs, diagonal in self._slopes(names):
+            product, trace = diagonal[:, None] * self._loadings, diagonal @ self._inverse.diagonal()
             if pairs is not None:
                 product += squareform(pairs, checks=False) @ self._loadings
                 trace += 2 * (inverse_pairs @ pairs)
             forms = np.einsum("ij,ij->j", product, self._loadings)
             gradient[names.index(name)] = (forms[0] - trace + self._restricted * forms[1:].sum()) / 2
             moved[:, names.index(name)] = product[:, 0]
+            del pairs  # Frees one large array before the next is made.
         in_trend = self._loadings[:, 1:].T @ moved
         solved = blas.dsymm(1.0, self._inverse, moved, lower=True)
         return gradient, (moved.T @ solved - in_trend.T @ in_trend) / 2
@@ -137,18 +149,28 @@ class Likelihood:
         np.fill_diagonal(middle, self._inverse.diagonal())
         if self._restricted:
             middle -= self._loadings[:, 1:] @ self._loadings[:, 1:].T
-        products = {
-            name: middle if pairs is None else middle @ _expanded(pairs, diagonal)
-            for name, pairs, diagonal in self.sample.pairs.slopes(self.covariance, names)
-        }
+        products = {}
+        for name, pairs, diagonal in self._slopes(names):
+            if pairs is None:
+                products[name] = middle if (diagonal == 1).all() else middle * diagonal
+            else:
+                products[name] = middle @ _expanded(pairs, diagonal)
+            del pairs
         information = np.zeros((len(names), len(names)))
         for i, j in combinations_with_replacement(range(len(names)), 2):
             trace = np.einsum("ab,ba->", products[names[i]], products[names[j]])
             information[i, j] = information[j, i] = trace / 2
         return information
 
+    def _slopes(self, names: Sequence[str]) -> Iterator[tuple[str, Array | None, Array]]:
+        """Each name with ∂S: off the diagonal (None for 0), and on it."""
+        diagonals = self.covariance.diagonal_derivatives(self.sample.sites, names)
+        for name, pairs in self.covariance.pair_derivatives(self.sample.pairs, names):
+            yield name, pairs, diagonals[names.index(name)]
+            del pairs
 
-def _expanded(pairs: Array, diagonal: float) -> Array:
+
+def _expanded(pairs: Array, diagonal: Array) -> Array:
     matrix = squareform(pairs, checks=False)
     np.fill_diagonal(matrix, diagonal)
     return matrix

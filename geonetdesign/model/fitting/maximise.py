@@ -1,4 +1,9 @@
-"""The highest maximum of the likelihood that several starts can find. Nothing in it is left to chance."""
+"""The highest maximum of the likelihood that several starts can find. Nothing in it is left to chance.
+
+The likelihood of a covariance often has several peaks: a short range with no nugget beside a long one with a large
+nugget, or the ripples of a family that reaches 0. So a coarse scan proposes starts and each is climbed, on a part of
+the stations if there are many. Then the neighbouring ripples are tried, and a nugget of exactly 0.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -10,8 +15,7 @@ from geonetdesign.base.arrays import Indices
 from geonetdesign.model.fitting import starts
 from geonetdesign.model.fitting.climb import Peak, climb
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.fitting.space import ParameterSpace, smooth_pieces
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.fitting.space import Fitted, ParameterSpace, smooth_pieces
 
 SCOUTED = 600
 """A larger sample is scouted on about this many of its stations, and only the best peaks climbed on all."""
@@ -19,38 +23,45 @@ _FINALISTS = 3
 _FINALIST_MARGIN = 6.0
 # Log-likelihoods this close are a tie, which the earlier start wins, so that round-off decides nothing.
 _TIE = 1e-7
+# A nugget below this share of the sill may as well be 0.
+_TRACE = 1e-4
 Tick = Callable[[], None]
+Scan = Callable[[Sample, ParameterSpace[Fitted]], list[Fitted]]
 
 
-def maximise(sample: Sample, space: ParameterSpace, tick: Tick = lambda: None) -> Peak | None:
-    """None if the covariance matrix is singular wherever it was tried."""
-    peak = _highest(_maximise_piece(sample, piece, tick) for piece in smooth_pieces(space))
-    if peak is not None and "azimuth" in space.limits and peak.covariance.anisotropy is not None:
-        azimuth, ratio = peak.covariance.anisotropy
-        turned = replace(peak.covariance, anisotropy=(azimuth % 180 if ratio < 1 else 0.0, ratio))
-        return replace(peak, covariance=turned)
-    return peak
+def maximise(
+    sample: Sample, space: ParameterSpace[Fitted], tick: Tick = lambda: None, scan: Scan[Fitted] = starts.scan
+) -> Peak[Fitted] | None:
+    """None if the covariance matrix is singular wherever it was tried. `scan` proposes where to start."""
+    peak = _highest(_maximise_piece(sample, piece, tick, scan) for piece in smooth_pieces(space))
+    return None if peak is None else replace(peak, covariance=peak.covariance.canonical(space.names))
 
 
-def _maximise_piece(sample: Sample, space: ParameterSpace, tick: Tick) -> Peak | None:
+def _maximise_piece(
+    sample: Sample, space: ParameterSpace[Fitted], tick: Tick, scan: Scan[Fitted]
+) -> Peak[Fitted] | None:
     scouts = sample if len(sample) <= SCOUTED else sample.part(_scouted_rows(sample))
     if not scouts.variance > 1e-12 * sample.variance:
         scouts = sample
-    peaks = [climb(scouts, space, start, tick) for start in starts.scan(scouts, space)]
+    peaks = [climb(scouts, space, start, tick) for start in scan(scouts, space)]
     if scouts is not sample:
         peaks = [_climb_from_nearby(sample, space, start, tick) for start in _finalists(peaks)]
     peak = _highest(peaks)
-    if peak is not None and space.template.family.compact and "range" in space.limits:
-        ripples = starts.hops(sample, space, peak.covariance, _FINALISTS)
-        peak = _highest([peak, *(climb(sample, space, start, tick) for start in ripples)])
-    if peak is not None and "nugget" in space.limits and peak.covariance.nugget < 1e-4 * peak.covariance.sill:
-        without = replace(peak.covariance, nugget=0.0)
-        bare = climb(sample, space.holding(without, ["nugget"]), without, tick)
-        peak = _highest([None if bare is None or bare.blocked else bare, peak])
+    for length in () if space.template.is_smooth else space.of_kind("length"):
+        if peak is not None:
+            ripples = starts.hops(sample, space, peak.covariance, length, _FINALISTS)
+            peak = _highest([peak, *(climb(sample, space, start, tick) for start in ripples)])
+    for nugget in space.of_kind("nugget"):
+        if peak is not None and peak.covariance.parameter_values[nugget] < _TRACE * sample.sill(
+            peak.covariance
+        ):
+            without = peak.covariance.with_values({nugget: 0.0})
+            bare = climb(sample, space.holding(without, [nugget]), without, tick)
+            peak = _highest([None if bare is None or bare.blocked else bare, peak])
     return peak
 
 
-def _highest(peaks: Iterable[Peak | None]) -> Peak | None:
+def _highest(peaks: Iterable[Peak[Fitted] | None]) -> Peak[Fitted] | None:
     found = [peak for peak in peaks if peak is not None]
     top = max((peak.value for peak in found), default=0.0)
     return next((peak for peak in found if peak.value >= top - _TIE), None)
@@ -64,10 +75,10 @@ def _scouted_rows(sample: Sample) -> Indices:
     return np.unique(KDTree(position).query(position[centres], k=3)[1])
 
 
-def _finalists(peaks: Iterable[Peak | None]) -> list[Stationary]:
+def _finalists(peaks: Iterable[Peak[Fitted] | None]) -> list[Fitted]:
     """The best few peaks that are not the same one reached twice."""
     ranked = sorted((peak for peak in peaks if peak is not None), key=lambda peak: -round(peak.value, 5))
-    kept: list[Peak] = []
+    kept: list[Peak[Fitted]] = []
     for peak in ranked:
         if peak.value > ranked[0].value - _FINALIST_MARGIN and all(
             abs(peak.value - k.value) > 1e-3 for k in kept
@@ -76,13 +87,16 @@ def _finalists(peaks: Iterable[Peak | None]) -> list[Stationary]:
     return [peak.covariance for peak in kept[:_FINALISTS]]
 
 
-def _climb_from_nearby(sample: Sample, space: ParameterSpace, start: Stationary, tick: Tick) -> Peak | None:
+def _climb_from_nearby(
+    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Tick
+) -> Peak[Fitted] | None:
     """All the stations may be singular at a range that suits some of them, so shorten it until they are not."""
-    if "nugget" in space.limits:
-        # At the nugget's limit the likelihood is too flat in its logarithm to leave quickly.
-        start = replace(start, nugget=max(start.nugget, 1e-4 * start.partial_sill))
+    values, lengths = start.parameter_values, space.of_kind("length")
+    # At a nugget's limit the likelihood is too flat in its logarithm to leave quickly.
+    trace = _TRACE * sample.sill(start)
+    start = start.with_values({name: max(values[name], trace) for name in space.of_kind("nugget")})
     while (peak := climb(sample, space, start, tick)) is None:
-        if "range" not in space.limits or start.range < space.limits["range"][0]:
+        if all(start.parameter_values[name] < space.limits[name][0] for name in lengths):
             return None
-        start = replace(start, range=start.range / 2)
+        start = starts.scaled(start, lengths, 0.5)
     return peak

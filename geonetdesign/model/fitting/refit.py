@@ -1,21 +1,25 @@
-"""Fitting many simulated fields that share their stations."""
+"""Fitting many simulated fields that share their stations.
+
+In general each field is fitted on its own. But where only one sill and one range are free and there is no noise, the
+sill has a closed form given the range. One decomposition of the correlations at each range of a fine grid then gives
+the profile likelihood of every field at once.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import squareform
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.fitting.likelihood import LEAST_INDEPENDENCE, Sample
 from geonetdesign.model.fitting.maximise import maximise
-from geonetdesign.model.fitting.pairs import Pairs
-from geonetdesign.model.fitting.space import parameters_of, range_limits, whole_space
+from geonetdesign.model.fitting.space import range_limits, whole_space
+from geonetdesign.model.lags import Pairs
+from geonetdesign.model.nested import Nested
 from geonetdesign.model.sites import Sites
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.structured import Structured
 
-PARAMETERS = ("partial_sill", "range", "nugget")
 _GRID_STEP, _RIPPLED_GRID_STEP = 0.05, 0.01
 _NUMBERS_AT_ONCE = 2**20
 
@@ -24,7 +28,7 @@ _NUMBERS_AT_ONCE = 2**20
 class Refitter:
     """The estimator of `fit`, with the parameters that are not `free` held at the truth."""
 
-    truth: Stationary
+    truth: Structured
     stations: Sites
     free: Sequence[str]
     largest_range: float | None = None
@@ -36,7 +40,7 @@ class Refitter:
         return set(self.free) == {"partial_sill", "range"} and not noisy
 
     def refit(self, fields: Array) -> Array:
-        """(fields, 3) estimates of PARAMETERS from (fields, stations) values."""
+        """(fields, parameters) estimates of `truth.scales` from (fields, stations) values."""
         if self.shares_work:
             return self._refit_together(fields)
         return np.array([self._refit_one(values) for values in fields])
@@ -44,18 +48,28 @@ class Refitter:
     def _refit_one(self, values: Array) -> list[float]:
         sample = Sample(self.stations, values, self.truth.metric)
         peak = maximise(sample, whole_space(sample, self.truth, self.free, self.largest_range))
-        return [math.nan if peak is None else parameters_of(peak.covariance)[name] for name in PARAMETERS]
+        if peak is None:
+            return [math.nan] * len(self.truth.scales)
+        found = peak.covariance
+        if isinstance(found, Nested) and self._terms_can_swap:
+            found = found.in_order_of([term.range for term in self.truth.terms])
+        return [found.parameter_values[name] for name in self.truth.scales]
+
+    @property
+    def _terms_can_swap(self) -> bool:
+        """Whether only their ranges tell which estimated term stands for which true one."""
+        shapes = {(term.family.name, term.smoothness) for term in self.truth.terms}
+        return len(shapes) == 1 and set(self.truth.scales) - {"nugget"} <= set(self.free)
 
     def _refit_together(self, fields: Array) -> Array:
         """The top of each profile likelihood on a fine grid of ranges, refined by a parabola."""
-        pairs = Pairs(self.stations.position, self.truth.metric)
+        pairs = Pairs(self.stations, self.truth.metric)
         low, high = np.log(range_limits(pairs.lengths, self.largest_range))
-        steps = math.ceil((high - low) / (_RIPPLED_GRID_STEP if self.truth.family.compact else _GRID_STEP))
+        steps = math.ceil((high - low) / (_GRID_STEP if self.truth.is_smooth else _RIPPLED_GRID_STEP))
         grid = np.linspace(low, high, steps + 1)
-        correlations = _correlations(self.truth, squareform(pairs.distances(self.truth)))
         at_once = max(_NUMBERS_AT_ONCE // max(fields.size, len(self.stations) ** 2), 1)
         pieces = np.array_split(grid, math.ceil(len(grid) / at_once))
-        profiles = [self._profile(correlations(np.exp(piece)), fields) for piece in pieces]
+        profiles = [self._profile(self._correlations(np.exp(piece)), fields) for piece in pieces]
         heights, log_sills = (np.concatenate(parts) for parts in zip(*profiles, strict=True))
         # Rounding makes the flat end of the profile a tie, which the shortest range wins.
         best, each = heights.round(10).argmax(axis=0), np.arange(len(fields))
@@ -70,6 +84,10 @@ class Refitter:
         log_sill = top + shift * (above - below) / 2 + shift**2 * (above + below - 2 * top) / 2
         ranges = np.exp(grid[best] + shift * (grid[1] - grid[0]))
         return np.column_stack([np.exp(log_sill), ranges, np.zeros(len(fields))])
+
+    def _correlations(self, ranges: Array) -> Array:
+        values = {"partial_sill": np.ones(len(ranges)), "range": ranges, "nugget": np.zeros(len(ranges))}
+        return self.truth.stacked(self.stations, self.stations, values)
 
     def _profile(self, correlations: Array, fields: Array) -> tuple[Array, Array]:
         """(ranges, fields): twice the profile log-likelihood less a constant, and the log of the best sill."""
@@ -87,25 +105,19 @@ class Refitter:
         return np.where(regular, -freedom * log_sills - log_determinant[:, None], -np.inf), log_sills
 
 
-def predictions(truth: Stationary, stations: Sites, targets: Sites, fields: Array, estimates: Array) -> Array:
+def predictions(truth: Structured, stations: Sites, targets: Sites, fields: Array, estimates: Array) -> Array:
     """(fields, targets): each field kriged with its own row of `estimates`."""
-    unit = replace(truth, range=1.0)
-    among, towards = (
-        unit.scaled_distances(sites.position, stations.position) for sites in (stations, targets)
-    )
+    values = dict(zip(truth.scales, estimates.T, strict=True))
+    variances = [each.name for each in truth.parameters if each.is_variance]
+    # Dividing by the sill keeps the two parts of the bordered matrix alike in size.
+    sills = np.sum([values[name] for name in variances], axis=0)
+    values |= {name: values[name] / sills for name in variances}
     count, terms = stations.basis.shape
-    sills, ranges, nuggets = estimates.T
-    # Dividing by the partial sill keeps the two parts of the bordered matrix alike in size.
-    shares = (nuggets / sills)[:, None, None]
     bordered = np.zeros((len(fields), count + terms, count + terms))
-    bordered[:, :count, :count] = _correlations(truth, among)(ranges) + shares * (among == 0)
+    bordered[:, :count, :count] = truth.stacked(stations, stations, values)
     bordered[:, range(count), range(count)] += stations.error_variance / sills[:, None]
     bordered[:, :count, count:], bordered[:, count:, :count] = stations.basis, stations.basis.T
     dual = np.linalg.solve(bordered, np.pad(fields, ((0, 0), (0, terms)))[:, :, None])
-    correlations = _correlations(truth, towards)(ranges) + shares * (towards == 0)
-    return (correlations @ dual[:, :count] + targets.basis @ dual[:, count:])[:, :, 0]
-
-
-def _correlations(truth: Stationary, distances: Array) -> Callable[[Array], Array]:
-    """From ranges to a stack of correlation matrices at these distances."""
-    return lambda ranges: truth.family.correlation(distances / ranges[:, None, None], truth.smoothness)
+    return (truth.stacked(targets, stations, values) @ dual[:, :count] + targets.basis @ dual[:, count:])[
+        :, :, 0
+    ]

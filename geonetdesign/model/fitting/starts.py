@@ -1,19 +1,21 @@
-"""Where to start climbing: the peaks of a coarse scan over everything that the data make plausible."""
+"""Where to start climbing: the peaks of a coarse scan over everything that the data make plausible.
+
+The scan runs over the guesses that the parameters offer, the size of the lengths and the share of the nugget.
+Several lengths, or several variances, keep the proportions that they have in the template. The overall variance needs
+no scan: the factor on the whole matrix that gives the highest likelihood has a closed form.
+"""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Mask
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.fitting.space import ParameterSpace, with_parameters
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.fitting.space import Fitted, ParameterSpace
 
 _NUGGET_SHARES = (0.002, 0.15, 1.5)
-_SMOOTHNESSES = (0.5, 1.7)
-_ANISOTROPIES = tuple({"azimuth": azimuth, "ratio": 0.5} for azimuth in (0.0, 45.0, 90.0, 135.0))
 # The likelihood of a family that reaches 0 ripples as the range passes each distance between stations.
 _RANGES, _RIPPLED_RANGES = 10, 36
 _PEAKS, _RIPPLED_PEAKS = 3, 6
@@ -21,14 +23,14 @@ _PEAKS, _RIPPLED_PEAKS = 3, 6
 _HOPS = np.exp(0.7 * np.sinh(np.linspace(-2, 2, 41)) / np.sinh(2))
 
 
-def scan(sample: Sample, space: ParameterSpace) -> list[Stationary]:
+def scan(sample: Sample, space: ParameterSpace[Fitted]) -> list[Fitted]:
     """The best few peaks along the range, and the best start for each size of nugget and each shape."""
     shapes = _shapes(space)
-    shares = _NUGGET_SHARES if "nugget" in space.limits else (0.0,)
+    shares = _NUGGET_SHARES if space.of_kind("nugget") else (0.0,)
     grid = [
         [
-            [_scaled(sample, space, shape, length, share) for share in shares]
-            for length in _ranges(sample, shape, space)
+            [rescaled(sample, space, _shared_out(sample, space, sized, share)) for share in shares]
+            for sized in _sizes(sample, space, shape)
         ]
         for shape in shapes
     ]
@@ -41,70 +43,80 @@ def scan(sample: Sample, space: ParameterSpace) -> list[Stationary]:
         for index in order
         if scores[index] == profile[index[:2]] and _is_peak(profile[index[0]])[index[1]]
     ]
-    chosen = peaks[: _RIPPLED_PEAKS if space.template.family.compact else _PEAKS]
+    chosen = peaks[: _PEAKS if space.template.is_smooth else _RIPPLED_PEAKS]
     for axis in (0, 2):
         chosen += {index[axis]: index for index in reversed(order)}.values()
     return [grid[shape][length][share][1] for shape, length, share in dict.fromkeys(chosen)]
 
 
-def hops(sample: Sample, space: ParameterSpace, top: Stationary, count: int) -> list[Stationary]:
-    """The best other ripples near `top`, found by varying the range at a constant slope of the variogram."""
-    tried = [
-        _rescaled(
-            sample,
-            space,
-            with_parameters(top, {"range": top.range * hop, "partial_sill": top.partial_sill * hop}),
-        )
-        for hop in _HOPS
-    ]
+def hops(sample: Sample, space: ParameterSpace[Fitted], top: Fitted, length: str, count: int) -> list[Fitted]:
+    """The best other ripples near `top`, found by varying one length at a constant slope of the variogram."""
+    term = next(each.term for each in space.free if each.name == length)
+    moved = [length, *(each.name for each in top.parameters if each.kind == "variance" and each.term == term)]
+    tried = [rescaled(sample, space, scaled(top, moved, hop)) for hop in _HOPS]
     scores = np.array([score for score, _ in tried])
     others = _is_peak(scores) & np.isfinite(scores) & ~np.isclose(_HOPS, 1)
     return [tried[index][1] for index in np.argsort(-scores, kind="stable") if others[index]][:count]
 
 
-def _shapes(space: ParameterSpace) -> list[Stationary]:
-    smoothnesses: Sequence[dict[str, float]] = [{}]
-    if "smoothness" in space.limits:
-        inside = np.unique(np.clip(_SMOOTHNESSES, *space.limits["smoothness"]))
-        smoothnesses = [{"smoothness": float(value)} for value in inside]
-    anisotropies = _ANISOTROPIES if "ratio" in space.limits else ({},)
-    return [with_parameters(space.template, a | b) for a, b in itertools.product(smoothnesses, anisotropies)]
+def scaled(covariance: Fitted, names: Iterable[str], factor: float) -> Fitted:
+    values = covariance.parameter_values
+    return covariance.with_values({name: values[name] * factor for name in names})
 
 
-def _ranges(sample: Sample, shape: Stationary, space: ParameterSpace) -> Array:
-    """Practical ranges from the closest stations to well beyond the farthest."""
-    if "range" not in space.limits:
-        return np.array([shape.range])
+def practical_ranges(sample: Sample, count: int = _RANGES) -> Array:
+    """From the closest stations to well beyond the farthest."""
     lengths = sample.pairs.lengths
     near = np.partition(lengths, len(sample) // 4)[len(sample) // 4]
-    practical = np.geomspace(near, 4 * lengths.max(), _RIPPLED_RANGES if shape.family.compact else _RANGES)
-    # Without a nugget, two close stations can rule out all but the shortest ranges.
-    ranges = np.append(lengths.min() / 2, practical)
-    return ranges / np.clip(shape.family.practical_range(shape.smoothness), 1e-3, 1e3)
+    return np.geomspace(near, 4 * lengths.max(), count)
 
 
-def _scaled(
-    sample: Sample, space: ParameterSpace, shape: Stationary, length: float, share: float
-) -> tuple[float, Stationary]:
-    partial_sill = sample.variance / (1 + share)
-    guess = {"range": length, "partial_sill": partial_sill, "nugget": share * partial_sill}
-    return _rescaled(sample, space, with_parameters(shape, guess))
-
-
-def _rescaled(sample: Sample, space: ParameterSpace, guess: Stationary) -> tuple[float, Stationary]:
-    """The guess with its free variances scaled to suit the data, and its log-likelihood."""
+def rescaled(sample: Sample, space: ParameterSpace[Fitted], guess: Fitted) -> tuple[float, Fitted]:
+    """The guess's log-likelihood once its free variances are scaled to suit the data, and the guess then."""
     guess = space.covariance(space.point(guess))
     evaluation = sample.evaluate(guess)
-    if evaluation is None or "partial_sill" not in space.limits:
+    if evaluation is None or not space.of_kind("variance"):
         return -math.inf if evaluation is None else evaluation.value, guess
     value, scale, freedom = evaluation.value, evaluation.best_scale, evaluation.freedom
     del evaluation
-    variances = {"partial_sill": guess.partial_sill * scale, "nugget": guess.nugget * scale}
-    scaled = space.covariance(space.point(with_parameters(guess, variances)))
-    if ("nugget" in space.limits or not guess.nugget) and not sample.sites.error_variance.any():
-        return value + freedom * (scale - 1 - math.log(scale)) / 2, scaled
-    evaluation = sample.evaluate(scaled)
-    return (value, guess) if evaluation is None or evaluation.value < value else (evaluation.value, scaled)
+    variances = [each.name for each in guess.parameters if each.is_variance and each.value]
+    better = space.covariance(space.point(scaled(guess, variances, scale)))
+    if set(variances) <= set(space.limits) and not sample.sites.error_variance.any():
+        return value + freedom * (scale - 1 - math.log(scale)) / 2, better
+    evaluation = sample.evaluate(better)
+    return (value, guess) if evaluation is None or evaluation.value < value else (evaluation.value, better)
+
+
+def _shapes(space: ParameterSpace[Fitted]) -> list[Fitted]:
+    guesses = {
+        each.name: np.unique(np.clip(each.guesses, *space.limits[each.name])).tolist()
+        for each in space.free
+        if each.guesses
+    }
+    combinations = itertools.product(*guesses.values())
+    return [space.template.with_values(dict(zip(guesses, each, strict=True))) for each in combinations]
+
+
+def _sizes(sample: Sample, space: ParameterSpace[Fitted], shape: Fitted) -> list[Fitted]:
+    """The shape with its free lengths at each size worth trying."""
+    lengths = space.of_kind("length")
+    if not lengths:
+        return [shape]
+    # Without a nugget, two close stations can rule out all but the shortest ranges.
+    shortest = sample.pairs.lengths.min() / 2
+    wanted = [shortest, *practical_ranges(sample, _RANGES if shape.is_smooth else _RIPPLED_RANGES)]
+    name = max(lengths, key=shape.parameter_values.__getitem__)
+    value = shape.parameter_values[name]
+    reach = min(max(shape.practical_range_of(name), 1e-3 * value), 1e3 * value)
+    return [scaled(shape, lengths, float(size) / reach) for size in wanted]
+
+
+def _shared_out(sample: Sample, space: ParameterSpace[Fitted], shape: Fitted, share: float) -> Fitted:
+    """The shape with the sample's variance, of which the nugget has `share` times as much as the rest."""
+    variances = {each.name: each.value for each in shape.parameters if each.kind == "variance"}
+    rest, total = sample.variance / (1 + share), sum(variances.values())
+    nuggets = dict.fromkeys(space.of_kind("nugget"), share * rest)
+    return shape.with_values({name: rest * (value / total) for name, value in variances.items()} | nuggets)
 
 
 def _is_peak(scores: Array) -> Mask:

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.structured import Structured
 
 _BINS = 15
 
@@ -21,12 +21,12 @@ class Variogram:
     pairs: Indices
 
 
-def empirical_variogram(sample: Sample, covariance: Stationary) -> Variogram:
+def empirical_variogram(sample: Sample, covariance: Structured) -> Variogram:
     """Matheron's estimator on the least-squares residuals, out to half the longest distance.
 
     Distances are the covariance's own, so under anisotropy they are as if along the major axis.
     """
-    distances = sample.pairs.distances(covariance)
+    distances = covariance.pair_distances(sample.pairs)
     near = distances <= distances.max() / 2
     if near.sum() < _BINS:
         near[:] = True
@@ -38,7 +38,6 @@ def empirical_variogram(sample: Sample, covariance: Stationary) -> Variogram:
     return Variogram(distance, square / 2, pairs[filled])
 
 
-def model_variogram(sample: Sample, covariance: Stationary, distance: Array) -> Array:
+def model_variogram(sample: Sample, covariance: Structured, distance: Array) -> Array:
     """What the model expects of measurements that far apart, their average error variance included."""
-    correlation = covariance.family.correlation(distance / covariance.range, covariance.smoothness)
-    return covariance.sill + sample.sites.error_variance.mean() - covariance.partial_sill * correlation
+    return covariance.sill + sample.sites.error_variance.mean() - covariance.at_distance(distance)

@@ -133,16 +133,19 @@ class Study:
     def show_length(self, solver_length: float, like: Length | None = None) -> str:
         return self.space.show_length(solver_length, like)
 
-    def check_range(self, solver_length: float) -> None:
-        """Warn of a range that is out of all proportion to the study area."""
+    def check_range(self, solver_length: float, structure: int | None = None) -> None:
+        """Warn of a range that is out of all proportion to the study area: the model's, or that of one term."""
         if not self.diameter or _SHORTEST_RANGE <= solver_length / self.diameter <= _LONGEST_RANGE:
             return
         if solver_length < self.diameter:
             verdict = "tiny", "hardly any two places are correlated and most sites look equally good"
         else:
             verdict = "huge", "the field hardly varies within it and the variances are nearly 0"
+        if structure is not None:
+            verdict = verdict[0], f"that term acts as a {'nugget' if verdict[0] == 'tiny' else 'constant'}"
+        subject = "The range" if structure is None else f"The range of structure {structure}"
         warn(
-            f"The range, {self.show_length(solver_length)}, is {verdict[0]} for a study area "
+            f"{subject}, {self.show_length(solver_length)}, is {verdict[0]} for a study area "
             f"{self.show_length(self.diameter)} across, so {verdict[1]}. Check its unit."
         )
 

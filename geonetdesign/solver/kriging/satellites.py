@@ -14,14 +14,14 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.blas import add_product
 from geonetdesign.base.executor import Executor
-from geonetdesign.model.differences import difference_covariances, scaled_lengths, semivariance
+from geonetdesign.model.differences import difference_covariances, semivariances
 from geonetdesign.model.metric import EARTH_RADIUS, Metric
 from geonetdesign.model.sites import Targets
-from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.structured import Structured
 from geonetdesign.solver.kriging.system import REDUNDANT, Kriging, Projection, blocks
 
 VANISHING = 1e-20
-"""The offset, over the range, that stands for the limit: its square is lost beside it in round-off."""
+"""The offset, over the shortest range, that stands for the limit: its square is lost beside it in round-off."""
 _DIRECTIONS = 24
 _REFINEMENTS = (15.0, 4.0, 0.5, 0.02)
 _GROUPS_PER_TASK = 256
@@ -52,7 +52,7 @@ class SatelliteAddition:
 
     def __init__(self, kriging: Kriging, probes: Probes) -> None:
         self.kriging = kriging
-        covariance = _stationary(kriging)
+        covariance = _structured(kriging)
         groups, self._count, dimension = probes.steps.shape
         steps, basis_changes = _effective_steps(kriging, probes)
         stations = np.repeat(probes.stations, self._count)
@@ -73,7 +73,7 @@ class SatelliteAddition:
     def reductions(self, targets: Projection) -> Array:
         """(groups, targets): the fall in the kriging variance."""
         errors = difference_covariances(
-            _stationary(self.kriging), self._origins, self._steps, targets.sites.position
+            _structured(self.kriging), self._origins, self._steps, targets.sites.position
         )
         add_product(errors, targets.matching(self._explained), targets.explained, -1.0)
         add_product(errors, self._trend, targets.trend)
@@ -85,11 +85,12 @@ class SatelliteAddition:
         return targets.variance[:, None] - self.reductions(targets).T
 
 
-def field_kind(covariance: Stationary) -> str:
-    """Which of Cabannes' three cases this is: nugget, smooth or rough."""
+def field_kind(covariance: Structured) -> str:
+    """Which of Cabannes' three cases this is: nugget, smooth or rough. One rough term makes a sum rough."""
     if covariance.nugget:
         return "nugget"
-    return "smooth" if math.isfinite(covariance.family.curvature(covariance.smoothness)) else "rough"
+    curvatures = (term.family.curvature(term.smoothness) for term in covariance.terms)
+    return "smooth" if all(map(math.isfinite, curvatures)) else "rough"
 
 
 def steps_towards(metric: Metric, position: Array, azimuths: Array, length: float) -> Array:
@@ -133,8 +134,8 @@ def best_azimuths(gains: Callable[[Array], Array], stations: int) -> Array:
     return trials[rows, scores.argmax(axis=1)] % 360
 
 
-def _stationary(kriging: Kriging) -> Stationary:
-    assert isinstance(kriging.covariance, Stationary)
+def _structured(kriging: Kriging) -> Structured:
+    assert isinstance(kriging.covariance, Structured)
     return kriging.covariance
 
 
@@ -148,22 +149,17 @@ def _summed_reductions(kriging: Kriging, targets: Targets, probes: Probes) -> Ar
 
 def _effective_steps(kriging: Kriging, probes: Probes) -> tuple[Array, Array]:
     """In the limit only a smooth field shows a derivative. Any other shows nothing but nugget and noise."""
-    if not probes.limit or field_kind(_stationary(kriging)) == "smooth":
+    if not probes.limit or field_kind(_structured(kriging)) == "smooth":
         return probes.steps, probes.basis_changes
     return np.zeros_like(probes.steps), np.zeros_like(probes.basis_changes)
 
 
 def _among_differences(kriging: Kriging, probes: Probes, steps: Array) -> Array:
     """(m, k, k) covariances of the measured differences: γ(a) + γ(b) − γ(a − b), plus nugget and noise."""
-    covariance = _stationary(kriging)
+    covariance = _structured(kriging)
 
     def variogram(spans: Array) -> Array:
-        scaled = scaled_lengths(covariance, spans)
-        if probes.limit and field_kind(covariance) == "smooth":
-            return (
-                covariance.partial_sill * covariance.family.curvature(covariance.smoothness) * scaled**2 / 2
-            )
-        return covariance.partial_sill * semivariance(covariance, scaled)
+        return semivariances(covariance, spans, leading=probes.limit and field_kind(covariance) == "smooth")
 
     count = steps.shape[1]
     matrix = np.empty((len(steps), count, count))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import estimate_at
 from geonetdesign.model.fitting.maximise import Peak
-from geonetdesign.model.fitting.space import parameters_of, whole_space, with_parameters
+from geonetdesign.model.fitting.space import whole_space
 from geonetdesign.model.trend import Trend
 from tests import fields, reference
 from tests.cases import random_case
@@ -58,10 +58,10 @@ def test_uncertainty_is_the_inverse_fisher_information(seed):
     space = everything_free(case, sample)
 
     def matrix(name, factor):
-        nudged = with_parameters(case.covariance, {name: parameters_of(case.covariance)[name] * factor})
+        nudged = case.covariance.with_values({name: case.covariance.parameter_values[name] * factor})
         return fields.data_covariance(fields.field_of(nudged), case.xy, noise)
 
-    values = np.array([parameters_of(case.covariance)[name] for name in space.names])
+    values = np.array([case.covariance.parameter_values[name] for name in space.names])
     slopes = [(matrix(name, 1 + 1e-5) - matrix(name, 1 - 1e-5)) / 2e-5 for name in space.names]
     middle, basis = np.linalg.inv(matrix("range", 1)), case.pool.basis
     if case.field.likelihood == "reml":

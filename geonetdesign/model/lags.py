@@ -1,0 +1,193 @@
+"""The steps between sites, measured once, and sums of functions of their length.
+
+A stationary covariance, and nearly every derivative of one, is a sum of terms factor · f(distance / range).
+Kriging wants such sums between two sets of sites, a `Block` at a time, and gets them from compiled loops.
+Fitting wants them hundreds of times over the same stations, so `Pairs` keeps the distances, works on one
+triangle only, and replaces a slow f by a spline in ln t.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.model import kernels
+from geonetdesign.model.families import ExponentialForm
+from geonetdesign.model.metric import EARTH_RADIUS, Metric
+from geonetdesign.model.sites import Sites
+
+# Smaller correlations are flushed to 0, since their products turn subnormal and stall LAPACK.
+_NEGLIGIBLE = 1e-40
+# Knots this far apart in ln t give the Matern correlation to 1e-10.
+_KNOT_SPACING = 0.004
+_CHUNK = 2**15
+
+
+class Radial(NamedTuple):
+    """factor · function(distance / range)."""
+
+    factor: float
+    function: Callable[[Array], Array]
+    range: float
+    chords: bool
+    """Whether distances on the sphere are chords, and not arcs."""
+    form: ExponentialForm | None
+    """The same function, where compiled code can evaluate it."""
+    slow: bool
+
+
+class Lags(ABC):
+    """Some pairs of positions. Every array has one entry a pair."""
+
+    @abstractmethod
+    def total(self, parts: Sequence[Radial]) -> Array:
+        """Their sum, as a new array."""
+
+    @abstractmethod
+    def component(self, axis: int) -> Array:
+        """The steps along one axis, as a new array."""
+
+    @abstractmethod
+    def coincident(self) -> Mask | None:
+        """None if no pair can coincide."""
+
+
+class Block(Lags):
+    """Each of m positions with each of n others."""
+
+    def __init__(self, first: Array, second: Array, metric: Metric) -> None:
+        self._first, self._second, self._metric = first, second, metric
+        self._measured: dict[bool, Array] = {}
+
+    def scaled(self, chords: bool, length: float) -> Array:
+        """A new array of the distances over `length`, exactly 0 between sites that coincide."""
+        out = np.empty((len(self._first), len(self._second)))
+        kernels.fill_distances(
+            _compiled_layout(self._first),
+            _compiled_layout(self._second.T),
+            float(self._metric.tolerance),
+            2 * EARTH_RADIUS if self._metric.spherical and not chords else 0.0,
+            1 / length,
+            out,
+        )
+        return out
+
+    def distances(self, chords: bool) -> Array:
+        if chords not in self._measured:
+            self._measured[chords] = self.scaled(chords, 1.0)
+        return self._measured[chords]
+
+    def total(self, parts: Sequence[Radial], jump: float = 0.0) -> Array:
+        """`jump` is added where two sites coincide."""
+        out = np.zeros((len(self._first), len(self._second)))
+        for part in parts:
+            distances = self.distances(part.chords)
+            if part.form is None:
+                out += part.factor * part.function(distances * (1 / part.range))
+            else:
+                shape = _polynomial(part.form, part.factor), part.form.squared
+                kernels.add_exponential_form(distances.reshape(-1), 1 / part.range, *shape, out.reshape(-1))
+        if jump:
+            out[self.coincident()] += jump
+        return out
+
+    def only(self, part: Radial, jump: float) -> Array:
+        """`total` for a block that is needed for nothing else, written over its distances."""
+        scaled = self.scaled(part.chords, part.range)
+        if part.form is not None:
+            shape = _polynomial(part.form, part.factor), part.form.squared
+            kernels.apply_exponential_form(scaled.reshape(-1), *shape, float(jump))
+            return scaled
+        values = part.factor * part.function(scaled)
+        if jump:
+            values[scaled == 0] += jump
+        return values
+
+    def component(self, axis: int) -> Array:
+        return np.subtract.outer(self._first[:, axis], self._second[:, axis], dtype=float)
+
+    def coincident(self) -> Mask:
+        return self.distances(next(iter(self._measured), True)) == 0
+
+
+class Pairs(Lags):
+    """Every pair of a set of distinct sites, in SciPy's condensed order."""
+
+    def __init__(self, sites: Sites, metric: Metric) -> None:
+        self.sites = sites
+        self._metric = metric
+        self._straight = pdist(sites.position)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """Distances over the ground."""
+        return self._metric.length(self._straight)
+
+    def distances(self, chords: bool) -> Array:
+        return self._straight if chords else self.lengths
+
+    def moved_to(self, position: Array) -> "Pairs":
+        return self if position is self.sites.position else Pairs(Sites.at(position), self._metric)
+
+    def total(self, parts: Sequence[Radial]) -> Array:
+        """In pieces that stay in the cache."""
+        out = np.zeros(len(self._straight))
+        for part in parts:
+            distances = self.distances(part.chords)
+            function = _tabulated(part, distances) if part.slow else part.function
+            for start in range(0, len(out), _CHUNK):
+                piece = function(distances[start : start + _CHUNK] / part.range)
+                piece[np.abs(piece) < _NEGLIGIBLE] = 0.0
+                piece *= part.factor
+                out[start : start + _CHUNK] += piece
+        return out
+
+    def component(self, axis: int) -> Array:
+        coordinate = self.sites.position[:, axis]
+        return squareform(np.subtract.outer(coordinate, coordinate), checks=False)
+
+    def coincident(self) -> None:
+        return None
+
+
+def _polynomial(form: ExponentialForm, factor: float) -> Array:
+    polynomial = np.zeros(kernels.POLYNOMIAL_TERMS)
+    polynomial[: len(form.polynomial)] = form.polynomial
+    return factor * polynomial
+
+
+def _compiled_layout(array: Array) -> Array:
+    """One memory layout for the compiled loops, since each other one would be compiled afresh."""
+    if array.flags.c_contiguous and array.flags.writeable and array.dtype == np.float64:
+        return array
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def _tabulated(part: Radial, distances: Array) -> Callable[[Array], Array]:
+    """A spline that stands in for the function, if it has far fewer knots than there are distances."""
+    from scipy.interpolate import CubicSpline  # Slow to import, and only a fit needs it.
+
+    low, high = (math.log(end / part.range) for end in (distances.min(), distances.max()))
+    first, numbers = low - _KNOT_SPACING, np.arange(int((high - low) / _KNOT_SPACING) + 4)
+    if len(distances) <= 2 * len(numbers):
+        return part.function
+    spline = CubicSpline(numbers, part.function(np.exp(first + _KNOT_SPACING * numbers)))
+    cubic, *lower_powers = np.ascontiguousarray(spline.c)
+
+    def interpolate(t: Array) -> Array:
+        # Even knots need no search.
+        place = (np.log(t) - first) / _KNOT_SPACING
+        knot = place.astype(np.intp)
+        place -= knot
+        values = cubic.take(knot)
+        for coefficients in lower_powers:
+            values *= place
+            values += coefficients.take(knot)
+        return values
+
+    return interpolate
