@@ -59,6 +59,11 @@ def test_a_term_that_the_data_do_not_need_costs_no_likelihood_and_is_warned_of()
     assert any("fewer --structures" in warning for warning in two.warnings)
 
 
+def test_terms_that_come_out_alike_are_named():
+    twice = gnd.fit(fields.MEUSE / "samples.csv", value="zinc", transform="log", structures=2)
+    assert [warning[:18] for warning in twice.warnings] == ["Structures 1 and 2"]
+
+
 def test_stated_structures_are_held_and_the_nugget_is_estimated():
     held = gnd.fit(TABLE, value="z", structure=["gaussian,2,20", "gaussian,1,3"])
     assert [str(each) for each in held.model.structure] == ["gaussian,2,20", "gaussian,1,3"]

@@ -1,6 +1,8 @@
 """What a user should know before trusting a fit."""
 
 import math
+from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,6 +16,7 @@ from geonetdesign.model.fitting.space import RANGE_MARGIN
 from geonetdesign.model.structured import LEAST_RATIO, Structured
 
 _UNCORRELATED = 0.05
+_SAME = 0.01
 _SIMPLER = "Hold it at a value known from elsewhere, or allow for it with --robust."
 
 
@@ -32,8 +35,13 @@ def warn_about(estimate: Estimate[Structured], sample: Sample) -> None:
     named = {each.name: each for each in covariance.parameters}
     for name, side in estimate.boundaries.items():
         warn(f"The {spoken(named[name])} sits on its {side} boundary: {_meaning(named[name], side)}")
-    if vague := estimate.barely_identified:
-        subject = " and ".join(spoken(named[name]) for name in vague)
+    if twins := _twins(estimate):
+        warn(
+            f"Structures {_listed([str(number) for number in twins])} came out with the same range, so they "
+            "only share out one term's sill. Fit fewer --structures."
+        )
+    if vague := [name for name in estimate.barely_identified if named[name].term not in twins]:
+        subject = _listed([spoken(named[name]) for name in vague])
         verb, remedy = (
             ("is", _SIMPLER) if len(vague) == 1 else ("are", _SIMPLER.replace("Hold it", "Hold one"))
         )
@@ -52,6 +60,23 @@ def warn_about(estimate: Estimate[Structured], sample: Sample) -> None:
 def spoken(parameter: Parameter) -> str:
     words = {"ratio": "anisotropy ratio"}.get(parameter.stem, parameter.stem.replace("_", " "))
     return words if parameter.term is None else f"{words} of structure {parameter.term}"
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _twins(estimate: Estimate[Structured]) -> list[int]:
+    """The numbers of the fitted terms that another term repeats."""
+    fitted = [
+        each for each in enumerate(estimate.covariance.terms, 1) if f"range_{each[0]}" in estimate.names
+    ]
+    alike = (
+        (first, second)
+        for (first, one), (second, other) in combinations(fitted, 2)
+        if np.allclose([one.range, one.smoothness], [other.range, other.smoothness], rtol=_SAME, atol=0)
+    )
+    return sorted({number for pair in alike for number in pair})
 
 
 def _meaning(parameter: Parameter, side: str) -> str:
