@@ -19,6 +19,17 @@ def test_a_format_1_model_keeps_its_parameters_and_its_fit(tmp_path):
     assert {key: again[key] for key in saved} == saved
 
 
+def test_a_format_2_model_keeps_its_structures_and_its_fit(tmp_path):
+    path = SAVED.with_name("format-2") / "model.json"
+    model, saved = gnd.Model.load(path), json.loads(path.read_text())
+    model.save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert {key: again[key] for key in saved} == saved
+    assert [each.range.metres for each in model.structure] == [
+        saved["fit"]["parameters"][name] for name in ("range_1", "range_2")
+    ]
+
+
 def test_a_format_1_design_gives_the_value_in_its_summary(acid):
     targets = acid / "candidates.gpkg"
     ranking = gnd.Problem(SAVED / "model.json", network=SAVED / "design.gpkg", targets=targets).rank()
