@@ -116,3 +116,15 @@ def test_a_criterion_object_has_no_command(saved, method, keywords):
     own = ask(criterion=replace(get_criterion("mean-variance"), name="mine"), **keywords)
     assert own.summary["arguments"] is None and "mine" in str(own.summary["options"]["criterion"])
     assert own.values["mine"] == pytest.approx(ask(**keywords).values["mean-variance"])
+
+
+def test_a_nested_model_is_recorded_by_its_structures(saved):
+    nested = gnd.Model(structure=["spherical,0.123456789,10", "matern,0.6,60,1.5"], nugget=0.1)
+    result = gnd.Problem(nested, **PLACES).rank()
+    assert result.summary["arguments"].count("--structure") == 2
+    assert not {"covariance", "partial-sill", "range", "smoothness"} & set(result.summary["options"])
+    assert_repeats(result)
+    nested.save("nested.json")
+    from_file = gnd.Problem("nested.json", **PLACES).rank()
+    assert from_file.summary["inputs"]["model"] == ["nested.json"]
+    assert_repeats(from_file)
