@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 import geonetdesign as gnd
+from geonetdesign.model.fitting.maximise import SCOUTED
 from tests import fields
 from tests.nested_reference import SumField
 from tests.reference import Field
@@ -82,6 +83,13 @@ def test_auto_takes_two_structures_only_where_they_are_clear():
     assert chosen.aic < chosen.families.aic.iloc[1] - 4
     plain = fields.stations(replace(TRUTH.terms[1], nugget=0.3), 110, seed=0)
     assert len(gnd.fit(plain, value="z", covariance="auto").families) == 5
+
+
+def test_auto_still_finds_a_sum_in_a_sample_that_it_scouts():
+    fitted = gnd.fit(
+        fields.stations(TRUTH, SCOUTED + 50, seed=0), value="z", covariance="auto", smoothness=2.5
+    )
+    assert len(fitted.model.structure) == 2
 
 
 def test_robust_draws_move_every_term(fit):

@@ -26,7 +26,7 @@ class ModelOptions(Options):
     covariance: Any = _parameter(
         DEFAULT_COVARIANCE,
         "NAME",
-        f"{', '.join(COVARIANCES)}; or auto, when fitting.",
+        f"{', '.join(COVARIANCES)}; or auto, when fitting. Default: {DEFAULT_COVARIANCE}.",
         choices=(*COVARIANCES, "auto"),
         if_repeated=_FOR_A_SUM,
     )

@@ -17,7 +17,7 @@ from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import boundaries
 from geonetdesign.model.fitting.maximise import SCOUTED, Tick, maximise
-from geonetdesign.model.fitting.nesting import add_term
+from geonetdesign.model.fitting.nesting import add_term, scouted_gain
 from geonetdesign.model.fitting.space import ParameterSpace, whole_space
 from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
@@ -117,6 +117,7 @@ class _Fitter:
         tried = [
             each for each in plain if each.family.compact or (each is plain[0] and each is not contenders[0])
         ]
+        tried = [each for each in tried if self._may_gain(each, contenders[0], tick)]
         sums = (self.fit(self.request.template(each.family, 2, self.study), tick, each) for each in tried)
         clear = [
             each
@@ -124,6 +125,15 @@ class _Fitter:
             if each and each.is_sound and each.aic < contenders[0].aic - _MARGIN_FOR_A_SUM
         ]
         return min(clear, key=lambda each: each.aic, default=None)
+
+    def _may_gain(self, single: Contender, best: Contender, tick: Tick) -> bool:
+        """On a large sample, a sum is fitted only if it already does clearly better on a part."""
+        sample, template = self.measured.sample, self.request.template(single.family, 2, self.study)
+        if len(sample) <= SCOUTED:
+            return True
+        space = whole_space(sample, template, self.request.free(template))
+        needed = len(space.names) - len(best.space.names) + _MARGIN_FOR_A_SUM / 2
+        return scouted_gain(sample, space, single.peak.covariance, best.peak.covariance, tick) > needed
 
     @property
     def _offset(self) -> float:

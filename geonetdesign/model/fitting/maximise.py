@@ -40,9 +40,7 @@ def maximise(
 def _maximise_piece(
     sample: Sample, space: ParameterSpace[Fitted], tick: Tick, scan: Scan[Fitted]
 ) -> Peak[Fitted] | None:
-    scouts = sample if len(sample) <= SCOUTED else sample.part(_scouted_rows(sample))
-    if not scouts.variance > 1e-12 * sample.variance:
-        scouts = sample
+    scouts = scouts_of(sample)
     peaks = [climb(scouts, space, start, tick) for start in scan(scouts, space)]
     if scouts is not sample:
         peaks = [_climb_from_nearby(sample, space, start, tick) for start in _finalists(peaks)]
@@ -65,6 +63,12 @@ def _highest(peaks: Iterable[Peak[Fitted] | None]) -> Peak[Fitted] | None:
     found = [peak for peak in peaks if peak is not None]
     top = max((peak.value for peak in found), default=0.0)
     return next((peak for peak in found if peak.value >= top - _TIE), None)
+
+
+def scouts_of(sample: Sample) -> Sample:
+    """The part of a large sample on which starts are tried; or all of a small one."""
+    scouts = sample if len(sample) <= SCOUTED else sample.part(_scouted_rows(sample))
+    return scouts if scouts.variance > 1e-12 * sample.variance else sample
 
 
 def _scouted_rows(sample: Sample) -> Indices:

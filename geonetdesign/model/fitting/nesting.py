@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from geonetdesign.model.fitting.climb import Peak
+from geonetdesign.model.fitting.climb import Peak, climb
 from geonetdesign.model.fitting.likelihood import Sample
-from geonetdesign.model.fitting.maximise import Tick, maximise
+from geonetdesign.model.fitting.maximise import Tick, maximise, scouts_of
 from geonetdesign.model.fitting.space import ParameterSpace
 from geonetdesign.model.fitting.starts import practical_ranges, rescaled
 from geonetdesign.model.nested import Nested
@@ -39,6 +39,17 @@ def add_term(
         return None
     assert isinstance(peak.covariance, Nested)
     return replace(peak, covariance=peak.covariance.in_order_of(range(len(peak.covariance.terms))))
+
+
+def scouted_gain(
+    sample: Sample, space: ParameterSpace[Structured], fewer: Structured, rival: Structured, tick: Tick
+) -> float:
+    """A quick look at `add_term`: by how much its log-likelihood beats the rival's, on the scouted stations."""
+    scouts = scouts_of(sample)
+    peaks = (climb(scouts, space, start, tick) for start in _starts(fewer, scouts, space))
+    best = max((peak.value for peak in peaks if peak is not None), default=-np.inf)
+    evaluation = scouts.evaluate(rival)
+    return np.inf if evaluation is None else best - evaluation.value
 
 
 def _starts(fewer: Structured, sample: Sample, space: ParameterSpace[Structured]) -> list[Structured]:
