@@ -52,6 +52,11 @@ class Problem:
         Average over models drawn from the fit's uncertainty: True for 20, or a number of draws.
     estimate, likelihood
         Which of partial-sill, range and nugget count as estimated, and whether by ml (the default) or reml.
+    history, time_column, period, date_order
+        Past readings: a table of their own, wide or long, or the times of a network with one row a reading.
+        They can be averaged by day, month, quarter or year. "dmy" or "mdy" settles dates such as 1/2/2024.
+    station_column, variable_column, where
+        What tells a long table's stations apart, and its variables; and conditions such as "year>=2020".
     crs, input_crs, distance
         The working CRS, the CRS of inputs that state none, and auto, great-circle or planar.
     x_column, y_column, encoding, decimal
@@ -87,6 +92,13 @@ class Problem:
         robust: bool | int = False,
         estimate: str | Sequence[str] | None = None,
         likelihood: str | None = None,
+        history: Source | None = None,
+        time_column: str | Sequence[str] | None = None,
+        station_column: str | Sequence[str] | None = None,
+        variable_column: str | None = None,
+        where: str | Sequence[str] | None = None,
+        period: str | None = None,
+        date_order: str | None = None,
         crs: Any = None,
         input_crs: Any = None,
         distance: str = "auto",

@@ -15,7 +15,7 @@ GIS_AND_FILES = {"geopandas", "pandas", "pyogrio", "pyproj", "rasterio", "shapel
 ORDER = {
     (): "_version base model solver readers writers spec results jobs problem extending cli __main__",
     ("solver",): "kriging criteria scoring constraints search bounds allocation",
-    ("readers",): "files tables crs vectors rasters study",
+    ("readers",): "files tables crs vectors readings rasters study",
     ("writers",): "content formats drawing qgis",
     ("jobs",): "common fit prepare rank design allocate satellites",
 }

@@ -32,7 +32,7 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
     likelihood = options.likelihood or "ml"
     first, fitted, values, predictor = given[0], None, None, None
     with collect_warnings() as warnings, Executor(options.jobs):
-        study = Study.read(options, first.covariates, first.categorical)
+        study = Study.read(options, first.covariates, first.categorical, value=value)
         if not first.is_complete and value is not None:
             from geonetdesign.jobs.fit.job import fit_study
 

@@ -82,9 +82,7 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
     covariance_matrix: Source | None = option(
         None, Topic.MATRIX, "FILE", "A square table, labelled or not.", recorded=Recorded.FILE
     )
-    history: Source | None = option(
-        None, Topic.MATRIX, "FILE", "Past readings, one column a site.", recorded=Recorded.FILE
-    )
+    history: Source | None = like(LayerOptions, "history", topic=Topic.MATRIX)
     shrinkage: float | None = option(
         None,
         Topic.MATRIX,

@@ -19,6 +19,7 @@ class Topic(StrEnum):
     QUESTION = "The question"
     CONSTRAINTS = "Constraints"
     PLACES = "Places"
+    READINGS = "Long tables and histories"
     MATRIX = "In place of a model"
     MODEL = "Model"
     MEASUREMENTS = "Measurements and fitting"

@@ -10,7 +10,7 @@ from geonetdesign.base.options.running import RunOptions
 
 @dataclass(frozen=True, kw_only=True)
 class FitOptions(RunOptions, MeasurementOptions, ModelOptions, NetworkOptions):
-    value: str = like(MeasurementOptions, "value", help="The measurements to fit the model to.")
+    value: str | None = like(MeasurementOptions, "value", help="The measurements to fit the model to.")
     likelihood: str = like(MeasurementOptions, "likelihood", default="ml")
     fit_anisotropy: bool = option(
         False, Topic.MEASUREMENTS, None, "Estimate the azimuth and the ratio too.", check=bool

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 from geonetdesign.base.choices import DISTANCES
 from geonetdesign.base.errors import InputError
 from geonetdesign.base.options.declaration import Options, Recorded, Topic, option
+from geonetdesign.base.options.readings import ReadingsOptions
 from geonetdesign.base.units import LengthLike
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ class SpaceOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkOptions(ReadOptions, SpaceOptions):
+class NetworkOptions(ReadingsOptions, ReadOptions, SpaceOptions):
     """What every job that reads stations takes."""
 
     network: Source | None = _layer("FILE", "Today's stations: a path, or path|layername=NAME.")

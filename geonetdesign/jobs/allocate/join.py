@@ -79,7 +79,9 @@ def join(
         return Joined(
             components, names, frame, column, covariates, inputs, location.path if location else None
         )
-    study = Study.read(options.part(LayerOptions, weights=None), covariates)
+    study = Study.read(
+        options.part(LayerOptions, weights=None, history=None, time_column=None, period=None), covariates
+    )
     assert study.candidates is not None
     order, components, column = _match(study.candidates.frame, labels, labelled, name_column)
     places = study.candidates[order]

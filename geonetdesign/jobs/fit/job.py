@@ -41,11 +41,15 @@ def _read_and_fit(options: FitOptions, progress: Progress | None) -> Fit:
     model = request.model
     with collect_warnings() as warnings:
         measured = options.value if isinstance(options.value, str) else None
-        study = Study.read(options.part(LayerOptions), model.covariates, model.categorical, measured)
+        study = Study.read(
+            options.part(LayerOptions), model.covariates, model.categorical, measured, options.value
+        )
         return _fit(request, options, study, warnings, progress or silent)
 
 
 def _plan(options: FitOptions) -> FitPlan:
+    if options.value is None and options.history is None:
+        raise InputError("A fit needs measurements. Give --value COLUMN, or a --history.")
     stated = options.keywords(ModelOptions)
     if isinstance(options.covariance, Covariance):
         raise ModelError(
@@ -59,14 +63,16 @@ def _plan(options: FitOptions) -> FitPlan:
         stated |= {"covariance": DEFAULT_COVARIANCE, "structure": None, "structures": None}
     model = Model(**stated | {"partial_sill": None})
     held_sill = Model(partial_sill=options.partial_sill).partial_sill
-    return FitPlan(model, held_sill, options.value, options.likelihood, options.fit_anisotropy, structure)
+    return FitPlan(
+        model, held_sill, options.value or "value", options.likelihood, options.fit_anisotropy, structure
+    )
 
 
 @forwarded(FitOptions, to=_read_and_fit)
 def fit(
     network: Source,
     *,
-    value: str,
+    value: str | None = None,
     covariance: str = DEFAULT_COVARIANCE,
     partial_sill: float | None = None,
     range: LengthLike | None = None,
@@ -83,6 +89,13 @@ def fit(
     mean: float | None = None,
     transform: str | None = None,
     likelihood: str = "ml",
+    history: Source | None = None,
+    time_column: str | Sequence[str] | None = None,
+    station_column: str | Sequence[str] | None = None,
+    variable_column: str | None = None,
+    where: str | Sequence[str] | None = None,
+    period: str | None = None,
+    date_order: str | None = None,
     crs: Any = None,
     input_crs: Any = None,
     distance: str = "auto",
@@ -111,6 +124,8 @@ def fit(
         As in `Model`.
     likelihood
         "ml", or "reml", whose variances are less biased when the trend has many terms.
+    history, time_column, station_column, variable_column, where, period, date_order
+        As in `Problem`.
     crs, input_crs, distance, x_column, y_column, encoding, decimal, jobs, progress
         As in `Problem`.
 

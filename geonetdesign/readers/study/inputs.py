@@ -89,7 +89,7 @@ class StudyInputs:
 
 
 def read_inputs(
-    network: Source | None,
+    stations: InputLayer | None,
     candidates: Source | None,
     targets: Grid | Source | None,
     options: ReadOptions,
@@ -98,7 +98,6 @@ def read_inputs(
     def read(source: Source | None, role: str, *kinds: str) -> InputLayer | None:
         return None if source is None else read_layer(source, role=role, kinds=kinds, options=options)
 
-    stations = read(network, "network", "point")
     choices = read(candidates, "candidates", "point", "line", "polygon")
     _check_count(stations, MAX_STATIONS, "stations", "Split the study into regions, or thin the network.")
     _check_count(choices, MAX_CANDIDATES, "candidates", "Thin them.")

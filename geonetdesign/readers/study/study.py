@@ -13,6 +13,7 @@ from pyproj import CRS
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.places import LayerOptions, ReadOptions, Source, SpaceOptions
+from geonetdesign.base.options.readings import ReadingsOptions
 from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.model.metric import Metric
 from geonetdesign.readers.crs.overlap import check_degrees, warn_if_apart
@@ -23,6 +24,7 @@ from geonetdesign.readers.rasters.fields import RasterOrColumn, RasterShelf
 from geonetdesign.readers.rasters.grids import Grid, lay_grid
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.rasters.regions import footprint_of, members, reproject_frame
+from geonetdesign.readers.readings.network import Wanted, column_names, read_network
 from geonetdesign.readers.study.candidates import lay_candidates
 from geonetdesign.readers.study.covariates import finite_or_nan, read_covariates, require_values
 from geonetdesign.readers.study.grid_targets import GridTargets, raster_spacing
@@ -35,6 +37,7 @@ from geonetdesign.readers.vectors.layers import InputLayer, read_layer
 
 _SHORTEST_RANGE, _LONGEST_RANGE = 1e-3, 50.0
 _DEFAULT_OPTIONS = ReadOptions()
+_NO_READINGS = Wanted()
 
 
 class Study:
@@ -58,9 +61,14 @@ class Study:
         crs: object | None = None,
         distance: str = "auto",
         options: ReadOptions = _DEFAULT_OPTIONS,
+        wanted: Wanted = _NO_READINGS,
     ) -> None:
         self._options, self._shelf = options, RasterShelf(options.input_crs)
-        self._read = read_inputs(network, candidates, targets, options, self._shelf)
+        self._wanted, self._monitored = wanted, read_network(network, wanted, options)
+        self.history = self._monitored.history
+        self.variables = list(self._monitored.variables)
+        """Those of --variable-column. Each is a column of the network's frame."""
+        self._read = read_inputs(self._monitored.stations, candidates, targets, options, self._shelf)
         self._layers = list(self._read.layers.values())
         self._as_read: dict[InputLayer, InputLayer] = {}
         frames = [layer.frame for layer in self._layers]
@@ -88,6 +96,7 @@ class Study:
         covariates: Sequence[RasterOrColumn] = (),
         categorical: Sequence[RasterOrColumn] = (),
         measured: str | None = None,
+        value: str | Sequence[str] | None = None,
     ) -> "Study":
         """The study that a job's options describe, with the covariates that its model names."""
         return cls(
@@ -102,6 +111,7 @@ class Study:
             crs=layers.crs,
             distance=layers.distance,
             options=layers.part(ReadOptions),
+            wanted=Wanted(layers.part(ReadingsOptions), column_names(value)),
         )
 
     @property
@@ -120,7 +130,7 @@ class Study:
     def input_paths(self) -> tuple[Path, ...]:
         """Every file read so far, those given to `polygons`, `places` and `numbers` included."""
         paths = [path for layer in self._layers for path in layer.paths]
-        return tuple(dict.fromkeys([*paths, *self._shelf.paths]))
+        return tuple(dict.fromkeys([*paths, *self._monitored.history_paths, *self._shelf.paths]))
 
     def describe(self) -> dict[str, str]:
         """Lines for people."""
