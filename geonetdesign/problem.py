@@ -61,6 +61,8 @@ class Problem:
         The working CRS, the CRS of inputs that state none, and auto, great-circle or planar.
     x_column, y_column, encoding, decimal
         How to read tables that do not make these plain.
+    missing, non_detects, flag_column
+        Codes that stand for a gap; half, limit or drop, for results such as <0.5; and a column that flags those.
     seed, jobs, scheduler
         The random seed, the number of cores (default all), and a Dask address or Client to use instead.
     progress
@@ -106,6 +108,9 @@ class Problem:
         y_column: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        missing: str | float | Sequence[str | float] = (),
+        non_detects: str | None = None,
+        flag_column: str | None = None,
         seed: int = 0,
         jobs: int | None = None,
         scheduler: Any = None,

@@ -147,9 +147,13 @@ class Options:
             if each.recorded is Recorded.FILE
         }
 
-    def settings(self) -> dict[str, str]:
+    def settings(self) -> dict[str, Any]:
         """The rest of what the record holds under `inputs`."""
-        return {each.flag: str(value) for each, value in self._changed() if each.recorded is Recorded.SETTING}
+        return {
+            each.flag: list(map(str, value)) if each.repeatable else str(value)
+            for each, value in self._changed()
+            if each.recorded is Recorded.SETTING
+        }
 
     def _values(self) -> list[tuple[Option, Any]]:
         return [(each, getattr(self, name)) for name, each in declared(type(self)).items()]

@@ -2,11 +2,13 @@
 
 import codecs
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from geonetdesign.base.choices import DISTANCES
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.options.checks import OneOf
 from geonetdesign.base.options.declaration import Options, Recorded, Topic, option
 from geonetdesign.base.options.readings import ReadingsOptions
 from geonetdesign.base.units import LengthLike
@@ -37,6 +39,11 @@ def _text_encoding(encoding: str) -> str:
     return encoding
 
 
+def _gap_codes(codes: object) -> tuple[str, ...]:
+    listed = codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
+    return tuple(str(code).strip() for code in listed if code is not None)
+
+
 def _setting(default: Any, metavar: str | None, help: str, **details: Any) -> Any:
     return option(default, Topic.READING, metavar, help, recorded=Recorded.SETTING, **details)
 
@@ -62,6 +69,18 @@ class ReadOptions(Options):
     )
     decimal: str | None = _setting(
         None, "MARK", "The decimal mark of tables, . or , where it is ambiguous.", check=_decimal_mark
+    )
+    missing: Sequence[str] = _setting(
+        (), "CODE", "A word or number that stands for a gap.", check=_gap_codes, repeatable=True
+    )
+    non_detects: str | None = _setting(
+        None,
+        None,
+        "Use a result such as <0.5 as half its limit, as its limit, or not at all.",
+        check=OneOf(("half", "limit", "drop"), "rule for non-detects"),
+    )
+    flag_column: str | None = _setting(
+        None, "COLUMN", "Where <, U or ND marks the value as a detection limit."
     )
 
     def check_together(self) -> None:

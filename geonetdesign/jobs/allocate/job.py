@@ -78,6 +78,9 @@ def allocate(
     y_column: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    non_detects: str | None = None,
+    flag_column: str | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Allocation:

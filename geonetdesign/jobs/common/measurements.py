@@ -6,12 +6,10 @@ from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
-from geonetdesign.readers.tables.columns import numeric_column
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging.system import InestimableTrendError
 from geonetdesign.spec.model import Model
 
-_GAP_CODES = (-32768, -99999, -9999.9, -9999, -999.9, -999, -99.9, -99, -9, 999, 999.9, 9999, 99999)
 _LARGEST = 1e40
 
 
@@ -24,9 +22,7 @@ def measurements(study: Study, value: str, transform: str | None) -> Array:
         )
     if not len(network):
         raise InputError(f"There is no network to read the measurements {value!r} from. Give --network.")
-    values = numeric_column(
-        network.frame, value, names=network.names, what="measurements", allow_missing=True
-    )
+    values = study.measured(network, value)
     missing = np.isnan(values)
     if missing.all():
         raise InputError(
@@ -107,16 +103,5 @@ def _check_sizes(network: Places, value: str, values: Array, transform: str | No
     if huge.any():
         raise InputError(
             f"The column {value!r} holds {rows_named(network, huge, values)}, too large to compute with. Rescale the "
-            "measurements, or leave the cell empty if that stands for no value."
-        )
-    coded = np.isin(values, _GAP_CODES)
-    others = values[~coded & ~np.isnan(values)]
-    if len(others) < 2:
-        return
-    far = np.abs(values - np.median(others)) > 2 * np.ptp(others)
-    suspect = coded & (far | ((values < 0) & (others.min() >= 0)))
-    if suspect.any():
-        warn(
-            f"The column {value!r} holds {rows_named(network, suspect, values)}, which looks like a code for no value "
-            "but is used as a measurement. If it is one, leave those cells empty."
+            "measurements, or name it with --missing if it stands for no value."
         )

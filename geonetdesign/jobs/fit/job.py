@@ -103,6 +103,9 @@ def fit(
     y_column: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    non_detects: str | None = None,
+    flag_column: str | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -126,7 +129,7 @@ def fit(
         "ml", or "reml", whose variances are less biased when the trend has many terms.
     history, time_column, station_column, variable_column, where, period, date_order
         As in `Problem`.
-    crs, input_crs, distance, x_column, y_column, encoding, decimal, jobs, progress
+    crs, input_crs, distance, x_column, y_column, encoding, decimal, missing, non_detects, flag_column, jobs, progress
         As in `Problem`.
 
     Examples

@@ -32,7 +32,7 @@ from geonetdesign.readers.study.inputs import read_inputs, require_crs
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import PointTargets, TargetSource
 from geonetdesign.readers.study.weights import point_weights, polygon_weights
-from geonetdesign.readers.tables.columns import find_column, numeric_column
+from geonetdesign.readers.tables.columns import find_column, measured_values, numeric_column
 from geonetdesign.readers.vectors.layers import InputLayer, read_layer
 
 _SHORTEST_RANGE, _LONGEST_RANGE = 1e-3, 50.0
@@ -189,6 +189,12 @@ class Study:
             require_values(values, places, subject, "the study", raster)
         return values
 
+    def measured(self, places: Places, column: str) -> Array:
+        """A column of measurements, with gap codes and non-detects dealt with as the user asked."""
+        heading = places.name_column
+        names = [f"{heading} {name}" if heading and name.isdecimal() else name for name in places.names]
+        return measured_values(places.frame, column, self._options, names=names)
+
     def classes_without(self, rows: Indices) -> list[str]:
         """The classes that none of these rows of the network is in, as 'covariate=class'."""
         return self._covariates.classes_without(self._raw_network[rows])
@@ -254,9 +260,7 @@ class Study:
         named = replace(bare, features=frame, labels=layer.names, name_column=layer.name_column)
         needed = None
         if measured is not None:
-            needed = ~np.isnan(
-                numeric_column(frame, measured, names=named.names, what="measurements", allow_missing=True)
-            )
+            needed = ~np.isnan(self.measured(named, measured))
         return self._covariates.require(named, layer.label, needed)
 
     def _targets(self, weights: Raster | str | None) -> GridTargets | PointTargets | None:

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -11,11 +12,19 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.arrays import Array, Mask
-from geonetdesign.base.errors import InputError, name_some
+from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions
+from geonetdesign.readers.tables import non_detects
+from geonetdesign.readers.tables.gap_codes import GapCodes, suspected_codes
 from geonetdesign.readers.tables.numerals import is_missing, is_number, plain_number, possible_marks
 
 _YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí", "wahr", "vrai"})
 _NO = frozenset({"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "faux"})
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+_NO_OPTIONS = ReadOptions()
+_SHARE_OF_LIMIT = {"half": 0.5, "limit": 1.0, "drop": np.nan}
+_DONE = {"half": "taken as half the limit", "limit": "taken as the limit", "drop": "read as gaps"}
+_CHOOSE = "--non-detects half, limit or drop"
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str | None:
@@ -48,19 +57,62 @@ def numeric_column(
     frame: pd.DataFrame, column: str, *, names: Sequence[str], what: str, allow_missing: bool = False
 ) -> Array:
     """Finite numbers, one a row, with NaN for gaps if those are allowed. `names` names the rows."""
-    series = frame[require_column(frame, column, what)]
     subject = f"The column {column!r} ({what})"
-    if pd.api.types.is_numeric_dtype(series) and not pd.api.types.is_complex_dtype(series):
-        values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    else:
-        values = parse_numbers(series.astype(object).tolist(), names, subject)
-    if np.isinf(values).any():
-        rows = name_some(names[row] for row in np.flatnonzero(np.isinf(values)).tolist())
-        raise InputError(f"{subject} is infinite at {rows}. Give finite numbers.")
+    values = _read(frame[require_column(frame, column, what)], names, subject, _NO_OPTIONS).values
     if not allow_missing and np.isnan(values).any():
-        rows = name_some(names[row] for row in np.flatnonzero(np.isnan(values)).tolist())
+        rows = name_rows(np.isnan(values), names.__getitem__)
         raise InputError(f"{subject} has no value at {rows}. Fill in the gaps, or remove those rows.")
+    warn_of_gap_codes(values, names, subject, signed=what.startswith("coordinates"))
     return values
+
+
+def measured_values(
+    frame: pd.DataFrame,
+    column: str,
+    options: ReadOptions,
+    *,
+    names: Sequence[str],
+    what: str = "measurements",
+) -> Array:
+    """A column of measurements under --missing, --non-detects and --flag-column, with NaN for gaps.
+
+    Text is read once for each distinct cell, and `names` is asked only for the few rows that a message shows.
+    """
+    heading, subject = require_column(frame, column, what), f"The column {column!r} ({what})"
+    read = _read(frame[heading], names, subject, options, may_be_censored=True)
+    values, below = read.values, read.below
+    if read.gaps:
+        warn(f"{subject} has {_count(read.gaps, 'cell')} named by --missing, read as gaps.")
+    flags, flagged = _flags(frame, heading, options, subject)
+    below |= flagged & ~read.coded
+    warn_of_gap_codes(values, names, subject)
+    if not below.any():
+        return values
+    found = _count(int(below.sum()), "non-detect") + (f", flagged in {flags!r}" if flags else "")
+    if options.non_detects is None:
+        raise InputError(f"{subject} has {found}: {name_rows(below, names.__getitem__)}. Give {_CHOOSE}.")
+    source = (
+        "" if options.non_detects == "drop" else _fill_limits(frame, heading, values, below, names, subject)
+    )
+    values[below] *= _SHARE_OF_LIMIT[options.non_detects]
+    warn(f"{subject} has {found}, {_DONE[options.non_detects]}{source}.")
+    return values
+
+
+def warn_of_gap_codes(values: Array, names: Sequence[str], subject: str, *, signed: bool = False) -> None:
+    suspect = suspected_codes(values, signed=signed)
+    if suspect.any():
+        warn(
+            f"{subject} holds {name_rows(suspect, lambda row: f'{values[row]:g} at {names[row]}', 3)}, which looks "
+            f"like a code for no value but is used as it is. If it is one, give --missing {values[suspect][0]:.10g}."
+        )
+
+
+def name_rows(rows: Mask, describe: Callable[[int], str], most: int = 5) -> str:
+    """The first few of the chosen rows, and a count of the rest."""
+    chosen = np.flatnonzero(rows)
+    shown = ", ".join(map(describe, chosen[:most].tolist()))
+    return shown if len(chosen) <= most else f"{shown} and {len(chosen) - most:,} more"
 
 
 def flag_column(frame: pd.DataFrame, column: str, *, names: Sequence[str], what: str) -> Mask:
@@ -94,26 +146,151 @@ def quote_cells(cells: Sequence[Any], rows: Sequence[int], names: Sequence[str])
 
 
 def parse_numbers(cells: list[Any], names: Sequence[str], subject: str) -> Array:
-    values = np.full(len(cells), np.nan)
+    """Numbers that may be infinite, with NaN for gaps."""
+    return _parse(pd.Series(cells, dtype=object), names, subject, _NO_OPTIONS, may_be_censored=False).values
+
+
+@dataclass(frozen=True, eq=False)
+class _Parsed:
+    values: Array
+    """A non-detect has its limit here, if it states one."""
+    below: Mask
+    coded: Mask
+    """The gaps that --missing made."""
+
+    @property
+    def gaps(self) -> int:
+        return int(self.coded.sum())
+
+
+def _read(
+    series: pd.Series, names: Sequence[str], subject: str, options: ReadOptions, may_be_censored: bool = False
+) -> _Parsed:
+    if pd.api.types.is_numeric_dtype(series) and not pd.api.types.is_complex_dtype(series):
+        values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        read = _Parsed(values, np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=bool))
+    else:
+        read = _parse(series, names, subject, options, may_be_censored)
+    if options.missing:
+        read.coded[GapCodes.named(options.missing).among(read.values) & ~read.below] = True
+        read.values[read.coded] = np.nan
+    if np.isinf(read.values).any():
+        rows = name_rows(np.isinf(read.values), names.__getitem__)
+        raise InputError(f"{subject} is infinite at {rows}. Give finite numbers.")
+    return read
+
+
+def _parse(
+    series: pd.Series, names: Sequence[str], subject: str, options: ReadOptions, may_be_censored: bool
+) -> _Parsed:
+    try:
+        kinds, distinct = pd.factorize(series)
+    except TypeError:  # Cells such as lists cannot be hashed.
+        kinds, distinct = pd.factorize(series.astype(str).where(series.notna()))
+    cells, codes = distinct.tolist(), GapCodes.named(options.missing)
+
+    def quote(chosen: list[int]) -> str:
+        return name_rows(
+            np.isin(kinds, chosen), lambda row: f"{str(cells[kinds[row]])[:60]!r} at {names[row]}"
+        )
+
+    # One more entry serves the nulls, whose kind is -1.
+    values, (below, coded) = np.full(len(cells) + 1, np.nan), np.zeros((2, len(cells) + 1), dtype=bool)
     texts: dict[int, str] = {}
-    for row, cell in enumerate(cells):
-        if isinstance(cell, Real | Decimal):
-            values[row] = float(cell)
+    wrong = []
+    for kind, cell in enumerate(cells):
+        if isinstance(cell, str) and _PLAIN.fullmatch(cell):
+            texts[kind] = cell
+        elif isinstance(cell, Real | Decimal):
+            values[kind] = float(cell)
+        elif codes.is_word(cell):
+            coded[kind] = True
+        elif is_number(str(cell)):
+            texts[kind] = str(cell)
+        elif options.non_detects and (limit := non_detects.stated_limit(str(cell))) is not None:
+            below[kind] = True
+            texts |= {kind: limit} if limit else {}
         elif not is_gap(cell):
-            texts[row] = str(cell)
-    wrong = [row for row, text in texts.items() if not is_number(text)]
+            wrong.append(kind)
     if wrong:
+        remedy = _remedy([str(cells[kind]) for kind in wrong[:100]], may_be_censored)
+        raise InputError(f"{subject} must hold numbers, but holds {quote(wrong)}. {remedy}")
+    mark = decimal_mark(list(texts.values()), options.decimal)
+    if mark is None:
         raise InputError(
-            f"{subject} must hold numbers, but holds {quote_cells(cells, wrong, names)}. "
-            "Replace such text with a plain number, or leave the cell empty."
+            f"{subject} holds {quote([kind for kind, text in texts.items() if ',' in text] or list(texts))}, where "
+            "the decimal mark is in doubt. Write the whole column one way, and for a table give --decimal '.' or ','."
         )
-    marks = possible_marks(texts.values())
-    commas = [row for row, text in texts.items() if "," in text]
-    if not marks or (len(marks) == 2 and commas):
+    for kind, text in texts.items():
+        values[kind] = float(
+            text if mark == "." and _PLAIN.fullmatch(text) else plain_number(text, mark) or "nan"
+        )
+    return _Parsed(values[kinds], below[kinds], coded[kinds])
+
+
+def decimal_mark(texts: Sequence[str], stated: str | None) -> str | None:
+    """The mark with which to read all these numbers, unless that is in doubt."""
+    marks = possible_marks(texts)
+    if len(marks) == 2 and stated is None:
+        return None if any("," in text for text in texts) else "."
+    return stated if len(marks) == 2 else max(marks, default=None)
+
+
+def _remedy(texts: list[str], may_be_censored: bool) -> str:
+    other = [text.strip() for text in texts if non_detects.stated_limit(text) is None]
+    word = other[0] if other and re.fullmatch(r"\w{1,12}", other[0]) else "CODE"
+    advice = f"Replace such text with a plain number, or give --missing {word} if it stands for no value."
+    if not may_be_censored:
+        return advice
+    return (
+        f"{advice} For results below a limit, give {_CHOOSE}."
+        if other
+        else (
+            f"These are results below a limit: give {_CHOOSE}. For text that stands for no value, give --missing."
+        )
+    )
+
+
+def _flags(frame: pd.DataFrame, value: str, options: ReadOptions, subject: str) -> tuple[str | None, Mask]:
+    """The column of flags that is to be used, and the rows that it marks. One that is not used gets a warning."""
+    if options.flag_column is not None:
+        named = require_column(frame, options.flag_column, "flags of non-detects")
+        if not non_detects.is_about_another(named, value, frame) or not non_detects.likely_flag_columns(
+            frame, value
+        ):
+            return named, non_detects.flagged_rows(frame[named], named=True)
+    likely = {
+        name: rows
+        for name in non_detects.likely_flag_columns(frame, value)
+        if (rows := non_detects.flagged_rows(frame[name], named=False)).any()
+    }
+    if len(likely) == 1 and options.non_detects is not None:
+        return likely.popitem()
+    if likely:
+        name = max(likely, key=lambda name: likely[name].sum())
+        warn(
+            f"{subject} seems to have {_count(int(likely[name].sum()), 'non-detect')}, flagged in {name!r}, so any "
+            f"limits in it are used as measurements. Give --flag-column {name!r} and {_CHOOSE}."
+        )
+    return None, np.zeros(len(frame), dtype=bool)
+
+
+def _fill_limits(
+    frame: pd.DataFrame, value: str, values: Array, below: Mask, names: Sequence[str], subject: str
+) -> str:
+    """Give the non-detects that state no limit the one in the table's column of limits, and say so."""
+    unstated = below & ~(values > 0)
+    limits = non_detects.limit_column(frame, value) if unstated.any() else None
+    if limits is not None:
+        values[unstated] = frame[limits].to_numpy(dtype=float, na_value=np.nan)[unstated]
+        unstated = below & ~(values > 0)
+    if unstated.any():
         raise InputError(
-            f"{subject} holds {quote_cells(cells, commas or list(texts), names)}, where the decimal mark "
-            "is in doubt. Write the whole column one way, and for a table give --decimal '.' or ','."
+            f"{subject} has a non-detect with no limit above 0 at {name_rows(unstated, names.__getitem__)}. Write the "
+            "limit, as in <0.5; name the word with --missing; or give --non-detects drop."
         )
-    for row, text in texts.items():
-        values[row] = float(plain_number(text, max(marks)) or "nan")
-    return values
+    return "" if limits is None else f", which is in {limits!r} where the cell gives none"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
