@@ -26,7 +26,11 @@ LEAST_INDEPENDENCE = 1e-10
 
 
 class Sample:
-    """One measurement at each of a set of distinct stations."""
+    """One measurement at each of a set of distinct stations.
+
+    For replicates of the field, `values` is any (n, k) root R of their second moment RR'. The likelihood is then the
+    mean over the replicates, and costs the same however many they are.
+    """
 
     def __init__(self, sites: Sites, values: Array, metric: Metric) -> None:
         self.sites = sites
@@ -45,7 +49,12 @@ class Sample:
 
     @property
     def variance(self) -> float:
-        return float(np.mean(self.residuals**2))
+        return float(np.sum(self.residuals**2) / len(self))
+
+    @property
+    def columns(self) -> Array:
+        """The residuals as (n, k), where k is 1 unless there are replicates."""
+        return self.residuals.reshape(len(self), -1)
 
     def sill(self, covariance: Covariance) -> float:
         """The field's variance, averaged over the stations."""
@@ -85,20 +94,20 @@ class Likelihood:
         self.covariance = covariance
         self._factor = factor
         self._restricted = covariance.likelihood == "reml"
-        whitened = blas.dtrsm(
-            1.0, factor, np.column_stack([sample.residuals, sample.sites.basis]), lower=True
-        )
-        span, self._trend_factor = np.linalg.qr(whitened[:, 1:])
-        self._spanned = span.T @ whitened[:, 0]
-        errors = whitened[:, 0] - span @ self._spanned
+        self._width = width = sample.columns.shape[1]
+        whitened = blas.dtrsm(1.0, factor, np.column_stack([sample.columns, sample.sites.basis]), lower=True)
+        span, self._trend_factor = np.linalg.qr(whitened[:, width:])
+        self._spanned = span.T @ whitened[:, :width]
+        errors = whitened[:, :width] - span @ self._spanned
+        squares = np.vdot(errors, errors)
         self._loadings = blas.dtrsm(1.0, factor, np.column_stack([errors, span]), lower=True, trans_a=True)
         """Pz, and then W, where P = S⁻¹ − WW'."""
         self.freedom = freedom = len(sample) - self._restricted * span.shape[1]
         half_determinant = np.log(factor.diagonal()).sum()
         if self._restricted:
             half_determinant += np.log(np.abs(self._trend_factor.diagonal())).sum()
-        self.value = float(-half_determinant - (freedom * math.log(2 * math.pi) + errors @ errors) / 2)
-        self.best_scale = float(errors @ errors / freedom)
+        self.value = float(-half_determinant - (freedom * math.log(2 * math.pi) + squares) / 2)
+        self.best_scale = float(squares / freedom)
         """The factor on the whole covariance matrix that would give the highest likelihood."""
 
     @cached_property
@@ -114,7 +123,7 @@ class Likelihood:
     def coefficients(self) -> tuple[Array, Array]:
         """The generalised least-squares estimate of the trend, and its covariance."""
         root = np.linalg.inv(self._trend_factor)
-        return self.sample.least_squares + root @ self._spanned, root @ root.T
+        return self.sample.least_squares + root @ self._spanned[:, 0], root @ root.T
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each measurement less its prediction from the others, (Pz)ᵢ/Pᵢᵢ, and that error's variance 1/Pᵢᵢ.
@@ -128,7 +137,8 @@ class Likelihood:
 
     def derivatives(self, names: Sequence[str]) -> tuple[Array, Array]:
         """The gradient, and the average information ½ z'P ∂ᵢS P ∂ⱼS Pz, which costs only O(n²) more."""
-        gradient, moved = np.zeros(len(names)), np.zeros((len(self.sample), len(names)))
+        width, count = self._width, len(self.sample)
+        gradient, moved = np.zeros(len(names)), np.zeros((count, width, len(names)))
         inverse_pairs = squareform(self._inverse.T, checks=False)
         for name, pairs, diagonal in self._slopes(names):
             product, trace = diagonal[:, None] * self._loadings, diagonal @ self._inverse.diagonal()
@@ -136,11 +146,15 @@ class Likelihood:
                 product += squareform(pairs, checks=False) @ self._loadings
                 trace += 2 * (inverse_pairs @ pairs)
             forms = np.einsum("ij,ij->j", product, self._loadings)
-            gradient[names.index(name)] = (forms[0] - trace + self._restricted * forms[1:].sum()) / 2
-            moved[:, names.index(name)] = product[:, 0]
+            slope = forms[:width].sum() - trace + self._restricted * forms[width:].sum()
+            gradient[names.index(name)], moved[:, :, names.index(name)] = slope / 2, product[:, :width]
             del pairs  # Frees one large array before the next is made.
-        in_trend = self._loadings[:, 1:].T @ moved
-        solved = blas.dsymm(1.0, self._inverse, moved, lower=True)
+        moved = moved.reshape(count, -1)
+        in_trend, solved = (
+            self._loadings[:, width:].T @ moved,
+            blas.dsymm(1.0, self._inverse, moved, lower=True),
+        )
+        moved, solved, in_trend = (each.reshape(-1, len(names)) for each in (moved, solved, in_trend))
         return gradient, (moved.T @ solved - in_trend.T @ in_trend) / 2
 
     def information(self, names: Sequence[str]) -> Array:
@@ -148,7 +162,7 @@ class Likelihood:
         middle = squareform(squareform(self._inverse.T, checks=False), checks=False)
         np.fill_diagonal(middle, self._inverse.diagonal())
         if self._restricted:
-            middle -= self._loadings[:, 1:] @ self._loadings[:, 1:].T
+            middle -= self._loadings[:, self._width :] @ self._loadings[:, self._width :].T
         products = {}
         for name, pairs, diagonal in self._slopes(names):
             if pairs is None:

@@ -19,6 +19,8 @@ from geonetdesign.model.fitting.space import Fitted, ParameterSpace, smooth_piec
 
 SCOUTED = 600
 """A larger sample is scouted on about this many of its stations, and only the best peaks climbed on all."""
+# Replicates make each step dearer, and a few stations more telling.
+_SCOUTED_WITH_REPLICATES = 150
 _FINALISTS = 3
 _FINALIST_MARGIN = 6.0
 # Log-likelihoods this close are a tie, which the earlier start wins, so that round-off decides nothing.
@@ -67,15 +69,16 @@ def _highest(peaks: Iterable[Peak[Fitted] | None]) -> Peak[Fitted] | None:
 
 def scouts_of(sample: Sample) -> Sample:
     """The part of a large sample on which starts are tried; or all of a small one."""
-    scouts = sample if len(sample) <= SCOUTED else sample.part(_scouted_rows(sample))
+    most = SCOUTED if sample.values.ndim == 1 else _SCOUTED_WITH_REPLICATES
+    scouts = sample if len(sample) <= most else sample.part(_scouted_rows(sample, most))
     return scouts if scouts.variance > 1e-12 * sample.variance else sample
 
 
-def _scouted_rows(sample: Sample) -> Indices:
+def _scouted_rows(sample: Sample, most: int) -> Indices:
     """Stations spread through the sample, each with its two nearest, which carry the short distances."""
     position = sample.sites.position
     by_place = np.lexsort(position.T)
-    centres = by_place[np.random.default_rng(0).choice(len(sample), SCOUTED // 3, replace=False)]
+    centres = by_place[np.random.default_rng(0).choice(len(sample), most // 3, replace=False)]
     return np.unique(KDTree(position).query(position[centres], k=3)[1])
 
 

@@ -30,7 +30,7 @@ def empirical_variogram(sample: Sample, covariance: Structured) -> Variogram:
     near = distances <= distances.max() / 2
     if near.sum() < _BINS:
         near[:] = True
-    distances, squares = distances[near], pdist(sample.residuals[:, None], "sqeuclidean")[near]
+    distances, squares = distances[near], pdist(sample.columns, "sqeuclidean")[near]
     bins = np.minimum((distances * (_BINS / distances.max())).astype(np.intp), _BINS - 1)
     pairs = np.bincount(bins)
     filled = pairs > 0
