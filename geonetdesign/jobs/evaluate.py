@@ -46,7 +46,7 @@ def score(context: Context, additions: Any, given: str | Criterion, progress: Pr
         return scorer_for(Task(criterion, [posed], designs.shape[1]), executor).score(designs, executor).value
 
     with context.executor(progress) as executor:
-        return over_targets(context, criterion, values).mean(axis=0)
+        return context.average(over_targets(context, criterion, values))
 
 
 def _designs(additions: Any, candidates: int) -> Indices:

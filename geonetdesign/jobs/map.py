@@ -38,8 +38,8 @@ def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
     )
     logged = context.primary.model.transform == "log"
     figures = [Map("Prediction variance", "variance", marks={"Worst cell": worst})]
-    if context.predictor is not None:
-        value = context.options.value
+    if context.primary.predictor is not None:
+        value = context.primary.variable.name
         figures.append(Map(f"Predicted {f'log({value})' if logged else value}", "prediction"))
     rows = [
         [name, number(size), number(size**0.5)] for name, size in (("Average", mean), ("Largest", largest))
@@ -66,16 +66,16 @@ def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
         tables=[Table("Over all targets", ["", "Variance", "Standard error"], rows)],
     )
     content = layers.content(context, record, story, summary, output, evaluation)
-    return VarianceMap(content, context.predictor is not None)
+    return VarianceMap(content, context.primary.predictor is not None)
 
 
 def _own_error_of_predictions(context: Context, executor: Executor) -> list[str]:
     """A note, and a warning, where stations without a value make the variance map better than the predictions."""
-    if context.predictor is None or context.values is None:
+    if context.primary.predictor is None or context.primary.values is None:
         return []
-    kriging, measured = context.predictor.kriging, int(np.isfinite(context.values).sum())
+    kriging, measured = context.primary.predictor.kriging, int(np.isfinite(context.primary.values).sum())
     # A row without a value changes nothing if it repeats an exact station.
-    if measured == len(context.values) or np.array_equal(
+    if measured == len(context.primary.values) or np.array_equal(
         kriging.sites.error_variance, context.primary.stations.error_variance
     ):
         return []
@@ -83,7 +83,8 @@ def _own_error_of_predictions(context: Context, executor: Executor) -> list[str]
     stations = counted(measured, "station")
     warn(
         f"{subject} rests only on the {stations} with a value, so it is less certain than the variance map, "
-        f"which counts all {len(context.values):,}. To map its own variance, leave the other rows out of --network."
+        f"which counts all {len(context.study.network):,}. To map its own variance, leave the other "
+        " rows out of --network."
     )
     error = _mean_variance(context, kriging, executor) ** 0.5
     return [

@@ -17,6 +17,7 @@ from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml, warn_of_other_data
 from geonetdesign.jobs.common.measurements import measurements
 from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags, model_keywords
@@ -30,7 +31,7 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
     value, threshold, draws = options.value, options.threshold, options.draw_count
     _check_request(given, value, threshold, draws)
     likelihood = options.likelihood or "ml"
-    first, fitted, values, predictor = given[0], None, None, None
+    first, fitted = given[0], None
     with collect_warnings() as warnings, Executor(options.jobs):
         study = Study.read(options, first.covariates, first.categorical, value=value)
         if not first.is_complete and value is not None:
@@ -47,32 +48,31 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
             first, fitted = fit.model, fit._content
         for each in given if fitted is None else ():
             warn_of_other_data(each, study, value)
-        models = [StudyModel(each, study, options.estimate, likelihood) for each in (first, *given[1:])]
+        values = None if value is None else measurements(study, value, first.transform)
+        variable = Variable(value, values, threshold)
+        primary = StudyModel(first, study, options.estimate, likelihood, variable, jobs=options.jobs)
+        models = [primary]
+        models += [
+            StudyModel(each, study, options.estimate, likelihood, primary=primary) for each in given[1:]
+        ]
         for study_model in (each for each in models if each.model.fit is None):
             study_model.check_ranges()
-        primary = models[0]
         if draws:
             from geonetdesign.spec.draws import draw_models
 
             counted = primary.covariance.estimated
             models = [
-                StudyModel(each, study, counted, likelihood)
+                StudyModel(each, study, counted, likelihood, primary=primary)
                 for each in draw_models(first, draws, options.seed)
             ]
-        if value is not None:
-            values = measurements(study, value, first.transform)
-            predictor = primary.predictor(values)
+        primary.predictor  # noqa: B018  Made now, so that its errors and warnings come with the problem's.
     files = _model_files(given, drawn=bool(draws))
     return Context(
         options,
         study,
-        primary,
         models,
         _record(options, study, given, files, primary, models),
         warnings,
-        values,
-        predictor,
-        math.log(threshold) if threshold is not None and first.transform == "log" else threshold,
         fitted,
         bool(files),
         progress,

@@ -55,7 +55,7 @@ def simulate(
             sites = study_model.targets(block, unweighted_too=True).sites
             targets, weights = (
                 attach(block.places.frame, _variances(network, sites, values, estimates, executor)),
-                block.weights,
+                study_model.weights(block),
             )
     free, information = list(refitter.free), information_of(network)
     table = pd.DataFrame(estimates, columns=refitter.truth.scales)[free]

@@ -90,7 +90,7 @@ def _candidates_importance(
             "--subset picks the targets among the candidates, but targets are given. Give one of the two."
         )
     if study.candidates is None:
-        return context.load_targets().weights
+        return context.primary.weights(context.load_targets())
     if study.targets is not None:
         return None
     given = study.numbers(study.candidates, weights, what="weights") if is_path(weights) else weights

@@ -23,8 +23,6 @@ from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.phrases import counted
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
-from geonetdesign.solver.kriging.prediction import Predictor
-from geonetdesign.solver.kriging.system import blocks
 from geonetdesign.writers.content.parts import Story
 
 if TYPE_CHECKING:
@@ -36,23 +34,37 @@ if TYPE_CHECKING:
 class Context:
     options: ProblemOptions
     study: Study
-    primary: StudyModel
-    """The model given first, or the fitted one. Predictions come from it."""
     models: Sequence[StudyModel]
-    """The models that criteria and variance maps are averaged over."""
+    """The models that criteria are averaged over: equally many for each variable, one variable after another."""
     _record: Record
     """The part that all questions share."""
     warnings: Sequence[str] = ()
-    values: Array | None = None
-    """The measurements, one a row of the network, on the model's scale and NaN where there is none."""
-    predictor: Predictor | None = None
-    threshold: float | None = None
-    """On the model's scale."""
     fitted: "Content | None" = None
     """The fit's own content, where the model was fitted first."""
     names_model_file: bool = False
     """Whether the recorded command has --model."""
     progress: Progress | None = None
+
+    @property
+    def primary(self) -> StudyModel:
+        """That of the first variable, for what all the variables have in common."""
+        return self.models[0].primary
+
+    @cached_property
+    def primaries(self) -> list[StudyModel]:
+        """For each variable the model given first, or the fitted one. Predictions come from these."""
+        return list(dict.fromkeys(each.primary for each in self.models))
+
+    def average(self, by_model: Array) -> Array:
+        """Along the first axis, by the models' shares."""
+        shares = np.array([each.share for each in self.models])
+        return np.average(by_model[shares > 0], axis=0, weights=shares[shares > 0])
+
+    def by_variable(self, by_model: Array) -> Array:
+        """Along the first axis, the mean over each variable's models."""
+        if len(by_model) == len(self.primaries):
+            return by_model
+        return by_model.reshape(len(self.primaries), -1, *by_model.shape[1:]).mean(axis=1)
 
     @property
     def seed(self) -> int:
@@ -85,17 +97,22 @@ class Context:
 
     @cached_property
     def _loaded(self) -> TargetBlock:
-        block, largest = self._weigh(self.targets.load())
-        self._check_chances(largest)
+        block = self.targets.load()
+        self._check_chances(self._largest_chances(block))
         return block
 
     def target_blocks(self) -> Iterator[TargetBlock]:
         """All the targets, a strip at a time."""
-        largest = 0.0
-        for block, chance in map(self._weigh, self.targets.blocks()):
-            largest = max(largest, chance)
+        largest = np.zeros(len(self.thresholded))
+        for block in self.targets.blocks():
+            largest = np.maximum(largest, self._largest_chances(block))
             yield block
         self._check_chances(largest)
+
+    @property
+    def thresholded(self) -> list[StudyModel]:
+        """The primaries of the variables that have a threshold."""
+        return [each for each in self.primaries if each.threshold is not None]
 
     def candidates(self) -> Places:
         """The user's candidates or, without any, the targets."""
@@ -115,7 +132,7 @@ class Context:
             for study_model in self.models:
                 study_model.require_parameters(criterion.name)
             self.check_likelihood()
-        weighting = ["--weights"] * self.study.weighted + ["--threshold"] * (self.threshold is not None)
+        weighting = ["--weights"] * self.study.weighted + ["--threshold"] * bool(self.thresholded)
         if not criterion.uses_targets:
             for flag in weighting:
                 warn(
@@ -130,7 +147,7 @@ class Context:
 
     def check_likelihood(self) -> None:
         """Warn where the default likelihood is not that of a saved fit."""
-        models = [study_model.model for study_model in (self.primary, *self.models)]
+        models = [study_model.model for study_model in (*self.primaries, *self.models)]
         if self.options.likelihood is None and any(map(fitted_by_reml, models)):
             warn(
                 "The model was fitted by REML, but the cost of estimating its parameters is counted for ML, the "
@@ -169,32 +186,17 @@ class Context:
             drawn = self.models[0] is not self.primary
             source = "drawn from the fit's uncertainty" if drawn else "of which the first is shown"
             facts["Averaged over"] = f"{len(self.models)} models, {source}"
-        if self.threshold is not None:
+        if self.thresholded:
             limit = f"{self.options.threshold:g}"
             facts["Weights"] = f"the chance of being classed on the wrong side of {limit}"
         return facts | self.study.describe()
 
-    def reweighted(self, block: TargetBlock) -> TargetBlock:
-        """With the chance of misclassing each target in its weight, if there is a threshold."""
-        return self._weigh(block)[0]
+    def _largest_chances(self, block: TargetBlock) -> Array:
+        """For each threshold, among the targets that count."""
+        return np.array(
+            [each.chances(block)[each.weights(block) > 0].max(initial=0.0) for each in self.thresholded]
+        )
 
-    def chances(self, block: TargetBlock) -> Array:
-        """That today's network classes each target on the wrong side of the threshold, which must be set."""
-        assert self.threshold is not None and self.predictor is not None
-        sites = self.primary.targets(block, unweighted_too=True).sites
-        pieces = (sites[piece] for piece in blocks(len(sites), self.predictor.kriging.task_size))
-        with Executor(self.jobs) as executor:
-            parts = executor.map(Predictor.chance_misclassified, (self.predictor, self.threshold), pieces)
-            return np.concatenate([np.zeros(0), *parts])
-
-    def _weigh(self, block: TargetBlock) -> tuple[TargetBlock, float]:
-        """The block reweighted, and the largest chance among its targets that still count."""
-        if self.threshold is None:
-            return block, 0.0
-        chances = self.chances(block)
-        weights = block.weights * chances
-        return dataclasses.replace(block, weights=weights), float(chances[weights > 0].max(initial=0.0))
-
-    def _check_chances(self, largest: float) -> None:
-        if self.options.threshold is not None and self.values is not None:
-            check_chances(largest, self.options.threshold, self.values, self.primary.model.transform)
+    def _check_chances(self, largest: Array) -> None:
+        for each, chance in zip(self.thresholded, largest, strict=True):
+            check_chances(float(chance), each.variable, each.model.transform)

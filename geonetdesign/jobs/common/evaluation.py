@@ -36,6 +36,8 @@ class Evaluation:
     count: int
     itemised: Mapping[str, Array] = field(default_factory=dict)
     """The comparisons' "steps" and "closures", as values of their criterion averaged over the models."""
+    by_variable: Mapping[str, Array] = field(default_factory=dict)
+    """(variables, 2): each criterion before and after, for each variable alone and in the solver's unit."""
 
 
 def evaluate_networks(
@@ -55,7 +57,8 @@ def evaluate_networks(
         if any(criterion.uses_parameters for criterion in others):
             for network in (n for each in comparisons for n in (each.before, each.after) if n):
                 information_of(network)  # Made once here, not by each task.
-        shared = (comparisons, others, context.predictor if predict else None)
+        predictors = [each.predictor for each in context.primaries if predict and each.predictor]
+        shared = (comparisons, others, predictors)
         for block, fields in _stream(context, shared, totals.itemise, executor):
             totals.add(block, fields)
     return totals.finish()
@@ -74,14 +77,12 @@ def over_targets(
     if not (isinstance(criterion, PredictionCriterion) and criterion.reduction.decomposes):
         whole = context.load_targets() if blocks is None else joined(list(strips))
         return np.array([values(each, each.targets(whole)) for each in context.models])
-    tally = Tally(criterion.reduction)
-    for strip in (strip for strip in strips if strip.weights.any()):
-        tally.add(
-            *as_one_target(
-                np.array([values(each, each.targets(strip)) for each in context.models]), strip.weights
-            )
-        )
-    return tally.value
+    tallies = {each: Tally(criterion.reduction) for each in context.models}
+    for strip in strips:
+        for each, tally in tallies.items():
+            if len(targets := each.targets(strip)):
+                tally.add(*as_one_target(values(each, targets), targets.weights))
+    return np.array([tally.value for tally in tallies.values()])
 
 
 def _stream(
@@ -95,16 +96,17 @@ def _stream(
     largest = max(networks, key=lambda network: len(network.sites), default=None)
     under_way: deque[tuple[TargetBlock, Sequence[slice | Indices]]] = deque()
 
-    def pieces() -> Iterator[tuple[list[Targets], Sites]]:
+    def pieces() -> Iterator[tuple[list[Targets], list[Sites]]]:
         for block in context.target_blocks():
             each = [study_model.targets(block, unweighted_too=True) for study_model in context.models]
             drawn = context.models[0] is not context.primary
-            primary = context.primary.targets(block, unweighted_too=True) if drawn else each[0]
+            own = [one.targets(block, unweighted_too=True) for one in context.primaries if drawn]
             slices = (largest and tasks(largest, block.places.position)) or [slice(None)]
             under_way.append((block, slices))
             for piece in slices:
                 cut = [targets[piece] for targets in each]
-                yield cut, (primary[piece] if drawn else cut[0]).sites
+                firsts = cut[:: len(cut) // len(context.primaries)]
+                yield cut, [targets.sites for targets in [one[piece] for one in own] or firsts]
 
     parts: list[dict[Key, Array]] = []
     done = 0
@@ -130,15 +132,16 @@ def _assembled(parts: Sequence[Array], rows: Sequence[slice | Indices]) -> Array
 def _fields(
     comparisons: Sequence[Comparison],
     others: Sequence[PredictionCriterion],
-    predictor: Predictor | None,
-    piece: tuple[list[Targets], Sites],
+    predictors: Sequence[Predictor],
+    piece: tuple[list[Targets], list[Sites]],
 ) -> tuple[dict[Key, Array], Sequence[dict[str, Part]]]:
     pairs = zip(comparisons, piece[0], strict=True)
     by_model, itemised = zip(*(each.over(targets, others) for each, targets in pairs), strict=True)
     keys = [key for key in by_model[0] if all(key in each for each in by_model)]
     fields = {key: np.array([each[key] for each in by_model]) for key in keys}
-    if predictor is not None:
-        fields["prediction", "before"] = predictor.predict(piece[1])[None]
+    if predictors:
+        predicted = zip(predictors, piece[1], strict=True)
+        fields["prediction", "before"] = np.array([each.predict(sites) for each, sites in predicted])
     return fields, itemised
 
 
@@ -153,7 +156,7 @@ class _Totals:
         self._comparisons = comparisons
         self._changed = any(each.after is not None or each.addition is not None for each in comparisons)
         self._count = 0
-        self._tallies: dict[Key, Tally] = {}
+        self._tallies: dict[Key, list[Tally]] = {}
         self._worst: dict[Key, tuple[float, tuple[float, float]]] = {}
         self._itemised: dict[str, list[Tally]] = {}
         self._rasters: dict[str, Surface] = {}
@@ -162,16 +165,15 @@ class _Totals:
     def add(self, block: TargetBlock, fields: Mapping[Key, Array]) -> None:
         self._count += len(block.places)
         self._keep_maps(block, fields)
-        if not block.weights.any():
-            return
+        weights = [each.weights(block) for each in self._context.models]
         for criterion, side in product(self._criteria, SIDES):
             values = fields.get(
                 ("variance" if isinstance(criterion, KrigingVariance) else criterion.name, side)
             )
             if isinstance(criterion, PredictionCriterion) and values is not None:
-                self._tallies.setdefault((criterion.name, side), Tally(criterion.reduction)).add(
-                    values, block.weights
-                )
+                fresh = [Tally(criterion.reduction) for _ in weights]
+                for row, tally in enumerate(self._tallies.setdefault((criterion.name, side), fresh)):
+                    tally.add(values[row], weights[row])
                 if criterion.peaked:
                     self._note_worst((criterion.name, side), values, block)
 
@@ -182,56 +184,58 @@ class _Totals:
                 tally.add(*parts[name])
 
     def finish(self) -> Evaluation:
-        values = {c.name: (self._value(c, "before"), self._value(c, "after")) for c in self._criteria}
+        context = self._context
+        by_model = {
+            c.name: np.column_stack([self._values(c, side) for side in SIDES]) for c in self._criteria
+        }
+        values = {name: tuple(context.average(each).tolist()) for name, each in by_model.items()}
         worst = {key: place for key, (_, place) in self._worst.items()}
         itemised = {
-            name: np.mean([tally.value for tally in tallies], axis=0)
+            name: context.average(np.array([tally.value for tally in tallies]))
             for name, tallies in self._itemised.items()
         }
-        return Evaluation(values, self._rasters, self._columns, worst, self._count, itemised)
+        by_variable = {name: context.by_variable(each) for name, each in by_model.items()}
+        return Evaluation(values, self._rasters, self._columns, worst, self._count, itemised, by_variable)
 
     def _note_worst(self, key: Key, values: Array, block: TargetBlock) -> None:
-        mean = _over_models(values)
-        mean = mean if block.weights.all() else np.where(block.weights > 0, mean, -1.0)
-        row = int(np.argmax(mean))
-        if mean[row] > self._worst.get(key, (-1.0,))[0]:
-            x, y = block.places.xy[row]
-            self._worst[key] = float(mean[row]), (float(x), float(y))
+        """Each variable has a worst target of its own, filed under the criterion's name with its suffix."""
+        for each, mean in zip(self._context.primaries, self._context.by_variable(values), strict=True):
+            own, weights = (key[0] + each.variable.suffix, key[1]), each.weights(block)
+            counted = mean if weights.all() else np.where(weights > 0, mean, -1.0)
+            if counted.max(initial=-1.0) > self._worst.get(own, (-1.0,))[0]:
+                x, y = block.places.xy[np.argmax(counted)]
+                self._worst[own] = float(counted.max()), (float(x), float(y))
 
-    def _value(self, criterion: Criterion, side: str) -> float:
+    def _values(self, criterion: Criterion, side: str) -> Array:
+        """One a model."""
+        models = self._context.models
         if isinstance(criterion, PredictionCriterion):
-            tally = self._tallies.get((criterion.name, side))
-            return float(tally.value.mean()) if tally else math.inf
-        networks = {
-            model: getattr(each, side)
-            for model, each in zip(self._context.models, self._comparisons, strict=True)
-        }
+            tallies = self._tallies.get((criterion.name, side), [None] * len(models))
+            return np.array([float(tally.value) if tally else math.inf for tally in tallies])
+        networks = {model: getattr(each, side) for model, each in zip(models, self._comparisons, strict=True)}
         if None in networks.values():
-            return math.inf
-        values = over_targets(
+            return np.full(len(models), math.inf)
+        return over_targets(
             self._context, criterion, lambda model, at: np.array([criterion.value(networks[model], at)])
-        )
-        return float(values.mean())
+        )[:, 0]
 
     def _keep_maps(self, block: TargetBlock, fields: Mapping[Key, Array]) -> None:
-        maps = {
-            f"variance_{side}" if self._changed else "variance": _over_models(fields["variance", side])
+        context, grid = self._context, self._context.targets.grid
+        variances = {
+            f"variance_{side}" if self._changed else "variance": context.by_variable(fields["variance", side])
             for side in SIDES
             if ("variance", side) in fields
         }
-        if ("prediction", "before") in fields:
-            maps["prediction"] = fields["prediction", "before"][0]
-        grid = self._context.targets.grid
-        if grid is None or block.valid is None:
-            self._columns = maps
-            return
-        if {"variance_before", "variance_after"} <= maps.keys():
-            maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
-        for name, values in maps.items():
-            if name not in self._rasters:
-                self._rasters[name] = Surface(grid)
-            self._rasters[name].append_cells(block.valid, values)
-
-
-def _over_models(values: Array) -> Array:
-    return values[0] if len(values) == 1 else values.mean(axis=0)
+        for row, each in enumerate(context.primaries):
+            maps = {name: each.unit * values[row] for name, values in variances.items()}
+            if ("prediction", "before") in fields:
+                maps["prediction"] = fields["prediction", "before"][row]
+            if grid is None or block.valid is None:
+                self._columns |= {name + each.variable.suffix: values for name, values in maps.items()}
+                continue
+            if {"variance_before", "variance_after"} <= maps.keys():
+                maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
+            for name, values in maps.items():
+                if (stem := name + each.variable.suffix) not in self._rasters:
+                    self._rasters[stem] = Surface(grid)
+                self._rasters[stem].append_cells(block.valid, values)

@@ -1,16 +1,20 @@
 """One model, tied to the places and units of a study."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.choices import LIKELIHOODS, choose
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings, name_some, warn
+from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.measurements import error_variances, known_mean, require_measured_classes
+from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.nested import sum_of
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
@@ -25,6 +29,7 @@ from geonetdesign.solver.kriging.system import (
     InestimableTrendError,
     Kriging,
     SingularCovarianceError,
+    blocks,
     closest_pair,
 )
 from geonetdesign.spec.covariances import solver_terms
@@ -32,19 +37,34 @@ from geonetdesign.spec.model import Model, structures_of
 from geonetdesign.spec.structure import FORM, Structure
 
 _NEARLY_SINGULAR = 1e-8
+_LEAST_CHANCE = 1e-100
 _SMOOTH_REMEDY = (
     "Give a small --nugget or --error-variance, use a rougher covariance, or drop one of the two."
 )
 
 
 class StudyModel:
-    """Turns the study's places into the solver's sites under a complete model."""
+    """Turns the study's places into the solver's sites under a complete model of one variable."""
 
     def __init__(
-        self, model: Model, study: Study, estimate: str | Sequence[str] | None = None, likelihood: str = "ml"
+        self,
+        model: Model,
+        study: Study,
+        estimate: str | Sequence[str] | None = None,
+        likelihood: str = "ml",
+        variable: Variable | None = None,
+        primary: "StudyModel | None" = None,
+        jobs: int | None = None,
     ) -> None:
         self.model = model
         self.study = study
+        self.primary: StudyModel = primary or self
+        """The variable's first model, or its fitted one. Predictions and the chances of misclassing come from it."""
+        self.variable: Variable = primary.variable if primary else variable or Variable()
+        self.unit = 1.0
+        """What the solver's variances are multiplied by to be in the model's own unit."""
+        self._jobs = jobs
+        self._chances: WeakKeyDictionary[Places, Array] = WeakKeyDictionary()
         self.covariance = _covariance(model, study, estimate, likelihood)
         self.trend = study_trend(model.trend, study)
         self.groups: Indices = coincident_groups(study.network.position, study.metric.tolerance)
@@ -52,6 +72,21 @@ class StudyModel:
         self._rows = self.sites(study.network)
         self.stations = merge_sites(self._rows, self.groups)
         self._check_coincident()
+
+    @property
+    def share(self) -> float:
+        """Its weight in the mean over the context's models."""
+        return self.variable.weight
+
+    @property
+    def values(self) -> Array | None:
+        return self.variable.values
+
+    @property
+    def threshold(self) -> float | None:
+        """On the model's scale."""
+        stated = self.variable.threshold
+        return math.log(stated) if stated is not None and self.model.transform == "log" else stated
 
     def structured(self, job: str) -> Structured:
         """The covariance, for a job that works only with the built-in families."""
@@ -91,10 +126,33 @@ class StudyModel:
 
     def targets(self, block: TargetBlock, *, unweighted_too: bool = False) -> Targets:
         """The block's targets, by default only those that count for anything."""
+        targets = Targets(self._target_sites(block), self.weights(block))
+        return targets if unweighted_too or targets.weights.all() else targets[targets.weights > 0]
+
+    def _target_sites(self, block: TargetBlock) -> Sites:
         places = block.places
-        sites = Sites(places.position, self.trend.basis(places.xy, places.covariates), np.zeros(len(places)))
-        targets = Targets(sites, block.weights)
-        return targets if unweighted_too or block.weights.all() else targets[block.weights > 0]
+        return Sites(places.position, self.trend.basis(places.xy, places.covariates), np.zeros(len(places)))
+
+    def weights(self, block: TargetBlock) -> Array:
+        """The block's own, times the chance of misclassing each target if there is a threshold."""
+        if self.threshold is None:
+            return block.weights
+        # The search needs the same targets for every variable, so no threshold may drop one.
+        return block.weights * np.maximum(
+            self.chances(block), 0.0 if self.variable.is_alone else _LEAST_CHANCE
+        )
+
+    def chances(self, block: TargetBlock) -> Array:
+        """That today's network classes each target on the wrong side of the threshold, which must be set."""
+        primary = self.primary
+        assert primary.predictor is not None
+        if block.places not in primary._chances:
+            sites, shared = primary._target_sites(block), (primary.predictor, self.threshold)
+            pieces = (sites[piece] for piece in blocks(len(sites), primary.predictor.kriging.task_size))
+            with Executor(primary._jobs) as executor:
+                parts = executor.map(Predictor.chance_misclassified, shared, pieces)
+                primary._chances[block.places] = np.concatenate([np.zeros(0), *parts])
+        return primary._chances[block.places]
 
     @property
     def station_names(self) -> list[str]:
@@ -134,8 +192,11 @@ class StudyModel:
             warn(f"The covariance is nearly singular, so results may be inexact: {pair}. {_SMOOTH_REMEDY}")
         return network
 
-    def predictor(self, values: Array) -> Predictor:
-        """Predictions from one value a network row, leaving out the rows where it is NaN."""
+    @cached_property
+    def predictor(self) -> Predictor | None:
+        """Predictions from the rows that have a value; None without measurements."""
+        if (values := self.values) is None:
+            return None
         rows = np.flatnonzero(np.isfinite(values))
         groups = np.unique(self.groups[rows], return_inverse=True)[1]
         merged = merge_values(values[rows], self._rows.error_variance[rows], groups)

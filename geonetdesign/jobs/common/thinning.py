@@ -37,13 +37,12 @@ def thinned(context: Context, most: int) -> tuple[int, TargetBlock | None]:
     while len(block.places) > _SLACK * most:
         step = math.ceil(step * math.sqrt(len(block.places) / most))
         block = central_cells(context.targets, step)
-    block = context.reweighted(block)
     # A small patch that has all the weight needs more than a few cells to stand for it.
-    while np.count_nonzero(block.weights) < most / 100 and len(block.places) <= 100 * most:
+    while np.count_nonzero(context.primary.weights(block)) < most / 100 and len(block.places) <= 100 * most:
         step //= 2
         if step == 1:
             return 1, None
-        block = context.reweighted(central_cells(context.targets, step))
+        block = central_cells(context.targets, step)
     return step, block
 
 
@@ -71,7 +70,7 @@ def around(context: Context, centres: Array, reach: float) -> Filter:
 
 def cells_near(context: Context, centres: Array, reach: float, stride: int = 1) -> TargetBlock:
     """One cell in `stride` squared, within `reach` cell widths of the positions `centres`."""
-    return context.reweighted(central_cells(context.targets, stride, around(context, centres, reach)))
+    return central_cells(context.targets, stride, around(context, centres, reach))
 
 
 def edge_cells(context: Context, stride: int) -> TargetBlock:
@@ -104,7 +103,7 @@ def extreme_cells(context: Context, step: int) -> TargetBlock | None:
     found = highest_cells(
         context.targets, step, lambda places: places.covariates @ directions, _EXTREME_CELLS
     )
-    return context.reweighted(scaled(found, 1 / step**2))
+    return scaled(found, 1 / step**2)
 
 
 def with_places(context: Context, places: Places, more: Places) -> Places:
@@ -133,7 +132,7 @@ def _gather(context: Context, pick: Callable[[TargetBlock, Mask, int], Indices])
         assert block.valid is not None, "only grids are thinned"
         found.append(part_of(block, pick(block, block.valid, first_row)))
         first_row += len(block.valid)
-    return context.reweighted(joined(found))
+    return joined(found)
 
 
 def without_repeats(places: Places, known: Array, tolerance: float) -> Places:

@@ -6,21 +6,25 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, warn
+from geonetdesign.jobs.common.variable import Variable
 
 _SLIGHT = 0.01
 
 
-def check_chances(largest: float, threshold: float, values: Array, transform: str | None) -> None:
-    """`largest` is the greatest chance of misclassing a target that counts; `values` are on the model's scale."""
+def check_chances(largest: float, variable: Variable, transform: str | None) -> None:
+    """`largest` is the greatest chance of misclassing a target that counts."""
+    threshold, values = variable.threshold, variable.values
+    assert threshold is not None and values is not None
+    limit = f"{threshold:g}" if variable.is_alone else f"{threshold:g} for {variable.name}"
     if not largest:
         raise InputError(
-            f"No target has any chance of lying on the other side of the threshold {threshold:g}. "
+            f"No target has any chance of lying on the other side of the threshold {limit}. "
             f"{_cause(threshold, values, transform)}"
         )
     if largest < _SLIGHT:
         warn(
             f"No target has even a {100 * _SLIGHT:g} % chance of lying on the other side of the threshold "
-            f"{threshold:g} (the largest is {100 * largest:.2g} %), so the weights, and any gain, rest on a few "
+            f"{limit} (the largest is {100 * largest:.2g} %), so the weights, and any gain, rest on a few "
             f"places whose class is hardly in doubt. {_cause(threshold, values, transform)}"
         )
 

@@ -187,7 +187,7 @@ def _averaged(
         return values(model, targets)
 
     calls = itertools.count()
-    return over_targets(context, criterion, reported).mean(axis=0)
+    return context.average(over_targets(context, criterion, reported))
 
 
 def _too_small(space: DesignSpace, outcome: Outcome) -> InfeasibleError:

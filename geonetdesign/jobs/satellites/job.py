@@ -148,7 +148,7 @@ class _Trial:
                 total += summed_reductions(
                     study_model.network, each, study_model.targets(block), self.executor
                 )
-                weight += block.weights.sum()
+                weight += study_model.weights(block).sum()
         return (total / weight).reshape(azimuths.shape)
 
 
