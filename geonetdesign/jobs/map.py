@@ -84,7 +84,7 @@ def _own_error_of_predictions(context: Context, executor: Executor) -> list[str]
     warn(
         f"{subject} rests only on the {stations} with a value, so it is less certain than the variance map, "
         f"which counts all {len(context.study.network):,}. To map its own variance, leave the other "
-        " rows out of --network."
+        "rows out of --network."
     )
     error = _mean_variance(context, kriging, executor) ** 0.5
     return [
