@@ -29,6 +29,8 @@ class Sites:
     """(n,) noise on a measurement taken here. Not used for targets."""
     variable: Indices | None = None
     """(n,) which of several variables the row is of."""
+    site: Indices | None = None
+    """(n,) the number, from 0, of the site that the row opens and closes with. None if each row is its own."""
 
     @classmethod
     def at(cls, position: Array) -> "Sites":
@@ -37,7 +39,13 @@ class Sites:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Sites"]) -> "Sites":
+        """The rows of each part in turn. Its sites are numbered on from those of the parts before it."""
         filled = [part for part in parts if len(part)] or parts[:1]
+        if any(part.site is not None for part in filled):
+            starts = np.cumsum([0, *(part.site_count for part in filled[:-1])])
+            filled = [
+                replace(p, site=p.site_numbers + start) for p, start in zip(filled, starts, strict=True)
+            ]
         return cls(
             **{name: np.concatenate([getattr(part, name) for part in filled]) for name in filled[0]._arrays}
         )
@@ -61,6 +69,34 @@ class Sites:
             if labels
             else self.position
         )
+
+    @property
+    def site_numbers(self) -> Indices:
+        return np.arange(len(self)) if self.site is None else self.site
+
+    @property
+    def site_count(self) -> int:
+        """Up to the last site that has a row."""
+        return len(self) if self.site is None else int(self.site.max(initial=-1)) + 1
+
+    def row_counts(self, count: int | None = None) -> Indices:
+        """How many rows each of `count` sites has."""
+        return np.bincount(self.site_numbers, minlength=count or 0)
+
+    def rows_by_site(self, count: int | None = None, width: int = 1) -> Indices:
+        """(count, at least width): the rows of each site, and then −1s."""
+        counts, order = self.row_counts(count), np.argsort(self.site_numbers, kind="stable")
+        table = np.full((len(counts), counts.max(initial=width)), -1, dtype=np.intp)
+        table[np.arange(table.shape[1]) < counts[:, None]] = order
+        return table
+
+    def of_sites(self, numbers: Indices | Sequence[int]) -> "Sites":
+        """The rows of these sites, which are numbered afresh in this order."""
+        chosen = np.asarray(numbers, dtype=np.intp)
+        if self.site is None and len(self):
+            return self[chosen]
+        rows = self.rows_by_site(int(chosen.max(initial=-1)) + 1)[chosen]
+        return replace(self[rows[rows >= 0]], site=np.nonzero(rows >= 0)[0])
 
     def without_trend(self) -> "Sites":
         return replace(self, basis=self.basis[:, :0])
