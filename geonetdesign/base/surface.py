@@ -28,11 +28,22 @@ class RasterGrid:
     height: int
 
 
+def scale_of(name: str, transform: str | None) -> str:
+    """The `Surface.scale` of the map of this name, under a model with that transform."""
+    if name == "sensitivity":
+        return "on the scale of the criterion"
+    if transform == "log" and name != "median":
+        return "natural logarithm" if name == "prediction" else "of the natural logarithm"
+    return "in the measurements' unit" + (", squared" if name.startswith("variance") else "")
+
+
 class Surface:
     """A value for each cell of a grid, NaN where there is none. Large ones spill to a temporary file."""
 
-    def __init__(self, grid: RasterGrid) -> None:
+    def __init__(self, grid: RasterGrid, scale: str = "") -> None:
         self.grid = grid
+        self.scale = scale
+        """What its numbers are measured in, for the band's description."""
         self._file = tempfile.SpooledTemporaryFile(max_size=_BYTES_KEPT_IN_MEMORY)  # noqa: SIM115
         self._rows = 0
         weakref.finalize(self, self._file.close)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from geonetdesign.model.covariance import Covariance
-from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.spec.model import Model, structures_of
 from geonetdesign.spec.structure import Structure
 
@@ -14,6 +14,8 @@ def number(value: float, digits: int = 5) -> str:
     """A value for a table; infinity means that something cannot be estimated."""
     if not math.isfinite(value):
         return "-" if math.isnan(value) else "infinite"
+    if value == 0:
+        return "0"
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:#.{digits}g}".rstrip(".")
 
 
@@ -24,15 +26,8 @@ def percent(value: float) -> str:
 
 
 def gain(criterion: Criterion, before: float, after: float) -> float:
-    """The fall from `before` in percent: of the variance, or of the determinant whose logarithm is the criterion.
-
-    NaN where there is nothing to compare with, and for entropy, whose change depends on the unit.
-    """
-    if not (math.isfinite(before) and math.isfinite(after)) or criterion.name == "entropy":
-        return math.nan
-    if isinstance(criterion, PredictionCriterion):
-        return 100 * (1 - after / before) if before > 0 else 0.0
-    return -100 * math.expm1(min(after - before, 700))
+    """The fall from `before` in percent; NaN where there is nothing to compare with."""
+    return criterion.gain(before, after) if math.isfinite(before) and math.isfinite(after) else math.nan
 
 
 def change(criterion: Criterion, before: float, after: float) -> str:
@@ -42,8 +37,11 @@ def change(criterion: Criterion, before: float, after: float) -> str:
     if math.isinf(before):
         return f"brings {criterion.meaning} to {number(after, 4)}"
     fall = gain(criterion, before, after)
+    if math.isnan(fall) and before == 0 and after <= 0 and criterion.uses_targets:
+        return f"leaves {criterion.meaning} at 0"
     if math.isnan(fall):
-        return f"takes the entropy criterion from {number(before, 4)} to {number(after, 4)}"
+        what = "the entropy criterion" if criterion.name == "entropy" else criterion.meaning
+        return f"takes {what} from {number(before, 4)} to {number(after, 4)}"
     if abs(fall) < 1e-4:
         return f"leaves {criterion.meaning} as it is"
     return f"{'lowers' if fall > 0 else 'raises'} {criterion.meaning} by {percent(abs(fall))}"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from geonetdesign.results.base import Result
+from geonetdesign.writers.content.columns import MARK
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -27,6 +28,13 @@ class VarianceMap(Result):
     def prediction(self) -> "Array | None":
         """Shaped like `variance`, on the model's scale; None without measurements."""
         return self._field("prediction") if self._predicted else None
+
+    @property
+    def median(self) -> "Array | None":
+        """Under a log, `prediction` back in the measurements' unit; otherwise None."""
+        targets = self.targets
+        ours = self._content.rasters if targets is None else targets.attrs[MARK]["columns"]
+        return self._field("median") if "median" in ours else None
 
     @property
     def grid(self) -> "RasterGrid | None":

@@ -10,7 +10,7 @@ from affine import Affine
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import Executor
-from geonetdesign.base.surface import RasterGrid, Surface
+from geonetdesign.base.surface import RasterGrid, Surface, scale_of
 from geonetdesign.jobs.allocate.inputs import Geography
 from geonetdesign.jobs.allocate.solution import Shares
 from geonetdesign.model.sites import Sites, Targets
@@ -83,7 +83,7 @@ def draw_maps(geography: Geography, shares: Shares, criterion: str, executor: Ex
 
     rasters: dict[str, Surface] = {}
     for block in context.target_blocks() if own_grid else _covering(context.study, grid):
-        _append(rasters, grid, block, evaluate(block))
+        _append(rasters, grid, block, evaluate(block), context.primary.model.transform)
     columns = {}
     if source is not None and own_grid is None:
         columns = {name: values for name, values in evaluate(source.load()).items() if name != "sensitivity"}
@@ -91,14 +91,18 @@ def draw_maps(geography: Geography, shares: Shares, criterion: str, executor: Ex
 
 
 def _append(
-    rasters: dict[str, Surface], grid: RasterGrid, block: TargetBlock, maps: dict[str, Array]
+    rasters: dict[str, Surface],
+    grid: RasterGrid,
+    block: TargetBlock,
+    maps: dict[str, Array],
+    transform: str | None,
 ) -> None:
     assert block.valid is not None
     if "variance_before" in maps:
         maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
     for name, values in maps.items():
         if name not in rasters:
-            rasters[name] = Surface(grid)
+            rasters[name] = Surface(grid, scale_of(name, transform))
         rasters[name].append_cells(block.valid, values)
 
 

@@ -9,7 +9,7 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.allocate import AllocateOptions
-from geonetdesign.jobs.allocate.inputs import AllocationInputs
+from geonetdesign.jobs.allocate.inputs import PREDICTION_CRITERIA, AllocationInputs
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.allocation import criteria
 from geonetdesign.solver.allocation.descent import Solution
@@ -17,6 +17,7 @@ from geonetdesign.solver.allocation.eigenfunctions import truncate
 from geonetdesign.solver.allocation.rounding import round_weights
 from geonetdesign.solver.allocation.solve import certify, solve
 from geonetdesign.solver.allocation.task import AllocationTask, Stopping
+from geonetdesign.solver.kriging.system import ROUND_OFF
 
 _LARGEST_SIGNAL_TO_NOISE = 1e12
 
@@ -87,6 +88,8 @@ def _shares(task: AllocationTask, inputs: AllocationInputs, request: AllocateOpt
         warn("The covariance is singular, so ln det D is minus infinity. The weights and the gap still hold.")
     before = math.inf if math.isinf(fall) else after + fall
     cost, precision = rounded - solution.value, task.rate * solution.weights
+    if request.criterion in PREDICTION_CRITERIA and before < ROUND_OFF * task.prior.components.variance.max():
+        before = after = fall = cost = 0.0
     return Shares(
         solution,
         solved.gap,

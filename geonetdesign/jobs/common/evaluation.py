@@ -10,7 +10,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import Executor
-from geonetdesign.base.surface import Surface
+from geonetdesign.base.surface import Surface, scale_of
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.thinning import joined
@@ -22,6 +22,8 @@ from geonetdesign.solver.kriging.information import information_of
 from geonetdesign.solver.kriging.patches import tasks
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.scoring.comparison import SIDES, Comparison, Key
+
+_LARGEST_LOGARITHM = 700.0
 
 
 @dataclass(frozen=True)
@@ -191,7 +193,11 @@ class _Totals:
         values = {name: tuple(context.average(each).tolist()) for name, each in by_model.items()}
         worst = {key: place for key, (_, place) in self._worst.items()}
         itemised = {
-            name: context.average(np.array([tally.value for tally in tallies]))
+            name: context.average(
+                np.array(
+                    [each.rounded(tally.value) for each, tally in zip(context.models, tallies, strict=True)]
+                )
+            )
             for name, tallies in self._itemised.items()
         }
         by_variable = {name: context.by_variable(each) for name, each in by_model.items()}
@@ -211,7 +217,12 @@ class _Totals:
         models = self._context.models
         if isinstance(criterion, PredictionCriterion):
             tallies = self._tallies.get((criterion.name, side), [None] * len(models))
-            return np.array([float(tally.value) if tally else math.inf for tally in tallies])
+            return np.array(
+                [
+                    float(each.rounded(tally.value)) if tally else math.inf
+                    for each, tally in zip(models, tallies, strict=True)
+                ]
+            )
         networks = {model: getattr(each, side) for model, each in zip(models, self._comparisons, strict=True)}
         if None in networks.values():
             return np.full(len(models), math.inf)
@@ -230,6 +241,8 @@ class _Totals:
             maps = {name: each.unit * values[row] for name, values in variances.items()}
             if ("prediction", "before") in fields:
                 maps["prediction"] = fields["prediction", "before"][row]
+                if each.model.transform == "log":
+                    maps["median"] = np.exp(np.minimum(maps["prediction"], _LARGEST_LOGARITHM))
             if grid is None or block.valid is None:
                 self._columns |= {name + each.variable.suffix: values for name, values in maps.items()}
                 continue
@@ -237,5 +250,5 @@ class _Totals:
                 maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
             for name, values in maps.items():
                 if (stem := name + each.variable.suffix) not in self._rasters:
-                    self._rasters[stem] = Surface(grid)
+                    self._rasters[stem] = Surface(grid, scale_of(name, each.model.transform))
                 self._rasters[stem].append_cells(block.valid, values)

@@ -26,11 +26,13 @@ from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.phrases import describe_model
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.kriging.system import (
+    ROUND_OFF,
     InestimableTrendError,
     Kriging,
     SingularCovarianceError,
     blocks,
     closest_pair,
+    require_estimable,
 )
 from geonetdesign.spec.covariances import solver_terms
 from geonetdesign.spec.model import Model, structures_of
@@ -177,11 +179,23 @@ class StudyModel:
         with collect_warnings() as warnings:
             return self.factorise(self.stations, self.station_names), warnings
 
+    def rounded(self, variances: Array) -> Array:
+        """With 0 for what is only round-off beside the field's variance, so that no percentage is taken of it."""
+        field = self.covariance.diagonal(self.stations).max(initial=0.0)
+        return np.where(np.abs(variances) < ROUND_OFF * field, 0.0, variances)
+
+    def require_estimable(self, sites: Sites) -> None:
+        """Refuse sites that cannot estimate the trend, naming the term at fault."""
+        require_estimable(sites.basis, self.trend.term_names(self.study.covariate_names))
+
     def factorise(self, sites: Sites, names: Sequence[str]) -> Kriging:
         """Factorise a network, with errors that name its stations."""
         require_memory(16 * len(sites) ** 2, f"Kriging from {len(sites):,} stations", "Split the region.")
         try:
             network = Kriging(self.covariance, sites)
+        except InestimableTrendError:
+            self.require_estimable(sites)
+            raise
         except SingularCovarianceError as error:
             pair = self._describe_pair(sites, names, error.pair)
             raise ModelError(

@@ -115,7 +115,7 @@ def _bound_note(found: Assessment, bound: Bound, constrained: bool) -> list[str]
     if bound.method == ENUMERATION:
         allowed = " under the constraints" if constrained else ""
         return [f"{claim}{allowed}."]
-    if found.criterion.name == "entropy" or bound.value <= 0:
+    if found.criterion.name == "entropy" or bound.value <= max(1e-9 * found.after, 0) or found.after == 0:
         within = number(gap, 3)
     else:
         within = percent(100 * gap / bound.value)

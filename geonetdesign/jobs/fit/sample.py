@@ -55,7 +55,7 @@ def measured_stations(study: Study, model: Model, value: str, free: int) -> Meas
     sites, merged = merge_sites(each, stations), merge_values(values, noise, stations)
     names = [places.names[row] for row in np.unique(stations, return_index=True)[1]]
     _require_enough(value, names, sites.basis.shape[1], free)
-    require_estimable(sites.basis)
+    require_estimable(sites.basis, trend.term_names(study.covariate_names))
     require_memory(
         8 * (6 + free) * len(sites) ** 2, f"Fitting {len(sites):,} stations", "Fit a part of them."
     )

@@ -48,11 +48,11 @@ class Findings:
 
     @property
     def gains(self) -> Array:
-        return 100 * self.reductions / (self.before or 1.0)
+        return 100 * self.reductions / (self.before or np.nan)
 
     @property
     def new_station_gain(self) -> float:
-        return 100 * (self.before - self.new_station_value) / (self.before or 1.0)
+        return 100 * (self.before - self.new_station_value) / (self.before or np.nan)
 
 
 def satellites_story(context: Context, record: Record, findings: Findings, evaluation: Evaluation) -> Story:
@@ -93,11 +93,17 @@ def satellites_story(context: Context, record: Record, findings: Findings, evalu
         record,
         title="Extra measurements beside the stations",
         headline=f"{extra} {effect}, against {percent(findings.new_station_gain)} for the best new station "
-        f"({findings.new_station}).",
+        f"({findings.new_station})."
+        if findings.before
+        else "The average prediction variance is 0 already, so no measurement can lower it.",
         notes=[_reason(context, findings)],
         figures=[
             *maps,
-            Chart("What satellites would gain", "Station", "Fall in mean-variance (%)", [bars], levels),
+            *(
+                [Chart("What satellites would gain", "Station", "Fall in mean-variance (%)", [bars], levels)]
+                if findings.before
+                else []
+            ),
         ],
         tables=[table],
     )

@@ -65,7 +65,7 @@ class Criterion(ABC):
 
     def gain(self, before: float, after: float) -> float:
         """The fall between two finite values in percent; NaN if a percentage of it means nothing."""
-        return 100 * (1 - after / before) if before > 0 else 0.0 if before == after else math.nan
+        return 100 * (1 - after / before) if before > 0 else math.nan
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ Only this module knows how the factor is held.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -19,9 +19,10 @@ from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.blas import add_product, multiply_rows, quadratic_forms
-from geonetdesign.base.errors import ModelError
+from geonetdesign.base.errors import ModelError, name_some
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Selection, Sites
+from geonetdesign.model.trend import POLYNOMIAL_TERMS
 
 Derived = TypeVar("Derived")
 
@@ -29,6 +30,8 @@ SINGULAR = 1e-12
 """A station whose variance given the others is under this share of its own makes the covariance singular."""
 REDUNDANT = 1e-11
 """A candidate whose variance given the stations is under this share of its own adds nothing."""
+ROUND_OFF = 1e-12
+"""The share of the field's variance below which a kriging variance cannot be told from 0."""
 _DEPENDENT_TREND = 1e-9
 # Under this share of S⁻¹'s diagonal, P's is round-off.
 _INDISPENSABLE = 1e-10
@@ -249,7 +252,7 @@ def blocks(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def require_estimable(basis: Array) -> None:
+def require_estimable(basis: Array, names: Sequence[str] = ()) -> None:
     """Refuse stations from which the trend's coefficients cannot all be estimated."""
     count, terms = basis.shape
     remedy = "Use a simpler trend or fewer covariates, or add stations."
@@ -262,9 +265,35 @@ def require_estimable(basis: Array) -> None:
         singular_values = np.linalg.svd(basis, compute_uv=False)
         if singular_values[-1] <= _DEPENDENT_TREND * singular_values[0]:
             raise InestimableTrendError(
-                f"The {count} stations cannot estimate the trend's {terms} coefficients: they lie on one "
-                f"line or curve, or a covariate is constant at them or repeats another term. {remedy}"
+                f"The {count} stations cannot estimate the trend's {terms} coefficients: "
+                + (
+                    _culprit(basis, names)
+                    if len(names) == terms
+                    else f"a term repeats others at them. {remedy}"
+                )
             )
+
+
+def _culprit(basis: Array, names: Sequence[str]) -> str:
+    """The first term that those before it already give, with the cause and the remedy."""
+    least = _DEPENDENT_TREND * np.linalg.norm(basis, 2)
+    term = next(
+        (term for term in range(len(names)) if np.linalg.norm(basis[:, : term + 1], -2) <= least),
+        len(names) - 1,
+    )
+    name, column = names[term], basis[:, term]
+    if name in POLYNOMIAL_TERMS:
+        return f"they lie on one line or curve, so the term {name} adds nothing. Use a simpler trend, or add stations."
+    remedy = "Leave that covariate out, or add stations where it differs."
+    if np.ptp(column) <= 10 * least:
+        return f"the covariate {name!r} is constant at them. {remedy}"
+    shares = np.abs(np.linalg.lstsq(basis[:, :term], column)[0])
+    others = [
+        repr(other)
+        for other, share in zip(names, shares, strict=False)
+        if share > 1e-6 and other != "intercept"
+    ]
+    return f"at them, the covariate {name!r} follows exactly from {name_some(others)}. {remedy}"
 
 
 def closest_pair(covariance: Covariance, sites: Sites) -> tuple[int, int]:

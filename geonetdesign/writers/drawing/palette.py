@@ -17,4 +17,4 @@ def ramp(name: str) -> tuple[str, ...]:
         return _BLUES_FALLING
     if name.endswith(("reduction", "gain")):
         return _GREENS
-    return _VIRIDIS if name == "prediction" else _BROWNS
+    return _VIRIDIS if name.startswith(("prediction", "median")) else _BROWNS

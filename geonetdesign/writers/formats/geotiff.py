@@ -19,6 +19,7 @@ TITLES = {
     "variance_after": "Kriging variance after",
     "variance_reduction": "Fall in kriging variance",
     "prediction": "Kriging prediction",
+    "median": "Predicted median",
     "sensitivity": "Sensitivity to one more observation",
     "misclassification_chance": "Chance of misclassing",
 }
@@ -49,7 +50,7 @@ def write_geotiff(surface: Surface, name: str, path: Path) -> Statistics:
             for start, rows in surface.strips():
                 cells = np.where(np.isfinite(rows), rows, nodata).astype(np.float32)
                 raster.write(cells, 1, window=Window(0, start, grid.width, len(rows)))
-            raster.set_band_description(1, TITLES.get(name, name))
+            raster.set_band_description(1, TITLES.get(name, name) + (surface.scale and f" ({surface.scale})"))
             raster.update_tags(
                 1, **{f"STATISTICS_{key.upper()}": value for key, value in vars(statistics).items()}
             )

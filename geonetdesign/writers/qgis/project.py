@@ -25,6 +25,7 @@ _RASTERS_TOP_DOWN = (
     "variance_after",
     "variance_before",
     "variance_reduction",
+    "median",
     "prediction",
     "misclassification_chance",
 )
