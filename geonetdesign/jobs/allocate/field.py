@@ -42,6 +42,7 @@ def field_inputs(
     require_room(len(places))
     sites = study_model.sites(places, error_variance)
     require_noise(sites.error_variance, places.names)
+    study_model.require_estimable(study_model.stations + sites)
     simple = study_model.factorise(study_model.stations.without_trend(), study_model.station_names)
     field = ConditionalField(simple, study_model.stations.basis, sites)
     geography = Geography(context, field, sites, _candidates_importance(context, weights, subset))

@@ -199,6 +199,10 @@ def _too_small(space: DesignSpace, outcome: Outcome) -> InfeasibleError:
             f"The trend has {counted(terms, 'coefficient')} to estimate, which takes as many sites, but the network "
             f"would have {size:,}. {remedy}."
         )
+    try:
+        space.context.primary.require_estimable(stations + space.context.primary.sites(space.candidates))
+    except InestimableTrendError as error:
+        return InfeasibleError(f"Even with every candidate built, no design will do. {error}")
     needs = [f"the trend's {counted(terms, 'coefficient')}"] if terms else []
     if space.criterion.uses_parameters:
         needs.append(counted(len(space.context.primary.covariance.estimated), "covariance parameter"))
