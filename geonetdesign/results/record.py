@@ -17,8 +17,9 @@ from typing import Any
 from geonetdesign._version import __version__
 from geonetdesign.base.options.declaration import as_flags, declared
 from geonetdesign.base.options.model import ModelOptions
+from geonetdesign.base.options.variables import as_words
 from geonetdesign.base.units import Length
-from geonetdesign.spec.model import Model, as_document
+from geonetdesign.spec.model import Model, as_document, members_of, stated_transform
 
 SUMMARY_FORMAT = 1
 _WORDS = (str, Real, Length, os.PathLike, NoneType)
@@ -116,9 +117,15 @@ def quote_command(words: Sequence[str]) -> str:
 
 def _stated(model: Model) -> dict[str, Any]:
     """Each model option's value; None where it need not be given."""
+    if model.variables:
+        # Only its file can state such a model, with the flags that overrode it for every variable.
+        own = _stated(members_of(model)[0]) | {"transform": None}
+        return {
+            name: value if name in model._overridden else None for name, value in own.items()
+        } | _transforms(model)
     stated = {name: getattr(model, name) for name in declared(ModelOptions)}
     for name, each in declared(ModelOptions).items():
-        if each.repeatable:
+        if each.repeatable and name != "transform":
             stated[name] = [str(item) for item in stated[name] or ()] or None
     if stated["structure"]:
         stated.update(covariance=None, partial_sill=None, range=None, smoothness=None)
@@ -126,10 +133,16 @@ def _stated(model: Model) -> dict[str, Any]:
     if model._file is None and model.is_complete:
         stated.update(nugget=model.nugget or None)
     stated.update(
+        transform=stated_transform(model),
         error_variance=model.error_variance or (None if model._file is None else 0),
         anisotropy=model.anisotropy and ",".join(map(_word, model.anisotropy)),
     )
     return stated
+
+
+def _transforms(model: Model) -> dict[str, Any]:
+    own = {name: each.transform for name, each in model.variables.items()}
+    return {"transform": as_words(dict(own.items()))} if "transform" in model._overridden else {}
 
 
 def _listed(value: Any) -> Sequence[Any]:

@@ -5,6 +5,7 @@ import os
 from numbers import Integral
 from typing import Any
 
+from geonetdesign.base.choices import TRANSFORMS, choose
 from geonetdesign.base.errors import ModelError
 from geonetdesign.model.families import FAMILIES
 
@@ -38,6 +39,11 @@ def error_variance(value: Any) -> float | str:
         except ValueError:
             return value
     return variance(value, "error variance")
+
+
+def transform(value: Any) -> str | None:
+    """The word none exempts a variable from the transform of the others."""
+    return None if str(value).lower() == "none" else choose(value, TRANSFORMS, "transform", ModelError)
 
 
 def anisotropy(value: Any) -> tuple[float, float]:

@@ -1,12 +1,13 @@
 """The model as the plain data of model.json: format 1 for one structure, and format 2 for a list of them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from geonetdesign.base.errors import InputError, ModelError, name_some
 from geonetdesign.base.units import METRES_PER_UNIT, Length, parse_length
 from geonetdesign.spec import checks
 from geonetdesign.spec.covariances import size_of
+from geonetdesign.spec.sills import SharedStructure
 from geonetdesign.spec.structure import Structure
 
 NEWEST_FORMAT = 2
@@ -56,6 +57,35 @@ def to_document(fields: Mapping[str, Any], practical_range: Length | None) -> di
     return head | {key: fields[key] for key in _PLAIN_KEYS}
 
 
+def of_several(
+    documents: Mapping[str, Mapping[str, Any]],
+    shared: Sequence[SharedStructure],
+    fit: Mapping[str, Any] | None,
+) -> dict[str, Any]:
+    """From each variable's own document. A key in which they differ becomes an object, by name."""
+    whole: dict[str, Any] = {
+        "format": 2,
+        "variables": list(documents),
+        "structures": list(map(_shared_entry, shared)),
+    }
+    for key in _SHARED_KEYS:
+        own = {name: document[key] for name, document in documents.items()}
+        first, *others = own.values()
+        whole[key] = first if all(other == first for other in others) else own
+    fits = {name: document["fit"] for name, document in documents.items()}
+    return whole | {"fit": {**(fit or {}), "variables": fits} if any(fits.values()) else None}
+
+
+def _shared_entry(shared: SharedStructure) -> dict[str, Any]:
+    shape = (
+        {}
+        if shared.shape is None
+        else {**_range_entries(shared.shape.range), "smoothness": shared.shape.smoothness}
+    )
+    entry = {"covariance": shared.name, **shape, "sills": [list(row) for row in shared.sills]}
+    return {key: value for key, value in entry.items() if value is not None}
+
+
 def from_document(document: Mapping[str, Any]) -> dict[str, Any]:
     """Keywords of Model. Unknown keys are refused, since a misspelt one would be lost."""
     version = _format(document.get("format"))
@@ -65,8 +95,10 @@ def from_document(document: Mapping[str, Any]) -> dict[str, Any]:
     stated = {key: document[key] for key in _PLAIN_KEYS if document.get(key) is not None}
     if version == 1:
         return {"range": _range(document), **stated}
-    _require_one_variable(document.get("variables"))
-    return _structure_keywords(document.get("structures")) | stated
+    entries, names = _listed_structures(document.get("structures")), _variables(document.get("variables"))
+    if len(names) > 1:
+        return {"variables": names, **_matrix_keywords(entries), **stated}
+    return _structure_keywords(entries) | stated
 
 
 def _entries(fields: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -110,9 +142,9 @@ def _require_known(entries: Mapping[str, Any], keys: Collection[str], subject: s
         )
 
 
-def _require_one_variable(variables: object) -> None:
+def _variables(variables: object) -> list[str]:
     if variables is None:
-        return
+        return []
     if (
         not isinstance(variables, list)
         or not variables
@@ -121,24 +153,41 @@ def _require_one_variable(variables: object) -> None:
         raise ModelError(
             f'Its "variables" is {variables!r}. Give a list of names, such as ["zinc"], or leave it out.'
         )
-    if len(variables) > 1:
-        raise ModelError(
-            f"It has the variables {name_some(variables)}, but a model can have only one. Write a file for each."
-        )
+    return variables
 
 
-def _structure_keywords(entries: object) -> dict[str, Any]:
+def _is_nugget(entry: Mapping[str, Any]) -> bool:
+    return str(entry.get("covariance")).lower() == "nugget"
+
+
+def _listed_structures(entries: object) -> list[Mapping[str, Any]]:
     if not isinstance(entries, list) or not all(isinstance(entry, Mapping) for entry in entries):
         raise ModelError(f'Format 2 needs "structures", a list of objects such as {_EXAMPLE}.')
+    for number, entry in enumerate(entries, 1):
+        _require_known(
+            entry, _STRUCTURE_KEYS[:2] if _is_nugget(entry) else _STRUCTURE_KEYS, f"Its structure {number}"
+        )
+    return entries
+
+
+def _matrix_keywords(entries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    nuggets = [entry.get("sills", ()) for entry in entries if _is_nugget(entry)]
+    if len(nuggets) > 1:
+        raise ModelError("It has more than one nugget. Give their sum as one.")
+    terms = [
+        (entry.get("covariance"), entry.get("sills"), _range(entry), entry.get("smoothness"))
+        for entry in entries
+        if not _is_nugget(entry)
+    ]
+    return {"structure": terms, "nugget": nuggets[0] if nuggets else None}
+
+
+def _structure_keywords(entries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     nuggets, terms = [], []
     for number, entry in enumerate(entries, 1):
-        is_nugget = str(entry.get("covariance")).lower() == "nugget"
-        _require_known(
-            entry, _STRUCTURE_KEYS[:2] if is_nugget else _STRUCTURE_KEYS, f"Its structure {number}"
-        )
         try:
             sill = _sill(entry.get("sills"))
-            if is_nugget:
+            if _is_nugget(entry):
                 nuggets.append(checks.variance(sill, "nugget"))
             else:
                 terms.append((entry.get("covariance"), sill, _range(entry), entry.get("smoothness")))
@@ -162,7 +211,8 @@ def _sill(sills: Any) -> Any:
             return single
         case list():
             raise ModelError(
-                f"The sills are {sills!r}, but a model can have only one variable. Give one number, as in [[0.5]]."
+                f"The sills are {sills!r}, but the model has only one variable. Give one number, as in [[0.5]], or "
+                'name them all under "variables".'
             )
     return sills
 

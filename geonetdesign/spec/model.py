@@ -1,5 +1,6 @@
 """The model as users state it, in their own units."""
 
+import copy
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
@@ -7,8 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, TRANSFORMS, TRENDS, choose, is_stated
-from geonetdesign.base.errors import InputError, ModelError
+from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, TRENDS, choose, is_stated
+from geonetdesign.base.errors import InputError, ModelError, name_some
+from geonetdesign.base.options.variables import as_words, by_name, find_name, for_each
 from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike, parse_length
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
@@ -16,8 +18,15 @@ from geonetdesign.model.nested import sum_of
 from geonetdesign.readers.files.documents import read_json
 from geonetdesign.spec import checks
 from geonetdesign.spec.covariances import solver_terms
-from geonetdesign.spec.document import from_document, to_document
+from geonetdesign.spec.document import from_document, of_several, to_document
 from geonetdesign.spec.gstools import from_gstools
+from geonetdesign.spec.sills import (
+    SharedStructure,
+    own_keywords,
+    shared_structures,
+    side_by_side,
+    variable_names,
+)
 from geonetdesign.spec.structure import (
     FORM,
     Structure,
@@ -33,6 +42,8 @@ Name = str | os.PathLike[str]
 
 # The keywords that a Covariance object stands for.
 _PARAMETRIC = ("partial_sill", "range", "structure", "structures", "nugget", "smoothness", "anisotropy")
+IN_ITS_UNIT = ("partial_sill", "structure", "nugget", "error_variance", "mean")
+"""The keywords whose numbers depend on the unit of the measurements."""
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -66,7 +77,10 @@ class Model:
     mean
         The value of a known mean: under a log transform, that of the logarithms. Only predictions need it.
     transform
-        "log" if the model describes the logarithm of the measurements.
+        "log" if the model describes the logarithm of the measurements; or a mapping from variables to "log" or None.
+    variables
+        For several: a Model for each, by name. Or their names, with a matrix in place of the nugget and of each
+        structure's sill, which are then cokriged. The other keywords may then be mappings by name.
     fit
         What `fit` recorded of the estimates' uncertainty.
 
@@ -94,6 +108,14 @@ class Model:
     mean: float | None
     transform: str | None
     fit: Mapping[str, Any] | None = field(compare=False)
+    transforms: Mapping[str, str | None] = field(init=False, hash=False)
+    """Those stated for variables by name. `transform` is for the others."""
+    variables: Mapping[str, "Model"] = field(init=False, hash=False)
+    """Each variable's own model. Empty unless there are several, and then the parameters above are not set."""
+    coregionalisation: tuple[SharedStructure, ...] = field(init=False)
+    """Each structure with its `sills`, a row for each variable. Empty unless they are cokriged."""
+    _overridden: ClassVar[tuple[str, ...]] = ()
+    """The keywords that `replace` has changed for all of several variables."""
     _file: ClassVar[str | None] = None
     """Set on a model read from a file, so that a run can name that file and protect it."""
     _former_fit: ClassVar[Mapping[str, Any] | None] = None
@@ -107,7 +129,7 @@ class Model:
         range: LengthLike | None = None,
         structure: StructureLike | Sequence[StructureLike] | None = None,
         structures: int | Sequence[StructureLike] | None = None,
-        nugget: float | None = None,
+        nugget: float | Sequence[Sequence[float]] | None = None,
         error_variance: float | str = 0.0,
         smoothness: float | None = None,
         anisotropy: Sequence[float] | str | None = None,
@@ -115,9 +137,16 @@ class Model:
         covariates: Name | Sequence[Name] = (),
         categorical: Name | Sequence[Name] = (),
         mean: float | None = None,
-        transform: str | None = None,
+        transform: str | Sequence[str] | Mapping[str, str | None] | None = None,
+        variables: "Sequence[str] | Mapping[str, Model] | None" = None,
         fit: Mapping[str, Any] | None = None,
     ) -> None:
+        if variables is not None:
+            self._set_variables(**{name: value for name, value in locals().items() if name != "self"})
+            return
+        transforms = {
+            name: checks.transform(each) for name, each in by_name(transform, "--transform").items()
+        }
         terms, count = terms_and_count(structure, structures)
         if terms:
             others = {
@@ -148,7 +177,10 @@ class Model:
             covariates=checks.names(covariates),
             categorical=checks.names(categorical),
             mean=None if mean is None else checks.number(mean, "mean"),
-            transform=None if transform is None else choose(transform, TRANSFORMS, "transform", ModelError),
+            transform=transforms.pop(None, None),
+            transforms=transforms,
+            variables={},
+            coregionalisation=(),
             fit=fit,
         )
         self._check_covariance()
@@ -159,6 +191,8 @@ class Model:
     @property
     def is_complete(self) -> bool:
         """Whether nothing is left to fit."""
+        if self.variables:
+            return all(each.is_complete for each in self.variables.values())
         if self.structure or isinstance(self.covariance, Covariance):
             return True
         return self.covariance != "auto" and self.partial_sill is not None and self.range is not None
@@ -166,6 +200,8 @@ class Model:
     @property
     def covariance_name(self) -> str:
         """The family, the families of a sum joined by +, or the class of a `Covariance`."""
+        if self.variables:
+            return ", ".join(dict.fromkeys(each.covariance_name for each in self.variables.values()))
         return self.covariance if isinstance(self.covariance, str) else type(self.covariance).__name__
 
     @property
@@ -188,6 +224,9 @@ class Model:
 
         A fitted model's transform cannot change, unless `fit=None` is among the changes.
         """
+        if self.variables:
+            return _replaced_in_each(self, changes)
+        changes.setdefault("transform", _transforms(self))
         if isinstance(changes.get("structures"), list | tuple | str):
             changes["structure"] = changes.pop("structures")
         if isinstance(changes.get("covariance"), Covariance):
@@ -227,7 +266,8 @@ class Model:
             model = Model(**from_document(document))
         except InputError as error:
             raise ModelError(f"The model file {os.fspath(path)} cannot be used. {error}") from None
-        vars(model).update(_file=os.fspath(path))
+        for each in (model, *model.variables.values()):
+            vars(each).update(_file=os.fspath(path))
         return _anchored(model, Path(path).absolute().parent)
 
     @staticmethod
@@ -236,6 +276,8 @@ class Model:
         return Model(**from_gstools(model, unit=unit), trend=trend)
 
     def __repr__(self) -> str:
+        if self.variables:
+            return f"Model(variables={self.variables!r}{', cokriged' * bool(self.coregionalisation)})"
         given = {
             name: value
             for name, value in vars(self).items()
@@ -247,6 +289,43 @@ class Model:
         return (
             f"Model({self.covariance!r}, {', '.join(f'{name}={value!r}' for name, value in shown.items())})"
         )
+
+    def _set_variables(self, variables: Any, fit: Mapping[str, Any] | None, **keywords: Any) -> None:
+        names, unset = variable_names(variables), vars(Model())
+        stated = {
+            key: value for key, value in keywords.items() if value is not unset[key] and value is not None
+        }
+        shared = (
+            ()
+            if isinstance(variables, Mapping)
+            else shared_structures(names, stated.pop("structure", None), stated.pop("nugget", None))
+        )
+        if shared:
+            fits = (
+                {"fit": dict(fit["variables"])} if fit and isinstance(fit.get("variables"), Mapping) else {}
+            )
+            variables = {
+                name: Model(**own) for name, own in own_keywords(names, shared, stated | fits).items()
+            }
+        elif any(value != unset[key] for key, value in stated.items()) or not all(
+            isinstance(each, Model) and not each.variables for each in variables.values()
+        ):
+            raise ModelError(
+                "Give variables a Model of one variable for each name, and no other keyword beside it."
+            )
+        first = variables[names[0]]
+        vars(self).update(
+            unset,
+            covariates=first.covariates,
+            categorical=first.categorical,
+            variables=dict(variables),
+            coregionalisation=shared if any(each.links for each in shared) else (),
+            fit={key: value for key, value in (fit or {}).items() if key != "variables"} or None,
+        )
+        if self.coregionalisation and len({each.anisotropy for each in variables.values()}) > 1:
+            raise ModelError(
+                "Cokriged variables share their structures, and so their anisotropy. Give one for all."
+            )
 
     def _check_covariance(self) -> None:
         if isinstance(self.covariance, Covariance):
@@ -282,6 +361,86 @@ def terms_and_count(structure: Any, structures: Any) -> tuple[tuple[Structure, .
     return terms, None if structures is None else checks.structure_count(structures)
 
 
+def for_variables(model: Model, names: Sequence[str]) -> Model:
+    """The model of just these variables, in this order. One that names no variable stands for each of them."""
+    if not model.variables:
+        transforms = for_each(_transforms(model), names, "--transform")
+        own = {
+            name: model.replace(transform=transforms[name]) if model.transforms else model for name in names
+        }
+        return side_by_side_models(own)
+    known = list(model.variables)
+    found = [find_name(name, known) for name in names]
+    if None in found:
+        raise ModelError(
+            f"The model{f' {model._file}' if model._file else ''} has no variable {names[found.index(None)]!r}, only "
+            f"{name_some(known, 20)}. Give --value those, or fit a model with this one."
+        )
+    chosen = side_by_side_models(
+        {name: model.variables[str(each)] for name, each in zip(names, found, strict=True)}
+    )
+    shared = tuple(each.among([known.index(str(name)) for name in found]) for each in model.coregionalisation)
+    if any(each.links for each in shared):
+        vars(chosen).update(coregionalisation=shared, fit=model.fit if len(names) == len(known) else None)
+    return chosen
+
+
+def side_by_side_models(models: Mapping[str, Model]) -> Model:
+    """One model of unrelated variables, or the only one's own."""
+    return Model(variables=models) if len(models) > 1 else next(iter(models.values()))
+
+
+def members_of(model: Model) -> list[Model]:
+    """A model for each variable, even if there is only one."""
+    return list(model.variables.values()) or [model]
+
+
+def stated_transform(model: Model) -> Any:
+    """As --transform takes it."""
+    return as_words({name: each for name, each in _transforms(model).items() if name or each})
+
+
+def _transforms(model: Model) -> dict[str | None, str | None]:
+    return dict([(None, model.transform), *model.transforms.items()])
+
+
+def _replaced_in_each(model: Model, changes: dict[str, Any]) -> Model:
+    names, stated = list(model.variables), tuple(changes)
+    fixed = ("partial_sill", "structure", "nugget", *("structures",) * bool(model.coregionalisation))
+    if refused := [key for key in fixed if key in changes]:
+        raise ModelError(
+            f"The model has a sill for each of {name_some(names)}, so one --{refused[0].replace('_', '-')} does not "
+            "say what to change. Edit the sills in its file, or fit again without --model."
+        )
+    transforms = for_each(changes.pop("transform", None), names, "--transform", default="")
+    own = {
+        name: each.replace(**changes, **({} if transforms[name] == "" else {"transform": transforms[name]}))
+        for name, each in model.variables.items()
+    }
+    changed = Model(variables=own, fit=model.fit if all(each.fit for each in own.values()) else None)
+    shared = tuple(_reshaped(each, changes) for each in model.coregionalisation)
+    if shared and not changed.is_complete:
+        raise ModelError(
+            "A cokriged model cannot be fitted again in part. Leave out --model, and give --cokriging."
+        )
+    vars(changed).update(
+        coregionalisation=shared, _file=model._file, _overridden=(*model._overridden, *stated)
+    )
+    return changed
+
+
+def _reshaped(shared: SharedStructure, changes: Mapping[str, Any]) -> SharedStructure:
+    shapes = {key: changes[key] for key in ("covariance", "range", "smoothness") if key in changes}
+    if shared.shape is None or not shapes:
+        return shared
+    terms = structures_of(Model(structure=[shared.shape]).replace(**shapes))
+    if not terms:
+        raise ModelError(
+            "Cokriged variables need a built-in family and a range. Leave the covariance as it is."
+        )
+    return dataclasses.replace(shared, shape=terms[0])
+
+
 def structures_of(model: Model) -> tuple[Structure, ...]:
     """Every term of a complete model, even if it has only one. Empty if its covariance is the user's own."""
     if model.partial_sill is None or model.range is None or not model.is_complete:
@@ -291,12 +450,24 @@ def structures_of(model: Model) -> tuple[Structure, ...]:
 
 def as_document(model: Model) -> dict[str, Any]:
     """The model as it stands in summary.json."""
+    if model.variables:
+        members = members_of(model)
+        documents = dict(zip(model.variables, map(as_document, members), strict=True))
+        terms = [structures_of(each) for each in members]
+        if not all(terms):
+            return {"variables": documents}
+        shared = model.coregionalisation or side_by_side(terms, [each.nugget or 0.0 for each in members])
+        return of_several(documents, shared, model.fit)
     return to_document(vars(model), model.practical_range)
 
 
 def model_document(model: Model) -> dict[str, Any]:
     """The content of model.json, with covariate rasters named so that it works from any folder."""
-    if isinstance(model.covariance, Covariance):
+    if model.variables and not model.is_complete:
+        raise ModelError(
+            "A model of several variables can be saved only once each is complete. Fit it first."
+        )
+    if any(isinstance(each.covariance, Covariance) for each in members_of(model)):
         raise ModelError(
             f"A model with the covariance {model.covariance_name} cannot be saved, since model.json holds only the "
             "built-in families. Keep the code that makes it."
@@ -306,6 +477,12 @@ def model_document(model: Model) -> dict[str, Any]:
 
 def _anchored(model: Model, folder: Path) -> Model:
     """The model with full paths for those of its covariates that are files in or under `folder`."""
+    if model.variables:
+        moved = copy.copy(model)
+        own = {name: _anchored(each, folder) for name, each in model.variables.items()}
+        first = next(iter(own.values()))
+        vars(moved).update(variables=own, covariates=first.covariates, categorical=first.categorical)
+        return moved
     return model.replace(
         covariates=[_beside(folder, name) for name in model.covariates],
         categorical=[_beside(folder, name) for name in model.categorical],

@@ -23,6 +23,7 @@ class Topic(StrEnum):
     MATRIX = "In place of a model"
     MODEL = "Model"
     MEASUREMENTS = "Measurements and fitting"
+    VARIABLES = "Several variables"
     SEARCH = "Search"
     READING = "Reading the files"
     RUNNING = "Running"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, LIKELIHOODS, TRANSFORMS, TRENDS
+from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, LIKELIHOODS, TRENDS
 from geonetdesign.base.options.checks import OneOf
 from geonetdesign.base.options.declaration import Options, Recorded, Topic, option
 from geonetdesign.base.units import LengthLike
@@ -61,7 +61,13 @@ class ModelOptions(Options):
     mean: float | None = _parameter(
         None, "V", "The value of a known mean. Under --transform log, that of the logarithms."
     )
-    transform: str | None = _parameter(None, None, "Model the measurements' logarithm.", choices=TRANSFORMS)
+    transform: Any = _parameter(
+        None,
+        "[NAME=]log",
+        "Model the measurements' logarithm.",
+        repeatable=True,
+        if_repeated="NAME=log or NAME=none is for one variable.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

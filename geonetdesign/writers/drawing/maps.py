@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.writers.content.names import split_name
 from geonetdesign.writers.content.parts import Map
 from geonetdesign.writers.drawing import palette, scales
 from geonetdesign.writers.drawing.furniture import frame_map, scale_bar
@@ -109,6 +110,7 @@ def _colour_bar(axes: Axes, scale: ScalarMappable, name: str) -> None:
     bar = axes.figure.colorbar(scale, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
     bar.set_ticks(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=4))
     bar.formatter = FuncFormatter(lambda value, _: show_number(value))
+    name = split_name(name)[0]
     bar.set_label(drawable(_CAPTIONS.get(name, name.replace("_", " ").capitalize()), 40), **lettering())
     bar.ax.tick_params(labelsize=SMALL - 0.5, length=2.5, color=RULE, labelcolor=FAINT)
     bar.ax.spines[:].set_visible(False)

@@ -1,5 +1,7 @@
 """The colours of QGIS styles and figures alike, all told apart under the common colour blindnesses."""
 
+from geonetdesign.writers.content.names import split_name
+
 STATUS = {"existing": "#222222", "added": "#0072B2", "removed": "#CC79A7"}
 ALLOCATION = "#0072B2"
 OUTLINE = "#555555"
@@ -13,6 +15,7 @@ _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 
 def ramp(name: str) -> tuple[str, ...]:
     """The colours, from the lowest value up, for the raster or column of this name."""
+    name = split_name(name)[0]
     if name.endswith("rank"):
         return _BLUES_FALLING
     if name.endswith(("reduction", "gain")):

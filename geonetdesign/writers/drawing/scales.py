@@ -7,6 +7,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.surface import Surface
+from geonetdesign.writers.content.names import split_name
 
 ONE_SCALE = ("variance_before", "variance_after")
 _PIXELS = 900
@@ -14,7 +15,8 @@ _PIXELS = 900
 
 def sharing(name: str) -> tuple[str, ...]:
     """The rasters or columns that are on this one's scale, itself included."""
-    return ONE_SCALE if name in ONE_SCALE else (name,)
+    quantity, suffix = split_name(name)
+    return tuple(each + suffix for each in ONE_SCALE) if quantity in ONE_SCALE else (name,)
 
 
 def thinned(surface: Surface) -> tuple[Array, int]:

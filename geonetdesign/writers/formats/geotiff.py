@@ -12,6 +12,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
 from geonetdesign.base.surface import Surface
+from geonetdesign.writers.content.names import captioned, split_name
 
 TITLES = {
     "variance": "Kriging variance",
@@ -37,6 +38,10 @@ class Statistics:
     valid_percent: float
 
 
+def title_of(name: str) -> str:
+    return captioned(TITLES.get(split_name(name)[0], name), name)
+
+
 def write_geotiff(surface: Surface, name: str, path: Path) -> Statistics:
     """GDAL can only copy into the cloud-optimised layout, so a plain file is written beside `path` first."""
     grid, statistics = surface.grid, _statistics(surface)
@@ -50,7 +55,7 @@ def write_geotiff(surface: Surface, name: str, path: Path) -> Statistics:
             for start, rows in surface.strips():
                 cells = np.where(np.isfinite(rows), rows, nodata).astype(np.float32)
                 raster.write(cells, 1, window=Window(0, start, grid.width, len(rows)))
-            raster.set_band_description(1, TITLES.get(name, name) + (surface.scale and f" ({surface.scale})"))
+            raster.set_band_description(1, title_of(name) + (surface.scale and f" ({surface.scale})"))
             raster.update_tags(
                 1, **{f"STATISTICS_{key.upper()}": value for key, value in vars(statistics).items()}
             )

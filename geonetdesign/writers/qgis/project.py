@@ -12,8 +12,9 @@ from pyproj import CRS
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.surface import RasterGrid
+from geonetdesign.writers.content.names import split_name
 from geonetdesign.writers.content.parts import Content
-from geonetdesign.writers.formats.geotiff import TITLES
+from geonetdesign.writers.formats.geotiff import title_of
 from geonetdesign.writers.formats.longitudes import middle_longitude
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, node
 from geonetdesign.writers.qgis.styles import Style, has_labels
@@ -49,10 +50,11 @@ def write_project(
 ) -> None:
     """Styles go inline, since a project ignores both a GeoPackage's own styles and .qml files."""
     entries = [_vector(content, name, vectors[name]) for name in _TOP_DOWN if name in vectors]
-    for place, name in enumerate(name for name in _RASTERS_TOP_DOWN if name in rasters):
+    stacked = (name for quantity in _RASTERS_TOP_DOWN for name in rasters if split_name(name)[0] == quantity)
+    for place, name in enumerate(stacked):
         crs, kind = _raster_crs(content, content.rasters[name].grid), {"type": "raster"}
         entries.append(
-            _Entry(name, TITLES[name], f"./{name}.tif", "gdal", crs, rasters[name], place == 0, kind)
+            _Entry(name, title_of(name), f"./{name}.tif", "gdal", crs, rasters[name], place == 0, kind)
         )
     crs, extent = _view(content)
     corners = dict(zip(("xmin", "ymin", "xmax", "ymax"), map(str, extent), strict=True))

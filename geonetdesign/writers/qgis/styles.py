@@ -58,11 +58,8 @@ def layer_style(name: str, layer: Layer) -> Style:
             labels(caption, gap=4.2),
         ]
     # Before and after share a scale, as their rasters do.
-    both = (
-        frame[list(scales.ONE_SCALE)].to_numpy(float)
-        if set(scales.ONE_SCALE) <= set(frame.columns)
-        else values.to_numpy()
-    )
+    family = list(scales.sharing(column))
+    both = frame[family].to_numpy(float) if set(family) <= set(frame.columns) else values.to_numpy()
     shape = "triangle" if name == "satellites" else "square"
     return [_graded(column, _steps(column, np.nanmin(both), np.nanmax(both), shape, 3 * shrink))]
 
