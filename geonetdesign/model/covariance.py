@@ -38,6 +38,8 @@ class Parameter:
     """Values from which a fit should start."""
     breaks: tuple[float, ...] = ()
     """Values just above which the covariance jumps."""
+    vertical: bool = False
+    """Whether it is a length along the depth, and not over the ground."""
 
     @property
     def stem(self) -> str:

@@ -9,6 +9,7 @@ triangle only, and replaces a slow f by a spline in ln t.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,10 +40,17 @@ class Radial(NamedTuple):
     form: ExponentialForm | None
     """The same function, where compiled code can evaluate it."""
     slow: bool
+    vertical_range: float | None = None
+    """If set, the argument t also counts the difference of depths over this."""
+    share_of: int | None = None
+    """With depth, the value is multiplied by the share of t² that lies over the ground (0) or along the depth (1)."""
 
 
 class Lags(ABC):
     """Some pairs of positions. Every array has one entry a pair."""
+
+    drops: Array | None = None
+    """The differences of depth, not signed, where the sites have depths."""
 
     @abstractmethod
     def total(self, parts: Sequence[Radial]) -> Array:
@@ -56,13 +64,38 @@ class Lags(ABC):
     def coincident(self) -> Mask | None:
         """None if no pair can coincide."""
 
+    def _with_depth(self, part: Radial, ground: Array) -> Array:
+        assert self.drops is not None and part.vertical_range is not None, "the sites have no depths"
+        axes = (ground * (1 / part.range)) ** 2, (self.drops * (1 / part.vertical_range)) ** 2
+        squares = axes[0] + axes[1]
+        scaled = np.sqrt(squares)
+        tabulate = part.slow and part.form is None and isinstance(self, Pairs)
+        if part.form is not None:
+            values, shape = scaled, (_polynomial(part.form, 1.0), part.form.squared)
+            kernels.apply_exponential_form(values.reshape(-1), *shape, 0.0)
+        else:
+            values = (_tabulated(part._replace(range=1.0), scaled) if tabulate else part.function)(scaled)
+        if part.share_of is not None:
+            values *= axes[part.share_of] / np.maximum(squares, np.finfo(float).tiny)
+        values[np.abs(values) < _NEGLIGIBLE] = 0.0
+        return part.factor * values
+
 
 class Block(Lags):
     """Each of m positions with each of n others."""
 
-    def __init__(self, first: Array, second: Array, metric: Metric) -> None:
+    def __init__(
+        self,
+        first: Array,
+        second: Array,
+        metric: Metric,
+        depths: tuple[Array | None, Array | None] = (None, None),
+    ) -> None:
         self._first, self._second, self._metric = first, second, metric
         self._measured: dict[bool, Array] = {}
+        if depths[0] is not None and depths[1] is not None:
+            self.drops = np.abs(np.subtract.outer(depths[0], depths[1]))
+            self.drops[self.drops < metric.tolerance] = 0.0
 
     def scaled(self, chords: bool, length: float) -> Array:
         """A new array of the distances over `length`, exactly 0 between sites that coincide."""
@@ -85,9 +118,11 @@ class Block(Lags):
     def total(self, parts: Sequence[Radial], jump: float = 0.0) -> Array:
         """`jump` is added where two sites coincide."""
         out = np.zeros((len(self._first), len(self._second)))
-        for part in parts:
+        for part in parts if out.size else ():
             distances = self.distances(part.chords)
-            if part.form is None:
+            if part.vertical_range is not None:
+                out += self._with_depth(part, distances)
+            elif part.form is None:
                 out += part.factor * part.function(distances * (1 / part.range))
             else:
                 shape = _polynomial(part.form, part.factor), part.form.squared
@@ -98,6 +133,8 @@ class Block(Lags):
 
     def only(self, part: Radial, jump: float) -> Array:
         """`total` for a block that is needed for nothing else, written over its distances."""
+        if part.vertical_range is not None:
+            return self.total([part], jump)
         scaled = self.scaled(part.chords, part.range)
         if part.form is not None:
             shape = _polynomial(part.form, part.factor), part.form.squared
@@ -112,7 +149,8 @@ class Block(Lags):
         return np.subtract.outer(self._first[:, axis], self._second[:, axis], dtype=float)
 
     def coincident(self) -> Mask:
-        return self.distances(next(iter(self._measured), True)) == 0
+        over_ground = self.distances(next(iter(self._measured), True)) == 0
+        return over_ground if self.drops is None else over_ground & (self.drops == 0)
 
 
 class Pairs(Lags):
@@ -122,23 +160,38 @@ class Pairs(Lags):
         self.sites = sites
         self._metric = metric
         self._straight = pdist(sites.position)
+        if sites.depth is not None:
+            self.drops = pdist(sites.depth[:, None])
 
     @cached_property
     def lengths(self) -> Array:
         """Distances over the ground."""
         return self._metric.length(self._straight)
 
+    def spans(self, vertical: bool = False) -> Array:
+        """The distances over the ground, or along the depth, that a range can be measured against: none is 0."""
+        if self.drops is None:
+            return self.lengths
+        steps = self.drops if vertical else self.lengths
+        apart = steps[steps >= self._metric.tolerance]
+        return apart if len(apart) else np.ones(1)
+
     def distances(self, chords: bool) -> Array:
         return self._straight if chords else self.lengths
 
     def moved_to(self, position: Array) -> "Pairs":
-        return self if position is self.sites.position else Pairs(Sites.at(position), self._metric)
+        if position is self.sites.position:
+            return self
+        return Pairs(replace(self.sites, position=position), self._metric)
 
     def total(self, parts: Sequence[Radial]) -> Array:
         """In pieces that stay in the cache."""
         out = np.zeros(len(self._straight))
         for part in parts:
             distances = self.distances(part.chords)
+            if part.vertical_range is not None:
+                out += self._with_depth(part, distances)
+                continue
             function = _tabulated(part, distances) if part.slow else part.function
             for start in range(0, len(out), _CHUNK):
                 piece = function(distances[start : start + _CHUNK] / part.range)

@@ -1,10 +1,13 @@
 """Sites as the solver sees them: each row is one quantity to measure or to predict."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -15,6 +18,27 @@ Selection = Indices | Mask | slice | Sequence[int]
 
 # Between the identities of rows with different labels: beyond any tolerance.
 _APART = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The weighted points whose mean stands for that of an area."""
+
+    number: int
+    """Of the area, from 1."""
+    xy: Array
+    """In the terms that the trend takes."""
+    position: Array
+    weights: Array
+    """They sum to 1."""
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def key(self) -> bytes:
+        """The same for the same points and weights, also in another process."""
+        return hashlib.sha256(self.position.tobytes() + self.weights.tobytes()).digest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +55,10 @@ class Sites:
     """(n,) which of several variables the row is of."""
     site: Indices | None = None
     """(n,) the number, from 0, of the site that the row opens and closes with. None if each row is its own."""
+    depth: Array | None = None
+    """(n,) below `position`, in the same unit. Either all the sites of a problem have one, or none."""
+    support: NDArray[np.object_] | None = None
+    """(n,) a `Support` where the row is an area's mean, whose `position` is then its centre; None for a point."""
 
     @classmethod
     def at(cls, position: Array) -> "Sites":
@@ -46,6 +74,8 @@ class Sites:
             filled = [
                 replace(p, site=p.site_numbers + start) for p, start in zip(filled, starts, strict=True)
             ]
+        if any(part.support is not None for part in filled):
+            filled = [replace(part, support=part.supports) for part in filled]
         return cls(
             **{name: np.concatenate([getattr(part, name) for part in filled]) for name in filled[0]._arrays}
         )
@@ -63,12 +93,20 @@ class Sites:
     @property
     def identity(self) -> Array:
         """A row of numbers each. Two rows are the same quantity if these are within the metric's tolerance."""
-        labels = [column for column in (self.variable,) if column is not None]
-        return (
-            np.column_stack([self.position, *(_APART * column for column in labels)])
-            if labels
-            else self.position
-        )
+        labels = [_APART * column for column in (self.variable,) if column is not None]
+        if self.support is not None:
+            labels.append(_APART * np.array([0 if each is None else each.number for each in self.support]))
+        return np.column_stack([self.location, *labels]) if labels else self.location
+
+    @property
+    def location(self) -> Array:
+        """The position, with any depth as one more coordinate."""
+        return self.position if self.depth is None else np.column_stack([self.position, self.depth])
+
+    @property
+    def supports(self) -> NDArray[np.object_]:
+        """`support`, even if every row is a point."""
+        return np.full(len(self), None) if self.support is None else self.support
 
     @property
     def site_numbers(self) -> Indices:

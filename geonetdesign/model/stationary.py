@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.families import Family
+from geonetdesign.model.sites import Sites
 from geonetdesign.model.structured import Structured
 from geonetdesign.model.term import Term
 
@@ -22,11 +23,12 @@ class Stationary(Structured):
     smoothness: float = 0.0
     anisotropy: tuple[float, float] | None = None
     """Azimuth of the major axis in degrees clockwise from north, and minor over major range."""
+    vertical_range: float | None = None
     estimated: tuple[str, ...] = field(default=("partial_sill", "range"), kw_only=True)
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
-        return (Term(self.family, self.partial_sill, self.range, self.smoothness),)
+        return (Term(self.family, self.partial_sill, self.range, self.smoothness, self.vertical_range),)
 
     @property
     def practical_range(self) -> float:
@@ -34,7 +36,7 @@ class Stationary(Structured):
 
     def scaled_distances(self, first: Array, second: Array) -> Array:
         """Distances over the range, exactly 0 between sites that coincide."""
-        return self._block(first, second).scaled(self.uses_chords, self.range)
+        return self._block(Sites.at(first), Sites.at(second)).scaled(self.uses_chords, self.range)
 
     def _with_terms(self, terms: Sequence[Term], **changes: Any) -> Self:
         return replace(self, **vars(terms[0]), **changes)

@@ -4,6 +4,9 @@ Anisotropy turns and stretches the plane once, for all the terms, so that h has 
 v across it. With the decay D = −|h| ∂C/∂|h|, a term's derivative by its range is its own D over that range, the
 derivative by ln ratio is D v²/|h|², and that by the azimuth is D (1/ratio − ratio) u v/|h|². On the sphere each
 term takes arcs if it is valid on them and chords if not; a sum of valid covariances is valid.
+
+With depth, all the terms have one vertical range. A term's decay is then shared between its range and the vertical
+range as its squared argument is, and the formulas for anisotropy hold with the range's share as D.
 """
 
 import math
@@ -61,6 +64,11 @@ class Structured(Covariance):
         return min(term.range for term in self.terms)
 
     @property
+    def depth_range(self) -> float | None:
+        """The vertical range that the terms share."""
+        return self.terms[0].vertical_range
+
+    @property
     def uses_chords(self) -> bool:
         """Whether every term does."""
         return all(term.uses_chords(self.metric) for term in self.terms)
@@ -74,9 +82,11 @@ class Structured(Covariance):
                 Parameter(_named("range", number), term.range, kind="length", term=number),
             ]
             if (largest := term.family.largest_smoothness) is not None:
-                breaks = (term.family.last_smoothness_on_arcs,) if self.metric.spherical else ()
+                breaks = (term.family.last_smoothness_on_arcs,) if self._may_use_arcs else ()
                 stated = _named("smoothness", number), term.smoothness, LEAST_SMOOTHNESS, largest
                 shapes.append(Parameter(*stated, "shape", number, guesses=(0.5, 1.7), breaks=breaks))
+        if self.depth_range is not None:
+            scales.append(Parameter("vertical_range", self.depth_range, kind="length", vertical=True))
         if self.anisotropy is not None:
             azimuth, ratio = self.anisotropy
             shapes += [
@@ -87,13 +97,14 @@ class Structured(Covariance):
 
     @property
     def scales(self) -> list[str]:
-        """The names of each term's partial sill and range, and then the nugget: those that criteria may count."""
+        """The names of the partial sills and ranges, and then the nugget: those that criteria may count."""
         return [each.name for each in self.parameters if each.is_variance or each.kind == "length"]
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         def changed(number: int | None, term: Term) -> Term:
             stems = ("partial_sill", "range", "smoothness")
-            return Term(term.family, *(values.get(_named(s, number), getattr(term, s)) for s in stems))
+            own = {stem: values.get(_named(stem, number), getattr(term, stem)) for stem in stems}
+            return Term(term.family, **own, vertical_range=values.get("vertical_range", term.vertical_range))
 
         shape = self.anisotropy and (
             values.get("azimuth", self.anisotropy[0]),
@@ -103,6 +114,8 @@ class Structured(Covariance):
         return self._with_terms(terms, nugget=values.get("nugget", self.nugget), anisotropy=shape)
 
     def practical_range_of(self, name: str) -> float:
+        if name == "vertical_range" and self.depth_range is not None:
+            return self.depth_range * max(term.practical_range / term.range for term in self.terms)
         return next(
             term.practical_range for number, term in self._numbered if name == _named("range", number)
         )
@@ -115,7 +128,7 @@ class Structured(Covariance):
 
     def between(self, first: Sites, second: Sites) -> Array:
         block, parts = (
-            self._block(first.position, second.position),
+            self._block(first, second),
             [t.radial(self.metric) for t in self.terms],
         )
         return block.only(parts[0], self.nugget) if len(parts) == 1 else block.total(parts, self.nugget)
@@ -124,7 +137,7 @@ class Structured(Covariance):
         return np.full(len(sites), self.sill)
 
     def derivatives(self, first: Sites, second: Sites, names: Sequence[str]) -> list[Array]:
-        found = dict(self._slopes(self._block(first.position, second.position), names))
+        found = dict(self._slopes(self._block(first, second), names))
         return [found[name] for name in names]  # type: ignore[misc]
 
     def diagonal_derivatives(self, sites: Sites, names: Sequence[str]) -> list[Array]:
@@ -139,7 +152,7 @@ class Structured(Covariance):
 
     def stacked(self, first: Sites, second: Sites, values: Mapping[str, Array]) -> Array:
         """(k, m, n): `between` for each of k values of all the `scales`."""
-        block = self._block(first.position, second.position)
+        block = self._block(first, second)
         each = {name: column[:, None, None] for name, column in values.items()}
         total = np.zeros((len(each["nugget"]), len(first), len(second)))
         for number, term in self._numbered:
@@ -175,9 +188,9 @@ class Structured(Covariance):
 
     @property
     def relative_cost(self) -> float:
-        return sum(
-            10.0 if term.family.exponential_form(term.smoothness) is None else 1.0 for term in self.terms
-        )
+        depth = 0.0 if self.depth_range is None else 3.0
+        forms = (term.family.exponential_form(term.smoothness) for term in self.terms)
+        return sum(depth + (10.0 if form is None else 1.0) for form in forms)
 
     def isotropic(self, position: Array) -> Array:
         """Positions turned and stretched so that the correlation is the same in all directions."""
@@ -192,8 +205,13 @@ class Structured(Covariance):
     def _numbered(self) -> Sequence[tuple[int | None, Term]]:
         return list(enumerate(self.terms, 1)) if len(self.terms) > 1 else [(None, self.terms[0])]
 
-    def _block(self, first: Array, second: Array) -> Block:
-        return Block(self.isotropic(first), self.isotropic(second), self.metric)
+    @property
+    def _may_use_arcs(self) -> bool:
+        return self.metric.spherical and self.depth_range is None
+
+    def _block(self, first: Sites, second: Sites) -> Block:
+        depths = (None, None) if self.depth_range is None else (first.depth, second.depth)
+        return Block(self.isotropic(first.position), self.isotropic(second.position), self.metric, depths)
 
     def _stretched(self, pairs: Pairs) -> Pairs:
         return pairs.moved_to(self.isotropic(pairs.sites.position))
@@ -212,6 +230,8 @@ class Structured(Covariance):
                     if name in names:
                         yield name, slope
                     del slope
+        if "vertical_range" in names:
+            yield "vertical_range", lags.total([t.radial(self.metric, "vertical_range") for t in self.terms])
         if "nugget" in names:
             coincident = lags.coincident()
             yield "nugget", None if coincident is None else coincident.astype(float)

@@ -1,4 +1,9 @@
-"""One structure of a stationary covariance: partial_sill · ρ(distance / range), in the solver's units."""
+"""One structure of a stationary covariance: partial_sill · ρ(distance / range), in the solver's units.
+
+With depth, the argument is √((distance / range)² + (difference of depths / vertical_range)²). On the sphere the
+distance is then always the chord, which makes that a distance in four Euclidean dimensions: with arcs no family is
+known to be valid. All but the spherical family are valid in four dimensions.
+"""
 
 import math
 from dataclasses import dataclass
@@ -17,6 +22,8 @@ class Term:
     partial_sill: float
     range: float
     smoothness: float = 0.0
+    vertical_range: float | None = None
+    """None where depth plays no part."""
 
     @property
     def practical_range(self) -> float:
@@ -24,7 +31,12 @@ class Term:
 
     def uses_chords(self, metric: Metric) -> bool:
         """Whether arcs would make this family invalid, so that chords stand in for them."""
-        return metric.spherical and not self.family.valid_on_arcs(self.smoothness)
+        on_arcs = self.vertical_range is None and self.family.valid_on_arcs(self.smoothness)
+        return metric.spherical and not on_arcs
+
+    def is_valid(self, metric: Metric) -> bool:
+        """Whether it is sure to be positive definite."""
+        return not (metric.spherical and self.vertical_range is not None and self.family.compact)
 
     def correlation(self, t: Array) -> Array:
         return self.family.correlation(t, self.smoothness)
@@ -38,11 +50,12 @@ class Term:
         form = self.family.exponential_form(self.smoothness)
         if by == "partial_sill":
             factor = 1.0
-        elif by == "range":
-            factor, function, form = factor / self.range, self.decay, form.decay() if form else None
+        elif by in ("range", "vertical_range"):
+            factor, function, form = factor / getattr(self, by), self.decay, form.decay() if form else None
         elif by == "smoothness":
             factor, function, form = factor / self.smoothness, self._by_log_smoothness, None
-        return Radial(factor, function, self.range, self.uses_chords(metric), form, self.family.slow)
+        chords, axis = self.uses_chords(metric), {"range": 0, "vertical_range": 1}.get(by or "")
+        return Radial(factor, function, self.range, chords, form, self.family.slow, self.vertical_range, axis)
 
     def _by_log_smoothness(self, t: Array) -> Array:
         """A central difference of the curve alone: a Bessel function has no handy derivative by its order."""

@@ -97,7 +97,7 @@ def whole_space(
     scalable = any(each.kind == "variance" for each in chosen)
     by_kind = {
         "variance": (1e-6 * variance, 1e10 * variance),
-        "length": range_limits(sample.pairs.lengths, largest_range),
+        "length": range_limits(sample.pairs.spans(), largest_range),
         "nugget": (
             LEAST_NUGGET_SHARE,
             1e4 if scalable else max(1e4, 100 * variance / _total_variance(template, {})),
@@ -106,6 +106,8 @@ def whole_space(
     limits = {}
     for each in chosen:
         lower, upper = by_kind.get(each.kind, (-math.inf, math.inf))
+        if each.vertical:
+            lower, upper = range_limits(sample.pairs.spans(vertical=True), None)
         limits[each.name] = (
             (lower, upper) if each.kind == "nugget" else (max(lower, each.lower), min(upper, each.upper))
         )

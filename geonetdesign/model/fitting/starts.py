@@ -18,6 +18,7 @@ from geonetdesign.model.fitting.space import Fitted, ParameterSpace
 _NUGGET_SHARES = (0.002, 0.15, 1.5)
 # The likelihood of a family that reaches 0 ripples as the range passes each distance between stations.
 _RANGES, _RIPPLED_RANGES = 10, 36
+_VERTICAL_RANGES = 4
 _PEAKS, _RIPPLED_PEAKS = 3, 6
 # Factors from a half to 2, closest together round 1, where a higher ripple is most likely.
 _HOPS = np.exp(0.7 * np.sinh(np.linspace(-2, 2, 41)) / np.sinh(2))
@@ -25,7 +26,7 @@ _HOPS = np.exp(0.7 * np.sinh(np.linspace(-2, 2, 41)) / np.sinh(2))
 
 def scan(sample: Sample, space: ParameterSpace[Fitted]) -> list[Fitted]:
     """The best few peaks along the range, and the best start for each size of nugget and each shape."""
-    shapes = _shapes(space)
+    shapes = _shapes(sample, space)
     shares = _NUGGET_SHARES if space.of_kind("nugget") else (0.0,)
     grid = [
         [
@@ -66,8 +67,9 @@ def scaled(covariance: Fitted, names: Iterable[str], factor: float) -> Fitted:
 
 def practical_ranges(sample: Sample, count: int = _RANGES) -> Array:
     """From the closest stations to well beyond the farthest."""
-    lengths = sample.pairs.lengths
-    near = np.partition(lengths, len(sample) // 4)[len(sample) // 4]
+    lengths = sample.pairs.spans()
+    rank = min(len(sample) // 4, len(lengths) - 1)
+    near = np.partition(lengths, rank)[rank]
     return np.geomspace(near, 4 * lengths.max(), count)
 
 
@@ -87,23 +89,28 @@ def rescaled(sample: Sample, space: ParameterSpace[Fitted], guess: Fitted) -> tu
     return (value, guess) if evaluation is None or evaluation.value < value else (evaluation.value, better)
 
 
-def _shapes(space: ParameterSpace[Fitted]) -> list[Fitted]:
+def _shapes(sample: Sample, space: ParameterSpace[Fitted]) -> list[Fitted]:
     guesses = {
         each.name: np.unique(np.clip(each.guesses, *space.limits[each.name])).tolist()
         for each in space.free
         if each.guesses
     }
+    for each in (each for each in space.free if each.vertical):
+        drops = sample.pairs.spans(vertical=True)
+        guesses[each.name] = np.geomspace(
+            np.quantile(drops, 0.02) / 2, drops.max(), _VERTICAL_RANGES
+        ).tolist()
     combinations = itertools.product(*guesses.values())
     return [space.template.with_values(dict(zip(guesses, each, strict=True))) for each in combinations]
 
 
 def _sizes(sample: Sample, space: ParameterSpace[Fitted], shape: Fitted) -> list[Fitted]:
     """The shape with its free lengths at each size worth trying."""
-    lengths = space.of_kind("length")
+    lengths = [each.name for each in space.free if each.kind == "length" and not each.vertical]
     if not lengths:
         return [shape]
     # Without a nugget, two close stations can rule out all but the shortest ranges.
-    shortest = sample.pairs.lengths.min() / 2
+    shortest = sample.pairs.spans().min() / 2
     wanted = [shortest, *practical_ranges(sample, _RANGES if shape.is_smooth else _RIPPLED_RANGES)]
     name = max(lengths, key=shape.parameter_values.__getitem__)
     value = shape.parameter_values[name]
