@@ -66,6 +66,12 @@ def lower_bound(
         return Bound(
             None, reason=f"No lower bound is known for {criterion.name}, only for {', '.join(BOUNDED)}."
         )
+    if candidates.row_counts().max(initial=0) > 1:
+        return Bound(
+            None, reason="No lower bound is known for sites that measure several cokriged variables."
+        )
+    if not len(candidates):
+        return _unchanged(criterion.of_design(covariance, kept, targets))
     if len(candidates) > MOST_CANDIDATES:
         reason = f"Lower bounds stop at {MOST_CANDIDATES:,} candidates, and there are {len(candidates):,}."
         return Bound(None, reason=reason)
@@ -90,3 +96,10 @@ def lower_bound(
     if criterion.name == "entropy":
         return Bound(finite[method] - _MARGIN * (1 + abs(finite[method])), method)
     return Bound(max(finite[method] - _MARGIN * conditional.scale, 0.0), method)
+
+
+def _unchanged(value: float) -> Bound:
+    """Where new sites measure nothing under this model, every design has the kept stations' value."""
+    if not math.isfinite(value):
+        return Bound(None, reason="No lower bound applies, as the kept stations cannot estimate the model.")
+    return Bound(value - _MARGIN * abs(value), "exact")

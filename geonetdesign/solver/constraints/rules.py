@@ -44,11 +44,14 @@ class Rules(NamedTuple):
 def rules_of(task: Task) -> Rules:
     first, constraints = task.models[0], task.constraints
     count, metric = task.candidate_count, first.covariance.metric
-    position = np.concatenate([first.candidates.position, first.stations.position]).astype(float)
+    position = np.concatenate([task.sites.candidates, task.sites.stations]).astype(float)
     closes = np.arange(len(position)) >= count
-    error_free = np.any([(one.candidates + one.stations).error_variance == 0 for one in task.models], axis=0)
+    error_free = np.zeros(len(position), dtype=bool)
+    for one in task.models:
+        for rows, offset in ((one.candidates, 0), (one.stations, count)):
+            error_free[offset + rows.site_numbers[rows.error_variance == 0]] = True
     removable = (
-        np.ones(len(first.stations), bool) if task.removable is None else np.array(task.removable, bool)
+        np.ones(task.station_count, bool) if task.removable is None else np.array(task.removable, bool)
     )
     removable &= task.remove > 0
     spacing = metric.straight(constraints.min_spacing) * (1 - _SLACK)

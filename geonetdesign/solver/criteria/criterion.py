@@ -51,9 +51,26 @@ class Criterion(ABC):
     def after_adding(
         self, network: Kriging, candidates: Sites, targets: Targets, executor: Executor = SERIAL
     ) -> Array:
-        """The criterion with each candidate added alone. By default each network is solved afresh."""
-        useful = network.innovation_precision(network.project(candidates)) > 0
-        designs = (network.sites + candidates[[row] if adds else []] for row, adds in enumerate(useful))
+        """The criterion with each row of `candidates` added alone. By default each network is solved afresh."""
+        alone = replace(candidates, site=None)
+        return self._afresh(network, alone, len(alone), targets)
+
+    @final
+    def after_adding_sites(
+        self, network: Kriging, candidates: Sites, count: int, targets: Targets, executor: Executor = SERIAL
+    ) -> Array:
+        """The same for each of `count` sites, which may have several rows or none."""
+        if candidates.row_counts(count).max(initial=0) > 1:
+            return self._afresh(network, candidates, count, targets)
+        values = np.full(count, self.value(network, targets) if len(candidates) < count else np.nan)
+        if len(candidates):
+            alone = replace(candidates, site=None)
+            values[candidates.site_numbers] = self.after_adding(network, alone, targets, executor)
+        return values
+
+    def _afresh(self, network: Kriging, candidates: Sites, count: int, targets: Targets) -> Array:
+        useful = network.informative(candidates)
+        designs = (network.sites + useful[rows[rows >= 0]] for rows in useful.rows_by_site(count))
         return np.array([self.of_design(network.covariance, sites, targets) for sites in designs])
 
     def of_design(self, covariance: Covariance, sites: Sites, targets: Targets) -> float:

@@ -9,7 +9,7 @@ Only this module knows how the factor is held.
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
-from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.blas import add_product, multiply_rows, quadratic_forms
 from geonetdesign.base.errors import ModelError, name_some
 from geonetdesign.model.covariance import Covariance
@@ -168,6 +168,19 @@ class Kriging:
         needed = precision <= _INDISPENSABLE * self._inverse_diagonal
         return np.divide(1.0, precision, out=np.full(len(precision), np.inf), where=~needed)
 
+    def closure_factors(self, rows: Indices) -> tuple[Array, Mask]:
+        """For each site of `Sites.rows_by_site`: T, where TT' inverts its block of P; and if the trend needs it."""
+        present = rows >= 0
+        scale = present / np.sqrt(self._inverse_diagonal[rows])
+        precision = np.empty((*rows.shape, rows.shape[1]))
+        for block in blocks(len(rows), 128):
+            whitened = self._whitener.T[rows[block]] * scale[block, :, None]
+            spanned = whitened @ self._trend_span
+            precision[block] = whitened @ whitened.mT - spanned @ spanned.mT
+        values, vectors = np.linalg.eigh(precision + np.eye(rows.shape[1]) * ~present[:, None])
+        needed = values[:, 0] <= _INDISPENSABLE
+        return scale[:, :, None] * vectors / np.sqrt(np.where(needed[:, None], 1.0, values))[:, None], needed
+
     def dual(self, values: Array) -> tuple[Array, Array]:
         """The trend's coefficients β and the loadings Pz, with which a prediction is f(x)'β + c(x)'Pz."""
         whitened = self._whitener @ values
@@ -245,6 +258,13 @@ class Kriging:
         noise = candidates.sites.error_variance
         useful = candidates.simple_variance + noise > REDUNDANT * candidates.prior_variance
         return np.divide(1.0, candidates.variance + noise, out=np.zeros(len(candidates)), where=useful)
+
+    def informative(self, candidates: Sites) -> Sites:
+        """The rows that would add something, with the numbers of their sites."""
+        useful = np.empty(len(candidates), dtype=bool)
+        for block in blocks(len(candidates), self.block_size):
+            useful[block] = self.innovation_precision(self.project(candidates[block])) > 0
+        return replace(candidates, site=candidates.site_numbers)[useful]
 
 
 def blocks(count: int, size: int) -> list[slice]:

@@ -1,6 +1,6 @@
 """The field given the existing stations, worked out once for the whole search.
 
-A change is a column that borders the stations' kriging system. An added site is an ordinary
+Each row of a change is a column that borders the stations' kriging system. An added site is an ordinary
 column. A trend term borders it as in universal kriging. So does a closure: closing a station is
 the same as giving it a trend term of its own. K, the Schur complement of the stations' covariance,
 links these columns to each other and to the targets, and a design is a small system in K alone.
@@ -16,7 +16,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.system import Kriging, blocks
 from geonetdesign.solver.scoring.jets import monomials
-from geonetdesign.solver.scoring.task import TaskModel
+from geonetdesign.solver.scoring.task import Task, TaskModel
 
 _ROWS_PER_TASK = 512
 _CACHED_NUMBERS = 2**15
@@ -35,14 +35,20 @@ class Columns:
 
 
 class SchurComplement:
-    """K under one model, as jets in its estimated parameters if `derivatives` is set."""
+    """K under one model, as jets in its estimated parameters if the criterion counts them."""
 
-    def __init__(
-        self, task_model: TaskModel, derivatives: bool, cache_bytes: float, executor: Executor
-    ) -> None:
+    def __init__(self, task: Task, task_model: TaskModel, cache_bytes: float, executor: Executor) -> None:
         self.task_model = task_model
+        self.candidate_count = task.candidate_count
+        width = int(task.row_counts.max(initial=1))
+        self._rows = np.vstack(
+            [
+                task_model.candidates.rows_by_site(task.candidate_count, width),
+                task_model.stations.rows_by_site(task.station_count, width),
+            ]
+        )
         self.covariance = covariance = task_model.covariance
-        self.parameters = len(covariance.estimated) if derivatives else 0
+        self.parameters = len(covariance.estimated) if task.criterion.uses_parameters else 0
         stations = task_model.stations
         # The trend is left to the design, because the stations alone may be too few for it.
         self._kriging = factor = task_model.factor or Kriging(covariance, stations.without_trend())
@@ -62,9 +68,8 @@ class SchurComplement:
         """Tells a cluster that this is large, and will not change again."""
 
     def changes(self, changes: Indices) -> Columns:
-        """The columns of changes in rising order, and of the trend."""
-        count = len(self.task_model.candidates)
-        added, closed = changes[changes < count], changes[changes >= count] - count
+        """The columns of the rows of changes in rising order, and of the trend."""
+        added, closed = self._rows_of(changes)
         sites = self.task_model.candidates[added]
         parts = (
             self._recall(sites, added),
@@ -74,10 +79,17 @@ class SchurComplement:
         return Columns(sites, np.concatenate(parts, axis=1))
 
     def prior_variances(self, changes: Indices) -> Array:
-        """C(x, x) at the place of each change."""
-        count = len(self.task_model.candidates)
-        added, closed = changes[changes < count], changes[changes >= count] - count
+        """C(x, x) at each of those rows."""
+        added, closed = self._rows_of(changes)
         return self.covariance.diagonal(self.task_model.candidates[added] + self.task_model.stations[closed])
+
+    def row_counts(self, changes: Indices) -> Indices:
+        return (self._rows[changes] >= 0).sum(axis=1)
+
+    def _rows_of(self, changes: Indices) -> tuple[Indices, Indices]:
+        adds = changes < self.candidate_count
+        added, closed = self._rows[changes[adds]], self._rows[changes[~adds]]
+        return added[added >= 0], closed[closed >= 0]
 
     def targets(self, rows: Indices) -> Columns:
         sites = self.task_model.targets.sites[rows]

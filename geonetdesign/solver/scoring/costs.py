@@ -21,12 +21,18 @@ class CostModel:
         first, covariances = task.models[0], [one.covariance for one in task.models]
         self.compiled = compiled
         self.models = len(task.models)
-        self.stations = len(first.stations)
+        self.stations = task.station_count
+        self._rows = max(len(one.stations) for one in task.models)
+        changes = slice(
+            0 if task.add else task.candidate_count, None if task.remove else task.candidate_count
+        )
+        self.width = int(task.row_counts[:, changes].max(initial=1))
+        """The most rows in a change."""
         self.cached = cached or not self.stations
         self.targets = len(first.targets) if task.criterion.uses_targets else 0
         self.size = task.add + task.remove
         self._terms = first.stations.basis.shape[1]
-        self._slots = self.size + self._terms + 2
+        self._slots = (self.size + 2) * self.width + self._terms
         self._parameters = k = max(len(one.estimated) for one in covariances) * task.criterion.uses_parameters
         self._stored = len(monomials(k)) if self.stations else 1 + k
         self._products = int((multiplication_table(k)[0][:, 2] < self._stored).sum()) * self.models
@@ -34,11 +40,11 @@ class CostModel:
         self._closing = task.remove / max(self.size, 1)
 
     def table_bytes(self, changes: int, targets: int) -> float:
-        return 8.0 * self.models * self._stored * changes * (changes + targets)
+        return 8.0 * self.models * self._stored * changes * self.width * (changes * self.width + targets)
 
     def table(self, changes: int, targets: int) -> float:
         """Tabulating K."""
-        k, stations = self._parameters, self.stations
+        k, stations, changes = self._parameters, self._rows, changes * self.width
         entry = self._covariance + (1 + k) ** 2 * stations * _BLAS_TERM
         column = (1 + 2 * k) * stations * 1.5e-9 + (0 if self.cached else self._projection())
         closures = self._closing * changes * k * stations**2 * _BLAS_TERM
@@ -48,7 +54,8 @@ class CostModel:
         """Compiled trials, the commits among them, and the targets tried in all for one model."""
         square = self._slots**2 * _LOOP_TERM + _SHORT_LOOP
         along = (self._slots + 16) * _STREAMED_TERM
-        return self._products * (trials * (square + _SHORT_LOOP) + 3 * commits * square + targets * along)
+        each = trials * (square + _SHORT_LOOP) + 3 * commits * square + targets * along
+        return self._products * self.width * each
 
     def batch(self, moves: int) -> float:
         """Drawing moves and checking them against the rules."""
@@ -56,7 +63,8 @@ class CostModel:
 
     def solve(self, targets: int) -> float:
         """Solving a design's system from its tables."""
-        return self.pivots(self._slots / 2, self._slots / 2, self._slots * targets / 2)
+        changes = self._slots / self.width
+        return self.pivots(changes / 2, changes / 2, changes * targets / 2)
 
     def move(self, targets: int) -> float:
         """A typical move of a compiled walk."""
@@ -77,28 +85,30 @@ class CostModel:
         """Scoring designs on all targets, in runs that differ only in their last change."""
         if not self.compiled:
             return runs * self.plain() + designs * self._plain_option()
-        pivots = designs + runs * self._slots / 2
+        pivots = designs + runs * self._slots / self.width / 2
         return self.pivots(pivots, pivots - designs, pivots * self.targets)
 
     def fresh_scan(self, options: int) -> float:
         """`scan` of one run, with the tables that it needs."""
         groups = 1 + options // 256
-        tables = groups * self.table(self._slots + options // groups, self.targets) if self.compiled else 0.0
+        tables = (
+            groups * self.table(self._slots // self.width + options // groups, self.targets)
+            if self.compiled
+            else 0.0
+        )
         return tables + self.scan(options, groups if self.compiled else 1)
 
     def plain(self) -> float:
         """One design from scratch."""
-        sites, copies = self.stations + self.size, 1 + 3 * self._parameters
+        sites, copies = self._rows + self.size * self.width, 1 + 3 * self._parameters
         entry = self._covariance + copies * sites * _BLAS_TERM
         return self.models * (_CALL * copies + (self.targets + sites) * sites * entry)
 
     def _plain_option(self) -> float:
-        if self._closing:
+        if self._closing or self.width > 1:
             return self.plain()
-        sites = self.stations + self.size
+        sites = self._rows + self.size * self.width
         return self.models * (self.targets + sites) * (3 * self._covariance + sites * _BLAS_TERM)
 
     def _projection(self) -> float:
-        return self.stations * (
-            self._covariance + (1 + 3 * self._parameters) * self.stations * _BLAS_TERM / 2
-        )
+        return self._rows * (self._covariance + (1 + 3 * self._parameters) * self._rows * _BLAS_TERM / 2)

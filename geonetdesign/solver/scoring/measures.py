@@ -13,7 +13,7 @@ from geonetdesign.solver.criteria.reductions import SHARE_SLACK
 from geonetdesign.solver.kriging.system import REDUNDANT
 from geonetdesign.solver.scoring.jets import add_outer, add_scaled, assign, normalise
 from geonetdesign.solver.scoring.kernel import entry, kernel, step
-from geonetdesign.solver.scoring.pivots import enter, solve, try_targets
+from geonetdesign.solver.scoring.pivots import enter, place, solve, try_targets
 from geonetdesign.solver.scoring.tables import (
     ADJUSTED,
     ENTROPY,
@@ -37,11 +37,16 @@ _LEAST_EXPONENT = 300.0
 @step
 def _drop_trend(tables: Tables, system: System, model: int, log_determinant: Array) -> None:
     """Add ln det (F'S⁻¹F)⁻¹, by pivoting the trend terms out of their corner of the trial's inverse."""
-    block, edge, products, first = system.block, system.edge, tables.products, system.size + 1
+    block, edge, products, first = (
+        system.block,
+        system.edge,
+        tables.products,
+        (system.size + 1) * tables.width,
+    )
     for part in range(len(block)):
         for row in range(tables.terms):
             assign(block[part, row], system.inverse[model, part, first + row][first:])
-    for pivot in range(2):
+    for pivot in range(2 * tables.width):
         for part in range(len(block)):
             assign(edge[part], system.vectors[model, pivot, part][first:])
         add_outer(products, block, system.signs[model, pivot], edge)
@@ -78,12 +83,12 @@ def _invert_information(log_determinant: Array, pairs: Indices, count: int, inve
 @kernel
 def assess(tables: Tables, system: System, model: int) -> float:
     """The trial's determinant criterion, or 0 if the targets decide; infinite if it is unusable."""
-    for slot in range(min(system.size + 1, len(system.members))):
+    for slot in range(min((system.size + 1) * tables.width, len(system.members))):
         precision = system.inverse[model, 0, slot, slot]
-        for pivot in range(2):
+        for pivot in range(2 * tables.width):
             precision += system.signs[model, pivot] * system.vectors[model, pivot, 0, slot] ** 2
-        change = system.members[slot]
-        if change < tables.sites and not precision * tables.prior[model, change] * REDUNDANT < 1:
+        column = system.members[slot]
+        if column < tables.sites and not precision * tables.prior[model, column] * REDUNDANT < 1:
             return math.inf
     count, log_determinant = tables.parameters[model], system.jets[2]
     assign(log_determinant, system.log_determinant[1, model])
@@ -178,7 +183,7 @@ def score_designs(tables: Tables, system: System, designs: Indices, scores: Arra
     """Write each design's sum (or determinant) and largest value, and the values by target.
 
     `values` is (designs, models, targets), or has one row for the last design.
-    A design that differs from the one before only in its last change costs a single pivot.
+    A design that differs from the one before only in its last change costs only that change's pivots.
     """
     size, targets = system.size, tables.variance.shape[2]
     for model in range(len(tables.prior)):
@@ -187,14 +192,14 @@ def score_designs(tables: Tables, system: System, designs: Indices, scores: Arra
             repeats = row > 0
             for slot in range(size):
                 repeats = repeats and (slot == size - 1 or designs[row, slot] == designs[row - 1, slot])
-                system.members[slot] = designs[row, slot]
+                place(tables, system, slot, designs[row, slot])
             based, sound = based and repeats, False
             # All but the last change if more rows may share them, and the whole row if that is singular.
             for count in range(size - (len(designs) > 1 and size > 0 and not repeats), size + 1):
                 if not based:
                     sound = solve(tables, system, model, count)
                     based = sound and count < size
-            sound = enter(tables, system, model, size - 1) if based else sound
+            sound = enter(tables, system, model, (size - 1) * tables.width, tables.width) if based else sound
             total = largest = assess(tables, system, model) if sound else math.inf
             if targets and total < math.inf:
                 if based:

@@ -9,7 +9,6 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import SERIAL, Executor
-from geonetdesign.model.sites import Sites
 from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
 from geonetdesign.solver.criteria.reductions import Mean, Part, Tally, as_one_target
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
@@ -40,7 +39,7 @@ Partial = tuple[Array, Part | None]
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """One entry a design, averaged over the models."""
+    """One entry a design, summed over the models by their shares."""
 
     value: Array
     mean: Array
@@ -104,7 +103,7 @@ class PlainScorer(Scorer):
     def _score_run(self, designs: Indices) -> Array:
         criteria = filter(None, (self.task.criterion, self.task.criterion.tie_breaker))
         means = [
-            np.mean([self._values(criterion, one, designs) for one in self.task.models], axis=0)
+            self.task.shares @ np.array([self._values(criterion, one, designs) for one in self.task.models])
             for criterion in criteria
         ]
         return np.array(means)
@@ -112,23 +111,15 @@ class PlainScorer(Scorer):
     def _values(self, criterion: Criterion, task_model: TaskModel, designs: Indices) -> Array:
         if len(designs) > 1 and designs[:, -1].max() < self.task.candidate_count:
             try:
-                network = Kriging(task_model.covariance, self._sites(task_model, designs[0, :-1]))
+                network = Kriging(task_model.covariance, self.task.network(task_model, designs[0, :-1]))
             except (SingularCovarianceError, InestimableTrendError):
                 pass
             else:
-                return criterion.after_adding(
-                    network, task_model.candidates[designs[:, -1]], task_model.targets
-                )
-        networks = (self._sites(task_model, design) for design in designs)
+                options = task_model.candidates.of_sites(designs[:, -1])
+                return criterion.after_adding_sites(network, options, len(designs), task_model.targets)
+        networks = (self.task.network(task_model, design) for design in designs)
         return np.array(
             [criterion.of_design(task_model.covariance, sites, task_model.targets) for sites in networks]
-        )
-
-    def _sites(self, task_model: TaskModel, design: Indices) -> Sites:
-        added, removed = self.task.split(design)
-        return (
-            task_model.stations[np.delete(np.arange(len(task_model.stations)), removed)]
-            + task_model.candidates[added]
         )
 
 
@@ -142,11 +133,12 @@ class FastScorer(Scorer):
         )
         if not task.criterion.uses_targets:
             models = [replace(one, targets=one.targets[:0]) for one in models]
-        share, derivatives = cache_bytes / len(models), task.criterion.uses_parameters
-        self.models = [SchurComplement(one, derivatives, share, executor) for one in models]
+        self.models = [SchurComplement(task, one, cache_bytes / len(models), executor) for one in models]
         self.weights = np.array([one.targets.weights / one.targets.weights.sum() for one in models])
-        self._fewest = max(_fewest_sites(model) for model in self.models)
-        super().__init__(task, CostModel(task, compiled=True, cached=self.models[0].is_cached))
+        self._spare_rows = np.array([len(one.task_model.stations) - _fewest_rows(one) for one in self.models])
+        super().__init__(
+            task, CostModel(task, compiled=True, cached=any(model.is_cached for model in self.models))
+        )
 
     def score(self, designs: Indices, executor: Executor = SERIAL, targets: Indices | None = None) -> Scores:
         """With `targets`, only their share of the mean, and the reduction of their values."""
@@ -187,28 +179,28 @@ class FastScorer(Scorer):
         """From what each piece of the targets gives, with the number of its model."""
         sums, tallies = np.zeros(len(designs)), [Tally(self.reduction) for _ in self.models]
         for model, (total, part) in pieces:
-            sums += total
+            sums += self.task.shares[model] * total
             if part is not None:
                 tallies[model].add(*part)
-        closures = (designs >= self.task.candidate_count).sum(axis=1)
-        enough = len(self.task.models[0].stations) + designs.shape[1] - 2 * closures >= self._fewest
-        mean = np.where(
-            enough, np.maximum(sums, 0 if self.costs.targets else -np.inf) / len(self.models), np.inf
-        )
+        gained = self.task.row_counts[:, designs] * np.where(designs < self.task.candidate_count, 1, -1)
+        enough = (self._spare_rows[:, None] + gained.sum(axis=2) >= 0).all(axis=0)
+        mean = np.where(enough, np.maximum(sums, 0 if self.costs.targets else -np.inf), np.inf)
         if not all(tallies):
             return Scores(mean, mean)
-        return Scores(np.where(enough, np.mean([tally.value for tally in tallies], axis=0), np.inf), mean)
+        return Scores(
+            np.where(enough, self.task.shares @ np.array([tally.value for tally in tallies]), np.inf), mean
+        )
 
     def of_tabled(self, tables: Tables, design: Indices, system: System) -> float:
         """`Scores.order` on the targets of tables that hold every model. The design is left solved in `system`."""
         scores, values = run_tables(tables, design[None], system)
-        mean = float(scores[:, 0, 0].mean())
+        mean = float(self.task.shares @ scores[:, 0, 0])
         if tables.reduction == MEAN or math.isinf(mean):
             return mean
         reduced = (
             scores[:, 1, 0] if tables.reduction == MAXIMUM else map(self.reduction, values[0], tables.weights)
         )
-        return float(np.mean(list(reduced)) + TIE_WEIGHT * mean)
+        return float(self.task.shares @ np.array(list(reduced)) + TIE_WEIGHT * mean)
 
     def target_values(self, design: Indices) -> Array:
         """(models, targets): the variance that the criterion reads at each target."""
@@ -270,8 +262,8 @@ def partial_scores(designs: Indices, tables: Tables) -> Partial:
     return sums, (np.maximum(values[:, 0], 0.0), weights)
 
 
-def _fewest_sites(model: SchurComplement) -> int:
-    """Below this many sites the information is 0 in some direction, whatever round-off makes of it."""
+def _fewest_rows(model: SchurComplement) -> int:
+    """Below this many rows the information is 0 in some direction, whatever round-off makes of it."""
     terms = model.task_model.stations.basis.shape[1]
     contrasts = math.ceil((math.sqrt(8 * model.parameters + 1) - 1) / 2)
     return terms + contrasts if model.covariance.likelihood == "reml" else max(terms, contrasts)

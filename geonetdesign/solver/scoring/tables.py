@@ -55,7 +55,11 @@ def compiled_reduction(criterion: Criterion) -> tuple[int, float]:
 
 
 class Tables(NamedTuple):
-    """Arrays have one entry a model, then the components of a jet. Columns are as in `Columns`."""
+    """Arrays have one entry a model, then the components of a jet. Columns are as in `Columns`.
+
+    Every change has `width` columns. Those that it has no row for are idle: 1 or −1 on K's diagonal and
+    0 elsewhere, so that they enter and leave like any other, and alter nothing.
+    """
 
     among: Array
     """(models, components, columns, columns): K. Components that are 0 throughout are left off."""
@@ -65,6 +69,8 @@ class Tables(NamedTuple):
     """(models, components, targets), given the stations and a known mean."""
     weights: Array
     """(models, targets)."""
+    shares: Array
+    """(2, models): of each model's value, and of a stand-in for it that has no unit."""
     log_determinant: Array
     prior: Array
     """(models, columns): C(x, x) at each change, which sets its round-off; for a trend term, the largest."""
@@ -76,6 +82,8 @@ class Tables(NamedTuple):
     products: Indices
     pairs: Indices
     sites: int
+    """How many columns are additions."""
+    width: int
     terms: int
     formula: int
     reduction: int
@@ -86,11 +94,14 @@ class Tables(NamedTuple):
 class System(NamedTuple):
     """A design's solved system, and the trial of one change to it.
 
-    Slots hold the design, then the change on trial, then the trend terms. A trial is up to two
-    pivots, each of which adds sign · vector · vector' to the inverse.
+    Slots hold the columns of the design, then of the change on trial, then the trend terms. A trial is
+    a pivot for each column that enters or leaves, each of which adds sign · vector · vector' to the inverse.
     """
 
+    design: Indices
+    """The changes, and then the one on trial."""
     members: Indices
+    """The column in each slot."""
     inverse: Array
     """(models, components, slots, slots), 0 in the rows of slots that are not in."""
     log_determinant: Array
@@ -98,7 +109,7 @@ class System(NamedTuple):
     variance: Array
     """(2, models, components, targets)."""
     vectors: Array
-    """(models, 2, components, slots)."""
+    """(models, 2 × width, components, slots)."""
     signs: Array
     uncertainty: Array
     """(models, k, k): the trial's B."""
@@ -119,23 +130,31 @@ def tabulate(
     changes: Indices,
     targets: Sequence[Iterable[Columns]],
     weights: Array,
+    shares: Array | None = None,
 ) -> Tables:
-    """Tables for `changes`, which rise, and each model's lots of targets, a multiple of LANES in all."""
+    """Tables for `changes`, which rise, and each model's lots of targets, a multiple of LANES in all.
+
+    Only a walk needs the `shares`.
+    """
     formula = formula_of(criterion)
     assert formula is not None
     parameters = max(model.parameters for model in models)
     components = {term: position for position, term in enumerate(monomials(parameters))}
-    stored = len(components) if len(models[0].task_model.stations) else 1 + parameters
+    stored = len(components) if any(len(model.task_model.stations) for model in models) else 1 + parameters
     terms = max(model.task_model.stations.basis.shape[1] for model in models)
-    size, count = len(changes) + terms, weights.shape[1]
-    among, towards = (np.zeros((len(models), stored, size, width)) for width in (size, count))
+    width = max(int(model.row_counts(changes).max(initial=1)) for model in models)
+    sites = width * int((changes < models[0].candidate_count).sum())
+    size, count = width * len(changes) + terms, weights.shape[1]
+    among, towards = (np.zeros((len(models), stored, size, across)) for across in (size, count))
     variance, log_determinant = (
         np.zeros((len(models), len(components), count)),
         np.zeros((len(models), len(components))),
     )
-    prior, target_prior = np.empty((len(models), size)), np.empty((len(models), count))
+    prior, target_prior = np.ones((len(models), size)), np.empty((len(models), count))
     for index, (model, lots) in enumerate(zip(models, targets, strict=True)):
         columns = model.changes(changes)
+        own = np.flatnonzero(np.arange(width) < model.row_counts(changes)[:, None])
+        used = np.append(own, width * len(changes) + np.arange(len(columns) - len(own)))
         model.fill(among[index], columns, columns, components)
         start = 0
         for lot in lots:
@@ -143,45 +162,65 @@ def tabulate(
             model.fill(towards[index, :, :, span], columns, lot, components)
             model.fill_variances(variance[index, :, span], lot, components)
             target_prior[index, span] = model.covariance.diagonal(lot.sites)
-        prior[index, : len(changes)] = own = model.prior_variances(changes)
-        prior[index, len(changes) :] = own.max() if len(own) else model.typical_variance
+        prior[index, own] = variances = model.prior_variances(changes)
+        prior[index, size - terms :] = variances.max() if len(own) else model.typical_variance
         for term, value in model.log_determinant.items():
             log_determinant[index, components[term]] = value
-        # A model with a shorter trend than the others gets terms that touch nothing.
-        idle = np.arange(len(columns), size)
-        among[index, 0, idle, idle] = -1.0
+        for table in (among[index], among[index].swapaxes(1, 2), towards[index]):
+            _spread_rows(table, used)
+        # So too the terms that a model with a shorter trend lacks.
+        idle = np.setdiff1d(np.arange(size), used, assume_unique=True)
+        among[index, 0, idle, idle] = np.where(idle < sites, 1.0, -1.0)
     return Tables(
         among,
         towards,
         variance,
         np.array(weights, dtype=float, order="C"),
+        _both_shares(np.ones(len(models)) if shares is None else shares, target_prior),
         log_determinant,
         prior,
         target_prior,
         np.array([model.parameters for model in models], dtype=np.intp),
         np.array([model.covariance.likelihood == "reml" for model in models]),
         *multiplication_table(parameters),
-        len(columns.sites),
+        sites,
+        width,
         terms,
         formula,
         *compiled_reduction(criterion),
     )
 
 
+def _spread_rows(table: Array, used: Indices) -> None:
+    """Move the first rows of each component to the places `used`, and leave 0 between them."""
+    if len(used) and used[-1] >= len(used):
+        packed = table[:, : len(used)].copy()
+        table[:, : len(used)] = 0.0
+        table[:, used] = packed
+
+
+def _both_shares(shares: Array, target_prior: Array) -> Array:
+    """Unequal shares may only be making up for the models' units, which their variances cancel."""
+    pull = shares * target_prior.mean(axis=1) if np.ptp(shares) and target_prior.size else shares
+    return np.array([shares, pull / pull.sum()])
+
+
 def empty_system(tables: Tables, size: int) -> System:
     """Room for a design of `size` changes."""
     models, components, targets = tables.variance.shape
     terms, columns, parameters = tables.terms, tables.among.shape[2], len(tables.pairs)
-    slots = -(-(size + 1 + terms) // LANES) * LANES if columns else 0
+    trend = (size + 1) * tables.width
+    slots = -(-(trend + terms) // LANES) * LANES if columns else 0
     members = np.zeros(slots, dtype=np.intp)
-    members[size + 1 : size + 1 + terms] = np.arange(columns - terms, columns)
+    members[trend : trend + terms] = np.arange(columns - terms, columns)
     return System(
+        np.zeros(size + 1, dtype=np.intp),
         members,
         np.zeros((models, components, slots, slots)),
         np.zeros((2, models, components)),
         np.zeros((2, models, components, targets)),
-        np.zeros((models, 2, components, slots)),
-        np.zeros((models, 2)),
+        np.zeros((models, 2 * tables.width, components, slots)),
+        np.zeros((models, 2 * tables.width)),
         np.zeros((models, parameters, parameters)),
         np.zeros((2, components, slots)),
         np.zeros((2, components, RUN)),

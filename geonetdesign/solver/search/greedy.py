@@ -151,12 +151,12 @@ class _Spread:
         if draft.closing:
             return ranked
         one = max(self._task.models, key=lambda task_model: task_model.stations.basis.shape[1])
-        basis = np.vstack(
-            [one.stations.basis[self._open - self._task.candidate_count], one.candidates.basis[self._added]]
-        )
+        kept = one.stations.of_sites(self._open - self._task.candidate_count)
+        basis = np.vstack([kept.basis, one.candidates.of_sites(self._added).basis])
         terms = basis.shape[1]
         lacking = null_space(basis.T @ basis, _DEPENDENT**2) if terms else np.zeros((0, 0))
         if not lacking.size:
             return ranked[::-1] if len(basis) else ranked
-        supplied = np.linalg.norm(one.candidates.basis[ranked] @ lacking, axis=1)
+        rows = one.candidates.of_sites(ranked)
+        supplied = np.bincount(rows.site_numbers, np.linalg.norm(rows.basis @ lacking, axis=1), len(ranked))
         return ranked[np.argsort(-supplied.round(9), kind="stable")]

@@ -15,7 +15,7 @@ from geonetdesign.solver.constraints.rules import Rules, rules_of
 from geonetdesign.solver.criteria.criterion import EmpiricalVariance, KrigingVariance
 from geonetdesign.solver.scoring.scorers import FastScorer, PlainScorer, scorer_for
 from geonetdesign.solver.scoring.tabled import TabledScorer
-from geonetdesign.solver.scoring.task import Constraints, Outcome, Task
+from geonetdesign.solver.scoring.task import Outcome, Task
 from geonetdesign.solver.search.annealing import anneal
 from geonetdesign.solver.search.exchange import descend, sweep_seconds
 from geonetdesign.solver.search.exhaustive import design_count, enumerate_designs, enumeration_seconds
@@ -196,8 +196,7 @@ def build_order(
     """The added sites, most useful first: each is the best of those left, given the ones before it."""
     if len(outcome.added) < 2:
         return outcome.added
-    models = [replace(one, candidates=one.candidates[outcome.added]) for one in task.models]
-    chosen = replace(task, models=models, add=len(outcome.added), constraints=Constraints())
+    chosen = task.with_candidates(outcome.added)
     design = chosen.join(np.arange(chosen.add), outcome.removed)
     tabled = TabledScorer.fits(chosen, len(design))
     scorer = TabledScorer(chosen, design, executor) if tabled else scorer_for(chosen, executor)

@@ -7,9 +7,10 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.solver.constraints.rules import Rules, allows
+from geonetdesign.solver.scoring.jets import clear
 from geonetdesign.solver.scoring.kernel import entry, kernel, step
 from geonetdesign.solver.scoring.measures import assess, measure, quantile, target_values
-from geonetdesign.solver.scoring.pivots import commit, enter, leave, settle, try_targets
+from geonetdesign.solver.scoring.pivots import commit, enter, leave, place, settle, try_targets
 from geonetdesign.solver.scoring.tables import (
     MAXIMUM,
     MEAN,
@@ -98,8 +99,8 @@ def _whole(
 @step
 def _energy(tables: Tables, walk: Walk, model: int, total: float, squarings: int) -> float:
     is_norm = squarings > 0 and tables.reduction == MAXIMUM
-    share = walk.sums[2, model] * max(total, 0.0) ** (1 / (1 << squarings)) if is_norm else total
-    return share / walk.sums.shape[1]
+    value = walk.sums[2, model] * max(total, 0.0) ** (1 / (1 << squarings)) if is_norm else total
+    return value * tables.shares[1 if squarings > 0 and tables.reduction == QUANTILE else 0, model]
 
 
 @step
@@ -118,15 +119,16 @@ def _swap(
     Most swaps are hopeless, and the tiles round the two places show it at a fraction of the cost.
     """
     models, screened = len(tables.prior), walk.near.shape[1] > 0
-    system.members[system.size] = change
+    place(tables, system, system.size, change)
     walk.work[TRIALS] += 1
     for tile in range(len(walk.marked)):
         walk.marked[tile] = False
     for rank in range(walk.near.shape[1]):
-        walk.marked[walk.near[change, rank]] = walk.marked[walk.near[system.members[slot], rank]] = True
+        walk.marked[walk.near[change, rank]] = walk.marked[walk.near[system.design[slot], rank]] = True
     estimate = 0.0
     for model in range(models):
-        sound = enter(tables, system, model, system.size) and leave(tables, system, model, slot)
+        sound = enter(tables, system, model, system.size * tables.width, tables.width)
+        sound = sound and leave(tables, system, model, slot * tables.width)
         total = assess(tables, system, model) if sound else math.inf
         if not total < math.inf:
             return math.inf
@@ -153,7 +155,7 @@ def _swap(
         for model in range(models):
             walk.sums[0, model] = walk.sums[1, model]
             commit(tables, system, model)
-        settle(system, slot)
+        settle(tables, system, slot)
     return energy
 
 
@@ -172,11 +174,11 @@ def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
     score = walk.levels[0] if tables.reduction == MEAN else 0.0
     for model in range(0 if tables.reduction == MEAN else len(tables.prior)):
         mean, value = _exact(tables, system, walk, model)
-        score += (value + TIE_WEIGHT * mean) / len(tables.prior)
+        score += (value + TIE_WEIGHT * mean) * tables.shares[0, model]
     if score < walk.levels[1]:
         walk.levels[1] = score
         for slot in range(system.size):
-            walk.best[slot] = system.members[slot]
+            walk.best[slot] = system.design[slot]
 
 
 @step
@@ -184,7 +186,7 @@ def _take_stock(tables: Tables, system: System, walk: Walk, squarings: int) -> N
     """Set the present energy, for a power that may be new."""
     walk.levels[0] = 0.0
     for model in range(len(tables.prior)):
-        system.signs[model, 0] = system.signs[model, 1] = 0.0
+        clear(system.signs[model])
         for part in range(system.log_determinant.shape[2]):
             system.log_determinant[1, model, part] = system.log_determinant[0, model, part]
         total = assess(tables, system, model)
@@ -238,7 +240,7 @@ def _make_move(
     tables: Tables, system: System, rules: Rules, walk: Walk, moves: Moves, move: int, squarings: int
 ) -> bool:
     """Of a pair of swaps, the first is made regardless, the second tried, and if that fails the first undone."""
-    design = system.members[: system.size]
+    design = system.design[: system.size]
     change, second, mend = plan_move(rules, moves, walk.neighbours, design, move)
     first, kind, before = moves.slot[move], moves.kind[move], walk.levels[0]
     former, limit, sound = design[first], before + moves.allowance[move], True

@@ -37,7 +37,7 @@ def set_up_chains(run: Run, chains: int, heated: bool) -> ChainSetup:
     sites = costs.stations + rules.add - rules.remove
     terms = max(one.stations.basis.shape[1] for one in scorer.task.models)
     # A compiled swap closes one station before it reopens another, which needs a station to spare.
-    compiled = isinstance(scorer, FastScorer) and not (rules.remove and sites <= terms)
+    compiled = isinstance(scorer, FastScorer) and not (rules.remove and sites * costs.width <= terms)
     compiled = compiled and compiled_reduction(scorer.task.criterion)[0] != OTHER
     coarse = max(_TARGETS_PER_SITE * sites, _FEWEST_TARGETS)
     narrow = 2 * _FEWEST_CHANGES // 3

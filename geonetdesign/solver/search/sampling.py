@@ -56,7 +56,7 @@ class ChangeSampler:
 
     def favour_the_worst(self, scorer: FastScorer) -> None:
         """Always draw the candidates nearest today's worst targets. A narrow peak falls to no others."""
-        values = scorer.target_values(np.zeros(0, dtype=np.intp)).mean(axis=0)
+        values = scorer.task.shares @ scorer.target_values(np.zeros(0, dtype=np.intp))
         if np.isfinite(values).all():
             first = scorer.task.models[0]
             worst = first.covariance.isotropic(

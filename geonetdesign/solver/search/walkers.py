@@ -152,7 +152,9 @@ class FastWalker(Walker):
         rows, weights = padded(order, weights[:, order], TILE)
         lots = [targets[rows[lot]] for lot in blocks(len(rows), _TARGETS_PER_LOT)]
         columns = [map(model.targets, lots) for model in scorer.models]
-        self._tables = tabulate(scorer.models, scorer.task.criterion, changes, columns, weights)
+        self._tables = tabulate(
+            scorer.models, scorer.task.criterion, changes, columns, weights, scorer.task.shares
+        )
         self._system = empty_system(self._tables, len(design))
         self._sees_all = len(targets) == scorer.costs.targets
         self._walk = Walk(
@@ -187,7 +189,7 @@ class FastWalker(Walker):
         work.fill(0.0)
         power = 0 if self._tables.reduction == MEAN else squarings
         sound = make_moves(self._tables, self._system, self._rules, self._walk, moves, power)
-        reached = self._system.members[: len(self._design)].copy()
+        reached = self._system.design[: len(self._design)].copy()
         self._commits += work[1]
         seconds = costs.batch(len(moves.slot)) + costs.pivots(work[0], work[1], work[2] / costs.models)
         # Round-off builds up, above all after a pass near a singular design.
