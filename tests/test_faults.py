@@ -1,0 +1,100 @@
+"""Small invented files in the shapes that agencies publish, each run as a user would, in its own folder."""
+
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import rasterio
+from click.testing import CliRunner
+
+from geonetdesign.cli.main import main
+
+FAULTS = Path(__file__).parent / "data" / "faults"
+MODEL = "--partial-sill 9 --range 30km"
+SAVED = "--out out --no-report --overwrite"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs a command in a copy of a fault's folder, and gives all that it printed on one line."""
+
+    def run(fault, line, status=0):
+        shutil.copytree(FAULTS / fault, tmp_path, dirs_exist_ok=True)
+        monkeypatch.chdir(tmp_path)
+        shown = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+        assert shown.exit_code == status, shown.output
+        return " ".join(shown.output.split())
+
+    return run
+
+
+def layer(name):
+    return gpd.read_file("out/design.gpkg", layer=name)
+
+
+def saved_warnings():
+    return json.loads(Path("out/summary.json").read_text())["warnings"]
+
+
+def test_limits_flagged_in_another_column_are_counted(run):
+    line = f"map --network in.csv --targets t.csv {MODEL} --value value"
+    said = run("nondetect-flag-column", line)
+    assert "4 non-detects" in said
+    assert "--non-detects" in said
+    at_stations = line.replace("t.csv", "in.csv")
+    run("nondetect-flag-column", f"{at_stations} --flag-column remark --non-detects half {SAVED}")
+    assert layer("targets").prediction[:5].tolist() == pytest.approx([5, 5, 5, 5, 12.4])
+
+
+def test_a_gap_word_and_a_non_detect_need_flags_and_no_editing(run):
+    line = "fit --network in.csv --value value"
+    said = run("gap-word-and-nondetect-text", line, status=2)
+    assert "--missing MM" in said
+    assert "--non-detects" in said
+    said = run("gap-word-and-nondetect-text", f"{line} --missing MM --non-detects half")
+    assert "12 distinct measured sites" in said
+
+
+def test_a_huge_fill_value_is_suspected(run):
+    line = f"map --network in.csv --targets t.csv {MODEL} --value value {SAVED}"
+    assert "--missing 1e+31" in run("code-1e31", line)
+    run("code-1e31", f"{line} --missing 1e+31")
+    assert layer("targets").prediction.between(5, 17).all()
+
+
+def test_no_percentage_is_taken_of_zero(run):
+    said = run("percent-of-zero", f"design --network in.csv --targets in.csv {MODEL} --remove 2")
+    assert "from 0 to 0.3277" in said
+    assert "%" not in said
+
+
+def test_a_constant_covariate_is_named(run):
+    line = f"map --network in.csv --targets p.csv {MODEL} --covariate elev --covariate snow"
+    said = run("constant-covariate", line, status=2)
+    assert "'snow'" in said
+    assert "elev" not in said
+
+
+def test_repeated_model_flags_keep_the_last_and_point_to_structures(run):
+    start = f"map --network in.csv --targets t.csv {SAVED}"
+    last = "--covariance exponential --partial-sill 5 --range 60km"
+    run("repeated-model-flags", f"{start} {last}")
+    alone = layer("targets").variance.tolist()
+    said = run("repeated-model-flags", f"{start} --covariance spherical --partial-sill 4 --range 5km {last}")
+    assert "--structure" in said
+    assert layer("targets").variance.tolist() == alone
+
+
+def test_a_logarithm_says_so_and_has_its_median_beside_it(run):
+    line = f"map --network in.csv {MODEL} --value value --transform log {SAVED}"
+    run("log-band-name", f"{line} --region r.csv --spacing 20km")
+    with rasterio.open("out/prediction.tif") as logarithm, rasterio.open("out/median.tif") as median:
+        assert "logarithm" in logarithm.descriptions[0]
+        assert "logarithm" not in median.descriptions[0]
+        np.testing.assert_allclose(median.read(1), np.exp(logarithm.read(1)), rtol=1e-6)
+    run("log-band-name", f"{line} --targets in.csv")
+    assert layer("targets")["median"].tolist() == pytest.approx(layer("targets").value.tolist())
