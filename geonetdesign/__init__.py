@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from geonetdesign.readers.rasters.grids import grid
     from geonetdesign.results.allocation import Allocation
     from geonetdesign.results.design import Design
+    from geonetdesign.results.filling import Filling
     from geonetdesign.results.fit import Fit
     from geonetdesign.results.ranking import Ranking
     from geonetdesign.results.satellites import Satellites
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Allocation": "results.allocation",
     "Design": "results.design",
+    "Filling": "results.filling",
     "Fit": "results.fit",
     "GeoNetDesignError": "base.errors",
     "GeoNetDesignWarning": "base.errors",
@@ -57,6 +59,7 @@ _HOMES = {
 __all__ = [
     "Allocation",
     "Design",
+    "Filling",
     "Fit",
     "GeoNetDesignError",
     "GeoNetDesignWarning",

@@ -10,7 +10,7 @@ from geonetdesign.base.errors import InputError
 from geonetdesign.base.options.binding import forwarded
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.options.places import Source
-from geonetdesign.base.options.problem import ProblemOptions, RankOptions, SatelliteOptions
+from geonetdesign.base.options.problem import MapOptions, ProblemOptions, RankOptions, SatelliteOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.prepare import Models, prepare
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from geonetdesign.base.arrays import Array
     from geonetdesign.readers.rasters.grids import Grid
     from geonetdesign.results.design import Design
+    from geonetdesign.results.filling import Filling
     from geonetdesign.results.ranking import Ranking
     from geonetdesign.results.satellites import Satellites
     from geonetdesign.results.simulation import Simulation
@@ -55,6 +56,8 @@ class Problem:
     history, time_column, period, date_order
         Past readings: a table of their own, wide or long, or the times of a network with one row a reading.
         They can be averaged by day, month, quarter or year. "dmy" or "mdy" settles dates such as 1/2/2024.
+    seasonal
+        Take each station's yearly cycle out of the history before learning from it.
     station_column, variable_column, where
         What tells a long table's stations apart, and its variables; and conditions such as "year>=2020".
     crs, input_crs, distance
@@ -101,6 +104,7 @@ class Problem:
         where: str | Sequence[str] | None = None,
         period: str | None = None,
         date_order: str | None = None,
+        seasonal: bool = False,
         crs: Any = None,
         input_crs: Any = None,
         distance: str = "auto",
@@ -140,11 +144,23 @@ class Problem:
     ) -> "Ranking":
         """Score every candidate as the one addition to the network. The first criterion orders them."""
 
-    def map(self, *, progress: Progress | None = None) -> "VarianceMap":
-        """The kriging variance at every target and, if the problem has a `value`, the prediction."""
+    def _map(self, options: MapOptions, progress: Progress | None) -> "VarianceMap":
         from geonetdesign.jobs.map import variance_map
 
-        return variance_map(self._context, progress)
+        return variance_map(self._context, options, progress)
+
+    @forwarded(MapOptions, to=_map)
+    def map(self, *, time: Any = None, progress: Progress | None = None) -> "VarianceMap":
+        """The kriging variance at every target and, if the problem has a `value`, the prediction.
+
+        With a history, `time` picks the readings to predict from; without it the usual values are mapped.
+        """
+
+    def fill(self, *, progress: Progress | None = None) -> "Filling":
+        """Every station at every time of the history: its reading, or an estimate with a standard error."""
+        from geonetdesign.jobs.estimates.fill import fill
+
+        return fill(self._context, progress)
 
     def _design(self, options: DesignOptions, progress: Progress | None) -> "Design":
         from geonetdesign.jobs.design.job import design
@@ -172,6 +188,7 @@ class Problem:
         seed: int | None = None,
         time_limit: float | None = None,
         bound: bool | None = None,
+        backtest: bool | None = None,
         progress: Progress | None = None,
     ) -> "Design":
         """Choose the candidates to add and the stations to close that minimise the criterion.
@@ -196,6 +213,9 @@ class Problem:
             auto, exhaustive, exchange, annealing or greedy; the problem's seed by default; seconds.
         bound
             Whether to work out a lower bound. By default, where that is quick.
+        backtest
+            Whether to judge closures on the latest times of a history, left out of a second fit and choice.
+            By default, wherever there is a history.
 
         An interrupt (Ctrl-C) ends the search, and gives the best design so far.
         """

@@ -1,5 +1,6 @@
 """geonetdesign map"""
 
+from geonetdesign.base.options.problem import MapOptions
 from geonetdesign.cli.command import command
 from geonetdesign.cli.flags import CommandLine
 from geonetdesign.cli.inputs import PROBLEM, build_problem
@@ -12,11 +13,11 @@ geonetdesign map --network study/inputs/stations.shp --region study/inputs/regio
 """
 
 
-@command(*PROBLEM, example=_EXAMPLE)
+@command(MapOptions, *PROBLEM, example=_EXAMPLE)
 def map(line: CommandLine) -> None:
     """Map a network's prediction variance and, with --value, its prediction.
 
     It takes --candidates, --candidate-spacing and --estimate so that one set of flags serves several
     commands. They are read and checked, but the map is of today's network alone.
     """
-    run(line, lambda progress: build_problem(line, progress).map())
+    run(line, lambda progress: build_problem(line, progress).map(**line.keywords(MapOptions)))

@@ -58,7 +58,8 @@ def check_output(line: CommandLine, output: OutputOptions) -> None:
 
     names = usual_files(click.get_current_context().command.name or "", report=not output.no_report)
     problem, model = line.options(ProblemOptions), line.options(ModelOptions)
-    if problem.value and not (problem.model or model.structure) and None in (model.partial_sill, model.range):
+    incomplete = problem.value and not model.structure and None in (model.partial_sill, model.range)
+    if not problem.model and (incomplete or problem.has_history):
         names.append("model.json")
     check_folder(output.out, overwrite=output.overwrite, input_paths=_files_named(line), names=names)
 

@@ -30,6 +30,8 @@ def evaluate(
     source = design.sites.query("status != 'removed'") if isinstance(design, Design) else design
     places = study.network if source is None else study.places(source, "network")
     chosen = list(dict.fromkeys(map(get_criterion, criteria))) or _applicable(context, design)
+    for criterion in chosen:
+        context.require_meaning(criterion)
     with context.executor(progress) as executor:
         comparisons = [Comparison(_network(study_model, places)) for study_model in context.models]
         values = evaluate_networks(context, comparisons, chosen, executor).values
@@ -73,6 +75,8 @@ def _applicable(context: Context, design: Any) -> list[Criterion]:
         # A criterion of the user's own cannot be found again by its name.
         with suppress(InputError):
             criteria |= {name: get_criterion(name) for name in design.values}
+    if any(model.known for model in context.models):
+        del criteria["trend-parameters"]
     has_targets = context.study.targets is not None
     has_parameters = all(model.covariance.estimated for model in context.models)
     return [

@@ -4,11 +4,12 @@ import numpy as np
 
 from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.executor import Executor
-from geonetdesign.base.options.declaration import Options
+from geonetdesign.base.options.problem import MapOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import evaluate_networks
+from geonetdesign.jobs.estimates.snapshot import with_snapshots
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.criteria.criterion import CRITERIA
@@ -18,19 +19,20 @@ from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.writers.content.parts import Map, Table
 
 
-def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
+def variance_map(context: Context, options: MapOptions, progress: Progress | None) -> VarianceMap:
     study = context.study
     if not len(study.network):
         raise InputError("There is no network to map. Give --network.")
     criteria = [CRITERIA["mean-variance"], CRITERIA["max-variance"]]
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
+        context, of_history = with_snapshots(context, options.time)
         comparisons = [Comparison(study_model.network) for study_model in context.models]
         evaluation = evaluate_networks(context, comparisons, criteria, executor, predict=True)
         of_predictions = _own_error_of_predictions(context, executor)
         output = {"sites": layers.sites_layer(study), **layers.evaluated_layers(study, evaluation)}
     mean, largest = (evaluation.values[criterion.name][0] for criterion in criteria)
     worst = evaluation.worst["max-variance", "before"]
-    record = context.record("map", Options(), warnings)
+    record = context.record("map", options, warnings)
     summary = record.summary(
         {"mean-variance": (mean, mean), "max-variance": (largest, largest)},
         deciding_cell=layers.deciding_places(study, evaluation),
@@ -57,6 +59,7 @@ def variance_map(context: Context, progress: Progress | None) -> VarianceMap:
         f"{number(mean**0.5, 3)}, and by about {number(largest**0.5, 3)} where the network is weakest, at "
         f"{layers.show_place(study, worst)}.",
         notes=[
+            *of_history,
             *of_predictions,
             "Errors, variances and predictions are on the scale of the natural logarithm."
             if logged

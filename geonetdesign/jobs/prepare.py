@@ -15,6 +15,7 @@ from geonetdesign.base.options.problem import DEFAULT_DRAWS, ProblemOptions
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml, warn_of_other_data
+from geonetdesign.jobs.common.history import check_models, require_history_for, variable_name
 from geonetdesign.jobs.common.measurements import measurements
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.variable import Variable
@@ -29,12 +30,18 @@ Models = Model | Name | Sequence[Model | Name]
 def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
     given = _models(options.model)
     value, threshold, draws = options.value, options.threshold, options.draw_count
-    _check_request(given, value, threshold, draws)
+    check_models(given, options)
+    _check_request(given, value is not None or options.has_history, threshold, draws)
     likelihood = options.likelihood or "ml"
     first, fitted = given[0], None
     with collect_warnings() as warnings, Executor(options.jobs):
-        study = Study.read(options, first.covariates, first.categorical, value=value)
-        if not first.is_complete and value is not None:
+        learns = options.has_history or first.history is not None
+        study = Study.read(
+            options, first.covariates, first.categorical, value=value, stations_as_targets=learns
+        )
+        require_history_for(options.seasonal and first.history is None, study)
+        value = variable_name(study, value) if study.history else value
+        if value is not None and (first.history is None if study.history else not first.is_complete):
             from geonetdesign.jobs.fit.job import fit_study
 
             fit = fit_study(
@@ -42,15 +49,18 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
                 first,
                 value=value,
                 likelihood=likelihood,
+                seasonal=options.seasonal,
                 jobs=options.jobs,
                 progress=progress or silent,
             )
             first, fitted = fit.model, fit._content
         for each in given if fitted is None else ():
-            warn_of_other_data(each, study, value)
-        values = None if value is None else measurements(study, value, first.transform)
+            warn_of_other_data(each, study, options.value)
+        values = None if value is None or study.history else measurements(study, value, first.transform)
         variable = Variable(value, values, threshold)
         primary = StudyModel(first, study, options.estimate, likelihood, variable, jobs=options.jobs)
+        if primary.known:
+            primary.known.check_strangers()
         models = [primary]
         models += [
             StudyModel(each, study, options.estimate, likelihood, primary=primary) for each in given[1:]
@@ -134,7 +144,7 @@ def _model_files(models: Sequence[Model], *, drawn: bool) -> list[str | None]:
     """What to record as --model. Flags alone can state one model, unless the draws need its saved fit."""
     keywords = model_keywords(models)
     files = [model._file if _file_restates(model, keywords, drawn) else None for model in models]
-    flags_suffice = len(models) == 1 and not (drawn and models[0].is_complete)
+    flags_suffice = len(models) == 1 and not (drawn and models[0].is_complete) and not models[0].history
     return [] if flags_suffice and files == [None] else files
 
 
@@ -150,7 +160,7 @@ def _file_restates(model: Model, keywords: Mapping[str, Any], drawn: bool) -> bo
     return again == model and (not drawn or again.fit == model.fit)
 
 
-def _check_request(models: Sequence[Model], value: str | None, threshold: float | None, draws: int) -> None:
+def _check_request(models: Sequence[Model], measured: bool, threshold: float | None, draws: int) -> None:
     first = models[0]
     if len({(model.covariates, model.categorical, model.transform) for model in models}) > 1:
         raise ModelError(
@@ -173,7 +183,7 @@ def _check_request(models: Sequence[Model], value: str | None, threshold: float 
         )
     if threshold is None:
         return
-    if value is None:
+    if not measured:
         raise InputError("A threshold needs measurements to predict from. Give --value COLUMN.")
     if (
         not isinstance(threshold, Real)

@@ -1,7 +1,8 @@
 """The result of `Problem.design`."""
 
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geonetdesign.results.base import Result
 
@@ -39,6 +40,11 @@ class Design(Result):
     def lower_bound(self) -> float | None:
         """A value that no design of this size from these candidates can go below, if one was worked out."""
         return self._content.summary["lower_bound"]
+
+    @property
+    def backtest(self) -> dict[str, Any] | None:
+        """The `rmse` and `bias` at closed stations on held-out times of a history, as in summary.json; or None."""
+        return deepcopy(self._content.summary.get("backtest"))
 
     @property
     def proven_optimal(self) -> bool:

@@ -84,7 +84,12 @@ def describe_model(model: Model, ranges: Sequence[str], practical_range: str) ->
         PurePath(name).name for name in dict.fromkeys([*model.covariates, *model.categorical])
     )
     trend = "known mean" if model.trend == "known" else model.trend
-    return {"Model": ", ".join(parts), "Trend": f"{trend}, with {covariates}" if covariates else trend}
+    trend += f", with {covariates}" if covariates else ""
+    if (learnt := model.history) is not None:
+        parts.append(f"blended with {100 * (1 - learnt.share):.0f} % of the stations' own covariance")
+        cycle = " and yearly cycle" if learnt.seasonal.size else ""
+        trend = f"each station's own mean{cycle}; elsewhere {trend}"
+    return {"Model": ", ".join(parts), "Trend": trend}
 
 
 def _describe_term(structure: Structure, shown_range: str) -> str:

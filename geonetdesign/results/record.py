@@ -23,6 +23,7 @@ from geonetdesign.spec.model import Model, as_document, members_of, stated_trans
 
 SUMMARY_FORMAT = 1
 _WORDS = (str, Real, Length, os.PathLike, NoneType)
+_OF_THE_TREND = ("trend", "covariates", "categorical", "mean")
 _LIBRARIES = ("numpy", "scipy", "numba", "geopandas", "pyogrio", "pyproj", "rasterio", "shapely")
 
 
@@ -127,6 +128,9 @@ def _stated(model: Model) -> dict[str, Any]:
     for name, each in declared(ModelOptions).items():
         if each.repeatable and name != "transform":
             stated[name] = [str(item) for item in stated[name] or ()] or None
+    if model.history is not None:
+        # Only its file can state the rest.
+        return {name: each if name in _OF_THE_TREND else None for name, each in stated.items()}
     if stated["structure"]:
         stated.update(covariance=None, partial_sill=None, range=None, smoothness=None)
     # Beside a model file even 0 must be stated, as it may override the file's.

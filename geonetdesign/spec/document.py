@@ -7,6 +7,7 @@ from geonetdesign.base.errors import InputError, ModelError, name_some
 from geonetdesign.base.units import METRES_PER_UNIT, Length, parse_length
 from geonetdesign.spec import checks
 from geonetdesign.spec.covariances import size_of
+from geonetdesign.spec.history import parse_history
 from geonetdesign.spec.sills import SharedStructure
 from geonetdesign.spec.structure import Structure
 
@@ -32,7 +33,7 @@ _SHARED_KEYS = tuple(
 )
 _KEYS = {
     1: (*_PLAIN_KEYS, "format", *_RANGE_KEYS, "practical_range"),
-    2: ("format", "variables", "structures", *_SHARED_KEYS),
+    2: ("format", "variables", "structures", *_SHARED_KEYS, "history"),
 }
 _STRUCTURE_KEYS = ("covariance", "sills", *_RANGE_KEYS, "smoothness")
 _EXAMPLE = '{"covariance": "spherical", "range": 900, "range_unit": "m", "sills": [[0.5]]}'
@@ -45,8 +46,9 @@ def to_document(fields: Mapping[str, Any], practical_range: Length | None) -> di
         # It has no format, since it only describes the model, and cannot be read back.
         own = fields["covariance"]
         return {"covariance": type(own).__name__, "parameters": own.parameter_values, **shared}
-    if fields["structure"] or fields["structures"]:
-        return {"format": 2, "structures": _entries(fields), **shared}
+    learnt = {"history": fields["history"]} if fields["history"] else {}
+    if fields["structure"] or fields["structures"] or learnt:
+        return {"format": 2, "structures": _entries(fields), **shared, **learnt}
     head = {
         "format": 1,
         "covariance": fields["covariance"],
@@ -73,7 +75,9 @@ def of_several(
         first, *others = own.values()
         whole[key] = first if all(other == first for other in others) else own
     fits = {name: document["fit"] for name, document in documents.items()}
-    return whole | {"fit": {**(fit or {}), "variables": fits} if any(fits.values()) else None}
+    whole["fit"] = {**(fit or {}), "variables": fits} if any(fits.values()) else None
+    learnt = {name: document["history"] for name, document in documents.items() if "history" in document}
+    return whole | ({"history": learnt} if learnt else {})
 
 
 def _shared_entry(shared: SharedStructure) -> dict[str, Any]:
@@ -96,6 +100,11 @@ def from_document(document: Mapping[str, Any]) -> dict[str, Any]:
     if version == 1:
         return {"range": _range(document), **stated}
     entries, names = _listed_structures(document.get("structures")), _variables(document.get("variables"))
+    if (learnt := document.get("history")) is not None:
+        several = len(names) > 1 and isinstance(learnt, Mapping)
+        stated["history"] = (
+            {name: parse_history(each) for name, each in learnt.items()} if several else parse_history(learnt)
+        )
     if len(names) > 1:
         return {"variables": names, **_matrix_keywords(entries), **stated}
     return _structure_keywords(entries) | stated
@@ -104,7 +113,9 @@ def from_document(document: Mapping[str, Any]) -> dict[str, Any]:
 def _entries(fields: Mapping[str, Any]) -> list[dict[str, Any]]:
     """A term that is still to be fitted lacks its sills or its range."""
     unfitted = [(fields["covariance"], fields["partial_sill"], fields["range"], fields["smoothness"])]
-    terms = [tuple(vars(each).values()) for each in fields["structure"]] or unfitted * fields["structures"]
+    terms = [tuple(vars(each).values()) for each in fields["structure"]] or unfitted * (
+        fields["structures"] or 1
+    )
     entries = [] if fields["nugget"] is None else [{"covariance": "nugget", "sills": [[fields["nugget"]]]}]
     for family, sill, length, smoothness in terms:
         entry = {

@@ -16,7 +16,12 @@ _REMEDY = "Fit the model again."
 def history_outline(learnt: Learnt) -> dict[str, Any]:
     """What summary.json says of it."""
     seasonal = bool(learnt.seasonal.size)
-    return {"share": learnt.share, "period": learnt.period, "stations": len(learnt.stations), "seasonal": seasonal}
+    return {
+        "share": learnt.share,
+        "period": learnt.period,
+        "stations": len(learnt.stations),
+        "seasonal": seasonal,
+    }
 
 
 def history_entries(learnt: Learnt) -> dict[str, Any]:
@@ -48,7 +53,11 @@ def parse_history(entries: object) -> Learnt:
         entries["period"],
     )
     sizes = np.linalg.eigvalsh(learnt.covariance)
-    if sizes[0] < -1e-9 * sizes[-1] or (learnt.noise < 0).any() or np.linalg.eigvalsh(learnt.of_readings)[0] <= 0:
+    if (
+        sizes[0] < -1e-9 * sizes[-1]
+        or (learnt.noise < 0).any()
+        or np.linalg.eigvalsh(learnt.of_readings)[0] <= 0
+    ):
         raise ModelError(f'The "covariance" and "noise" of its history are not positive definite. {_REMEDY}')
     return learnt
 
@@ -59,7 +68,9 @@ def _numbers(given: Any, key: str, *shapes: tuple[int, ...]) -> Array:
     except (TypeError, ValueError, OverflowError):
         numbers = np.array(np.nan)
     if numbers.shape not in shapes or not np.isfinite(numbers).all():
-        raise ModelError(f'The "{key}" of its history must be finite numbers that match its stations. {_REMEDY}')
+        raise ModelError(
+            f'The "{key}" of its history must be finite numbers that match its stations. {_REMEDY}'
+        )
     return numbers
 
 

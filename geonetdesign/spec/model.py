@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -14,12 +14,14 @@ from geonetdesign.base.options.variables import as_words, by_name, find_name, fo
 from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike, parse_length
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
+from geonetdesign.model.history.learnt import Learnt
 from geonetdesign.model.nested import sum_of
 from geonetdesign.readers.files.documents import read_json
 from geonetdesign.spec import checks
 from geonetdesign.spec.covariances import solver_terms
 from geonetdesign.spec.document import from_document, of_several, to_document
 from geonetdesign.spec.gstools import from_gstools
+from geonetdesign.spec.history import history_entries, history_outline
 from geonetdesign.spec.sills import (
     SharedStructure,
     own_keywords,
@@ -81,8 +83,8 @@ class Model:
     variables
         For several: a Model for each, by name. Or their names, with a matrix in place of the nugget and of each
         structure's sill, which are then cokriged. The other keywords may then be mappings by name.
-    fit
-        What `fit` recorded of the estimates' uncertainty.
+    fit, history
+        What `fit` recorded of the estimates' uncertainty; and what it learnt of each station from a history.
 
     Examples
     --------
@@ -108,6 +110,7 @@ class Model:
     mean: float | None
     transform: str | None
     fit: Mapping[str, Any] | None = field(compare=False)
+    history: Learnt | None
     transforms: Mapping[str, str | None] = field(init=False, hash=False)
     """Those stated for variables by name. `transform` is for the others."""
     variables: Mapping[str, "Model"] = field(init=False, hash=False)
@@ -140,6 +143,7 @@ class Model:
         transform: str | Sequence[str] | Mapping[str, str | None] | None = None,
         variables: "Sequence[str] | Mapping[str, Model] | None" = None,
         fit: Mapping[str, Any] | None = None,
+        history: Learnt | None = None,
     ) -> None:
         if variables is not None:
             self._set_variables(**{name: value for name, value in locals().items() if name != "self"})
@@ -182,11 +186,17 @@ class Model:
             variables={},
             coregionalisation=(),
             fit=fit,
+            history=history,
         )
         self._check_covariance()
         if self.is_complete:
             vars(self).update(nugget=self.nugget or 0.0, structures=None)
         self._check_trend()
+        if history is not None and not (isinstance(history, Learnt) and structures_of(self)):
+            raise ModelError(
+                "A model's history is what fit learnt, beside a partial sill and a range. Give the readings "
+                "themselves to fit or to Problem, as history."
+            )
 
     @property
     def is_complete(self) -> bool:
@@ -237,7 +247,7 @@ class Model:
         family = FAMILIES.get(str(changes.get("covariance")))
         if family is not None and family.largest_smoothness is None:
             changes.setdefault("smoothness", None)
-        changed = dataclasses.replace(self, **changes)
+        changed = dataclasses.replace(self, **{"history": None} | changes)
         source = None if "fit" in changes else self.fit or self._former_fit
         if source and changed.transform != self.transform:
             raise ModelError(
@@ -245,6 +255,9 @@ class Model:
                 f"{'with' if self.transform else 'without'} a log transform, so its parameters mean nothing on "
                 "the other scale. Leave the transform as it is, or fit again with the one you want."
             )
+        if "history" not in changes and self.history is not None:
+            _require_same_lesson(self, changed)
+            vars(changed).update(history=self.history)
         # The same covariates may be found under other paths.
         moved = {"covariates": self.covariates, "categorical": self.categorical}
         origin = {"_file": self._file, "_former_fit": source}
@@ -322,6 +335,10 @@ class Model:
             coregionalisation=shared if any(each.links for each in shared) else (),
             fit={key: value for key, value in (fit or {}).items() if key != "variables"} or None,
         )
+        if self.coregionalisation and any(each.history for each in variables.values()):
+            raise ModelError(
+                "Variables that are learnt from a history cannot be cokriged. Give cross sills of 0."
+            )
         if self.coregionalisation and len({each.anisotropy for each in variables.values()}) > 1:
             raise ModelError(
                 "Cokriged variables share their structures, and so their anisotropy. Give one for all."
@@ -359,6 +376,16 @@ def terms_and_count(structure: Any, structures: Any) -> tuple[tuple[Structure, .
     if not terms and (isinstance(structures, list | tuple) or "," in str(structures)):
         return parse_structures(structures), None
     return terms, None if structures is None else checks.structure_count(structures)
+
+
+def _require_same_lesson(learnt: Model, changed: Model) -> None:
+    """The stations' own covariance would not follow these, so they would seem to have no effect."""
+    for key in (*_PARAMETRIC, "covariance", "error_variance", "transform"):
+        if getattr(changed, key) != getattr(learnt, key):
+            raise ModelError(
+                f"The model{f' {learnt._file}' if learnt._file else ''} was learnt from a history, so "
+                f"--{key.replace('_', '-')} cannot override it. Give that flag to fit, which then holds it."
+            )
 
 
 def for_variables(model: Model, names: Sequence[str]) -> Model:
@@ -448,17 +475,19 @@ def structures_of(model: Model) -> tuple[Structure, ...]:
     return (Structure(model.covariance_name, model.partial_sill, model.range, model.smoothness),)
 
 
-def as_document(model: Model) -> dict[str, Any]:
-    """The model as it stands in summary.json."""
+def as_document(model: Model, history: Callable[[Learnt], Any] = history_outline) -> dict[str, Any]:
+    """The model as it stands in summary.json, which only outlines a history."""
     if model.variables:
         members = members_of(model)
-        documents = dict(zip(model.variables, map(as_document, members), strict=True))
+        documents = dict(zip(model.variables, (as_document(each, history) for each in members), strict=True))
         terms = [structures_of(each) for each in members]
         if not all(terms):
             return {"variables": documents}
         shared = model.coregionalisation or side_by_side(terms, [each.nugget or 0.0 for each in members])
         return of_several(documents, shared, model.fit)
-    return to_document(vars(model), model.practical_range)
+    return to_document(
+        vars(model) | {"history": model.history and history(model.history)}, model.practical_range
+    )
 
 
 def model_document(model: Model) -> dict[str, Any]:
@@ -472,7 +501,7 @@ def model_document(model: Model) -> dict[str, Any]:
             f"A model with the covariance {model.covariance_name} cannot be saved, since model.json holds only the "
             "built-in families. Keep the code that makes it."
         )
-    return as_document(_anchored(model, Path.cwd()))
+    return as_document(_anchored(model, Path.cwd()), history_entries)
 
 
 def _anchored(model: Model, folder: Path) -> Model:

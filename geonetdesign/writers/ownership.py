@@ -21,7 +21,11 @@ _RASTERS = {
     "map": ("variance",),
     "allocate": ("sensitivity",),
 }
-_DOCUMENTS = {"fit": ("model.json", "variogram.csv"), "allocate": ("allocation.csv",)}
+_DOCUMENTS = {
+    "fit": ("model.json", "variogram.csv"),
+    "fill": ("readings.csv",),
+    "allocate": ("allocation.csv",),
+}
 # QGIS and GDAL leave these beside a file. Beside its successor they would be stale, or corrupt it.
 _COMPANIONS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
 _PACKAGE = "design.gpkg"

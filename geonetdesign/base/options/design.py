@@ -117,6 +117,14 @@ class DesignOptions(Options):
     bound: bool | None = option(
         None, Topic.SEARCH, None, "Work out a lower bound. Default: where that is quick.", check=bool
     )
+    backtest: bool | None = option(
+        None,
+        Topic.SEARCH,
+        None,
+        "Repeat the fit and the choice without the latest times, and judge the closures on those. Default: with "
+        "a history.",
+        check=bool,
+    )
     seed: int | None = like(RunOptions, "seed", default=None, on_command_line=False)
     """In place of the problem's."""
 

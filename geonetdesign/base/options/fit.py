@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from geonetdesign.base.options.declaration import Topic, like, option
 from geonetdesign.base.options.model import MeasurementOptions, ModelOptions
 from geonetdesign.base.options.places import NetworkOptions
+from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.running import RunOptions
 
 
@@ -15,4 +16,5 @@ class FitOptions(RunOptions, MeasurementOptions, ModelOptions, NetworkOptions):
     fit_anisotropy: bool = option(
         False, Topic.MEASUREMENTS, None, "Estimate the azimuth and the ratio too.", check=bool
     )
+    seasonal: bool = like(ProblemOptions, "seasonal")
     seed: int = like(RunOptions, "seed", in_python=False)

@@ -53,7 +53,11 @@ class ProblemOptions(RunOptions, MeasurementOptions, LayerOptions):
         None,
         Topic.MEASUREMENTS,
         "V",
-        "Weight targets by the chance of being classed on the wrong side of this limit.",
+        "Weight targets by the chance of being classed on the wrong side of this limit. With a history, count "
+        "the readings above it.",
+    )
+    seasonal: bool = option(
+        False, Topic.READINGS, None, "Take each station's yearly cycle out of the history first.", check=bool
     )
     robust: bool | int = option(
         False,
@@ -88,6 +92,13 @@ class RankOptions(Options):
         recorded=Recorded.ALWAYS,
     )
     """Once checked, a tuple in which each is a full name or a `Criterion`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapOptions(Options):
+    time: str | None = option(
+        None, Topic.QUESTION, "TIME", "Predict from the history's readings at this time.", check=str
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -124,6 +124,13 @@ class Context:
 
     def check(self, criterion: Criterion) -> None:
         """Refuse a criterion that means nothing here, and warn where it will pass something over."""
+        self.require_meaning(criterion)
+        trends = {each.model.trend for each in self.models if each.known} - {"constant", "known"}
+        if trends or (self.primary.known and self.study.covariate_names):
+            warn(
+                "With a history, --trend and covariates shape only the usual values that map and fill predict, so "
+                f"they have no effect on {criterion.name}."
+            )
         if criterion.name == "trend-parameters" and any(s.model.trend == "known" for s in self.models):
             raise InputError(
                 "A known mean has no trend parameters. Use another --trend or another criterion."
@@ -143,6 +150,28 @@ class Context:
             warn(
                 f"The criterion {criterion.name} counts every target with a weight above 0 alike. Use a mean "
                 "criterion for the weights to matter."
+            )
+
+    def require_meaning(self, criterion: Criterion) -> None:
+        """Refuse a criterion about estimating a model that is learnt from a history."""
+        for each in self.models if criterion.uses_parameters or criterion.name == "trend-parameters" else ():
+            each.refuse_history(
+                f"the criterion {criterion.name}", "is about estimating a model from one survey"
+            )
+
+    def warn_of_idle_threshold(self) -> None:
+        if any(each.known and each.variable.threshold is not None for each in self.primaries):
+            warn(
+                "--threshold has no effect here. With a history it counts each station's exceedances in design, "
+                "and maps the chance of misclassing with map --time."
+            )
+
+    def warn_of_station_targets(self) -> None:
+        """For a question that closes nothing."""
+        if self.study.targets_are_stations and not self.primary.stations.error_variance.any():
+            warn(
+                "No targets are given, so they are the stations, which leave nothing to predict while all are open. "
+                "Give --region with --spacing, or --grid, or --targets."
             )
 
     def check_likelihood(self) -> None:
@@ -181,7 +210,7 @@ class Context:
             **self.primary.describe(as_stated=self.fitted is None and self.primary.model.fit is None),
         }
         if self.fitted is not None:
-            facts["Model"] += f"; fitted to {self.options.value}"
+            facts["Model"] += f"; fitted to {self.options.value or 'the history'}"
         if len(self.models) > 1:
             drawn = self.models[0] is not self.primary
             source = "drawn from the fit's uncertainty" if drawn else "of which the first is shown"

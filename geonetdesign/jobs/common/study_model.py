@@ -13,6 +13,7 @@ from geonetdesign.base.choices import LIKELIHOODS, choose
 from geonetdesign.base.errors import InputError, ModelError, collect_warnings, name_some, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
+from geonetdesign.jobs.common.history import KnownStations
 from geonetdesign.jobs.common.measurements import error_variances, known_mean, require_measured_classes
 from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.covariance import Covariance
@@ -67,13 +68,34 @@ class StudyModel:
         """What the solver's variances are multiplied by to be in the model's own unit."""
         self._jobs = jobs
         self._chances: WeakKeyDictionary[Places, Array] = WeakKeyDictionary()
-        self.covariance = _covariance(model, study, estimate, likelihood)
+        self._set_covariance(estimate, likelihood)
         self.trend = study_trend(model.trend, study)
         self.groups: Indices = coincident_groups(study.network.position, study.metric.tolerance)
         """For each row of the network, its number among `stations`."""
         self._rows = self.sites(study.network)
         self.stations = merge_sites(self._rows, self.groups)
         self._check_coincident()
+
+    def _set_covariance(self, estimate: str | Sequence[str] | None = None, likelihood: str = "ml") -> None:
+        self.stationary = _covariance(self.model, self.study, estimate, likelihood)
+        """Before any history is blended in."""
+        self.known = KnownStations(self.model.history, self.study) if self.model.history else None
+        """The stations that the model has learnt from. The solver then works on departures from usual values."""
+        self.covariance: Covariance = self.known.extend(self.stationary) if self.known else self.stationary
+
+    def _copy(self, other: "StudyModel") -> None:
+        """Become a primary like `other`, without what that has worked out."""
+        cached = {name for name, each in vars(StudyModel).items() if isinstance(each, cached_property)}
+        vars(self).update({name: each for name, each in vars(other).items() if name not in cached})
+        self.primary, self._chances = self, WeakKeyDictionary()
+
+    def with_model(self, model: Model) -> "StudyModel":
+        """The same sites under another covariance."""
+        other = object.__new__(StudyModel)
+        other._copy(self)
+        other.model = model
+        other._set_covariance()
+        return other
 
     @property
     def share(self) -> float:
@@ -86,18 +108,26 @@ class StudyModel:
 
     @property
     def threshold(self) -> float | None:
-        """On the model's scale."""
-        stated = self.variable.threshold
+        """On the model's scale. A history has no one map whose classes could be in doubt, and so none."""
+        stated = None if self.known else self.variable.threshold
         return math.log(stated) if stated is not None and self.model.transform == "log" else stated
 
     def structured(self, job: str) -> Structured:
         """The covariance, for a job that works only with the built-in families."""
+        self.refuse_history(job, "needs a stationary covariance")
         if not isinstance(self.covariance, Structured) or not structures_of(self.model):
             raise ModelError(
                 f"The covariance {self.model.covariance_name} cannot be used with {job}, which needs the built-in "
                 "families. State the model with a partial sill and a range, or with structures."
             )
         return self.covariance
+
+    def refuse_history(self, subject: str, reason: str) -> None:
+        if self.model.history is not None:
+            raise ModelError(
+                f"A model that is learnt from a history cannot be used with {subject}, which {reason}. Leave out "
+                "that, or the history."
+            )
 
     def require_parameters(self, criterion: str) -> None:
         """Refuse a criterion about estimating the covariance, if that has nothing to estimate."""
@@ -115,7 +145,8 @@ class StudyModel:
         """The Model and Trend lines of a story, with lengths in the model's own units or in handy ones."""
         if not (structure := structures_of(self.model)):
             return describe_model(self.model, [], "")
-        covariance, show = self.structured("a report"), self.study.show_length
+        covariance, show = self.stationary, self.study.show_length
+        assert isinstance(covariance, Structured)
         likes = [each.range if as_stated else None for each in structure]
         ranges = [show(term.range, like) for term, like in zip(covariance.terms, likes, strict=True)]
         return describe_model(self.model, ranges, show(covariance.practical_range, likes[-1]))
@@ -124,7 +155,7 @@ class StudyModel:
         """Places where measurements are or may be taken, by default with the model's error variance."""
         stated = self.model.error_variance if error_variance is None else error_variance
         noise = error_variances(self.study, places, stated)
-        return Sites(places.position, self.trend.basis(places.xy, places.covariates), noise)
+        return Sites(places.position, self._basis(places), noise)
 
     def targets(self, block: TargetBlock, *, unweighted_too: bool = False) -> Targets:
         """The block's targets, by default only those that count for anything."""
@@ -133,7 +164,11 @@ class StudyModel:
 
     def _target_sites(self, block: TargetBlock) -> Sites:
         places = block.places
-        return Sites(places.position, self.trend.basis(places.xy, places.covariates), np.zeros(len(places)))
+        return Sites(places.position, self._basis(places), np.zeros(len(places)))
+
+    def _basis(self, places: Places) -> Array:
+        """Departures from usual values have a known mean."""
+        return np.zeros((len(places), 0)) if self.known else self.trend.basis(places.xy, places.covariates)
 
     def weights(self, block: TargetBlock) -> Array:
         """The block's own, times the chance of misclassing each target if there is a threshold."""
@@ -170,7 +205,7 @@ class StudyModel:
 
     @cached_property
     def _factorised(self) -> tuple[Kriging, list[str]]:
-        if self.study.classes_without_station:
+        if self.study.classes_without_station and not self.known:
             raise InestimableTrendError(
                 f"The trend cannot be estimated, because no station is in the class "
                 f"{name_some(self.study.classes_without_station)}. Merge it with another class, leave its area "
@@ -209,7 +244,7 @@ class StudyModel:
     @cached_property
     def predictor(self) -> Predictor | None:
         """Predictions from the rows that have a value; None without measurements."""
-        if (values := self.values) is None:
+        if (values := self.values) is None or self.known:
             return None
         rows = np.flatnonzero(np.isfinite(values))
         groups = np.unique(self.groups[rows], return_inverse=True)[1]

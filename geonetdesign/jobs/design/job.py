@@ -9,6 +9,7 @@ from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.design.certificate import certify
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
+from geonetdesign.jobs.design.review.content import check_review, review_of
 from geonetdesign.jobs.design.solving import solve
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.design import Design
@@ -21,6 +22,7 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
         raise InputError("There are no stations to remove. Give --network.")
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
         context.check(get_criterion(request.criterion))
+        check_review(context, request)
         space = DesignSpace.first(context, request, ConstraintLayers(context, request))
         if space.step > 1:
             warn(
@@ -38,4 +40,5 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
             warn("The run was interrupted, so this is the best design found until then.")
         if len(found.added) == request.remove > 0 and found.after > found.before:
             warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
-        return Design(design_content(space, outcome, found, bound, warnings))
+        review = review_of(space, found, executor, interrupted=outcome.stopped == "interrupted")
+        return Design(review.added_to(design_content(space, outcome, found, bound, warnings)))

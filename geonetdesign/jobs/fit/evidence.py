@@ -22,7 +22,13 @@ from geonetdesign.spec.model import Model
 def fitted_model(
     request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate[Structured]
 ) -> Model:
-    covariance, asked = estimate.covariance, request.model
+    record = _record(request, study, measured, best, estimate)
+    return stated_model(request, study, estimate.covariance, fit=record)
+
+
+def stated_model(request: FitPlan, study: Study, covariance: Structured, **evidence: Any) -> Model:
+    """The fitted covariance in the user's units, with all else that they asked for."""
+    asked = request.model
     held: list[Length | None] = [each.range for each in request.structure]
     held = held or [asked.range] * len(covariance.terms)
     ranges = [
@@ -37,7 +43,7 @@ def fitted_model(
         categorical=asked.categorical,
         mean=asked.mean,
         transform=asked.transform,
-        fit=_record(request, study, measured, best, estimate),
+        **evidence,
     )
 
 

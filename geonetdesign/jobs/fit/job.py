@@ -4,6 +4,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,10 +17,12 @@ from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.places import LayerOptions, Source
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.base.units import LengthLike
+from geonetdesign.jobs.common.history import require_history_for
 from geonetdesign.jobs.common.study_model import check_ranges
 from geonetdesign.jobs.fit import evidence
 from geonetdesign.jobs.fit.cautions import warn_about
 from geonetdesign.jobs.fit.families import compare_families, fitting_threads
+from geonetdesign.jobs.fit.history import fit_history
 from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import measured_stations
 from geonetdesign.jobs.fit.story import fit_story
@@ -40,7 +43,7 @@ def _read_and_fit(options: FitOptions, progress: Progress | None) -> Fit:
     request = _plan(options)
     model = request.model
     with collect_warnings() as warnings:
-        measured = options.value if isinstance(options.value, str) else None
+        measured = options.value if isinstance(options.value, str) and not options.has_history else None
         study = Study.read(
             options.part(LayerOptions), model.covariates, model.categorical, measured, options.value
         )
@@ -96,6 +99,7 @@ def fit(
     where: str | Sequence[str] | None = None,
     period: str | None = None,
     date_order: str | None = None,
+    seasonal: bool = False,
     crs: Any = None,
     input_crs: Any = None,
     distance: str = "auto",
@@ -127,8 +131,9 @@ def fit(
         As in `Model`.
     likelihood
         "ml", or "reml", whose variances are less biased when the trend has many terms.
-    history, time_column, station_column, variable_column, where, period, date_order
-        As in `Problem`.
+    history, time_column, station_column, variable_column, where, period, date_order, seasonal
+        As in `Problem`. With a history the fit is to the departures from each station's usual value, and is
+        blended with the stations' own covariance.
     crs, input_crs, distance, x_column, y_column, encoding, decimal, missing, non_detects, flag_column, jobs, progress
         As in `Problem`.
 
@@ -143,11 +148,18 @@ def fit(
 
 
 def fit_study(
-    study: Study, model: Model, *, value: str, likelihood: str, jobs: int | None, progress: Progress
+    study: Study,
+    model: Model,
+    *,
+    value: str,
+    likelihood: str,
+    seasonal: bool,
+    jobs: int | None,
+    progress: Progress,
 ) -> Fit:
     """Fit what `model` leaves out, as the first step of another command, whose report shows the evidence."""
-    options = FitOptions(value=value, likelihood=likelihood, jobs=jobs)
-    request = FitPlan(model.replace(partial_sill=None), model.partial_sill, value, options.likelihood)
+    options = FitOptions(value=value, likelihood=likelihood, seasonal=seasonal, jobs=jobs)
+    request = FitPlan.completing(model, value, options.likelihood)
     with collect_warnings() as warnings:
         result = _fit(request, options, study, warnings, progress)
     story = result._content.story
@@ -160,6 +172,11 @@ def _fit(
     request: FitPlan, options: FitOptions, study: Study, warnings: Sequence[str], progress: Progress
 ) -> Fit:
     _check(request, study)
+    require_history_for(options.seasonal, study)
+    if study.history is not None:
+        with fitting_threads(len(study.network), options.jobs):
+            record_of = partial(_record, request, options, study, warnings=warnings)
+            return fit_history(request, study, options.seasonal, record_of, progress)
     fewest = min(len(request.free(template)) for template in request.templates(study))
     measured = measured_stations(study, request.model, request.value, fewest)
     with fitting_threads(len(measured.sample), options.jobs):

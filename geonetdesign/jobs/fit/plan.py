@@ -26,6 +26,14 @@ class FitPlan:
     structure: tuple[Structure, ...] = ()
     """Terms to hold whole."""
 
+    @classmethod
+    def completing(cls, model: Model, value: str, likelihood: str) -> "FitPlan":
+        """Hold all that the model states."""
+        if not model.structure:
+            return cls(model.replace(partial_sill=None), model.partial_sill, value, likelihood)
+        bare = model.replace(covariance=None, structure=None)
+        return cls(bare, None, value, likelihood, structure=model.structure)
+
     @property
     def families(self) -> list[Family]:
         """Under auto, a smoothness to hold rules out the families for which it is impossible."""

@@ -12,6 +12,7 @@ from geonetdesign.jobs.fit.families import Contender
 from geonetdesign.jobs.fit.sample import Measured
 from geonetdesign.model.covariance import Parameter
 from geonetdesign.model.fitting.estimate import Estimate
+from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.variogram import Variogram, model_variogram
 from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
@@ -41,14 +42,19 @@ def fit_story(
     stations = counted(len(study.network), "station")
     if len(measured.sample) < len(study.network):
         stations += f", giving {len(measured.sample):,} distinct measured sites"
-    tables = [_parameters(study, model, estimate), _trend(study, model), _quality(fit), _families(contenders)]
+    tables = [
+        _parameters(study, model, estimate),
+        _trend(study, model),
+        _quality(fit),
+        family_table(contenders),
+    ]
     return Story(
         title="The fitted model",
         headline=f"Values of {subject} are related up to about {practical} apart, and predicting a station from the "
         f"others is typically off by {number(fit['leave_one_out']['rmse'], 3)}.",
         notes=_notes(model, measured, estimate, contenders),
         figures=[
-            _variogram(study, measured, estimate, variogram, subject),
+            variogram_chart(study, measured.sample, estimate.covariance, variogram, subject),
             _predictions(model, measured, estimate, subject),
             _error_map(study, measured, estimate),
         ],
@@ -172,7 +178,7 @@ def _quality(fit: Mapping[str, Any]) -> Table:
     return Table("Quality of the fit", ["Measure", "Value"], rows)
 
 
-def _families(contenders: Sequence[Contender]) -> Table:
+def family_table(contenders: Sequence[Contender]) -> Table:
     rows = [
         [
             each.name,
@@ -189,11 +195,11 @@ def _families(contenders: Sequence[Contender]) -> Table:
     )
 
 
-def _variogram(
-    study: Study, measured: Measured, estimate: Estimate[Structured], variogram: Variogram, subject: str
+def variogram_chart(
+    study: Study, sample: Sample, covariance: Structured, variogram: Variogram, subject: str
 ) -> Chart:
     farthest, label = variogram.distance.max(), "Distance"
-    if estimate.covariance.anisotropy is not None:
+    if covariance.anisotropy is not None:
         label += ", as if along the major axis"
     unit = 1000.0 if study.crs is not None and farthest > 5000 else 1.0
     if study.crs is not None:
@@ -201,11 +207,9 @@ def _variogram(
     distance = np.linspace(0, 1.03 * farthest, 200)
     series = [
         Series("Measurements", variogram.distance / unit, variogram.semivariance, "points"),
-        Series(
-            "Fitted model", distance / unit, model_variogram(measured.sample, estimate.covariance, distance)
-        ),
+        Series("Fitted model", distance / unit, model_variogram(sample, covariance, distance)),
     ]
-    detrended = measured.sample.sites.basis.shape[1] > 1
+    detrended = sample.sites.basis.shape[1] > 1
     return Chart(
         f"Variogram of {subject}{', less its trend' if detrended else ''}", label, "Semivariance", series
     )

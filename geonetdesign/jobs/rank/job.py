@@ -35,6 +35,9 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
         for criterion in criteria:
             context.check(criterion)
+        context.warn_of_idle_threshold()
+        if leading.uses_targets:
+            context.warn_of_station_targets()
         scores = score_candidates(context, criteria, executor)
         order = scores.order[leading.name]
         winner = scores.candidates[order[:1]]

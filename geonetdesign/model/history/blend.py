@@ -118,7 +118,7 @@ class _Validation:
         parts = [Gaps(anomalies[block]).completed(stationary) for block in blocks]
         sums = np.array([filled.sum(axis=0) for filled, _ in parts])
         squares = [filled.T @ filled + unknown for filled, unknown in parts]
-        self.moment = sum(squares) / len(anomalies)
+        self.moment: Array = np.sum(squares, axis=0) / len(anomalies)
         self._counts = [len(anomalies) - len(block) for block in blocks]
         self.shifts = (sums.sum(axis=0) - sums) / np.array(self._counts)[:, None]
         self._moments = [

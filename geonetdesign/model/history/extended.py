@@ -6,9 +6,9 @@ the field as λ(x)'Z plus P's kriging error, and give the stations' values Z the
     C(x, y) = P(x, y) + λ(x)'(K − P)λ(y).
 
 That is a sum of two covariances, equals K at the stations, and fades to P far from them. A nugget is in p(x) only on a
-station, so beside one the field has a nugget of its own. With U P U' = I and U K U' = I + Λ, Λ diagonal, the second term
-is (Up(x))'Λ(Up(y)). Between two sets of sites the n × n products are made for the smaller set alone, and are looked up
-for stations, so a target costs n times the size of the other set.
+station, so beside one the field has a nugget of its own. With U P U' = I and U K U' = I + Λ, Λ diagonal, the second
+term is (Up(x))'Λ(Up(y)). Between two sets of sites the n × n products are made for the smaller set alone, and are
+looked up for stations, so a target costs n times the size of the other set.
 """
 
 from dataclasses import dataclass

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 
@@ -43,12 +43,12 @@ class Gaps:
         if not self.missing.any():
             return self.values, np.zeros_like(covariance)
         filled, sparse = self.values.copy(), 0
-        unknown, explained = np.zeros(covariance.size), np.zeros(covariance.size)
+        sums, explained = np.zeros(covariance.size), np.zeros(covariance.size)
         for times, stations, few_missing, inverse in self._conditioned(covariance, filled):
-            total = unknown if few_missing else explained
+            total = sums if few_missing else explained
             total[(stations[:, None] * len(covariance) + stations).ravel()] += len(times) * inverse.ravel()
             sparse += 0 if few_missing else len(times)
-        unknown = unknown.reshape(covariance.shape)
+        unknown = sums.reshape(covariance.shape)
         if sparse:
             unknown += sparse * covariance - covariance @ explained.reshape(covariance.shape) @ covariance
         return filled, unknown
@@ -96,15 +96,20 @@ class Gaps:
             form = np.vdot(rows @ inverse, rows)
             if few_missing:
                 form, part = np.vdot(pulls[times], self.values[times]) - form, whole + part
-            total -= (form + len(times) * part) / 2
-        return float(total)
+            total -= float(form + len(times) * part) / 2
+        return total
 
-    def _conditioned(self, covariance: Array, filled: Array) -> Iterator[tuple[Indices, Indices, bool, Array]]:
+    def _conditioned(
+        self, covariance: Array, filled: Array
+    ) -> Iterator[tuple[Indices, Indices, bool, Array]]:
         """Each pattern with the inverse of its block. Writes the conditional means into `filled` on the way."""
         precision = _inverse(covariance)[0]
         pulls = self.values @ precision
         for times, stations, few_missing in self._patterns:
-            inverse, cells = _inverse(_block(precision if few_missing else covariance, stations))[0], times[:, None]
+            inverse, cells = (
+                _inverse(_block(precision if few_missing else covariance, stations))[0],
+                times[:, None],
+            )
             if few_missing:
                 filled[cells, stations] = -pulls[cells, stations] @ inverse
             else:
@@ -123,7 +128,7 @@ def estimate_gaps(covariance: Array, anomalies: Array) -> tuple[Array, Array]:
     if silent.all():
         return np.zeros(anomalies.shape), np.tile(covariance.diagonal(), (len(anomalies), 1))
     among, cross = covariance[np.ix_(~silent, ~silent)], covariance[np.ix_(~silent, silent)]
-    loadings = np.linalg.solve(among, cross)
+    loadings = solve(among, cross, assume_a="pos")
     filled, variances = Gaps(anomalies[:, ~silent]).estimates(among, loadings)
     unexplained = covariance.diagonal()[silent] - np.einsum("ij,ij->j", cross, loadings)
     variances[:, len(among) :] += np.maximum(unexplained, 0.0)

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from geonetdesign.base.arrays import Array
 
 _SECONDS_A_YEAR = 365.2425 * 86_400
-# A station has a cycle of its own with this many readings a coefficient, spread over the year about as the network's are.
+# A station has a cycle of its own with this many readings a coefficient, spread over the year like the network's.
 _READINGS_A_TERM, _COVERAGE = 4, 0.3
 _RIDGE = 1e-3
 

@@ -62,6 +62,7 @@ class Study:
         distance: str = "auto",
         options: ReadOptions = _DEFAULT_OPTIONS,
         wanted: Wanted = _NO_READINGS,
+        stations_as_targets: bool = False,
     ) -> None:
         self._options, self._shelf = options, RasterShelf(options.input_crs)
         self._wanted, self._monitored = wanted, read_network(network, wanted, options)
@@ -79,6 +80,7 @@ class Study:
         self.region = self._read.region_in(self.crs)
         self.network = self._sites(self._read.network, measured)
         self._raw_network = self.network.covariates
+        self.targets_are_stations = stations_as_targets and targets is None and len(self.network) > 0
         cells_or_points = self._targets(weighting)
         self.candidates = self._candidates(spacing, cells_or_points)
         self.classes_without_station: list[str] = []
@@ -97,6 +99,7 @@ class Study:
         categorical: Sequence[RasterOrColumn] = (),
         measured: str | None = None,
         value: str | Sequence[str] | None = None,
+        stations_as_targets: bool = False,
     ) -> "Study":
         """The study that a job's options describe, with the covariates that its model names."""
         return cls(
@@ -112,6 +115,7 @@ class Study:
             distance=layers.distance,
             options=layers.part(ReadOptions),
             wanted=Wanted(layers.part(ReadingsOptions), column_names(value)),
+            stations_as_targets=stations_as_targets,
         )
 
     @property
@@ -134,6 +138,8 @@ class Study:
 
     def describe(self) -> dict[str, str]:
         """Lines for people."""
+        if self.targets_are_stations:
+            return self.space.describe() | {"Targets": "the stations"}
         return self.space.describe() | ({} if self.targets is None else {"Targets": self.targets.describe()})
 
     def length(self, value: LengthLike, what: str, allow_zero: bool = False) -> float:
@@ -265,6 +271,8 @@ class Study:
 
     def _targets(self, weights: Raster | str | None) -> GridTargets | PointTargets | None:
         read, space = self._read, self.space
+        if self.targets_are_stations:
+            return PointTargets(self.network, point_weights(weights, self.network, "the network"))
         if read.points is not None:
             points = self._sites(read.points)
             return PointTargets(points, point_weights(weights, points, read.points.label))

@@ -1,0 +1,21 @@
+"""geonetdesign fill"""
+
+from geonetdesign.cli.command import command
+from geonetdesign.cli.flags import CommandLine
+from geonetdesign.cli.inputs import PROBLEM, build_problem
+from geonetdesign.cli.running import run
+
+_EXAMPLE = r"""
+# In the top folder of geonetdesign's source, which has the ozone history:
+geonetdesign fill --network data/ozone/stations.csv --history data/ozone/history.csv --out filled
+"""
+
+
+@command(*PROBLEM, example=_EXAMPLE)
+def fill(line: CommandLine) -> None:
+    """Estimate the gaps in a history, and the readings of closed stations.
+
+    The model is learnt from the readings, unless --model gives one that was learnt before. It takes
+    the flags for targets and candidates so that one set serves several commands, but uses none of them.
+    """
+    run(line, lambda progress: build_problem(line, progress).fill())

@@ -1,0 +1,165 @@
+"""For each station: how well those that stay stand in for it, and what it alone has seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+from scipy.spatial import KDTree
+
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.errors import name_some, warn
+from geonetdesign.base.surface import RasterGrid
+from geonetdesign.jobs.common.history import (
+    best_neighbours,
+    column_means,
+    readings_of,
+    usual_values_at,
+)
+from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.space import DesignSpace
+from geonetdesign.model.history.gaps import Gaps, affordable_times, estimate_gaps
+from geonetdesign.model.metric import EARTH_RADIUS
+from geonetdesign.readers.crs.projections import reproject
+from geonetdesign.readers.study.places import Places
+
+_WORK = 0.3
+_LATEST = 0.25
+_CHARTED_TIMES = 90
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The latest readings of one closed station, and their estimates."""
+
+    station: str
+    times: list[str]
+    readings: Array
+    estimates: Array
+
+
+class StandIns:
+    """Estimates of each station's readings of one variable, from the other stations that stay.
+
+    With `held_out`, which needs a model learnt from these readings, no time is estimated by a covariance that saw it.
+    """
+
+    def __init__(self, study_model: StudyModel, removed: Indices, *, held_out: bool) -> None:
+        study, known = study_model.study, study_model.known
+        assert known is not None and study.history is not None
+        self._study, self._history, self._known = study, study.history, known
+        self._logged, self._variable = study_model.model.transform == "log", study_model.variable
+        self.held_out = held_out and bool(known.learnt.folds)
+        self._readings = known.columns(readings_of(study, self._variable.name, None))
+        values = (
+            known.columns(readings_of(study, self._variable.name, "log")) if self._logged else self._readings
+        )
+        self._anomalies = values - usual_values_at(known.learnt, study)
+        self._closed: Mask = np.isin(study_model.groups[known.rows], removed) & (known.rows >= 0)
+
+    def at(self, rows: Indices) -> Array:
+        """(times, the model's stations), in the measurements' unit. NaN where an open station has no reading."""
+        learnt, kept = self._known.learnt, ~self._closed
+        whole = [(np.arange(len(rows)), np.zeros(len(kept)), learnt.of_readings)]
+        estimates = learnt.usual(self._history.times[rows])
+        for block, shift, covariance in learnt.held_out(rows) if self.held_out else whole:
+            anomalies = np.where(kept, self._anomalies[rows[block]] - shift, np.nan)
+            part = estimate_gaps(covariance, anomalies)[0]
+            if kept.any():
+                part[:, kept] = Gaps(anomalies[:, kept]).leave_one_out(covariance[np.ix_(kept, kept)])[0]
+            estimates[block] += shift + part
+        return np.exp(estimates) if self._logged else estimates
+
+    def table(self) -> pd.DataFrame:
+        """One row for each of the network's."""
+        known, missing = self._known, np.isnan(self._readings)
+        rows = affordable_times(missing, _WORK)
+        errors = self.at(rows) - self._readings[rows]
+        # Over the whole record the errors of a model that knows the mean must cancel. Drift shows at the end.
+        later = np.cumsum(~missing[rows][::-1], axis=0)[::-1]
+        latest = later <= np.ceil(_LATEST * later[:1])
+        neighbours, correlations = best_neighbours(self._anomalies)
+        columns = {
+            "readings": (~missing).sum(axis=0),
+            "estimate_rmse": np.sqrt(column_means(errors**2)),
+            "estimate_bias": column_means(errors),
+            "latest_bias": column_means(np.where(latest, errors, np.nan)),
+            "neighbour": [known.learnt.stations[each] if each >= 0 else None for each in neighbours],
+            "correlation": correlations,
+            **self._exceedances(),
+        }
+        table = pd.DataFrame(columns, index=known.rows)[known.rows >= 0].reindex(
+            range(len(self._study.network))
+        )
+        counts = [name for name in table if name == "readings" or name.startswith("exceedances")]
+        return table.astype(dict.fromkeys(counts, "Int64"))
+
+    def excerpt(self, row: int) -> Excerpt:
+        """For a row of the network."""
+        station = int(np.flatnonzero(self._known.rows == row)[0])
+        rows = np.flatnonzero(~np.isnan(self._readings[:, station]))[-_CHARTED_TIMES:]
+        labels = self._history.labels
+        times = [labels[each] for each in rows]
+        return Excerpt(
+            self._study.network.names[row], times, self._readings[rows, station], self.at(rows)[:, station]
+        )
+
+    def _exceedances(self) -> dict[str, Array]:
+        """Readings above the threshold; those whose estimate is not; and those that no other open station shares."""
+        if (threshold := self._variable.threshold) is None:
+            return {}
+        rows = np.flatnonzero((self._readings > threshold).any(axis=1))
+        above = self._readings[rows] > threshold
+        seen = above & ~self._closed
+        estimated = self.at(rows) > threshold if len(rows) else above
+        return {
+            "exceedances": above.sum(axis=0),
+            "exceedances_missed": (above & ~estimated).sum(axis=0),
+            "exceedances_alone": (above & (seen.sum(axis=1, keepdims=True) == seen)).sum(axis=0),
+        }
+
+
+def warn_of_exceedances(table: pd.DataFrame, study_model: StudyModel, closed: Mask) -> None:
+    if "exceedances" not in table:
+        return
+    counts, names = table["exceedances"].fillna(0).to_numpy(int), study_model.study.network.names
+    variable = study_model.variable
+    if not counts.any():
+        warn(f"No reading of {variable.name} is above the threshold {variable.threshold:g}. Check its unit.")
+    elif len(rows := np.flatnonzero(closed & (counts == counts.max()))):
+        listed = name_some(names[row] for row in rows.tolist())
+        warn(
+            f"This design closes {listed}, with the most readings of {variable.name} "
+            f"above {variable.threshold:g} of any station: {counts.max():,}. The stations that stay would have missed "
+            f"{table['exceedances_missed'][rows].max():,} of them. To protect a station, give --keep a yes/no column."
+        )
+
+
+def served(space: DesignSpace, found: Assessment) -> dict[str, Array]:
+    """For each row of the network, what it is the nearest site to: today, and in the design."""
+    context, study = space.context, space.context.study
+    block, groups = context.targets.load(space.step), context.primary.groups
+    position, shares = context.primary.stations.position, block.weights / block.weights.sum()
+    staying = np.delete(np.arange(len(position)), found.removed)
+    nearest = KDTree(position).query(block.places.position)[1]
+    later = KDTree(np.vstack([position[staying], found.added.position])).query(block.places.position)[1]
+    after = np.zeros(len(position))
+    after[staying] = np.bincount(later, shares, len(staying) + 1)[: len(staying)]
+    columns: dict[str, np.ndarray] = {
+        "weight_served": np.bincount(nearest, shares, len(position))[groups],
+        "weight_served_after": after[groups],
+    }
+    if (grid := context.targets.grid) is not None and study.crs is not None:
+        areas = _cell_areas(grid, block.places) * space.step**2
+        columns["area_served_km2"] = np.bincount(nearest, areas, len(position))[groups]
+    return columns
+
+
+def _cell_areas(grid: RasterGrid, cells: Places) -> Array:
+    """In km², as the grid's own CRS measures them."""
+    crs, size = CRS(grid.crs), abs(grid.transform.determinant) / 1e6
+    size *= crs.axis_info[0].unit_conversion_factor ** 2
+    if not crs.is_geographic:
+        return np.full(len(cells), size)
+    return size * EARTH_RADIUS**2 * np.cos(np.radians(reproject(cells.xy, cells.crs, crs)[:, 1]))
