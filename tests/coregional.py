@@ -8,8 +8,12 @@ from scipy.linalg import block_diag
 
 from geonetdesign.model.coregionalisation import Coregionalisation, joint_rows, rows_of_variable
 from geonetdesign.model.families import FAMILIES
+from geonetdesign.model.fitting.likelihood import Sample
+from geonetdesign.model.metric import Metric
+from geonetdesign.model.nested import sum_of
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.model.stationary import Stationary
+from geonetdesign.model.term import Term
 from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.solver.search import SitePositions, Task, TaskModel
 from tests.reference import Field
@@ -24,6 +28,24 @@ def joint_covariance(fields, sills, a, u, b, v):
     """Between variables u at places a and v at places b. Each field has a sill of 1; the nugget is last."""
     layers = [*(field.covariance(a, b) for field in fields), fields[0].distance(a, b) == 0]
     return sum(matrix[np.ix_(u, v)] * layer for matrix, layer in zip(sills, layers, strict=True))
+
+
+def form_of(family, terms=1, likelihood="ml", vertical_range=None):
+    term = Term(FAMILIES[family], 1.0, 1.0, 1.0 * (family == "matern"), vertical_range)
+    return sum_of([term] * terms, 0.0, None, likelihood=likelihood)
+
+
+def everything(form):
+    return [each.name for each in form.parameters]
+
+
+def samples_of(xy, values, noise=0.0, depth=None):
+    """The columns, with constant means, under the names a, b, c and so on."""
+    sites = Sites(xy, np.ones((len(xy), 1)), np.full(len(xy), noise), depth=depth)
+    return {
+        chr(ord("a") + number): Sample(sites[np.isfinite(column)], column[np.isfinite(column)], Metric())
+        for number, column in enumerate(values.T)
+    }
 
 
 @dataclass

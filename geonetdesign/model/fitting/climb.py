@@ -6,13 +6,13 @@ evaluations, nor step back from parameters at which the matrix is singular.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Generic
+from typing import Generic
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.fitting.likelihood import Likelihood, Sample
+from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.space import Fitted, ParameterSpace
 
 _MOST_STEPS = 300
@@ -49,7 +49,7 @@ def _ascend(
     trial = sample.evaluate(space.covariance(point))
     if trial is None or not len(point):
         return None if trial is None else Peak(space.covariance(point), trial.value)
-    value, (gradient, curvature) = trial.value, _derivatives(trial, space)
+    value, (gradient, curvature) = trial.value, space.derivatives(trial, point)
     tolerance, radius, blocked = 1e-10 + 1e-11 * len(sample), 1.0, False
     for _ in range(_MOST_STEPS):
         tick()
@@ -64,19 +64,13 @@ def _ascend(
         if trial is None or trial.value <= value:
             radius, blocked = length / 4, blocked or trial is None
             continue
-        gain, (new_gradient, information) = trial.value - value, _derivatives(trial, space)
+        gain, (new_gradient, information) = trial.value - value, space.derivatives(trial, point + step)
         updated = _secant_update(curvature, step, gradient - new_gradient) if gain < _NEAR_THE_TOP else None
         curvature = information if updated is None else updated
         point, value, gradient = np.clip(point + step, lower, upper), trial.value, new_gradient
         radius = length / 2 if gain < promised / 4 else min(max(radius, 2 * length), _LONGEST_STEP)
         blocked = blocked and length > radius / 4
     return Peak(space.covariance(point), value, converged=False)
-
-
-def _derivatives(evaluation: Likelihood, space: ParameterSpace[Any]) -> tuple[Array, Array]:
-    gradient, information = evaluation.derivatives(space.names)
-    jacobian = space.jacobian(evaluation.covariance)
-    return jacobian.T @ gradient, jacobian.T @ information @ jacobian
 
 
 def _best_step(gradient: Array, curvature: Array, lower: Array, upper: Array) -> Array:

@@ -72,7 +72,7 @@ def estimate_at(sample: Sample, space: ParameterSpace[Fitted], peak: Peak[Fitted
     return Estimate(
         peak,
         space.names,
-        _invert(information) * np.outer(units, units),
+        invert_information(information) * np.outer(units, units),
         boundaries(space, peak.covariance),
         *evaluation.coefficients(),
         *evaluation.leave_one_out(),
@@ -80,7 +80,8 @@ def estimate_at(sample: Sample, space: ParameterSpace[Fitted], peak: Peak[Fitted
     )
 
 
-def _invert(information: Array) -> Array:
+def invert_information(information: Array) -> Array:
+    """For parameters in units of their own size. NaN in the row and column of one that cannot be identified."""
     roots = np.sqrt(np.maximum(information.diagonal(), _UNKNOWN**-4))
     sizes, axes = np.linalg.eigh(information / np.outer(roots, roots))
     inverse = (axes / np.maximum(sizes, 1e-15)) @ axes.T / np.outer(roots, roots)

@@ -70,7 +70,7 @@ class Sample:
     def evaluate(self, covariance: Covariance) -> "Likelihood | None":
         """None where the covariance matrix is too nearly singular."""
         variances = covariance.diagonal(self.sites)
-        matrix = _expanded(covariance.over_pairs(self.pairs), variances + self.sites.error_variance)
+        matrix = expanded(covariance.over_pairs(self.pairs), variances + self.sites.error_variance)
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             return None
@@ -137,6 +137,15 @@ class Likelihood:
 
     def derivatives(self, names: Sequence[str]) -> tuple[Array, Array]:
         """The gradient, and the average information ½ z'P ∂ᵢS P ∂ⱼS Pz, which costs only O(n²) more."""
+        gradient, products = self._gradient(names)
+        moved = products.reshape(len(self.sample), -1)
+        in_trend = self._loadings[:, self._width :].T @ moved
+        solved = blas.dsymm(1.0, self._inverse, moved, lower=True)
+        left, right, spanned = (each.reshape(-1, len(names)) for each in (moved, solved, in_trend))
+        return gradient, (left.T @ right - spanned.T @ spanned) / 2
+
+    def _gradient(self, names: Sequence[str]) -> tuple[Array, Array]:
+        """With each ∂ᵢS Pz, as (n, k, parameters)."""
         width, count = self._width, len(self.sample)
         gradient, moved = np.zeros(len(names)), np.zeros((count, width, len(names)))
         inverse_pairs = squareform(self._inverse.T, checks=False)
@@ -149,13 +158,7 @@ class Likelihood:
             slope = forms[:width].sum() - trace + self._restricted * forms[width:].sum()
             gradient[names.index(name)], moved[:, :, names.index(name)] = slope / 2, product[:, :width]
             del pairs  # Frees one large array before the next is made.
-        moved = moved.reshape(count, -1)
-        in_trend, solved = (
-            self._loadings[:, width:].T @ moved,
-            blas.dsymm(1.0, self._inverse, moved, lower=True),
-        )
-        moved, solved, in_trend = (each.reshape(-1, len(names)) for each in (moved, solved, in_trend))
-        return gradient, (moved.T @ solved - in_trend.T @ in_trend) / 2
+        return gradient, moved
 
     def information(self, names: Sequence[str]) -> Array:
         """The Fisher information ½ tr(M ∂ᵢS M ∂ⱼS), where M is S⁻¹ for ML and P for REML."""
@@ -168,7 +171,7 @@ class Likelihood:
             if pairs is None:
                 products[name] = middle if (diagonal == 1).all() else middle * diagonal
             else:
-                products[name] = middle @ _expanded(pairs, diagonal)
+                products[name] = middle @ expanded(pairs, diagonal)
             del pairs
         information = np.zeros((len(names), len(names)))
         for i, j in combinations_with_replacement(range(len(names)), 2):
@@ -184,7 +187,7 @@ class Likelihood:
             del pairs
 
 
-def _expanded(pairs: Array, diagonal: Array) -> Array:
+def expanded(pairs: Array, diagonal: Array) -> Array:
     matrix = squareform(pairs, checks=False)
     np.fill_diagonal(matrix, diagonal)
     return matrix

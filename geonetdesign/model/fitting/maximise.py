@@ -35,7 +35,7 @@ def maximise(
     sample: Sample, space: ParameterSpace[Fitted], tick: Tick = lambda: None, scan: Scan[Fitted] = starts.scan
 ) -> Peak[Fitted] | None:
     """None if the covariance matrix is singular wherever it was tried. `scan` proposes where to start."""
-    peak = _highest(_maximise_piece(sample, piece, tick, scan) for piece in smooth_pieces(space))
+    peak = highest(_maximise_piece(sample, piece, tick, scan) for piece in smooth_pieces(space))
     return None if peak is None else replace(peak, covariance=peak.covariance.canonical(space.names))
 
 
@@ -45,23 +45,23 @@ def _maximise_piece(
     scouts = scouts_of(sample)
     peaks = [climb(scouts, space, start, tick) for start in scan(scouts, space)]
     if scouts is not sample:
-        peaks = [_climb_from_nearby(sample, space, start, tick) for start in _finalists(peaks)]
-    peak = _highest(peaks)
+        peaks = [_climb_from_nearby(sample, space, start, tick) for start in finalists(peaks)]
+    peak = highest(peaks)
     for length in () if space.template.is_smooth else space.of_kind("length"):
         if peak is not None:
             ripples = starts.hops(sample, space, peak.covariance, length, _FINALISTS)
-            peak = _highest([peak, *(climb(sample, space, start, tick) for start in ripples)])
+            peak = highest([peak, *(climb(sample, space, start, tick) for start in ripples)])
     for nugget in space.of_kind("nugget"):
         if peak is not None and peak.covariance.parameter_values[nugget] < _TRACE * sample.sill(
             peak.covariance
         ):
             without = peak.covariance.with_values({nugget: 0.0})
             bare = climb(sample, space.holding(without, [nugget]), without, tick)
-            peak = _highest([None if bare is None or bare.blocked else bare, peak])
+            peak = highest([None if bare is None or bare.blocked else bare, peak])
     return peak
 
 
-def _highest(peaks: Iterable[Peak[Fitted] | None]) -> Peak[Fitted] | None:
+def highest(peaks: Iterable[Peak[Fitted] | None]) -> Peak[Fitted] | None:
     found = [peak for peak in peaks if peak is not None]
     top = max((peak.value for peak in found), default=0.0)
     return next((peak for peak in found if peak.value >= top - _TIE), None)
@@ -82,7 +82,7 @@ def _scouted_rows(sample: Sample, most: int) -> Indices:
     return np.unique(KDTree(position).query(position[centres], k=3)[1])
 
 
-def _finalists(peaks: Iterable[Peak[Fitted] | None]) -> list[Fitted]:
+def finalists(peaks: Iterable[Peak[Fitted] | None]) -> list[Fitted]:
     """The best few peaks that are not the same one reached twice."""
     ranked = sorted((peak for peak in peaks if peak is not None), key=lambda peak: -round(peak.value, 5))
     kept: list[Peak[Fitted]] = []

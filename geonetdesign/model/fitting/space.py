@@ -16,7 +16,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.covariance import Covariance, Parameter
-from geonetdesign.model.fitting.likelihood import Sample
+from geonetdesign.model.fitting.likelihood import Likelihood, Sample
 
 Fitted = TypeVar("Fitted", bound=Covariance)
 """A fit returns a covariance of the class that it was given."""
@@ -77,6 +77,12 @@ class ParameterSpace(Generic[Fitted]):
             np.array([each.kind == kind for each in self.free]) for kind in ("nugget", "variance")
         )
         return np.diag(rates) + np.outer(rates * nuggets, rates * variances / _total_variance(covariance, {}))
+
+    def derivatives(self, evaluation: Likelihood, point: Array) -> tuple[Array, Array]:
+        """The log-likelihood's gradient and its downward curvature, in the coordinates of the point evaluated."""
+        gradient, information = evaluation.derivatives(self.names)
+        jacobian = self.jacobian(evaluation.covariance)  # type: ignore[arg-type]
+        return jacobian.T @ gradient, jacobian.T @ information @ jacobian
 
     def holding(self, covariance: Fitted, names: Collection[str]) -> "ParameterSpace[Fitted]":
         """The space left when `names` are held as in `covariance`."""

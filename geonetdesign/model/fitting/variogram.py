@@ -26,11 +26,15 @@ def empirical_variogram(sample: Sample, covariance: Structured) -> Variogram:
 
     Distances are the covariance's own, so under anisotropy they are as if along the major axis.
     """
-    distances = covariance.pair_distances(sample.pairs)
+    return binned(covariance.pair_distances(sample.pairs), pdist(sample.columns, "sqeuclidean"))
+
+
+def binned(distances: Array, squares: Array) -> Variogram:
+    """Half the mean of the pairs' `squares` in each bin of distance."""
     near = distances <= distances.max() / 2
     if near.sum() < _BINS:
         near[:] = True
-    distances, squares = distances[near], pdist(sample.columns, "sqeuclidean")[near]
+    distances, squares = distances[near], squares[near]
     bins = np.minimum((distances * (_BINS / distances.max())).astype(np.intp), _BINS - 1)
     pairs = np.bincount(bins)
     filled = pairs > 0
