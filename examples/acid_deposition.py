@@ -11,6 +11,7 @@ import argparse
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -22,6 +23,8 @@ PAPER = {
     "quadratic": {"K": "Charlottesville", "EK": "Charlottesville", "CP": "Charleston"},
     "constant": dict.fromkeys(CRITERIA, "Minneapolis"),
 }
+PAPER_ERRORS = {"1": 0.40, "x": 0.071, "y": 0.13, "x²": 0.016, "xy": 0.024, "y²": 0.031}
+EARTH_RADIUS = 39.5876  # in hundreds of miles, the paper's unit
 
 
 def outlines() -> dict[str, gpd.GeoDataFrame]:
@@ -53,11 +56,28 @@ def compare(case: str, ranking: gnd.Ranking, paper: dict[str, str]) -> None:
         print(f"  {symbol:<3} paper {paper[symbol]:<16} ours {ranks.idxmin():<16} {verdict}")
 
 
+def standard_errors() -> np.ndarray:
+    """Of the quadratic mean's coefficients, from (X'Σ⁻¹X)⁻¹. They need only the sites and the covariance."""
+    stations = gpd.read_file(DATA / "stations.shp").to_crs(4326)
+    longitude, latitude = np.radians(stations.get_coordinates().to_numpy()).T
+    # The paper gives no origin or projection, so these are equirectangular about the stations' centroid.
+    x = EARTH_RADIUS * np.cos(latitude.mean()) * (longitude - longitude.mean())
+    y = EARTH_RADIUS * (latitude - latitude.mean())
+    up = np.c_[np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    arcs = 2 * EARTH_RADIUS * np.arcsin(np.linalg.norm(up[:, None] - up, axis=2) / 2)
+    terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
+    information = terms.T @ np.linalg.solve(0.901 * np.exp(-arcs / 0.517), terms)
+    return np.sqrt(np.diag(np.linalg.inv(information)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--picture", type=Path, help="save the figures of the first case here")
     picture = parser.parse_args().picture
     print("The sites are a reconstruction; see data/acid/README.md.\n")
+    print("Standard errors of the quadratic mean's coefficients")
+    for (term, paper), ours in zip(PAPER_ERRORS.items(), standard_errors(), strict=True):
+        print(f"  {term:<3} paper {paper:<6.3f} ours {ours:<7.4f} {100 * (ours / paper - 1):+5.1f} %")
     regions = outlines()
     rankings = {name: rank(region, "quadratic", 51.7) for name, region in regions.items()}
     for name, ranking in rankings.items():

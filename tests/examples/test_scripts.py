@@ -38,6 +38,7 @@ def test_the_simulation_sets_its_correlations_beside_the_papers(run):
 
 def test_the_acid_study_sets_the_papers_winners_beside_ours(run):
     printed = run("acid_deposition.py")
+    assert "1 paper 0.400 ours 0.39" in printed and "y² paper 0.031 ours 0.0313" in printed
     assert printed.count("CP paper Charleston ours Charleston agrees") == 3
     assert all(
         f"K paper Charlottesville ours {city} differs" in printed
