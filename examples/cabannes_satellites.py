@@ -2,6 +2,7 @@
 
 In a smooth field, three measurements close together at one station give its slope, and improve the map far
 around. The last panel shows how little of that survives a measurement error of 1 % of the field's spread.
+His closing advice, three close measurements at every station in place of one new station, is printed last.
 
     python examples/cabannes_satellites.py [--picture FILE.png]
 """
@@ -55,6 +56,10 @@ def main() -> None:
     picture = parser.parse_args().picture
     exact, noisy = study(0.0), study(1e-4)
     print(exact, noisy, sep="\n\n")
+    print("\nFall in the mean variance  three measurements at every station  one new station")
+    for case, result in (("exact measurements", exact), ("with error", noisy)):
+        every, new = (result.summary[key]["gain_percent"] for key in ("whole_network", "new_station"))
+        print(f"{case:<25}  {every:33.1f} %  {new:13.1f} %")
     draw(exact, noisy).savefig(picture, dpi=90)
 
 

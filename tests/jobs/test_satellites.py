@@ -45,6 +45,37 @@ def test_gains_are_those_of_kriging_with_the_satellites_where_they_are_drawn(cou
         after = reference.variance(field, np.vstack([STATIONS, extra]), TARGETS, "quadratic").mean()
         assert station.mean_variance == pytest.approx(after, rel=1e-7)
     assert result.values["mean-variance"]["after"] == pytest.approx(result.sites.mean_variance.min())
+    everywhere = np.vstack([STATIONS, shapely.get_coordinates(result.satellites.geometry)])
+    joint = reference.variance(field, everywhere, TARGETS, "quadratic").mean()
+    assert result.summary["whole_network"]["value"] == pytest.approx(joint, rel=1e-6)
+
+
+@pytest.mark.parametrize("offset", [0, 1e-9])
+def test_three_close_measurements_at_every_station_give_all_the_tangent_planes(offset):
+    def covariances(first, second):
+        """Among values and both slopes, under exp(−h²/4)."""
+        h = np.moveaxis(first[:, None] - second, 2, 0)
+        rows = [[1 + 0 * h[0], *(h / 2)]]
+        rows += [[-h[i] / 2, *((i == j) / 2 - h[i] * h[j] / 4 for j in (0, 1))] for i in (0, 1)]
+        return np.block([[each * np.exp(-(h**2).sum(axis=0) / 4) for each in row] for row in rows])
+
+    towards = covariances(STATIONS, TARGETS)[:, : len(TARGETS)]
+    expected = 1 - (towards * np.linalg.solve(covariances(STATIONS, STATIONS), towards)).sum(axis=0).mean()
+    model = gnd.Model("gaussian", partial_sill=1, range=2, trend="known")
+    whole = (
+        gnd.Problem(model, network=STATIONS, targets=TARGETS)
+        .satellites(offset, count=2)
+        .summary["whole_network"]
+    )
+    assert whole["value"] == pytest.approx(expected, rel=1e-6) and whole["measurements"] == 16
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_in_a_rough_field_satellites_everywhere_only_repeat_each_measurement(noise):
+    model = gnd.Model(partial_sill=1, range=2, error_variance=noise)
+    result = gnd.Problem(model, network=STATIONS, targets=TARGETS).satellites(0, count=2)
+    expected = reference.variance(reference.Field(range=2), STATIONS, TARGETS, error_variance=noise / 3)
+    assert result.summary["whole_network"]["value"] == pytest.approx(expected.mean())
 
 
 def test_no_fixed_direction_beats_the_best_one():

@@ -25,9 +25,11 @@ from geonetdesign.results.satellites import Satellites
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.criteria.order import best_first
 from geonetdesign.solver.kriging.satellites import (
+    JointAddition,
     SatelliteAddition,
     best_azimuths,
     field_kind,
+    summed_joint_reduction,
     summed_reductions,
 )
 from geonetdesign.solver.scoring.comparison import Comparison
@@ -36,6 +38,7 @@ from geonetdesign.writers.content.parts import Layer
 
 _DIRECTION_CELLS = 15_000
 _SMALLEST_OFFSET = 1e-60
+_MOST_AT_ONCE = 3_000
 
 
 def satellites(context: Context, options: SatelliteOptions, progress: Progress | None) -> Satellites:
@@ -67,6 +70,7 @@ def satellites(context: Context, options: SatelliteOptions, progress: Progress |
             before=evaluation.values[criterion.name][0],
             new_station=layers.site_name(study, rivals.candidates, int(rival[0])),
             new_station_value=float(rivals.by_model[criterion.name][:, rival].mean()),
+            joint_reduction=trial.joint_reduction(azimuths),
         )
         output = {
             "sites": _sites_layer(study, findings, np.argsort(order)[context.primary.groups]),
@@ -82,6 +86,11 @@ def satellites(context: Context, options: SatelliteOptions, progress: Progress |
             "name": study.network.names[findings.rows[0]],
             "azimuth": findings.azimuths[0],
             "gain_percent": findings.gains[0],
+        },
+        whole_network={
+            "measurements": findings.measurements,
+            "value": findings.before - findings.joint_reduction,
+            "gain_percent": findings.joint_gain,
         },
         new_station={
             "name": findings.new_station,
@@ -150,6 +159,23 @@ class _Trial:
                 )
                 weight += study_model.weights(block).sum()
         return (total / weight).reshape(azimuths.shape)
+
+    def joint_reduction(self, azimuths: Array) -> float:
+        """The fall with satellites at every station at once; NaN if they are too many."""
+        if self.stations * self.layout.count > _MOST_AT_ONCE:
+            warn(
+                f"The gain of satellites at every station is worked out only up to {_MOST_AT_ONCE:,} of them."
+            )
+            return np.nan
+        total = weight = 0.0
+        for each in self.context.models:
+            addition = JointAddition(
+                each.network, self.layout.probes(each, np.arange(self.stations), azimuths)
+            )
+            for targets in map(each.targets, self.context.target_blocks()):
+                total += summed_joint_reduction(addition, targets, self.executor)
+                weight += float(targets.weights.sum())
+        return total / weight
 
 
 def _sites_layer(study: Study, findings: Findings, places: Indices) -> Layer:

@@ -11,7 +11,7 @@ from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.satellites.probes import Layout
 from geonetdesign.model.differences import semivariances
-from geonetdesign.results.phrases import number, percent
+from geonetdesign.results.phrases import counted, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.kriging.satellites import field_kind, steps_towards
 from geonetdesign.writers.content.parts import Chart, Series, Story, Table
@@ -45,6 +45,16 @@ class Findings:
     before: float
     new_station: str
     new_station_value: float
+    joint_reduction: float
+    """With satellites at every station at once."""
+
+    @property
+    def measurements(self) -> int:
+        return len(self.rows) * self.layout.count
+
+    @property
+    def joint_gain(self) -> float:
+        return 100 * self.joint_reduction / (self.before or np.nan)
 
     @property
     def gains(self) -> Array:
@@ -96,7 +106,7 @@ def satellites_story(context: Context, record: Record, findings: Findings, evalu
         f"({findings.new_station})."
         if findings.before
         else "The average prediction variance is 0 already, so no measurement can lower it.",
-        notes=[_reason(context, findings)],
+        notes=[_reason(context, findings), *_whole_network(findings)],
         figures=[
             *maps,
             *(
@@ -107,6 +117,15 @@ def satellites_story(context: Context, record: Record, findings: Findings, evalu
         ],
         tables=[table],
     )
+
+
+def _whole_network(findings: Findings) -> list[str]:
+    if len(findings.rows) == 1 or not findings.joint_gain > 1e-6:
+        return []
+    return [
+        f"Satellites at all {counted(len(findings.rows), 'station')} at once, {findings.measurements:,} extra "
+        f"measurements, would lower the average variance by {percent(findings.joint_gain)}."
+    ]
 
 
 def _direction(findings: Findings, place: int) -> str:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.linalg import lapack, solve_triangular
+from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.blas import add_product
@@ -26,6 +28,11 @@ _DIRECTIONS = 24
 _REFINEMENTS = (15.0, 4.0, 0.5, 0.02)
 _GROUPS_PER_TASK = 256
 _TARGETS_PER_TILE = 256
+# Under this share of the distance over which covariances change, a second difference is interpolated.
+_SHORT_STEP = 1e-3
+_STEP_MULTIPLES = np.array([0.0, -2.0, -1.0, 1.0, 2.0])
+# Interpolated covariances are good to about this share, so a smaller surprise cannot be told from 0.
+_JOINTLY_REDUNDANT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +69,7 @@ class SatelliteAddition:
         self._explained = kriging.whiten(towards)
         changes = basis_changes.reshape(len(stations), basis_changes.shape[2])
         self._trend = kriging.missed_trend(changes, self._explained)
-        prior = _among_differences(kriging, probes, steps)
+        self._prior = prior = _among_differences(kriging, probes, steps)
         explained, trend = (
             part.reshape(groups, self._count, part.shape[1]) for part in (self._explained, self._trend)
         )
@@ -72,17 +79,46 @@ class SatelliteAddition:
 
     def reductions(self, targets: Projection) -> Array:
         """(groups, targets): the fall in the kriging variance."""
-        errors = difference_covariances(
-            _structured(self.kriging), self._origins, self._steps, targets.sites.position
-        )
-        add_product(errors, targets.matching(self._explained), targets.explained, -1.0)
-        add_product(errors, self._trend, targets.trend)
+        errors = self._error_covariances(targets)
         responses = self._standardise @ errors.reshape(len(self._standardise), self._count, len(targets))
         return np.minimum((responses**2).sum(axis=1), targets.variance)
 
     def variances(self, targets: Projection) -> Array:
         """(targets, groups): the kriging variance with the satellites."""
         return targets.variance[:, None] - self.reductions(targets).T
+
+    def _error_covariances(self, targets: Projection) -> Array:
+        errors = difference_covariances(
+            _structured(self.kriging), self._origins, self._steps, targets.sites.position
+        )
+        add_product(errors, targets.matching(self._explained), targets.explained, -1.0)
+        return add_product(errors, self._trend, targets.trend)
+
+
+class JointAddition(SatelliteAddition):
+    """All the groups at once, as one addition: Cabannes' closing advice. No two may share a station."""
+
+    def __init__(self, kriging: Kriging, probes: Probes) -> None:
+        super().__init__(kriging, probes)
+        matrix = _between_differences(kriging, self._origins, self._steps)
+        for own, prior in zip(blocks(len(matrix), self._count), self._prior, strict=True):
+            matrix[own, own] = prior
+        scale = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), np.inf))
+        add_product(matrix, self._explained, self._explained, -1.0)
+        add_product(matrix, self._trend, self._trend)
+        matrix /= np.outer(scale, scale)
+        factor, order, rank, _ = lapack.dpstrf(matrix, tol=_JOINTLY_REDUNDANT, lower=True)
+        # LAPACK takes the first pivot however small it is.
+        rank *= bool(matrix.diagonal().max() > _JOINTLY_REDUNDANT)
+        self._useful = order[:rank] - 1
+        self._factor = np.tril(factor[:rank, :rank]) * scale[self._useful, None]
+
+    def reductions(self, targets: Projection) -> Array:
+        """(1, targets)."""
+        if not len(self._useful):
+            return np.zeros((1, len(targets)))
+        responses = solve_triangular(self._factor, self._error_covariances(targets)[self._useful], lower=True)
+        return np.minimum((responses**2).sum(axis=0), targets.variance)[None]
 
 
 def field_kind(covariance: Structured) -> str:
@@ -114,6 +150,12 @@ def summed_reductions(kriging: Kriging, probes: Probes, targets: Targets, execut
     )
 
 
+def summed_joint_reduction(addition: JointAddition, targets: Targets, executor: Executor) -> float:
+    """The same with all the groups at once."""
+    pieces = (targets[block] for block in blocks(len(targets), addition.kriging.task_size))
+    return float(np.sum(list(executor.map(_summed, (addition,), pieces, "Satellites at every station"))))
+
+
 def best_azimuths(gains: Callable[[Array], Array], stations: int) -> Array:
     """Each station's best direction: a sweep of the compass, then parabolas through ever closer points.
 
@@ -140,11 +182,12 @@ def _structured(kriging: Kriging) -> Structured:
 
 
 def _summed_reductions(kriging: Kriging, targets: Targets, probes: Probes) -> Array:
-    addition = SatelliteAddition(kriging, probes)
-    total = np.zeros(len(probes.stations))
-    for block in blocks(len(targets), _TARGETS_PER_TILE):
-        total += addition.reductions(kriging.project(targets.sites[block])) @ targets.weights[block]
-    return total
+    return np.zeros(len(probes.stations)) + _summed(SatelliteAddition(kriging, probes), targets)
+
+
+def _summed(addition: SatelliteAddition, targets: Targets) -> Array | float:
+    tiles = (targets[block] for block in blocks(len(targets), _TARGETS_PER_TILE))
+    return sum(addition.reductions(addition.kriging.project(tile.sites)) @ tile.weights for tile in tiles)
 
 
 def _effective_steps(kriging: Kriging, probes: Probes) -> tuple[Array, Array]:
@@ -168,3 +211,28 @@ def _among_differences(kriging: Kriging, probes: Probes, steps: Array) -> Array:
         shared = covariance.nugget + kriging.sites.error_variance[probes.stations]
         matrix[:, a, b] = smooth + shared + (covariance.nugget + probes.error_variance if a == b else 0.0)
     return matrix
+
+
+def _between_differences(kriging: Kriging, origins: Array, steps: Array) -> Array:
+    """The covariances of differences at distinct stations. Entries within one station mean nothing.
+
+    One of the two differences is exact. Where subtracting would lose the other's digits, it is read off
+    a quartic through longer steps in the same direction.
+    """
+    covariance, lengths = _structured(kriging), np.linalg.norm(steps, axis=1)
+
+    def towards(multiples: Array | float) -> Array:
+        return difference_covariances(covariance, origins, steps, origins + (multiples * steps.T).T)
+
+    neighbour = KDTree(kriging.sites.position).query(origins, [2])[0][:, 0]
+    share = lengths / (_SHORT_STEP * np.minimum(neighbour, covariance.shortest_range / covariance.elongation))
+    short, start = (share > 0) & (share < 1), towards(0.0)
+    matrix = np.where(short, 0.0, towards(1.0) - start)
+    if short.any():
+        share = np.where(short, share, 1.0)
+        weights = (
+            share[:, None] ** np.arange(1, 5) @ np.linalg.inv(np.vander(_STEP_MULTIPLES, increasing=True))[1:]
+        )
+        for multiple, weight in zip(_STEP_MULTIPLES[1:], weights.T[1:], strict=True):
+            matrix += short * weight * (towards(multiple / share) - start)
+    return (matrix + matrix.T) / 2
