@@ -32,6 +32,8 @@ def criterion_value(name, matrix, basis, precision, importance=None):
         return np.trace(importance @ errors) / np.trace(importance)
     if name == "max-variance":
         return np.diag(errors)[np.diag(importance) > 0].max()
+    if name == "trend-trace":
+        return np.trace(trend)
     return np.linalg.slogdet(errors if name == "entropy" else trend)[1]
 
 

@@ -75,7 +75,9 @@ def test_any_matrix_a_meets_the_equivalence_theorem(options, importance, trend):
     assert result.summary["rounding"]["cost"] == pytest.approx(rounded - after(result))
 
 
-@pytest.mark.parametrize("criterion", ["mean-variance", "max-variance", "entropy", "trend-parameters"])
+@pytest.mark.parametrize(
+    "criterion", ["mean-variance", "max-variance", "entropy", "trend-parameters", "trend-trace"]
+)
 @pytest.mark.parametrize(("stations", "targets"), [(0, 9), (2, 45), (5, 45)])
 def test_a_network_a_trend_and_other_targets_match_the_reference(criterion, stations, targets):
     noise = np.linspace(0.2, 1, 10 + stations)
@@ -103,6 +105,7 @@ def test_a_network_a_trend_and_other_targets_match_the_reference(criterion, stat
         "max-variance": variance[points["worth"] > 0].max(),
         "entropy": np.linalg.slogdet(errors[:10, :10])[1],
         "trend-parameters": np.linalg.slogdet(trend)[1],
+        "trend-trace": np.trace(trend),
     }
     assert after(result) == pytest.approx(expected[criterion], rel=1e-9)
     assert result.gap < 1e-6 and result.observations.sum() == 12
@@ -110,7 +113,9 @@ def test_a_network_a_trend_and_other_targets_match_the_reference(criterion, stat
     assert result._content.layers["targets"].frame["variance_after"].to_numpy() == pytest.approx(variance)
 
 
-@pytest.mark.parametrize("criterion", ["mean-variance", "max-variance", "entropy", "trend-parameters"])
+@pytest.mark.parametrize(
+    "criterion", ["mean-variance", "max-variance", "entropy", "trend-parameters", "trend-trace"]
+)
 def test_the_raster_equals_the_candidates_sensitivity_where_they_are_its_cells(criterion):
     result = share(MODEL, network=XY[:3], targets=gnd.grid(SQUARE, spacing=20), criterion=criterion)
     assert result.raster("sensitivity").ravel() == pytest.approx(result.table["sensitivity"].to_numpy())
@@ -237,6 +242,7 @@ def test_results_do_not_depend_on_the_number_of_jobs():
         ({"error_variance": "noise"}, "needs a table"),
         ({"criterion": "CP"}, "cannot share"),
         ({"criterion": "trend-parameters"}, "known mean"),
+        ({"criterion": "trend-trace"}, "known mean"),
         ({"criterion": "D", "subset": "a"}, "no targets"),
         ({"criterion": "K", "weights": MATRIX}, "means nothing"),
         ({"subset": ["a", "z"]}, "'z'"),

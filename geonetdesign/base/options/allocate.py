@@ -14,7 +14,7 @@ from geonetdesign.base.options.places import LayerOptions, Source
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.running import RunOptions
 
-_CRITERIA = ("mean-variance", "max-variance", "entropy", "trend-parameters")
+_CRITERIA = ("mean-variance", "max-variance", "entropy", "trend-parameters", "trend-trace")
 _MOST_OBSERVATIONS = 10**12
 
 
@@ -26,7 +26,8 @@ def _observations(observations: object) -> int:
 
 
 def _criterion(criterion: str) -> str:
-    if (name := criterion_name(criterion)) not in _CRITERIA:
+    name = str(criterion).strip().lower().replace("_", "-")
+    if name not in _CRITERIA and (name := criterion_name(criterion)) not in _CRITERIA:
         raise InputError(
             f"The criterion {name} cannot share observations. Use one of {', '.join(_CRITERIA)}."
         )

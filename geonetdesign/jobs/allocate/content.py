@@ -79,6 +79,6 @@ def allocation_summary(
 
 def rounding_percent(request: AllocateOptions, shares: Shares) -> float:
     """The rise of a variance; NaN for the logarithm of a determinant."""
-    if request.criterion not in PREDICTION_CRITERIA or shares.after <= 0:
+    if request.criterion not in (*PREDICTION_CRITERIA, "trend-trace") or shares.after <= 0:
         return math.nan
     return 100 * shares.rounding_cost / shares.after

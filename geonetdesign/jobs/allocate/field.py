@@ -38,7 +38,7 @@ def field_inputs(
 ) -> AllocationInputs:
     """`error_variance` and `weights` are those of the candidates. Stations and other targets have the context's."""
     study_model, places = context.primary, context.candidates()
-    context.check(get_criterion(criterion))
+    context.check(get_criterion("trend-parameters" if criterion == "trend-trace" else criterion))
     require_room(len(places))
     sites = study_model.sites(places, error_variance)
     require_noise(sites.error_variance, places.names)

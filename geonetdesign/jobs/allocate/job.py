@@ -99,7 +99,7 @@ def allocate(
     covariance_matrix, history
         A square table; or past readings, one column a site, with gaps allowed.
     criterion
-        mean-variance (tr AD over tr A), max-variance, entropy or D (ln det D), or trend-parameters.
+        mean-variance (tr AD over tr A), max-variance, entropy or D (ln det D), trend-parameters or trend-trace.
     network, network_error_variance
         Stations that count as measured once already, and the noise on that measurement: a number, or a
         column of the network. By default it is the model's, whatever `error_variance` is. Needs a model.

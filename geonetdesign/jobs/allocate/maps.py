@@ -54,6 +54,8 @@ class _Mapper:
             values["sensitivity"] = self.aimed.at(sites, errors)
         elif self.criterion == "entropy":
             values["sensitivity"] = values["variance_after"]
+        elif self.criterion == "trend-trace":
+            values["sensitivity"] = np.square(errors.trend @ self.after.coefficients.T).sum(axis=1)
         else:
             values["sensitivity"] = np.vecdot(errors.trend, errors.trend)
         return values

@@ -97,7 +97,7 @@ def from_history(source: Source, shrinkage: float | None, options: ReadOptions) 
 def matrix_inputs(given: Given, assumed: Model, options: AllocateOptions) -> AllocationInputs:
     """Of the `assumed` model only the error variance, the trend and the covariates count."""
     criterion, weights, subset = options.criterion, options.weights, options.subset or ()
-    if criterion == "trend-parameters" and assumed.trend == "known":
+    if criterion.startswith("trend") and assumed.trend == "known":
         raise InputError("A known mean has no trend parameters. Give a --trend such as constant.")
     joined, names = None, list(given.names)
     if options.candidates is not None:

@@ -63,6 +63,7 @@ def _criterion(inputs: AllocationInputs, request: AllocateOptions) -> criteria.C
         "mean-variance": criteria.MeanVariance(inputs.target_weights / inputs.target_weights.sum()),
         "max-variance": criteria.MaxVariance(),
         "trend-parameters": criteria.TrendDeterminant(),
+        "trend-trace": criteria.TrendTrace(),
     }[request.criterion]
 
 
@@ -128,7 +129,7 @@ def _solve_by_route(
 
 def _check_convergence(task: AllocationTask, solution: Solution, method: str, stopping: Stopping) -> bool:
     # Round-off can hold the gap of a huge variance above the tolerance, though as a share it is far below.
-    scale = abs(solution.value) if task.criterion.uses_targets else 1.0
+    scale = abs(solution.value) if task.criterion.has_unit else 1.0
     if solution.gap <= stopping.tolerance * scale:
         return True
     if stopping.timed_out:

@@ -55,6 +55,9 @@ def _effect(request: AllocateOptions, shares: Shares) -> str:
         return "is too few to estimate the trend"
     if request.criterion == "entropy":
         return "leaves the least joint uncertainty about all of them"
+    if request.criterion == "trend-trace":
+        today = "" if math.isinf(shares.before) else f" from {number(shares.before, 4)}"
+        return f"brings the summed variance of the trend's coefficients{today} to {number(rounded, 4)}"
     return change(get_criterion(request.criterion), shares.before, rounded)
 
 

@@ -17,7 +17,8 @@ State: TypeAlias = "Posterior | Recursion"
 
 class ConvexCriterion(ABC):
     uses_targets = False
-    """True for variances. The others are logarithms of determinants, and have no unit."""
+    has_unit = False
+    """True for variances. The others are logarithms of determinants."""
 
     @abstractmethod
     def value(self, state: State) -> float: ...
@@ -85,10 +86,30 @@ class TrendDeterminant(Smooth):
         return np.log1p(precision * from_trend / (1 + precision * np.maximum(state.variance - from_trend, 0)))
 
 
+class TrendTrace(Smooth):
+    """tr Q, for the covariance Q of the trend estimates: equation (37) with the trace as its Ψ."""
+
+    has_unit = True
+
+    def value(self, state: State) -> float:
+        return float(np.vdot(state.coefficients, state.coefficients))
+
+    def sensitivity(self, state: State) -> Array:
+        return np.square(state.trend @ state.coefficients.T).sum(axis=1)
+
+    def curvature(self, posterior: Posterior, rows: Indices, scale: Array) -> Array:
+        shared, matrix = posterior.trend[rows] @ posterior.coefficients.T, posterior.among(rows)
+        matrix *= 2 * shared @ shared.T
+        return _scaled(matrix, scale)
+
+    def falls(self, state: "Recursion", precision: Array) -> Array:
+        return precision * self.sensitivity(state) / (1 + precision * state.variance)
+
+
 class WeightedVariance(Smooth):
     """A criterion whose derivatives are those of tr AD for a diagonal A over the targets."""
 
-    uses_targets = True
+    uses_targets = has_unit = True
 
     @abstractmethod
     def importance(self, state: State) -> Array:
@@ -130,7 +151,7 @@ class MaxVariance(ConvexCriterion):
 
     squarings: int = 4
     """`falls` ranks by the norm of order 2**squarings, since most single steps leave the maximum as it is."""
-    uses_targets = True
+    uses_targets = has_unit = True
 
     def value(self, state: State) -> float:
         return float(state.target_variance.max())

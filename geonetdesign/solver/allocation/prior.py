@@ -100,6 +100,11 @@ class Posterior(ABC):
         return self.components.trend
 
     @property
+    def coefficients(self) -> Array:
+        """The errors of the trend's own coefficients, in the terms of `trend`."""
+        return self._trend_whitener
+
+    @property
     def target_variance(self) -> Array:
         return self.targets.variance
 

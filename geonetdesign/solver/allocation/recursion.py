@@ -19,7 +19,7 @@ class Recursion:
         self.covariance = posterior.among(rows)
         self.target_covariance = posterior.to_targets(targets, rows) if with_targets else self.covariance[:0]
         self.target_variance = posterior.target_variance.copy() if with_targets else np.zeros(0)
-        self.trend = posterior.trend[rows]
+        self.trend, self.coefficients = posterior.trend[rows], posterior.coefficients.copy()
         self.log_information, self.log_trend = posterior.log_information, posterior.log_trend
 
     @property
@@ -56,4 +56,5 @@ class Recursion:
         # Take off what the component now explains, then whiten by the trend's new information.
         change = effective * ((column - shared) / root + shared / (root * (1 + root)))
         self.trend -= np.outer(change, own)
+        self.coefficients -= np.outer(self.coefficients @ own, own) * effective / (root * (1 + root))
         self.log_trend += 2 * math.log(root)

@@ -71,7 +71,7 @@ class Iterate:
         else:
             cancelled = (
                 np.count_nonzero(self.weights) + (self.task.rate * self.weights) @ prior.components.variance
-            )
+            ) * (self.value if self.smooth.has_unit else 1.0)
         return 1e-14 * (abs(self.value) + float(cancelled))
 
 
@@ -83,7 +83,7 @@ class Stopping:
 
     def allowed(self, criterion: ConvexCriterion, value: float) -> float:
         """The gap to stop at. A variance has a unit, so its gap must also be that small a share of it."""
-        return self.tolerance * (min(abs(value), 1.0) if criterion.uses_targets else 1.0)
+        return self.tolerance * (min(abs(value), 1.0) if criterion.has_unit else 1.0)
 
     @property
     def timed_out(self) -> bool:

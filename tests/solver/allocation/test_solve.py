@@ -15,7 +15,7 @@ from geonetdesign.solver.allocation.rounding import round_weights
 from geonetdesign.solver.allocation.targets import condense
 from tests.allocation_reference import criterion_value, error_covariance, least_value, random_matrix
 
-NAMES = ("entropy", "mean-variance", "max-variance", "trend-parameters")
+NAMES = ("entropy", "mean-variance", "max-variance", "trend-parameters", "trend-trace")
 seeds = st.integers(0, 10_000)
 
 
@@ -32,13 +32,14 @@ def task_of(name, matrix, basis, rate):
         "mean-variance": criteria.MeanVariance(np.full(len(matrix), 1 / len(matrix))),
         "max-variance": criteria.MaxVariance(),
         "trend-parameters": criteria.TrendDeterminant(),
+        "trend-trace": criteria.TrendTrace(),
     }[name]
     return AllocationTask(Prior(components, components, basis[:0]), criterion, rate)
 
 
 def random_problem(seed, name, count=7):
     rng = np.random.default_rng(seed)
-    terms = rng.integers(name == "trend-parameters", 3)
+    terms = rng.integers(name.startswith("trend"), 3)
     basis = np.column_stack([np.ones(count), rng.normal(size=count)])[:, :terms]
     return random_matrix(seed, count), basis, 10 ** rng.uniform(0, 2) * rng.uniform(0.5, 2, count)
 
@@ -73,7 +74,7 @@ def test_the_exchange_reaches_the_same_optimum(name, seed):
     assert found.value == pytest.approx(solve(task).value, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["entropy", "mean-variance", "trend-parameters"])
+@pytest.mark.parametrize("name", ["entropy", "mean-variance", "trend-parameters", "trend-trace"])
 @pytest.mark.parametrize("eigenfunctions", [False, True])
 def test_derivatives_match_differences_of_the_reference(name, eigenfunctions):
     matrix, basis, precision = random_problem(3, "trend-parameters")
@@ -111,6 +112,7 @@ def test_recursions_forward_and_back_match_a_fresh_solution(seed):
     assert state.covariance == pytest.approx(errors, abs=1e-9)
     assert state.target_variance == pytest.approx(np.diag(errors), abs=1e-9)
     assert state.log_trend == pytest.approx(-np.linalg.slogdet(trend)[1])
+    assert state.coefficients @ state.coefficients.T == pytest.approx(trend)
     assert state.log_information == pytest.approx(fresh.log_information)
     assert state.trend @ state.trend.T == pytest.approx(fresh.trend @ fresh.trend.T, abs=1e-9)
 
@@ -126,6 +128,12 @@ def test_working_sets_find_the_optimum_among_many_candidates_with_repeats(name, 
     errors = error_covariance(matrix, basis, 40 * found.weights)[0]
     if name == "trend-parameters":
         sensitivity = np.diag(errors - error_covariance(matrix, basis[:, :0], 40 * found.weights)[0])
+    elif name == "trend-trace":
+        noisy = np.diag(40 * found.weights) @ matrix + np.eye(300)
+        unexplained = np.linalg.solve(noisy.T, basis)
+        sensitivity = ((unexplained @ error_covariance(matrix, basis, 40 * found.weights)[1]) ** 2).sum(
+            axis=1
+        )
     else:
         sensitivity = np.diag(errors) if name == "entropy" else found.importance @ errors**2
     assert 40 * (sensitivity.max() - found.weights @ sensitivity) < 1.01e-6
