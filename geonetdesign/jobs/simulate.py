@@ -15,7 +15,7 @@ from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.model.fitting.refit import Refitter, predictions
 from geonetdesign.model.sites import Sites
-from geonetdesign.model.structured import Structured
+from geonetdesign.model.structured import NUGGET_SHARE, Structured
 from geonetdesign.results.simulation import Simulation
 from geonetdesign.solver.kriging.empirical import empirical_variance
 from geonetdesign.solver.kriging.information import information_of
@@ -69,6 +69,11 @@ def simulate(
 def _refitter(context: Context, largest_range: LengthLike | None) -> Refitter:
     truth, stations = context.primary.structured("simulate"), context.primary.stations
     free = truth.estimated
+    if NUGGET_SHARE in free:
+        raise InputError(
+            "simulate cannot refit nugget-share, since a fit cannot hold the total sill. Estimate partial-sill and "
+            "nugget in its place."
+        )
     needed = max(stations.basis.shape[1] + len(free) + 1, 3)
     if len(stations) < needed:
         raise ModelError(

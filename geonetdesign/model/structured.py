@@ -27,6 +27,8 @@ from geonetdesign.model.term import Term
 
 LEAST_SMOOTHNESS = 0.1
 LEAST_RATIO = 0.02
+NUGGET_SHARE = "nugget_share"
+"""Of a total sill that is known. Criteria may count it as estimated, in place of the nugget and the partial sills."""
 
 
 @dataclass(frozen=True)
@@ -137,8 +139,19 @@ class Structured(Covariance):
         return np.full(len(sites), self.sill)
 
     def derivatives(self, first: Sites, second: Sites, names: Sequence[str]) -> list[Array]:
-        found = dict(self._slopes(self._block(first, second), names))
-        return [found[name] for name in names]  # type: ignore[misc]
+        found: dict[str, Any] = dict(self._slopes(self._block(first, second), names))
+        if NUGGET_SHARE in names:
+            found[NUGGET_SHARE] = self._by_nugget_share(first, second)
+        return [found[name] for name in names]
+
+    def _by_nugget_share(self, first: Sites, second: Sites) -> Array:
+        """What the nugget takes, the terms give up in proportion to their sills."""
+        names = [_named("partial_sill", number) for number, _ in self._numbered]
+        *correlations, coincident = self.derivatives(first, second, [*names, "nugget"])
+        sills = [term.partial_sill for term in self.terms]
+        return self.sill * (
+            coincident - np.average(correlations, axis=0, weights=sills if any(sills) else None)
+        )
 
     def diagonal_derivatives(self, sites: Sites, names: Sequence[str]) -> list[Array]:
         variances = {each.name for each in self.parameters if each.is_variance}

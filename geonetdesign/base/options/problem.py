@@ -47,7 +47,8 @@ class ProblemOptions(RunOptions, MeasurementOptions, LayerOptions):
         None,
         Topic.MEASUREMENTS,
         "NAMES",
-        "Which of partial-sill,range,nugget count as estimated. Default: the nugget too if it is above 0.",
+        "Which of partial-sill,range,nugget count as estimated; or nugget-share, of a known total sill. Default: the "
+        "first two, and the nugget if it is above 0.",
     )
     threshold: float | None = option(
         None,

@@ -19,7 +19,7 @@ from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.nested import sum_of
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
-from geonetdesign.model.structured import Structured
+from geonetdesign.model.structured import NUGGET_SHARE, Structured
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
@@ -361,8 +361,17 @@ def _estimated(
             f"The covariance {type(covariance).__name__} lists no parameters, so none can count as estimated. "
             "Leave estimate out."
         )
+    if isinstance(covariance, Structured):
+        meanings["nugget-share"], allowed = {NUGGET_SHARE}, [*allowed, NUGGET_SHARE]
     listed = estimate.split(",") if isinstance(estimate, str) else estimate
     names = {name for word in listed for name in meanings[choose(word, meanings, "estimated parameter")]}
     if not names:
         raise InputError(f"No parameter counts as estimated. Name some of {', '.join(meanings)}.")
+    if NUGGET_SHARE in names and any(
+        each.is_variance for each in covariance.parameters if each.name in names
+    ):
+        raise InputError(
+            "nugget-share takes the total sill as known, so it cannot go with partial-sill or nugget. Give "
+            "--estimate nugget-share,range or, if the sill is unknown too, partial-sill,range,nugget."
+        )
     return tuple(name for name in allowed if name in names)
