@@ -6,6 +6,7 @@ is applied to those series once a patch instead of once a target.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -50,7 +51,7 @@ def tasks(kriging: Kriging, position: Array) -> Sequence[slice | Indices]:
 
 def projections(kriging: Kriging, sites: Sites) -> Iterator[tuple[slice | Indices, Projection]]:
     """Projections that together cover `sites`, each with its rows; compressed where that pays and is accurate."""
-    if not compresses(kriging):
+    if not (compresses(kriging) and _differ_only_in_position(sites)):
         yield from (
             (block, kriging.project(sites[block])) for block in blocks(len(sites), kriging.block_size)
         )
@@ -117,6 +118,12 @@ class _Patch:
         return np.unique((2 * rim @ self.unit.T - (self.unit**2).sum(axis=1)).argmax(axis=1))
 
 
+def _differ_only_in_position(sites: Sites) -> bool:
+    """A series holds one variable at one depth."""
+    others = sites.identity[:, sites.position.shape[1] :]
+    return bool((others == others[:1]).all())
+
+
 def _patches(kriging: Kriging, position: Array, rows: Indices) -> Iterator[tuple[Indices, _Patch | None]]:
     """Halve the rows for as long as that saves work: smaller patches have fewer near stations."""
     if len(rows) < _SMALLEST_PATCH:
@@ -151,7 +158,9 @@ def _compress_if_accurate(kriging: Kriging, sites: Sites, patch: _Patch) -> Proj
 
 
 def _compress(kriging: Kriging, sites: Sites, patch: _Patch, near: Indices) -> Projection:
-    series = _fitting()[1] @ kriging.covariance.between(Sites.at(patch.nodes()), kriging.sites)
+    position = patch.nodes()
+    nodes = replace(sites[np.zeros(len(position), dtype=np.intp)], position=position)
+    series = _fitting()[1] @ kriging.covariance.between(nodes, kriging.sites)
     return kriging.project_compressed(sites, _series_terms(patch.unit), series, near)
 
 

@@ -318,7 +318,8 @@ def _culprit(basis: Array, names: Sequence[str]) -> str:
 
 def closest_pair(covariance: Covariance, sites: Sites) -> tuple[int, int]:
     """The two stations most likely to blame for a singular covariance."""
-    position = covariance.isotropic(sites.position)
+    # Rows at one place are far apart if they are of different variables.
+    position = replace(sites, position=covariance.isotropic(sites.position)).identity
     distances, neighbours = KDTree(position).query(position, k=2)
     row = int(np.argmin(distances[:, 1]))
     first, second = sorted(int(index) for index in neighbours[row])
