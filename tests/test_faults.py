@@ -98,3 +98,18 @@ def test_a_logarithm_says_so_and_has_its_median_beside_it(run):
         np.testing.assert_allclose(median.read(1), np.exp(logarithm.read(1)), rtol=1e-6)
     run("log-band-name", f"{line} --targets in.csv")
     assert layer("targets")["median"].tolist() == pytest.approx(layer("targets").value.tolist())
+
+
+@pytest.mark.parametrize(
+    ("fault", "name", "count"),
+    [("rdb-format-row", "in.txt", 14), ("fixed-width", "in.txt", 14), ("geoparquet", "in.parquet", 3)],
+)
+def test_published_formats_need_no_flags(run, fault, name, count):
+    assert f"{count} stations" in run(fault, f"map --network {name} --targets t.csv {MODEL} {SAVED}")
+    assert saved_warnings() == []
+    assert layer("sites").geometry.y.between(50, 51).all()
+
+
+def test_two_tables_side_by_side_are_refused(run):
+    line = "map --network in.csv --targets p.csv --partial-sill 1 --range 300 --value Result"
+    assert "two separate tables" in run("side-by-side-tables", line, status=2)

@@ -74,7 +74,7 @@ def test_a_header_written_by_numpy(read):
 
 def test_a_gap_among_spaces_is_refused(read):
     with pytest.raises(InputError, match=r"Row 3 .* spaces cannot show"):
-        read("name elev lat lon z/a 10 42.5 8.5 3/b    42.1 8.1 4/c 12 42.7 8.6 5")
+        read("name elev lat lon z/a 10 42.5 8.5 3/b 42.1 8.1 4/c 12 42.7 8.6 5")
 
 
 def test_a_title_that_names_geometry_is_not_the_header(read):

@@ -98,7 +98,8 @@ def _plain_table(source: Source, options: ReadOptions) -> pd.DataFrame | None:
     if not tabular or options.x_column or options.y_column:
         return None
     table = read_table(source, role="candidates", options=options)
-    return None if names_coordinates(list(table.columns), options) else table
+    placed = isinstance(table, gpd.GeoDataFrame) or names_coordinates(list(table.columns), options)
+    return None if placed else table
 
 
 def _match(

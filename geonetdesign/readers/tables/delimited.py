@@ -1,4 +1,4 @@
-"""Delimited text to rows of cells, whatever the delimiter."""
+"""Text to rows of cells, whatever the delimiter or layout."""
 
 import csv
 import io
@@ -9,6 +9,9 @@ from itertools import chain, islice
 
 from geonetdesign.base.errors import InputError
 from geonetdesign.readers.files.locations import sentence
+from geonetdesign.readers.tables.layouts.fixed_width import RULER, holds_mostly_numbers, read_fixed_width
+from geonetdesign.readers.tables.layouts.geoeas import read_geoeas
+from geonetdesign.readers.tables.layouts.rdb import read_rdb
 from geonetdesign.readers.tables.numerals import is_number
 from geonetdesign.readers.tables.sheets import Row, Sheet, check_cell_count, trim
 
@@ -21,7 +24,9 @@ _LONGEST_CELL = 2**31 - 1
 
 
 def split_text(text: str, label: str) -> Sheet:
-    """Split a file's text, finding the delimiter from a `sep=` line or from the rows themselves."""
+    """Split a file's text as its layout asks, or at a delimiter found from a `sep=` line or the rows themselves."""
+    if (sheet := read_rdb(text, label) or read_geoeas(text, label)) is not None:
+        return sheet
     # One cell may be a whole coastline as WKT.
     csv.field_size_limit(_LONGEST_CELL)
     declared = _DECLARATION.match(text)
@@ -34,7 +39,43 @@ def split_text(text: str, label: str) -> Sheet:
         rows = list(_rows(text, delimiter, strict=True))
     except csv.Error:
         rows = _rows_with_loose_quotes(text, delimiter, label)
-    return Sheet(_with_header_uncommented(rows) if delimiter == " " else rows, label, delimiter)
+    rows = [row for row in rows[:_SAMPLE_ROWS] if not _is_ruler(row)] + rows[_SAMPLE_ROWS:]
+    sheet = Sheet(_with_header_uncommented(rows) if delimiter == " " else rows, label, delimiter)
+    return sheet if declared or delimiter not in " ," else _aligned(text, sheet) or sheet
+
+
+def _aligned(text: str, delimited: Sheet) -> Sheet | None:
+    """The text as a fixed-width list, unless its delimiter explains it as well. Its names may hold commas."""
+    if len({len(row.cells) for row in delimited.rows}) == 1 and len(delimited.rows[0].cells) > 1:
+        if delimited.delimiter == "," or '"' in text:
+            return None
+        head = text if len(text) < _SAMPLE_CHARACTERS else text[:_SAMPLE_CHARACTERS].rpartition("\n")[0]
+        if _same_numbers(read_fixed_width(head, delimited.label), delimited):
+            return None
+    sheet = read_fixed_width(text, delimited.label)
+    if sheet is None or any("," in cell for cell in sheet.rows[0].cells if delimited.delimiter == ","):
+        return None
+    return None if _same_numbers(sheet, delimited) else sheet
+
+
+def _same_numbers(aligned: Sheet | None, delimited: Sheet) -> bool:
+    """Whether both readings have the same numbers under the same headings."""
+    if aligned is None:
+        return True
+    cells = dict(delimited.rows)
+    rows = [cells.get(row.number, []) for row in aligned.rows]
+    if len(set(map(len, rows))) > 1:
+        return False
+    by_place, by_delimiter = (
+        zip(*(row.cells for row in aligned.rows), strict=True),
+        set(zip(*rows, strict=True)),
+    )
+    return all(column in by_delimiter for column in by_place if holds_mostly_numbers(column[1:_SAMPLE_ROWS]))
+
+
+def _is_ruler(row: Row) -> bool:
+    """A row of lone dashes is one of gaps."""
+    return all(map(RULER.fullmatch, row.filled)) and max(map(len, row.filled)) > 2
 
 
 def _with_header_uncommented(rows: list[Row]) -> list[Row]:

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 _AXES = {
     "longitude": "lon long lng longitude longitud longitudine lange laenge langengrad laengengrad lengtegraad "
@@ -15,6 +17,16 @@ _AXIS_OF_WORD = {word: axis for axis, words in _AXES.items() for word in words.s
 _BESIDE_AN_AXIS = re.compile(
     "d|deg|degs|degrees?|dd|dms|dec|decimal|wgs|84|epsg|4326|coord|coords|coordinate|point|site|station|gps|"
     "the|utm|m|metres|meters|ft|feet|e|w|n|s|west|south"
+)
+# Longest first, so that "longitude" is not taken for "lon" and a rest.
+_JOINED = re.compile(
+    "longitude|latitude|langengrad|laengengrad|breitengrad|laenge|lange|breite|easting|northing|long|lon|lng|lat|"
+    r"east|north|^[xy](?=.{2})|(?<=.{3})[xy](?=\d*$)"
+)
+_SIDE_WORDS = frozenset({"e", "w", "n", "s", "east", "west", "north", "south"})
+_NO_PLACE = re.compile(
+    "err(or)?|acc(uracy)?|acy|precision|uncertainty|sd|std|sigma|res(olution)?|offset|delta|diff|shift|min|max|"
+    "sec|vel(ocity)?|speed|wind|term|size|dim"
 )
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
@@ -50,6 +62,55 @@ def axis_of(heading: str) -> str | None:
     return axes.pop() if len(axes) == 1 else None
 
 
+class Pair(NamedTuple):
+    """Two headings that could be coordinates, and whether they say degrees."""
+
+    degrees: bool
+    x: str
+    y: str
+
+
+def coordinate_pairs(headings: Iterable[str]) -> list[Pair]:
+    """The headings that hold the two axes' words among others, and are otherwise alike.
+
+    Failing those, any with longitude and latitude as whole words. Pairs in degrees come first.
+
+    >>> coordinate_pairs(["PLATE", "INTPTLAT", "INTPTLON", "Max", "May"])
+    [Pair(degrees=True, x='INTPTLON', y='INTPTLAT')]
+    """
+    found: dict[tuple[str, str], list[str]] = {}
+    whole: dict[str, list[str]] = {"longitude": [], "latitude": []}
+    for heading in headings:
+        said = words(heading[:200])
+        if not any(map(_NO_PLACE.fullmatch, said)):
+            for key in dict.fromkeys(_axes_and_rests(said)):
+                found.setdefault(key, []).append(heading)
+            for axis in whole.keys() & {_AXIS_OF_WORD.get(word) for word in said}:
+                whole[axis].append(heading)
+
+    def alike(across: str, up: str) -> list[tuple[str, str]]:
+        firsts = ((rest, xs) for (axis, rest), xs in found.items() if axis == across)
+        return [
+            (x, y) for rest, xs in firsts for x in xs[:9] for y in found.get((up, rest), ())[:9] if x != y
+        ]
+
+    unlike = [(x, y) for x in whole["longitude"][:9] for y in whole["latitude"][:9] if x != y]
+    degrees = dict.fromkeys(alike("longitude", "latitude") or unlike)
+    planar = dict.fromkeys(pair for pair in alike("x", "y") if pair not in degrees)
+    return [*(Pair(True, *pair) for pair in degrees), *(Pair(False, *pair) for pair in planar)]
+
+
+def _axes_and_rests(said: list[str]) -> Iterator[tuple[str, str]]:
+    """Each axis that a heading's words name, with what is left of them."""
+    for place, word in enumerate(said):
+        if word in _AXIS_OF_WORD:
+            rest = (other for other in said[:place] + said[place + 1 :] if other not in _SIDE_WORDS)
+            yield _AXIS_OF_WORD[word], "".join(other for other in rest if other not in _AXIS_OF_WORD)
+    joined = "".join(word for word in said if word not in _SIDE_WORDS or len(said) == 1)
+    for match in _JOINED.finditer(joined):
+        yield _AXIS_OF_WORD[match[0]], joined[: match.start()] + joined[match.end() :]
+
+
 def mentions_degrees(heading: str) -> bool:
     """Whether any word of the heading is longitude or latitude."""
     return any(_AXIS_OF_WORD.get(word) in ("longitude", "latitude") for word in words(heading))
@@ -74,9 +135,10 @@ def name_rank(heading: str) -> int | None:
     parts = words(heading)
     if not parts or axis_of(heading):
         return None
-    joined = re.fullmatch("(?:station|site|well|point)(name|id|code|no|nr|number)", "".join(parts))
+    joined = re.fullmatch("(?:stations?|site|well|point)(name|nm|id|code|no|nr|number)", "".join(parts))
     if joined:
-        return NAME_WORDS.index(joined.group(1) if joined.group(1) in NAME_WORDS else "id")
+        kind = "name" if joined[1] == "nm" else joined[1]
+        return NAME_WORDS.index(kind if kind in NAME_WORDS else "id")
     if parts[-1] not in NAME_WORDS:
         return None
     return NAME_WORDS.index(parts[-1]) + (len(NAME_WORDS) if len(parts) > 1 else 0)

@@ -8,6 +8,7 @@ from statistics import median_low
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.files.locations import sentence
 from geonetdesign.readers.tables.columns import is_gap
+from geonetdesign.readers.tables.layouts.side_by_side import refuse_side_by_side
 from geonetdesign.readers.tables.numerals import is_missing, is_number
 from geonetdesign.readers.tables.sheets import Row, Sheet, check_cell_count
 
@@ -68,7 +69,8 @@ def cut_table(sheet: Sheet, header: Row, below: list[Row]) -> Cells:
     width = len(header.cells)
     check_cell_count(width * len(rows), sheet.label)
     padded = (row.cells if len(row.cells) == width else _fitted(row, header, sheet) for row in rows)
-    columns = zip(header.cells, zip(*padded, strict=True), strict=True)
+    columns = list(zip(header.cells, zip(*padded, strict=True), strict=True))
+    refuse_side_by_side(columns, sheet.label)
     kept = [(" ".join(heading.split()), column) for heading, column in columns if heading or any(column)]
     return Cells(
         [heading for heading, _ in kept], [column for _, column in kept], [row.number for row in rows]

@@ -1,4 +1,4 @@
-"""Tables from CSV, TSV and xlsx files, or from memory."""
+"""Tables from text, workbooks and Parquet files, or from memory."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,11 +23,27 @@ from geonetdesign.readers.tables.datatypes import typed_columns
 from geonetdesign.readers.tables.delimited import split_text
 from geonetdesign.readers.tables.merges import filled_down
 from geonetdesign.readers.tables.number_formats import with_hemispheres
+from geonetdesign.readers.tables.parquet import PARQUET_SUFFIXES, is_parquet, parquet_sheet, read_parquet
 from geonetdesign.readers.tables.sheets import Sheet
 from geonetdesign.readers.tables.sniffing import Cells, HeaderTest, cut_table, find_header
 from geonetdesign.readers.tables.workbooks import read_workbook
 
-TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".psv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls"})
+_TEXT_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".psv",
+    ".txt",
+    ".dat",
+    ".rdb",
+    ".gslib",
+    ".geoeas",
+    ".eas",
+    ".inv",
+    ".prn",
+    ".fwf",
+}
+TABLE_SUFFIXES = frozenset({*_TEXT_SUFFIXES, ".xlsx", ".xlsm", ".xls", *PARQUET_SUFFIXES})
+_VAGUE_SUFFIXES = ("", ".out", ".lst", ".list", ".text", ".data", ".sgems", ".gsl", ".tbl")
 MOST_TEXT_BYTES = 2**30
 
 _ZIP = b"PK\x03\x04"
@@ -50,7 +66,23 @@ def read_table(source: Source, *, role: str, options: ReadOptions) -> pd.DataFra
     """The table under its header. Columns of numbers are numeric, and all others text."""
     if not is_path(source):
         return table_in_memory(source, f"the {role} table").frame
-    return table_of(read_sheet(locate(source, role), options), options).frame
+    location = locate(source, role)
+    if is_parquet(location.path, location.label):
+        return table_in_memory(read_parquet(location.path, location.label), location.label).frame
+    return table_of(read_sheet(location, options), options).frame
+
+
+def is_table_of_any_name(path: Path, label: str) -> bool:
+    """Whether the content is Parquet, or is plain text under an ending that promises no other format.
+
+    Web services name their downloads `site` or `dv`, and GSLIB calls its results `.out`.
+    """
+    if not path.is_file():
+        return False
+    with readable(label), path.open("rb") as file:
+        start = file.read(2**16).decode("latin-1")
+    plain = "\0" not in start and not start.lstrip("\xef\xbb\xbf \t\r\n").startswith(("{", "[", "<"))
+    return is_parquet(path, label) or (plain and path.suffix.lower() in _VAGUE_SUFFIXES)
 
 
 def table_of(sheet: Sheet, options: ReadOptions, is_header: HeaderTest | None = None) -> ParsedTable:
@@ -154,7 +186,9 @@ def _choose_sheet(location: Location, options: ReadOptions, is_header: HeaderTes
 
 
 def read_sheets(path: Path, label: str, options: ReadOptions) -> dict[str, Sheet]:
-    """The content decides between a workbook and text, since exports often have the wrong ending."""
+    """The content decides the format, since exports often have the wrong ending."""
+    if is_parquet(path, label):
+        return {path.stem: parquet_sheet(path, label)}
     with readable(label), path.open("rb") as file:
         start = file.read(4)
         if start == _ZIP:

@@ -9,7 +9,7 @@ from geonetdesign.readers.files.archives import ARCHIVE_SUFFIXES, check_unzipped
 from geonetdesign.readers.files.locations import Location, ask_for_layer, find_layer, sentence
 from geonetdesign.readers.files.offline import local_sources
 from geonetdesign.readers.files.staging import stage, with_sidecars
-from geonetdesign.readers.tables.tables import TABLE_SUFFIXES
+from geonetdesign.readers.tables.tables import TABLE_SUFFIXES, is_table_of_any_name
 from geonetdesign.readers.vectors.geometry import kinds_in
 from geonetdesign.readers.vectors.shapefiles import complete_shapefile
 from geonetdesign.readers.vectors.vectors import is_result, list_layers, sample_shapes
@@ -95,7 +95,7 @@ def _is_table(path: Path) -> bool:
 
 
 def _entries(file: Path, scratch: Path, options: ReadOptions, label: str) -> list[Entry]:
-    if _is_table(file):
+    if _is_table(file) or is_table_of_any_name(file, label):
         return [Entry(file.stem, file, file, None)]
     drawn_on = tuple(part for source in local_sources(file, label) for part in with_sidecars(source))
     if file.suffix.lower() == ".ods":

@@ -15,7 +15,14 @@ from geonetdesign.base.units import METRES_PER_UNIT
 from geonetdesign.readers.crs.projections import WGS84, crs_name, parse_crs
 from geonetdesign.readers.files.locations import sentence
 from geonetdesign.readers.tables.columns import find_column, first_texts, is_gap, numeric_column, quote_cells
-from geonetdesign.readers.tables.headings import axis_of, length_unit, mentions_degrees, words
+from geonetdesign.readers.tables.headings import (
+    Pair,
+    axis_of,
+    coordinate_pairs,
+    length_unit,
+    mentions_degrees,
+    words,
+)
 from geonetdesign.readers.tables.numerals import is_number
 from geonetdesign.readers.tables.tables import ParsedTable, show_headings
 from geonetdesign.readers.vectors.angles import is_plainly_an_angle
@@ -35,7 +42,7 @@ def names_coordinates(headings: Sequence[str], options: ReadOptions) -> bool:
     if given and given <= {heading.casefold() for heading in headings}:
         return True
     axes = {axis_of(heading) for heading in headings}
-    return "wkt" in axes or any(set(pair) <= axes for pair in _PAIRS)
+    return "wkt" in axes or any(set(pair) <= axes for pair in _PAIRS) or bool(coordinate_pairs(headings))
 
 
 def locate_rows(table: ParsedTable, label: str, options: ReadOptions) -> Features:
@@ -47,7 +54,7 @@ def locate_rows(table: ParsedTable, label: str, options: ReadOptions) -> Feature
         return Features(frame.drop(columns=columns), shapes, crs, table.numbers)
     assumed = input_crs(options)
     geographic = assumed is not None and assumed.is_geographic
-    in_degrees = all(map(mentions_degrees, columns)) or any(_shows_degrees(frame[name]) for name in columns)
+    in_degrees = _heads_degrees(columns) or any(_shows_degrees(frame[name]) for name in columns)
     if in_degrees or geographic:
         x, y = read_degrees(frame, columns, names, label)
     else:
@@ -73,6 +80,10 @@ def check_stated_unit(features: Features, label: str) -> None:
             )
 
 
+def _heads_degrees(columns: list[str]) -> bool:
+    return all(map(mentions_degrees, columns)) or any(pair.degrees for pair in coordinate_pairs(columns))
+
+
 def _chosen_columns(frame: pd.DataFrame, label: str, options: ReadOptions) -> list[str] | None:
     """The columns that the options name. They serve all tables, so one without them may use the usual names."""
     wanted = (options.x_column, options.y_column)
@@ -94,6 +105,9 @@ def _chosen_columns(frame: pd.DataFrame, label: str, options: ReadOptions) -> li
     planar_first = axis_of(x or y or "") in _PAIRS[1]
     for across, up in _PAIRS[::-1] if planar_first else _PAIRS:
         x, y = x or _headed(frame, across, label), y or _headed(frame, up, label)
+    for pair in coordinate_pairs(frame.columns):
+        if x == pair.x or y == pair.y:
+            x, y = x or pair.x, y or pair.y
     if x is None or y is None or x == y:
         raise _no_coordinates(frame, label)
     return [x, y]
@@ -110,9 +124,37 @@ def _usual_columns(frame: pd.DataFrame, label: str) -> list[str]:
         x, y = (_headed(frame, axis, label) for axis in pair)
         if x is not None and y is not None:
             return [x, y]
-    if not wkt:
+    return wkt or _only_pair(frame, label)
+
+
+def _only_pair(frame: pd.DataFrame, label: str) -> list[str]:
+    """Headings such as dec_lat_va and SITELONGITUDE, if the cells of only one pair could be coordinates."""
+    pairs = [pair for pair in coordinate_pairs(frame.columns) if _has_numbers(frame, pair)]
+    on_globe = [pair for pair in pairs if pair.degrees and _on_globe(frame, pair)]
+    fitting = on_globe or [pair for pair in pairs if not pair.degrees] or pairs
+    if not fitting:
         raise _no_coordinates(frame, label)
-    return wkt
+    if len(fitting) > 1:
+        raise _several(
+            list(dict.fromkeys(name for pair in fitting for name in pair[1:])), "coordinates", label
+        )
+    degrees, x, y = fitting[0]
+    if not degrees:  # An x may be that of anything.
+        warn(
+            f"In {label}, the coordinates were taken from {x!r} and {y!r}. For others, give --x-column and --y-column."
+        )
+    return [x, y]
+
+
+def _has_numbers(frame: pd.DataFrame, pair: Pair) -> bool:
+    firsts = (frame[name].dropna().iloc[:200].tolist() for name in pair[1:])
+    return all(any(re.search(r"\d", str(cell)) for cell in cells) for cells in firsts)
+
+
+def _on_globe(frame: pd.DataFrame, pair: Pair) -> bool:
+    """Whether most latitudes are within 90. Agencies also list 44° 30' 53" as 443053."""
+    latitudes = pd.to_numeric(frame[pair.y].iloc[:10_000].astype(object), errors="coerce").dropna().abs()
+    return bool(2 * (latitudes > 90).sum() <= len(latitudes))
 
 
 def _headed(frame: pd.DataFrame, axis: str, label: str) -> str | None:

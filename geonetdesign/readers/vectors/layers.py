@@ -15,6 +15,7 @@ from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.decoding import decode
 from geonetdesign.readers.files.locations import Location, is_path, locate, readable, sentence
 from geonetdesign.readers.files.staging import with_sidecars
+from geonetdesign.readers.tables.parquet import is_parquet, read_parquet
 from geonetdesign.readers.tables.tables import as_array, free_name, read_sheet, table_in_memory, table_of
 from geonetdesign.readers.vectors.catalogue import Entry, choose_layer
 from geonetdesign.readers.vectors.coordinates import check_stated_unit, locate_rows, names_coordinates
@@ -93,6 +94,8 @@ def _from_table(entry: Entry, location: Location, options: ReadOptions) -> Featu
     def is_header(cells: Sequence[str]) -> bool:
         return names_coordinates(cells, options)
 
+    if is_parquet(entry.file, location.label):
+        return _from_memory(read_parquet(entry.file, location.label), location.label, options)
     # In an archive, the layer's name has already chosen the file.
     used_up = entry.file != location.path and location.layer == entry.name
     sheet = read_sheet(

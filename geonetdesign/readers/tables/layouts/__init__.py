@@ -1,0 +1,1 @@
+"""Text tables that a delimiter alone does not explain."""
