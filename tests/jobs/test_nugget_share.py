@@ -52,4 +52,4 @@ def test_it_is_refused_beside_a_sill_and_in_a_simulation():
     with pytest.raises(gnd.InputError, match="total sill as known"):
         designs.problem(estimate="nugget-share,partial-sill").evaluate()
     with pytest.raises(gnd.InputError, match="cannot refit nugget-share"):
-        gnd.simulate(designs.problem(estimate="nugget-share"), fields=5)
+        gnd.simulate(designs.problem(estimate="nugget-share"), fields=10)
