@@ -2,7 +2,7 @@
 
 # mypy: disable-error-code="empty-body"
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -46,9 +46,13 @@ class Problem:
     weights
         A raster, or a column of point targets, giving the importance of each target.
     value
-        The network's column of measurements.
+        The network's column of measurements, or a list of columns for several variables.
     threshold
-        Weight each target by the chance that it is classed on the wrong side of this limit.
+        Weight each target by the chance that it is classed on the wrong side of this limit. A mapping
+        gives one for each variable.
+    variable_weight, measure, cokriging
+        With several variables: how much each counts, by name; those that new sites measure; and whether to fit
+        them jointly, so that each helps to predict the others.
     robust
         Average over models drawn from the fit's uncertainty: True for 20, or a number of draws.
     estimate, likelihood
@@ -92,8 +96,11 @@ class Problem:
         targets: "Grid | Source | None" = None,
         weights: Name | None = None,
         spacing: LengthLike | None = None,
-        value: str | None = None,
-        threshold: float | None = None,
+        value: str | Sequence[str] | None = None,
+        threshold: float | Mapping[str, float] | None = None,
+        variable_weight: Mapping[str, float] | None = None,
+        measure: str | Sequence[str] | None = None,
+        cokriging: bool = False,
         robust: bool | int = False,
         estimate: str | Sequence[str] | None = None,
         likelihood: str | None = None,
@@ -125,7 +132,7 @@ class Problem:
     @property
     def model(self) -> Model:
         """The model in use: the fitted one if it was fitted here, the first if there are several."""
-        return self._context.primary.model
+        return self._context.model
 
     def _rank(
         self, options: RankOptions, more: "Sequence[str | Criterion]", progress: Progress | None
@@ -230,7 +237,8 @@ class Problem:
         """Every criterion of a whole network: a `Design`, any point layer, or by default today's.
 
         What the network cannot estimate is infinite. Without targets, the criteria that need them are left out.
-        `criterion`, one or several, asks for those alone, such as "p95-variance".
+        `criterion`, one or several, asks for those alone, such as "p95-variance". With several variables, each also
+        has its own values, in its own unit, under names such as "mean-variance_zn".
         """
         from geonetdesign.jobs.evaluate import evaluate
 
@@ -256,6 +264,7 @@ class Problem:
     def _satellites(self, options: SatelliteOptions, progress: Progress | None) -> "Satellites":
         from geonetdesign.jobs.satellites.job import satellites
 
+        self._context.require_one_variable("satellites")
         return satellites(self._context, options, progress)
 
     @forwarded(SatelliteOptions, to=_satellites)

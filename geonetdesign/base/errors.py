@@ -31,11 +31,12 @@ class GeoNetDesignWarning(UserWarning):
 
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_subject: ContextVar[str | None] = ContextVar("subject", default=None)
 
 
 def warn(message: str) -> None:
     """Warn the user, once a run, and keep the message for the run's summary."""
-    collectors = _collectors.get()
+    message, collectors = _with_subject(message), _collectors.get()
     repeated = any(message in collected for collected in collectors)
     for collected in collectors:
         if message not in collected:
@@ -53,6 +54,26 @@ def collect_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
         yield collected
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def about(subject: str | None) -> Iterator[None]:
+    """Inside the block, warnings and errors name `subject`, such as one variable among several."""
+    token = _subject.set(subject)
+    try:
+        yield
+    except InputError as error:
+        if error.args and isinstance(error.args[0], str):
+            error.args = (_with_subject(error.args[0]), *error.args[1:])
+        raise
+    finally:
+        _subject.reset(token)
+
+
+def _with_subject(message: str) -> str:
+    subject = _subject.get()
+    named = subject is None or repr(subject) in message or message.startswith(f"{subject}: ")
+    return message if named else f"{subject}: {message}"
 
 
 def name_some(items: Iterable[object], most: int = 5) -> str:

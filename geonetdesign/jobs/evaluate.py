@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, ModelError
@@ -12,14 +13,15 @@ from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import evaluate_networks, over_targets
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.model.sites import Targets, coincident_groups, merge_sites
+from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.results.design import Design
 from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, get_criterion
 from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.solver.scoring.scorers import scorer_for
-from geonetdesign.solver.scoring.task import Task, TaskModel
+from geonetdesign.solver.scoring.task import TaskModel
 
 
 def evaluate(
@@ -33,9 +35,30 @@ def evaluate(
     for criterion in chosen:
         context.require_meaning(criterion)
     with context.executor(progress) as executor:
-        comparisons = [Comparison(_network(study_model, places)) for study_model in context.models]
-        values = evaluate_networks(context, comparisons, chosen, executor).values
-    return {name: before for name, (before, _) in values.items()}
+        today = np.arange(len(places)) if source is None else _rows_today(context, places)
+        comparisons = [Comparison(_network(each, places, today)) for each in context.models]
+        evaluation = evaluate_networks(context, comparisons, chosen, executor)
+    values = {name: before for name, (before, _) in evaluation.values.items()}
+    for row, each in enumerate(context.primaries if context.has_several_variables else ()):
+        for criterion in chosen:
+            own = float(evaluation.by_variable[criterion.name][row, 0])
+            values[criterion.name + each.variable.suffix] = each.unit_of(criterion) * own
+    return values
+
+
+def _rows_today(context: Context, places: Places) -> Indices:
+    """The row of today's network that each place is, and so what it measures; −1 for a new site."""
+    network, rows = context.study.network, np.full(len(places), -1)
+    if not (context.has_several_variables and len(network)):
+        return rows
+    status = find_column(places.frame, "status")
+    added = np.zeros(len(places), bool) if status is None else places.frame[status].isin(["added"]).to_numpy()
+    near = KDTree(network.position).query_ball_point(places.position, context.study.metric.tolerance)
+    free = set(range(len(network)))
+    for place in np.flatnonzero(~added):
+        rows[place] = min(free.intersection(near[place]), default=-1)
+        free.discard(rows[place])
+    return rows
 
 
 def score(context: Context, additions: Any, given: str | Criterion, progress: Progress | None) -> Array:
@@ -45,7 +68,8 @@ def score(context: Context, additions: Any, given: str | Criterion, progress: Pr
 
     def values(model: StudyModel, targets: Targets) -> Array:
         posed = TaskModel(model.covariance, model.stations, model.sites(candidates), targets)
-        return scorer_for(Task(criterion, [posed], designs.shape[1]), executor).score(designs, executor).value
+        task = context.task(criterion, candidates, [posed], designs.shape[1])
+        return scorer_for(task, executor).score(designs, executor).value
 
     with context.executor(progress) as executor:
         return context.average(over_targets(context, criterion, values))
@@ -86,10 +110,9 @@ def _applicable(context: Context, design: Any) -> list[Criterion]:
     ]
 
 
-def _network(study_model: StudyModel, places: Places) -> Kriging | None:
-    sites = study_model.sites(places)
-    groups = coincident_groups(sites.identity, study_model.study.metric.tolerance)
+def _network(study_model: StudyModel, places: Places, today: Indices) -> Kriging | None:
+    sites = study_model.network_of(places, today)
     try:
-        return Kriging(study_model.covariance, merge_sites(sites, groups))
+        return Kriging(study_model.covariance, sites)
     except ModelError:
         return None

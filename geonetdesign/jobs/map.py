@@ -1,5 +1,7 @@
 """How well today's network predicts, and what."""
 
+from typing import Any
+
 import numpy as np
 
 from geonetdesign.base.errors import InputError, collect_warnings, warn
@@ -8,9 +10,9 @@ from geonetdesign.base.options.problem import MapOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.jobs.common.evaluation import evaluate_networks
+from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
 from geonetdesign.jobs.estimates.snapshot import with_snapshots
-from geonetdesign.results.phrases import counted, number
+from geonetdesign.results.phrases import counted, number, percent
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.criteria.ranking import variances
@@ -31,18 +33,52 @@ def variance_map(context: Context, options: MapOptions, progress: Progress | Non
         of_predictions = _own_error_of_predictions(context, executor)
         output = {"sites": layers.sites_layer(study), **layers.evaluated_layers(study, evaluation)}
     mean, largest = (evaluation.values[criterion.name][0] for criterion in criteria)
-    worst = evaluation.worst["max-variance", "before"]
     record = context.record("map", options, warnings)
     summary = record.summary(
         {"mean-variance": (mean, mean), "max-variance": (largest, largest)},
         deciding_cell=layers.deciding_places(study, evaluation),
         counts={"stations": len(study.network), "targets": evaluation.count},
     )
-    logged = context.primary.model.transform == "log"
-    figures = [Map("Prediction variance", "variance", marks={"Worst cell": worst})]
-    if context.primary.predictor is not None:
-        value = context.primary.variable.name
-        figures.append(Map(f"Predicted {f'log({value})' if logged else value}", "prediction"))
+    words = (
+        _words_for_several(context, evaluation)
+        if context.has_several_variables
+        else _words(context, evaluation, of_predictions)
+    )
+    words["notes"] = [*of_history, *words.get("notes", ())]
+    story = context.story(
+        record, title="How well the network predicts", figures=_figures(context, evaluation), **words
+    )
+    content = layers.content(context, record, story, summary, output, evaluation)
+    return VarianceMap(content, context.primary.predictor is not None)
+
+
+def _figures(context: Context, evaluation: Evaluation) -> list[Map]:
+    figures = []
+    for each in context.primaries:
+        variable, name = each.variable, each.variable.name
+        marks = {"Worst cell": evaluation.worst[f"max-variance{variable.suffix}", "before"]}
+        figures.append(Map(variable.titled("Prediction variance"), f"variance{variable.suffix}", marks=marks))
+        if each.predictor is not None:
+            title = f"Predicted {f'log({name})' if each.model.transform else name}"
+            figures.append(Map(title, f"prediction{variable.suffix}"))
+    return figures
+
+
+def _words_for_several(context: Context, evaluation: Evaluation) -> dict[str, Any]:
+    shares = evaluation.by_variable["mean-variance"][:, 0]
+    best, worst = (
+        f"{percent(100 * shares[row])} for {context.primaries[row].variable.name}"
+        for row in (int(shares.argmin()), int(shares.argmax()))
+    )
+    return {
+        "headline": f"Of each variable's sill, the {counted(len(context.study.network), 'station')} leave unknown "
+        f"on average between {best} and {worst}."
+    }
+
+
+def _words(context: Context, evaluation: Evaluation, of_predictions: list[str]) -> dict[str, Any]:
+    study, worst = context.study, evaluation.worst["max-variance", "before"]
+    mean, largest = (evaluation.values[name][0] for name in ("mean-variance", "max-variance"))
     rows = [
         [name, number(size), number(size**0.5)] for name, size in (("Average", mean), ("Largest", largest))
     ]
@@ -52,29 +88,23 @@ def variance_map(context: Context, options: MapOptions, progress: Progress | Non
         if of_predictions
         else f"Predictions from the {stations} are typically"
     )
-    story = context.story(
-        record,
-        title="How well the network predicts",
-        headline=f"{subject} off by about "
+    return {
+        "headline": f"{subject} off by about "
         f"{number(mean**0.5, 3)}, and by about {number(largest**0.5, 3)} where the network is weakest, at "
         f"{layers.show_place(study, worst)}.",
-        notes=[
-            *of_history,
+        "notes": [
             *of_predictions,
             "Errors, variances and predictions are on the scale of the natural logarithm."
-            if logged
+            if context.primary.model.transform
             else "Errors are standard errors, in the unit of the measurements.",
         ],
-        figures=figures,
-        tables=[Table("Over all targets", ["", "Variance", "Standard error"], rows)],
-    )
-    content = layers.content(context, record, story, summary, output, evaluation)
-    return VarianceMap(content, context.primary.predictor is not None)
+        "tables": [Table("Over all targets", ["", "Variance", "Standard error"], rows)],
+    }
 
 
 def _own_error_of_predictions(context: Context, executor: Executor) -> list[str]:
     """A note, and a warning, where stations without a value make the variance map better than the predictions."""
-    if context.primary.predictor is None or context.primary.values is None:
+    if context.has_several_variables or context.primary.predictor is None or context.primary.values is None:
         return []
     kriging, measured = context.primary.predictor.kriging, int(np.isfinite(context.primary.values).sum())
     # A row without a value changes nothing if it repeats an exact station.

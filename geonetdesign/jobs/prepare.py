@@ -1,92 +1,141 @@
 """From a Problem's options to its Context: read the layers, and fit or draw the models."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from geonetdesign.base.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.errors import InputError, ModelError, about, collect_warnings, name_some
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.declaration import as_flags
 from geonetdesign.base.options.problem import DEFAULT_DRAWS, ProblemOptions
 from geonetdesign.base.progress import Progress, silent
+from geonetdesign.jobs.common.cokriged import cokriged
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml, warn_of_other_data
-from geonetdesign.jobs.common.history import check_models, require_history_for, variable_name
-from geonetdesign.jobs.common.measurements import measurements
+from geonetdesign.jobs.common.history import COKRIGED_HISTORY, check_models, require_history_for
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.jobs.common.variable import Variable
+from geonetdesign.jobs.common.variable import Variable, measured_names, read_variables, warn_of_shared_numbers
+from geonetdesign.jobs.given_models import check_alike, models_of, warn_of_uneven_sills
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags, model_keywords
-from geonetdesign.spec.model import Model, Name
+from geonetdesign.spec.model import Model, Name, members_of, side_by_side_models
+from geonetdesign.writers.content.parts import Content
 
 Models = Model | Name | Sequence[Model | Name]
 
 
 def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
-    given = _models(options.model)
-    value, threshold, draws = options.value, options.threshold, options.draw_count
-    check_models(given, options)
-    _check_request(given, value is not None or options.has_history, threshold, draws)
-    likelihood = options.likelihood or "ml"
-    first, fitted = given[0], None
+    given, fitted = _models(options.model), None
     with collect_warnings() as warnings, Executor(options.jobs):
-        learns = options.has_history or first.history is not None
+        first, learnt = given[0], [each.history is not None for each in members_of(given[0])]
+        _check_history(given, options)
+        learns = options.has_history or any(learnt)
         study = Study.read(
-            options, first.covariates, first.categorical, value=value, stations_as_targets=learns
+            options, first.covariates, first.categorical, value=options.value, stations_as_targets=learns
         )
-        require_history_for(options.seasonal and first.history is None, study)
-        value = variable_name(study, value) if study.history else value
-        if value is not None and (first.history is None if study.history else not first.is_complete):
-            from geonetdesign.jobs.fit.job import fit_study
-
-            fit = fit_study(
-                study,
-                first,
-                value=value,
-                likelihood=likelihood,
-                seasonal=options.seasonal,
-                jobs=options.jobs,
-                progress=progress or silent,
+        require_history_for(options.seasonal and not any(learnt), study)
+        names = measured_names(study, options.value)
+        stated = models_of(given, names)
+        _check_request(stated, options)
+        warn_of_shared_numbers(given, names)
+        variables = read_variables(options, study, stated[0], names)
+        if names and any(_needs_fit(each, study) for each in members_of(stated[0])):
+            stated[0], fitted = _fit_first(stated[0], names, options, study, progress or silent)
+        by_model = [_study_models(stated[0], variables, options, study)]
+        by_model += [_study_models(each, variables, options, study, by_model[0]) for each in stated[1:]]
+        by_variable: list[Sequence[StudyModel]] = list(zip(*by_model, strict=True))
+        for alternatives in by_variable:
+            _check_suited(
+                alternatives,
+                compare_names=fitted is None and options.value is not None,
+                just_fitted=fitted is not None,
             )
-            first, fitted = fit.model, fit._content
-        for each in given if fitted is None else ():
-            warn_of_other_data(each, study, options.value)
-        values = None if value is None or study.history else measurements(study, value, first.transform)
-        variable = Variable(value, values, threshold)
-        primary = StudyModel(first, study, options.estimate, likelihood, variable, jobs=options.jobs)
-        if primary.known:
-            primary.known.check_strangers()
-        models = [primary]
-        models += [
-            StudyModel(each, study, options.estimate, likelihood, primary=primary) for each in given[1:]
-        ]
-        for study_model in (each for each in models if each.model.fit is None):
-            study_model.check_ranges()
-        if draws:
-            from geonetdesign.spec.draws import draw_models
+        if options.draw_count:
+            by_variable = [_drawn(primary, options) for primary in by_model[0]]
+        for primary in by_model[0]:
+            if primary.known and primary.variable.is_alone:
+                primary.known.check_strangers()
+            primary.predictor  # noqa: B018  Made now, so that its errors and warnings come with the problem's.
+    files = _model_files(given, drawn=bool(options.draw_count))
+    record = _record(options, study, given, files, by_model[0][0], stated)
+    models = [each for alternatives in by_variable for each in alternatives]
+    return Context(options, study, stated[0], models, record, warnings, fitted, bool(files), progress)
 
-            counted = primary.covariance.estimated
-            models = [
-                StudyModel(each, study, counted, likelihood, primary=primary)
-                for each in draw_models(first, draws, options.seed)
-            ]
-        primary.predictor  # noqa: B018  Made now, so that its errors and warnings come with the problem's.
-    files = _model_files(given, drawn=bool(draws))
-    return Context(
-        options,
-        study,
-        models,
-        _record(options, study, given, files, primary, models),
-        warnings,
-        fitted,
-        bool(files),
-        progress,
-    )
+
+def _needs_fit(model: Model, study: Study) -> bool:
+    return model.history is None if study.history else not model.is_complete
+
+
+def _check_history(given: Sequence[Model], options: ProblemOptions) -> None:
+    if options.has_history and (options.cokriging or any(each.coregionalisation for each in given)):
+        raise ModelError(COKRIGED_HISTORY)
+    several = len(given) > 1 and (isinstance(options.value, tuple) or options.variable_column is not None)
+    for models in (
+        [[each] for model in given for each in members_of(model)] if several or len(given) == 1 else [given]
+    ):
+        check_models(models, options)
+
+
+def _fit_first(
+    model: Model, names: Sequence[str], options: ProblemOptions, study: Study, progress: Progress
+) -> tuple[Model, Content]:
+    """Only the variables whose models are incomplete."""
+    from geonetdesign.jobs.fit.job import fit_study
+
+    members = dict(zip(names, members_of(model), strict=True))
+    unfitted = {name: each for name, each in members.items() if _needs_fit(each, study)}
+    if options.cokriging and len(unfitted) < len(members):
+        raise ModelError(
+            f"--cokriging fits all the variables together, but only {name_some(unfitted)} is left to fit. Leave the "
+            "others' parameters out too."
+        )
+    fit = fit_study(study, unfitted, options, progress, among_others=len(members) > 1)
+    if len(unfitted) == len(members):
+        return fit.model, fit._content
+    return side_by_side_models(
+        members | dict(zip(unfitted, members_of(fit.model), strict=True))
+    ), fit._content
+
+
+def _study_models(
+    model: Model,
+    variables: Sequence[Variable],
+    options: ProblemOptions,
+    study: Study,
+    primaries: Sequence[StudyModel] = (),
+) -> list[StudyModel]:
+    """One for each variable."""
+    estimate, likelihood = None if model.coregionalisation else options.estimate, options.likelihood or "ml"
+    leading: Sequence[StudyModel | None] = primaries or [None] * len(variables)
+    alone = [
+        StudyModel(own, study, estimate, likelihood, variable, primary, options.jobs)
+        for own, variable, primary in zip(members_of(model), variables, leading, strict=True)
+    ]
+    return cokriged(model, alone, options.estimate, primaries) if model.coregionalisation else alone
+
+
+def _check_suited(alternatives: Sequence[StudyModel], *, compare_names: bool, just_fitted: bool) -> None:
+    """Warn of one variable's models that do not suit the study, or each other."""
+    variable = alternatives[0].variable
+    with about(variable.subject):
+        for each in alternatives:
+            if not just_fitted:
+                warn_of_other_data(each.model, each.study, variable.name if compare_names else None)
+            if each.model.fit is None:
+                each.check_ranges()
+        warn_of_uneven_sills(alternatives)
+
+
+def _drawn(primary: StudyModel, options: ProblemOptions) -> list[StudyModel]:
+    from geonetdesign.spec.draws import draw_models
+
+    with about(primary.variable.subject):
+        draws = draw_models(primary.model, options.draw_count, options.seed)
+    counted, likelihood = primary.covariance.estimated, primary.covariance.likelihood
+    return [StudyModel(each, primary.study, counted, likelihood, primary=primary) for each in draws]
 
 
 def _record(
@@ -95,7 +144,7 @@ def _record(
     given: Sequence[Model],
     files: Sequence[str | None],
     primary: StudyModel,
-    models: Sequence[StudyModel],
+    models: Sequence[Model],
 ) -> Record:
     """What every question to this problem records, with each option in the form that its flag takes."""
     draws, likelihood = options.draw_count, options.likelihood
@@ -103,9 +152,7 @@ def _record(
         options,
         robust=bool(draws),
         draws=None if draws in (0, DEFAULT_DRAWS) else draws,
-        estimate=None
-        if options.estimate is None
-        else ",".join(primary.covariance.estimated).replace("_", "-"),
+        estimate=_estimate_flag(options.estimate, primary),
         # The default needs stating only where it overrides a fit's own.
         likelihood=likelihood if likelihood != "ml" or any(map(fitted_by_reml, given)) else None,
     )
@@ -113,13 +160,21 @@ def _record(
         "",
         options.files() | study.inputs | (as_flags(ProblemOptions, model=files) if files else {}),
         model_flags(given) | as_typed.flags(),
-        models=[each.model for each in ([primary] if draws else models)],
+        models=models,
         metric=study.metric.name,
         crs=None if study.crs is None else study.crs.to_string(),
         seed=options.seed,
         input_paths=[Path(each._file) for each in given if each._file],
-        extras={"draws": len(models)} if draws else {},
+        extras={"draws": draws} if draws else {},
     )
+
+
+def _estimate_flag(estimate: str | Sequence[str] | None, primary: StudyModel) -> str | None:
+    """Several variables may each have other parameters under the same words."""
+    if estimate is None:
+        return None
+    words = primary.covariance.estimated if primary.variable.is_alone else estimate
+    return (words if isinstance(words, str) else ",".join(words)).replace("_", "-")
 
 
 def refuse_fit(model: object) -> None:
@@ -144,7 +199,8 @@ def _model_files(models: Sequence[Model], *, drawn: bool) -> list[str | None]:
     """What to record as --model. Flags alone can state one model, unless the draws need its saved fit."""
     keywords = model_keywords(models)
     files = [model._file if _file_restates(model, keywords, drawn) else None for model in models]
-    flags_suffice = len(models) == 1 and not (drawn and models[0].is_complete) and not models[0].history
+    only_in_files = models[0].variables or models[0].history or (drawn and models[0].is_complete)
+    flags_suffice = len(models) == 1 and not only_in_files
     return [] if flags_suffice and files == [None] else files
 
 
@@ -160,37 +216,36 @@ def _file_restates(model: Model, keywords: Mapping[str, Any], drawn: bool) -> bo
     return again == model and (not drawn or again.fit == model.fit)
 
 
-def _check_request(models: Sequence[Model], measured: bool, threshold: float | None, draws: int) -> None:
-    first = models[0]
-    if len({(model.covariates, model.categorical, model.transform) for model in models}) > 1:
+def _check_request(models: Sequence[Model], options: ProblemOptions) -> None:
+    check_alike(models)
+    first, draws = models[0], options.draw_count
+    if options.cokriging:
+        _check_cokriging(first)
+    if draws and (options.cokriging or first.coregionalisation):
         raise ModelError(
-            "Models that are averaged must share their covariates and transform, but these differ. Give "
-            "--covariate once for all of them."
+            "--robust cannot draw from a cokriged model. Drop it, or average over several --model files."
         )
     if len(models) > 1 and (draws or not all(model.is_complete for model in models)):
         raise ModelError(
             "Several models must each be complete, and cannot be drawn from. Give one, or drop --robust."
         )
-    if draws and not isinstance(first.covariance, str):
+    if draws and not all(isinstance(each.covariance, str) for each in members_of(first)):
         raise ModelError(
             f"The covariance {first.covariance_name} has no fit for robust to draw from. Give a list of models to "
             "average over instead."
         )
-    if draws and first.is_complete and first.fit is None:
+    if draws and any(each.is_complete and each.fit is None for each in members_of(first)):
         raise ModelError(
             "--robust draws from a fit's uncertainty, and this model has none. Give --value and no parameters, "
             "or an unchanged model.json written by fit."
         )
-    if threshold is None:
-        return
-    if not measured:
-        raise InputError("A threshold needs measurements to predict from. Give --value COLUMN.")
-    if (
-        not isinstance(threshold, Real)
-        or not math.isfinite(threshold)
-        or (first.transform and threshold <= 0)
-    ):
-        raise InputError(
-            f"The threshold is {threshold!r}. Give a finite number in the unit of the measurements, and above 0 "
-            "under a log transform."
+
+
+def _check_cokriging(model: Model) -> None:
+    if not model.variables:
+        raise InputError("--cokriging needs two variables or more. Give --value once for each.")
+    if model.is_complete and not model.coregionalisation:
+        raise ModelError(
+            "--cokriging needs cross sills, and this model has none and nothing left to fit. Leave the model out so "
+            "that the variables are fitted jointly, or drop --cokriging."
         )

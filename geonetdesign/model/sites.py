@@ -173,7 +173,7 @@ def merge_sites(sites: Sites, groups: Indices) -> Sites:
     """One site a group. Repeated measurements pool their precision, so nothing is lost."""
     first = np.unique(groups, return_index=True)[1]
     if len(first) == len(sites):
-        return sites
+        return sites if (np.diff(first) > 0).all() else sites[first]
     with np.errstate(divide="ignore"):
         pooled = 1 / np.bincount(groups, 1 / sites.error_variance)
     return replace(sites[first], error_variance=pooled)

@@ -1,5 +1,6 @@
 """The result of `fit`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from geonetdesign.results.base import Result
 from geonetdesign.spec.model import Model
+from geonetdesign.writers.content.names import suffixes
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -14,7 +16,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """A model estimated from measurements, with the evidence for it."""
+    """A model estimated from measurements, with the evidence for it.
+
+    With several variables, each table says which one a row is of, and names gain a suffix, as in `rmse_zn`.
+    """
 
     model: Model
     """Ready for a `Problem`. It carries the uncertainty that `robust` draws from."""
@@ -25,27 +30,26 @@ class Fit(Result):
 
         Ranges are in metres. Those of several structures are numbered: `partial_sill_1`, `range_1`, and so on.
         """
-        columns = {"estimate": self._fit["parameters"], "standard_error": self._fit["standard_errors"]}
-        return pd.DataFrame(columns, dtype=float).rename_axis("parameter")
+        return self._table(_parameters)
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """The `estimate` and `standard_error` of each term of the trend, in the user's own units."""
-        table = pd.DataFrame(self._fit["coefficients"], columns=["term", "estimate", "standard_error"])
-        return table.set_index("term").astype(float)
+        return self._table(_coefficients)
 
     @property
     def log_likelihood(self) -> float:
-        return self._fit["log_likelihood"]
+        return self._total("log_likelihood")
 
     @property
     def aic(self) -> float:
-        return self._fit["aic"]
+        return self._total("aic")
 
     @property
     def leave_one_out(self) -> dict[str, float]:
         """The `rmse`, `mean_error` and `mean_squared_standardised_error` of cross-validation."""
-        return dict(self._fit["leave_one_out"])
+        fits = zip(suffixes(list(self._each)), self._each.values(), strict=True)
+        return {name + suffix: value for suffix, fit in fits for name, value in fit["leave_one_out"].items()}
 
     @property
     def families(self) -> pd.DataFrame:
@@ -53,7 +57,8 @@ class Fit(Result):
 
         A sum is named as in "spherical + spherical". Under auto it is listed only if it was chosen.
         """
-        return pd.DataFrame(self._content.summary["families"]).set_index("covariance")
+        table = pd.DataFrame(self._content.summary["families"])
+        return table.set_index([name for name in ("variable", "covariance") if name in table])
 
     @property
     def variogram(self) -> pd.DataFrame:
@@ -68,3 +73,26 @@ class Fit(Result):
     @property
     def _fit(self) -> dict[str, Any]:
         return self._content.summary["fit"]
+
+    @property
+    def _each(self) -> dict[str, dict[str, Any]]:
+        return self._fit.get("variables") or {self._fit["value"]: self._fit}
+
+    def _total(self, key: str) -> float:
+        """Cokriged variables have one for all."""
+        return self._fit[key] if key in self._fit else sum(fit[key] for fit in self._each.values())
+
+    def _table(self, of_one: Callable[[dict[str, Any]], pd.DataFrame]) -> pd.DataFrame:
+        if "variables" not in self._fit:
+            return of_one(self._fit)
+        return pd.concat({name: of_one(fit) for name, fit in self._each.items()}, names=["variable"])
+
+
+def _parameters(fit: dict[str, Any]) -> pd.DataFrame:
+    columns = {"estimate": fit["parameters"], "standard_error": fit["standard_errors"]}
+    return pd.DataFrame(columns, dtype=float).rename_axis("parameter")
+
+
+def _coefficients(fit: dict[str, Any]) -> pd.DataFrame:
+    table = pd.DataFrame(fit["coefficients"], columns=["term", "estimate", "standard_error"])
+    return table.set_index("term").astype(float)

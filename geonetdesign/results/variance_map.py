@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from geonetdesign.base.errors import InputError, name_some
 from geonetdesign.results.base import Result
 from geonetdesign.writers.content.columns import MARK
 
@@ -15,7 +16,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VarianceMap(Result):
-    """The kriging variance of a network and, given measurements, its prediction."""
+    """The kriging variance of a network and, given measurements, its prediction.
+
+    With several variables, use `raster("variance_zn")` and the like, or those columns of `targets`.
+    """
 
     _predicted: bool = False
 
@@ -34,12 +38,12 @@ class VarianceMap(Result):
         """Under a log, `prediction` back in the measurements' unit; otherwise None."""
         targets = self.targets
         ours = self._content.rasters if targets is None else targets.attrs[MARK]["columns"]
-        return self._field("median") if "median" in ours else None
+        return self._field("median") if any(name.startswith("median") for name in ours) else None
 
     @property
     def grid(self) -> "RasterGrid | None":
         """The `crs`, `transform`, `width` and `height` of the arrays; None for point targets."""
-        return self._content.rasters["variance"].grid if self._content.rasters else None
+        return next((raster.grid for raster in self._content.rasters.values()), None)
 
     @property
     def targets(self) -> "GeoDataFrame | None":
@@ -47,4 +51,8 @@ class VarianceMap(Result):
         return self._layer("targets") if "targets" in self._content.layers else None
 
     def _field(self, name: str) -> "Array":
+        if variables := self._content.summary.get("variables"):
+            names = name_some(name + each["suffix"] for each in variables.values())
+            how = "Give raster()" if self._content.rasters else "Take from targets"
+            raise InputError(f"There is a {name} for each variable. {how} one of {names}.")
         return self.raster(name) if self._content.rasters else self._layer("targets")[name].to_numpy()

@@ -126,12 +126,17 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
     )
     trend: str | None = like(ModelOptions, "trend", default=None, on_command_line=False)
     covariates: Names | None = like(ModelOptions, "covariates", default=None, on_command_line=False)
+    value: Any = like(MeasurementOptions, "value", if_repeated="A second one is refused.")
     likelihood: str | None = like(MeasurementOptions, "likelihood", recorded=Recorded.NO)
     seed: int = like(RunOptions, "seed", in_python=False)
 
     def check_together(self) -> None:
         super().check_together()
         self._check_one_source()
+        if isinstance(self.value, tuple):
+            raise InputError(
+                "allocate works with one variable, but --value names several. Give one, or use design."
+            )
         if self.shrinkage is not None and self.history is None:
             raise InputError("--shrinkage applies to a --history, and there is none. Leave it out.")
         if self.name_column is not None and (self.model is not None or self.candidates is None):

@@ -8,6 +8,7 @@ from typing import Any
 from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, LIKELIHOODS, TRENDS
 from geonetdesign.base.options.checks import OneOf
 from geonetdesign.base.options.declaration import Options, Recorded, Topic, option
+from geonetdesign.base.options.variables import one_or_several
 from geonetdesign.base.units import LengthLike
 
 Names = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -72,12 +73,16 @@ class ModelOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class MeasurementOptions(Options):
-    value: str | None = option(
+    value: Any = option(
         None,
         Topic.MEASUREMENTS,
         "COLUMN",
         "The measurements. A model that lacks its partial sill or range is fitted to them.",
+        check=one_or_several,
+        repeatable=True,
+        if_repeated="Repeat it for several variables.",
     )
+    """Once checked, a name, or a tuple of several."""
     likelihood: str | None = option(
         None,
         Topic.MEASUREMENTS,

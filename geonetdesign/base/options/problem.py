@@ -11,6 +11,7 @@ from geonetdesign.base.options.declaration import REQUIRED, Options, Recorded, T
 from geonetdesign.base.options.model import MeasurementOptions
 from geonetdesign.base.options.places import LayerOptions
 from geonetdesign.base.options.running import RunOptions
+from geonetdesign.base.options.variables import VariableOptions, numbers_by_name
 from geonetdesign.base.units import LengthLike
 
 DEFAULT_DRAWS = 20
@@ -33,7 +34,7 @@ def _satellite_count(count: Any) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProblemOptions(RunOptions, MeasurementOptions, LayerOptions):
+class ProblemOptions(RunOptions, VariableOptions, MeasurementOptions, LayerOptions):
     model: Any = option(
         None,
         Topic.MODEL,
@@ -50,12 +51,17 @@ class ProblemOptions(RunOptions, MeasurementOptions, LayerOptions):
         "Which of partial-sill,range,nugget count as estimated; or nugget-share, of a known total sill. Default: the "
         "first two, and the nugget if it is above 0.",
     )
-    threshold: float | None = option(
+    threshold: Any = option(
         None,
         Topic.MEASUREMENTS,
-        "V",
+        "[NAME=]V",
         "Weight targets by the chance of being classed on the wrong side of this limit. With a history, count "
         "the readings above it.",
+        check=numbers_by_name(
+            "--threshold", number("threshold", "a finite number in the unit of the measurements")
+        ),
+        repeatable=True,
+        if_repeated="NAME=V is for one variable.",
     )
     seasonal: bool = option(
         False, Topic.READINGS, None, "Take each station's yearly cycle out of the history first.", check=bool

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.declaration import Options
 from geonetdesign.base.options.problem import ProblemOptions
@@ -23,6 +23,8 @@ from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.phrases import counted
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
+from geonetdesign.solver.scoring.task import SitePositions, Task, TaskModel
+from geonetdesign.spec.model import Model
 from geonetdesign.writers.content.parts import Story
 
 if TYPE_CHECKING:
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
 class Context:
     options: ProblemOptions
     study: Study
+    model: Model
+    """The one given first, or the fitted one: of all the variables."""
     models: Sequence[StudyModel]
     """The models that criteria are averaged over: equally many for each variable, one variable after another."""
     _record: Record
@@ -55,16 +59,58 @@ class Context:
         """For each variable the model given first, or the fitted one. Predictions come from these."""
         return list(dict.fromkeys(each.primary for each in self.models))
 
+    @property
+    def has_several_variables(self) -> bool:
+        return len(self.primaries) > 1
+
+    def require_one_variable(self, job: str) -> None:
+        if self.has_several_variables:
+            names = name_some(each.variable.name for each in self.primaries)
+            raise InputError(
+                f"{job} works with one variable, but there are several: {names}. Choose one with --value."
+            )
+
+    def only(self, primary: StudyModel) -> "Context":
+        """In which just this variable counts."""
+        return dataclasses.replace(self, models=[each for each in self.models if each.primary is primary])
+
+    @cached_property
+    def shares(self) -> Array:
+        """Of each model in the criterion. They sum to 1, and a variable counts in full if it is the only one."""
+        weights = np.array(
+            [each.variable.weight if self.has_several_variables else 1.0 for each in self.models]
+        )
+        return weights / weights.sum()
+
+    @property
+    def counted(self) -> dict[StudyModel, float]:
+        """The models whose share is above 0, with that share."""
+        return {each: share for each, share in zip(self.models, self.shares.tolist(), strict=True) if share}
+
     def average(self, by_model: Array) -> Array:
         """Along the first axis, by the models' shares."""
-        shares = np.array([each.share for each in self.models])
-        return np.average(by_model[shares > 0], axis=0, weights=shares[shares > 0])
+        counts = self.shares > 0
+        return np.average(by_model[counts], axis=0, weights=self.shares[counts])
+
+    def task(
+        self, criterion: Criterion, candidates: Places, models: Sequence[TaskModel], add: int, remove: int = 0
+    ) -> Task:
+        """With the place of every site, since some may have no row under these models."""
+        positions = SitePositions(self.primary.station_places.position, candidates.position)
+        return Task(criterion, models, add, remove, positions=positions)
 
     def by_variable(self, by_model: Array) -> Array:
         """Along the first axis, the mean over each variable's models."""
         if len(by_model) == len(self.primaries):
             return by_model
         return by_model.reshape(len(self.primaries), -1, *by_model.shape[1:]).mean(axis=1)
+
+    def by_alternative(self, by_model: Array) -> Array:
+        """Along the first axis, the mean over the variables under each model that was given or drawn."""
+        count = len(self.primaries)
+        weights = self.by_variable(self.shares)
+        each = by_model.reshape(count, -1, *by_model.shape[1:])
+        return np.average(each[weights > 0], axis=0, weights=weights[weights > 0])
 
     @property
     def seed(self) -> int:
@@ -204,21 +250,44 @@ class Context:
         return Story(facts=facts, warnings=record.warnings, command=record.command_line, **parts)
 
     def facts(self) -> dict[str, str]:
-        stations = len(self.study.network)
-        facts = {
-            "Network": counted(stations, "station") if stations else "none yet",
-            **self.primary.describe(as_stated=self.fitted is None and self.primary.model.fit is None),
-        }
-        if self.fitted is not None:
-            facts["Model"] += f"; fitted to {self.options.value or 'the history'}"
-        if len(self.models) > 1:
+        stations, each = len(self.study.network), len(self.models) // len(self.primaries)
+        facts = {"Network": counted(stations, "station") if stations else "none yet"}
+        for primary in self.primaries:
+            own = primary.describe(as_stated=self.fitted is None and primary.model.fit is None)
+            if self.fitted is not None and not self.has_several_variables:
+                own["Model"] += (
+                    f"; fitted to {primary.variable.name if self.options.value else 'the history'}"
+                )
+            if self.has_several_variables:
+                own = {
+                    primary.variable.titled("Model"): f"{own.pop('Model')}; trend: {own.pop('Trend')}",
+                    **own,
+                }
+            facts |= own
+        if self.has_several_variables:
+            facts |= self._facts_of_variables()
+        if each > 1:
             drawn = self.models[0] is not self.primary
             source = "drawn from the fit's uncertainty" if drawn else "of which the first is shown"
-            facts["Averaged over"] = f"{len(self.models)} models, {source}"
+            facts["Averaged over"] = f"{each} models, {source}"
         if self.thresholded:
-            limit = f"{self.options.threshold:g}"
-            facts["Weights"] = f"the chance of being classed on the wrong side of {limit}"
+            limits = (
+                f"{one.threshold:g}{'' if one.is_alone else f' for {one.name}'}"
+                for one in (each.variable for each in self.thresholded)
+            )
+            facts["Weights"] = f"the chance of being classed on the wrong side of {', '.join(limits)}"
         return facts | self.study.describe()
+
+    def _facts_of_variables(self) -> dict[str, str]:
+        variables = [each.variable for each in self.primaries]
+        weights = ", ".join(f"{each.name} {each.weight:g}" for each in variables)
+        how = "cokriged" if self.primary.is_cokriged else "each kriged alone"
+        facts = {
+            "Variables": f"{how}; variances count as shares of their own sills, with the weights {weights}"
+        }
+        if not all(each.at_new_sites for each in variables):
+            facts["New sites measure"] = ", ".join(str(each.name) for each in variables if each.at_new_sites)
+        return facts
 
     def _largest_chances(self, block: TargetBlock) -> Array:
         """For each threshold, among the targets that count."""

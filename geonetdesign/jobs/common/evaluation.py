@@ -14,6 +14,7 @@ from geonetdesign.base.surface import Surface, scale_of
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.thinning import joined
+from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, PredictionCriterion
@@ -40,6 +41,8 @@ class Evaluation:
     """The comparisons' "steps" and "closures", as values of their criterion averaged over the models."""
     by_variable: Mapping[str, Array] = field(default_factory=dict)
     """(variables, 2): each criterion before and after, for each variable alone and in the solver's unit."""
+    criteria: Sequence[Criterion] = ()
+    variables: Sequence[Variable] = (Variable(),)
 
 
 def evaluate_networks(
@@ -192,16 +195,18 @@ class _Totals:
         }
         values = {name: tuple(context.average(each).tolist()) for name, each in by_model.items()}
         worst = {key: place for key, (_, place) in self._worst.items()}
-        itemised = {
-            name: context.average(
-                np.array(
-                    [each.rounded(tally.value) for each, tally in zip(context.models, tallies, strict=True)]
-                )
-            )
-            for name, tallies in self._itemised.items()
-        }
+        itemised = {name: self._averaged(tallies) for name, tallies in self._itemised.items()}
         by_variable = {name: context.by_variable(each) for name, each in by_model.items()}
-        return Evaluation(values, self._rasters, self._columns, worst, self._count, itemised, by_variable)
+        maps, variables = (self._rasters, self._columns), [each.variable for each in context.primaries]
+        return Evaluation(values, *maps, worst, self._count, itemised, by_variable, self._criteria, variables)
+
+    def _averaged(self, tallies: Sequence[Tally]) -> Array:
+        """Each model's steps begin where it can first estimate its trend, so only the last are common to all."""
+        values = [
+            each.rounded(tally.value) for each, tally in zip(self._context.models, tallies, strict=True)
+        ]
+        common = min(map(len, values))
+        return self._context.average(np.array([each[len(each) - common :] for each in values]))
 
     def _note_worst(self, key: Key, values: Array, block: TargetBlock) -> None:
         """Each variable has a worst target of its own, filed under the criterion's name with its suffix."""
@@ -240,7 +245,7 @@ class _Totals:
         for row, each in enumerate(context.primaries):
             maps = {name: each.unit * values[row] for name, values in variances.items()}
             if ("prediction", "before") in fields:
-                maps["prediction"] = fields["prediction", "before"][row]
+                maps["prediction"] = math.sqrt(each.unit) * fields["prediction", "before"][row]
                 if each.model.transform == "log":
                     maps["median"] = np.exp(np.minimum(maps["prediction"], _LARGEST_LOGARITHM))
             if grid is None or block.valid is None:

@@ -7,16 +7,15 @@ from geonetdesign.base.errors import name_some, warn
 from geonetdesign.model.trend import POLYNOMIAL_TERMS
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import simple_name
-from geonetdesign.spec.model import Model
+from geonetdesign.spec.model import Model, members_of
 
 
 def warn_of_other_data(model: Model, study: Study, value: str | None) -> None:
     """Only names can be compared, and the same quantity may have another, so nothing is refused."""
-    record = _record(model)
-    fitted_to, coefficients = record.get("value"), record.get("coefficients")
-    if isinstance(value, str) and isinstance(fitted_to, str) and simple_name(value) != simple_name(fitted_to):
+    former, coefficients = fitted_to(model), _record(model).get("coefficients")
+    if value is not None and former is not None and simple_name(value) != simple_name(former):
         warn(
-            f"{_subject(model)} was fitted to {fitted_to!r}, but the measurements are {value!r}. Unless those are "
+            f"{_subject(model)} was fitted to {former!r}, but the measurements are {value!r}. Unless those are "
             "the same quantity in the same unit, leave out --model so that a model is fitted to them."
         )
     if not isinstance(coefficients, list):
@@ -30,8 +29,13 @@ def warn_of_other_data(model: Model, study: Study, value: str | None) -> None:
         )
 
 
+def fitted_to(model: Model) -> str | None:
+    value = _record(model).get("value")
+    return value if isinstance(value, str) else None
+
+
 def fitted_by_reml(model: Model) -> bool:
-    return _record(model).get("likelihood") == "reml"
+    return any(_record(each).get("likelihood") == "reml" for each in members_of(model))
 
 
 def _record(model: Model) -> Mapping[str, Any]:

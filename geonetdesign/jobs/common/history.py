@@ -23,6 +23,10 @@ from geonetdesign.spec.model import Model
 # that one may have moved while keeping its name.
 _SAME_PLACE, _MOVED = 3.0, 0.01
 _LARGEST = 1e40
+COKRIGED_HISTORY = (
+    "--cokriging, or a model with cross sills, cannot be used with a history. Drop it, so that each variable is "
+    "learnt from its own readings; or keep one time with --where, and leave out --time-column."
+)
 
 
 class KnownStations:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geonetdesign.jobs.common.by_variable import BestAlone, with_variables
 from geonetdesign.jobs.common.chance_map import with_chance_map
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
@@ -32,13 +33,14 @@ def content(
     summary: Mapping[str, Any],
     layers: Mapping[str, Layer],
     evaluation: Evaluation,
+    alone: BestAlone | None = None,
 ) -> Content:
     """A command's own parts with the maps, the region, and the model if it was fitted."""
-    documents = {} if context.fitted is None else {"model": model_document(context.primary.model)}
+    documents = {} if context.fitted is None else {"model": model_document(context.model)}
     whole = Content(
         story, summary, layers, evaluation.rasters, documents=documents, input_paths=record.input_paths
     )
-    return with_chance_map(whole, context)
+    return with_variables(with_chance_map(whole, context), context, evaluation, alone)
 
 
 def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
@@ -46,7 +48,8 @@ def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
     layers = {}
     if evaluation.columns and study.targets is not None and study.targets.points is not None:
         points = study.targets.points
-        style = next((name for name in ("variance_after", "variance") if name in evaluation.columns), None)
+        names = (name + evaluation.variables[0].suffix for name in ("variance_after", "variance"))
+        style = next((name for name in names if name in evaluation.columns), None)
         layers["targets"] = Layer(attach(points.frame, evaluation.columns), points.name_column, style)
     if study.region is not None:
         layers["region"] = Layer(study.region)
@@ -56,20 +59,21 @@ def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
 def before_and_after(
     evaluation: Evaluation, criterion: str, after_title: str, layers: Sequence[str]
 ) -> list[Map]:
-    """The pair of variance maps, with the deciding cell marked under a maximum criterion."""
+    """Each variable's pair of variance maps, with the deciding cell marked under a maximum criterion."""
     maps = []
-    for side, title in (("before", "Prediction variance today"), ("after", after_title)):
-        name = f"variance_{side}"
-        mapped = name in evaluation.rasters or name in evaluation.columns
-        marks = (
-            {"Worst cell": evaluation.worst[criterion, side]} if (criterion, side) in evaluation.worst else {}
-        )
-        if mapped or side == "after":
-            shown = layers if side == "after" else ("sites",)
-            maps.append(
-                Map(title if mapped else "Sites", name if mapped else None, shown, side == "before", marks)
+    for variable in evaluation.variables:
+        for side, title in (("before", "Prediction variance today"), ("after", after_title)):
+            name, worst = (
+                f"variance_{side}{variable.suffix}",
+                evaluation.worst.get((criterion + variable.suffix, side)),
             )
-    return maps
+            if name in evaluation.rasters or name in evaluation.columns:
+                shown, marks = (
+                    layers if side == "after" else ("sites",),
+                    {"Worst cell": worst} if worst else {},
+                )
+                maps.append(Map(variable.titled(title), name, shown, side == "before", marks))
+    return maps if any(not each.before for each in maps) else [*maps, Map("Sites", None, layers)]
 
 
 def deciding_note(study: Study, evaluation: Evaluation, criterion: str, *alike: str) -> list[str]:

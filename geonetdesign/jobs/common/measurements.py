@@ -13,13 +13,12 @@ from geonetdesign.spec.model import Model
 _LARGEST = 1e40
 
 
-def measurements(study: Study, value: str, transform: str | None) -> Array:
-    """One a row of the network, on the model's scale, and NaN where there is none."""
+def measurements(study: Study, value: str, transform: str | None, *, gaps_expected: bool = False) -> Array:
+    """One a row of the network, on the model's scale, and NaN where there is none.
+
+    Gaps are expected among several variables, where they mean that a station does not measure this one.
+    """
     network = study.network
-    if not isinstance(value, str):
-        raise InputError(
-            f"The value is of type {type(value).__name__}. Give the name of a column of the network."
-        )
     if not len(network):
         raise InputError(f"There is no network to read the measurements {value!r} from. Give --network.")
     values = study.measured(network, value)
@@ -29,7 +28,7 @@ def measurements(study: Study, value: str, transform: str | None) -> Array:
             f"The column {value!r} is empty at every station. Give --value a column of measurements."
         )
     _check_sizes(network, value, values, transform)
-    if missing.any():
+    if missing.any() and not gaps_expected:
         warn(
             f"The column {value!r} has no value at {counted(int(missing.sum()), 'station')}, left out of the fit and "
             f"of predictions but kept in the network: {rows_named(network, missing, most=20)}."

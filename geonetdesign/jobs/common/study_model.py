@@ -10,7 +10,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.choices import LIKELIHOODS, choose
-from geonetdesign.base.errors import InputError, ModelError, collect_warnings, name_some, warn
+from geonetdesign.base.errors import InputError, ModelError, about, collect_warnings, name_some, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.history import KnownStations
@@ -18,6 +18,7 @@ from geonetdesign.jobs.common.measurements import error_variances, known_mean, r
 from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.nested import sum_of
+from geonetdesign.model.scaled import scaled
 from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
 from geonetdesign.model.structured import NUGGET_SHARE, Structured
 from geonetdesign.model.trend import Trend
@@ -25,6 +26,7 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.phrases import describe_model
+from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.kriging.system import (
     ROUND_OFF,
@@ -64,24 +66,37 @@ class StudyModel:
         self.primary: StudyModel = primary or self
         """The variable's first model, or its fitted one. Predictions and the chances of misclassing come from it."""
         self.variable: Variable = primary.variable if primary else variable or Variable()
-        self.unit = 1.0
-        """What the solver's variances are multiplied by to be in the model's own unit."""
         self._jobs = jobs
         self._chances: WeakKeyDictionary[Places, Array] = WeakKeyDictionary()
-        self._set_covariance(estimate, likelihood)
         self.trend = study_trend(model.trend, study)
         self.groups: Indices = coincident_groups(study.network.position, study.metric.tolerance)
-        """For each row of the network, its number among `stations`."""
-        self._rows = self.sites(study.network)
-        self.stations = merge_sites(self._rows, self.groups)
+        """For each row of the network, the number of its station. Coincident rows share one."""
+        self._set_covariance(estimate, likelihood)
+        at_stations = self.variable.at_stations
+        self.measuring: Indices = (
+            np.arange(len(self.groups)) if at_stations is None else np.flatnonzero(at_stations)
+        )
+        """The rows of the network that measure this variable."""
+        self._rows = self.measured_at(study.network if at_stations is None else study.network[self.measuring])
+        numbers, self._merged = np.unique(self.groups[self.measuring], return_inverse=True)
+        self.stations = merge_sites(self._rows, self._merged)
+        """One row for each station that measures it. So there may be fewer than `station_count`."""
+        if len(numbers) < self.station_count:
+            self.stations = replace(self.stations, site=numbers)
         self._check_coincident()
 
     def _set_covariance(self, estimate: str | Sequence[str] | None = None, likelihood: str = "ml") -> None:
-        self.stationary = _covariance(self.model, self.study, estimate, likelihood)
-        """Before any history is blended in."""
+        self.stationary = solver_covariance(self.model, self.study, estimate, likelihood)
+        """In the model's own unit, and before any history is blended in."""
         self.known = KnownStations(self.model.history, self.study) if self.model.history else None
         """The stations that the model has learnt from. The solver then works on departures from usual values."""
-        self.covariance: Covariance = self.known.extend(self.stationary) if self.known else self.stationary
+        whole = self.known.extend(self.stationary) if self.known else self.stationary
+        self.sill = self._mean_variance(whole)
+        self.unit: float = (
+            self.primary.unit if self.primary is not self else 1.0 if self.variable.is_alone else self.sill
+        )
+        """What the solver's variances are multiplied by to be in the model's own unit."""
+        self.covariance: Covariance = scaled(whole, 1 / self.unit)
 
     def _copy(self, other: "StudyModel") -> None:
         """Become a primary like `other`, without what that has worked out."""
@@ -98,9 +113,21 @@ class StudyModel:
         return other
 
     @property
-    def share(self) -> float:
-        """Its weight in the mean over the context's models."""
-        return self.variable.weight
+    def station_count(self) -> int:
+        """How many distinct stations there are, whatever each measures."""
+        return int(self.groups.max(initial=-1)) + 1
+
+    @property
+    def station_places(self) -> Places:
+        return self.study.network[np.unique(self.groups, return_index=True)[1]]
+
+    @property
+    def is_cokriged(self) -> bool:
+        return False
+
+    def unit_of(self, criterion: Criterion) -> float:
+        """What puts the criterion in the variable's own unit. Only a variance has one."""
+        return self.unit if isinstance(criterion, PredictionCriterion) else 1.0
 
     @property
     def values(self) -> Array | None:
@@ -108,9 +135,10 @@ class StudyModel:
 
     @property
     def threshold(self) -> float | None:
-        """On the model's scale. A history has no one map whose classes could be in doubt, and so none."""
-        stated = None if self.known else self.variable.threshold
-        return math.log(stated) if stated is not None and self.model.transform == "log" else stated
+        """On the model's scale, in the solver's unit. A history has no one map whose classes could be in doubt."""
+        if (stated := self.variable.threshold) is None or self.known:
+            return None
+        return (math.log(stated) if self.model.transform == "log" else stated) / math.sqrt(self.unit)
 
     def structured(self, job: str) -> Structured:
         """The covariance, for a job that works only with the built-in families."""
@@ -152,10 +180,37 @@ class StudyModel:
         return describe_model(self.model, ranges, show(covariance.practical_range, likes[-1]))
 
     def sites(self, places: Places, error_variance: float | str | None = None) -> Sites:
-        """Places where measurements are or may be taken, by default with the model's error variance."""
+        """The rows that new sites at these places would measure, by default with the model's error variance."""
+        return self.measured_at(places if self.variable.at_new_sites else places[:0], error_variance)
+
+    def network_of(self, places: Places, today: Indices) -> Sites:
+        """The rows of a whole network. `today` has each place's row in today's network, or −1 for a new site."""
+        measures = np.append(
+            np.isin(np.arange(len(self.groups)), self.measuring), self.variable.at_new_sites
+        )[today]
+        rows = self.measured_at(places if measures.all() else places[measures])
+        return merge_sites(rows, coincident_groups(rows.identity, self.study.metric.tolerance))
+
+    def measured_at(self, places: Places, error_variance: float | str | None = None) -> Sites:
         stated = self.model.error_variance if error_variance is None else error_variance
-        noise = error_variances(self.study, places, stated)
+        noise = error_variances(self.study, places, stated) / self.unit
         return Sites(places.position, self._basis(places), noise)
+
+    def _mean_variance(self, covariance: Covariance) -> float:
+        """The sill or, where the variance differs from place to place, its mean over the stations."""
+        study = self.study
+        if isinstance(covariance, Structured):
+            return covariance.sill
+        places = study.network or study.candidates or (study.targets and study.targets.load().places)
+        return (
+            float(
+                covariance.diagonal(
+                    self._target_sites(TargetBlock(places, np.ones(len(places)), None))
+                ).mean()
+            )
+            if places
+            else 1.0
+        )
 
     def targets(self, block: TargetBlock, *, unweighted_too: bool = False) -> Targets:
         """The block's targets, by default only those that count for anything."""
@@ -195,6 +250,10 @@ class StudyModel:
     def station_names(self) -> list[str]:
         return [self.study.network.names[row] for row in np.unique(self.groups, return_index=True)[1]]
 
+    def row_names(self, sites: Sites, names: Sequence[str]) -> list[str]:
+        """From a name for each site, one for each of their rows."""
+        return [names[number] for number in sites.site_numbers.tolist()]
+
     @property
     def network(self) -> Kriging:
         """Today's network, factorised once. Every run that uses it hears its warnings."""
@@ -212,7 +271,7 @@ class StudyModel:
                 "out, or use design to add a station there."
             )
         with collect_warnings() as warnings:
-            return self.factorise(self.stations, self.station_names), warnings
+            return self.factorise(self.stations, self.row_names(self.stations, self.station_names)), warnings
 
     def rounded(self, variances: Array) -> Array:
         """With 0 for what is only round-off beside the field's variance, so that no percentage is taken of it."""
@@ -221,10 +280,11 @@ class StudyModel:
 
     def require_estimable(self, sites: Sites) -> None:
         """Refuse sites that cannot estimate the trend, naming the term at fault."""
-        require_estimable(sites.basis, self.trend.term_names(self.study.covariate_names))
+        with about(self.variable.subject):
+            require_estimable(sites.basis, self.trend.term_names(self.study.covariate_names))
 
     def factorise(self, sites: Sites, names: Sequence[str]) -> Kriging:
-        """Factorise a network, with errors that name its stations."""
+        """Factorise a network, with errors that give the `names` of its rows."""
         require_memory(16 * len(sites) ** 2, f"Kriging from {len(sites):,} stations", "Split the region.")
         try:
             network = Kriging(self.covariance, sites)
@@ -244,18 +304,31 @@ class StudyModel:
     @cached_property
     def predictor(self) -> Predictor | None:
         """Predictions from the rows that have a value; None without measurements."""
-        if (values := self.values) is None or self.known:
+        if self.values is None or self.known:
             return None
-        rows = np.flatnonzero(np.isfinite(values))
-        groups = np.unique(self.groups[rows], return_inverse=True)[1]
-        merged = merge_values(values[rows], self._rows.error_variance[rows], groups)
-        mean = known_mean(self.model, values[rows], float(self.covariance.diagonal(self.stations).max()))
-        if len(rows) == len(values):
+        rows, groups = self._with_values(self.values)
+        merged, mean = self.measurements()
+        if len(rows) == len(self.measuring):
             return Predictor(self.network, merged, mean)
-        require_measured_classes(self.study, rows)
-        names = [self.study.network.names[row] for row in rows[np.unique(groups, return_index=True)[1]]]
-        measured = self.factorise(merge_sites(self._rows[rows], groups), names)
+        require_measured_classes(self.study, self.measuring[rows])
+        firsts = self.measuring[rows[np.unique(groups, return_index=True)[1]]]
+        measured = self.factorise(merge_sites(self._rows[rows], groups), self.study.network[firsts].names)
         return Predictor(measured, merged, mean)
+
+    def measurements(self) -> tuple[Array, float]:
+        """In the solver's unit: the value of each station that has one, and any known mean."""
+        assert self.values is not None
+        rows, groups = self._with_values(self.values)
+        values, scale = self.values[self.measuring[rows]], math.sqrt(self.unit)
+        largest = self.unit * float(self.covariance.diagonal(self.stations).max())
+        with about(self.variable.subject):
+            mean = known_mean(self.model, values, largest)
+        return merge_values(values, self._rows.error_variance[rows], groups) / scale, mean / scale
+
+    def _with_values(self, values: Array) -> tuple[Indices, Indices]:
+        """Those of the measuring rows that have a value, and a number that the coincident among them share."""
+        rows = np.flatnonzero(np.isfinite(values[self.measuring]))
+        return rows, np.unique(self._merged[rows], return_inverse=True)[1]
 
     def _check_coincident(self) -> None:
         shared = np.flatnonzero(np.bincount(self.groups) > 1)
@@ -266,9 +339,11 @@ class StudyModel:
             group: " = ".join(names[row] for row in np.flatnonzero(self.groups == group).tolist())
             for group in shared
         }
-        differing = ~np.isclose(self._rows.basis, self.stations.basis[self.groups], atol=1e-4).all(axis=1)
+        differing = ~np.isclose(self._rows.basis, self.stations.basis[self._merged], atol=1e-4).all(axis=1)
         if differing.any():
-            listed = name_some(described[group] for group in np.unique(self.groups[differing]))
+            listed = name_some(
+                described[group] for group in np.unique(self.groups[self.measuring[differing]])
+            )
             warn(
                 f"Coincident stations have different covariate values, and the first row's are used: {listed}."
             )
@@ -307,7 +382,7 @@ def warn_of_chords(covariance: Structured) -> None:
         warn(f"This {name} covariance is not valid on great-circle arcs, so chords are used.")
 
 
-def _covariance(
+def solver_covariance(
     model: Model, study: Study, estimate: str | Sequence[str] | None, likelihood: str
 ) -> Covariance:
     if isinstance(model.covariance, Covariance):
@@ -320,7 +395,7 @@ def _covariance(
     return replace(
         covariance,
         metric=study.metric,
-        estimated=tuple(default) if estimate is None else _estimated(estimate, covariance, names),
+        estimated=tuple(default) if estimate is None else estimated_parameters(estimate, covariance, names),
         likelihood=choose(likelihood, LIKELIHOODS, "likelihood"),
     )
 
@@ -348,7 +423,7 @@ def _built_in(model: Model, study: Study) -> Structured:
     return covariance
 
 
-def _estimated(
+def estimated_parameters(
     estimate: str | Sequence[str], covariance: Covariance, allowed: Sequence[str]
 ) -> tuple[str, ...]:
     """A word such as range stands for that of every term, and range-2 for the second's alone."""

@@ -1,8 +1,21 @@
 """One quantity that the stations measure, and what the user says of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.problem import ProblemOptions
+from geonetdesign.base.options.variables import find_name, for_each, require_name
+from geonetdesign.jobs.common.measurements import measurements, rows_named
+from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.tables.columns import find_column
+from geonetdesign.results.phrases import counted
+from geonetdesign.spec.model import IN_ITS_UNIT, Model, members_of
+from geonetdesign.writers.content.names import suffixes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +38,125 @@ class Variable:
     def is_alone(self) -> bool:
         return not self.suffix
 
+    @property
+    def subject(self) -> str | None:
+        """What a message must name, if there are several."""
+        return None if self.is_alone else self.name
+
     def titled(self, title: str) -> str:
         """A title or a label that says which variable it is about, if there are several."""
         return title if self.is_alone else f"{title}: {self.name}"
+
+
+def measured_names(study: Study, value: object) -> list[str]:
+    """The variables of a history, or the network's columns that --value or --variable-column gives."""
+    if value is not None and not isinstance(value, str | tuple):
+        raise InputError(
+            f"The value is of type {type(value).__name__}. Give the name of a column of the network."
+        )
+    if study.history is not None:
+        return list(study.history.values)
+    names = study.variables or ([value] if isinstance(value, str) else list(value or ()))
+    columns = [find_column(study.network.frame, name) or name for name in names]
+    if repeated := [name for name, column in zip(names, columns, strict=True) if columns.count(column) > 1]:
+        raise InputError(f"--value names one column more than once, as {name_some(repeated)}. Give it once.")
+    return names
+
+
+def warn_of_shared_numbers(given: Sequence[Model], names: Sequence[str]) -> None:
+    """A sill or a mean suits one variable, and hardly several."""
+    if len(names) < 2 or len(given) > 1 or given[0].variables:
+        return
+    stated = {key: getattr(given[0], key) for key in IN_ITS_UNIT}
+    if flags := [
+        f"--{key.replace('_', '-')}" for key, value in stated.items() if value and not isinstance(value, str)
+    ]:
+        warn(
+            f"The same {' and '.join(flags)} is used for each of {name_some(names)}, in whatever unit each has. For "
+            'one of its own, leave it out to be fitted, or give a model.json that lists "variables".'
+        )
+
+
+def read_variables(
+    options: ProblemOptions, study: Study, model: Model, measured: Sequence[str]
+) -> list[Variable]:
+    """One for each of the model's. `measured` names their columns, or is empty if there are no values."""
+    names = list(measured or model.variables)
+    if options.threshold is not None and not measured:
+        raise InputError("A threshold needs measurements to predict from. Give --value COLUMN.")
+    if len(names) < 2 and (flags := [f for f in ("variable-weight", "measure") if f in options.flags()]):
+        raise InputError(
+            f"--{flags[0]} is for several variables. Give --value once for each, or leave it out."
+        )
+    if not names:
+        return [Variable()]
+    thresholds = _numbers(options.threshold, names, "--threshold", None)
+    weights = _numbers(options.variable_weight, names, "--variable-weight", 1.0)
+    if not any(weights.values()):
+        raise InputError(
+            "Every --variable-weight is 0, so nothing counts. Give some variable a weight above 0."
+        )
+    at_new_sites, several, variables = _at_new_sites(options.measure, names), len(names) > 1, []
+    for name, own, suffix in zip(names, members_of(model), suffixes(names), strict=True):
+        _check_threshold(name, thresholds[name], own.transform)
+        values = (
+            measurements(study, name, own.transform, gaps_expected=several)
+            if measured and not study.history
+            else None
+        )
+        at_stations = _at_stations(study, name, values) if several else None
+        variables.append(
+            Variable(name, values, thresholds[name], suffix, weights[name], at_stations, name in at_new_sites)
+        )
+    _check_measured(variables, study)
+    return variables
+
+
+def _numbers(given: object, names: Sequence[str], flag: str, default: float | None) -> dict[str, Any]:
+    stated = for_each(given, names, flag, default)
+    return {name: None if each is None else float(each) for name, each in stated.items()}
+
+
+def _check_threshold(name: str, threshold: float | None, transform: str | None) -> None:
+    if threshold is not None and transform and threshold <= 0:
+        raise InputError(
+            f"The threshold is {threshold:g} for {name}. Give a finite number in the unit of the measurements, and "
+            "above 0 under a log transform."
+        )
+
+
+def _at_new_sites(measure: str | Sequence[str] | None, names: Sequence[str]) -> list[str]:
+    if measure is None:
+        return list(names)
+    listed = [measure] if isinstance(measure, str) else measure
+    words = (word for each in listed for word in ([each] if find_name(each, names) else each.split(",")))
+    return [require_name(word.strip(), names, "--measure") for word in words]
+
+
+def _at_stations(study: Study, name: str, values: Array | None) -> Mask | None:
+    """Even without --value, a column named like a model's variable says which stations measure it."""
+    if study.history is not None:
+        return np.asarray(~np.isnan(study.history.values[name]).all(axis=0))
+    if values is None and find_column(study.network.frame, name) is not None:
+        values = study.measured(study.network, name)
+    return None if values is None else ~np.isnan(values)
+
+
+def _check_measured(variables: Sequence[Variable], study: Study) -> None:
+    network = study.network
+    for each in variables:
+        if not (each.at_new_sites or (len(network) if each.at_stations is None else each.at_stations.any())):
+            raise InputError(
+                f"No station measures {each.name}, and under --measure no new site would. Add it to --measure, or "
+                "leave it out."
+            )
+    masks = [each.at_stations for each in variables if each.at_stations is not None]
+    if masks and (assumed := [each.name for each in variables if each.at_stations is None]):
+        warn(
+            f"The network has no column for {name_some(assumed)}, so every station is taken to measure that."
+        )
+    elif masks and (idle := ~np.any(masks, axis=0)).any():
+        warn(
+            f"No variable has a value at {counted(int(idle.sum()), 'station')}, kept in the network but taken to "
+            f"measure nothing: {rows_named(network, idle, most=20)}."
+        )

@@ -27,7 +27,7 @@ from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.solver.scoring.removal import after_removing
 from geonetdesign.solver.scoring.tabled import values_of
-from geonetdesign.solver.search import Outcome, Task, TaskModel, build_order
+from geonetdesign.solver.search import Outcome, TaskModel, build_order
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
         context, comparisons, list(dict.fromkeys([criterion, *variances])), executor
     )
     before, after = evaluation.values[criterion.name]
-    steps, closures = np.full(len(added) + 1, np.inf), np.full(len(context.primary.stations), np.nan)
+    steps, closures = np.full(len(added) + 1, np.inf), np.full(context.primary.station_count, np.nan)
     if isinstance(criterion, KrigingVariance):
         estimable = evaluation.itemised.get("steps", np.zeros(0))
         steps[len(steps) - len(estimable) :] = estimable
@@ -89,7 +89,7 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
             closures = _averaged(
                 context,
                 criterion,
-                lambda each, at: after_removing(criterion, each.network, at, executor),
+                lambda each, at: after_removing(criterion, each.network, at, executor, each.station_count),
                 executor,
                 "Closing each station in turn",
             )
@@ -103,7 +103,7 @@ def _affords_closures(context: Context, criterion: Criterion, added: int) -> boo
     """A quantile needs every target's variance in memory, for each added site and for each station closed."""
     if not isinstance(criterion, PredictionCriterion) or criterion.reduction.decomposes:
         return True
-    each, stations = len(context.models) * estimated_targets(context), len(context.primary.stations)
+    each, stations = len(context.models) * estimated_targets(context), context.primary.station_count
     require_memory(
         24 * (added + 3) * each,
         f"{criterion.name} after each added site",
@@ -120,29 +120,36 @@ def _affords_closures(context: Context, criterion: Criterion, added: int) -> boo
 def _comparison(
     study_model: StudyModel, criterion: Criterion, added: Places, removed: Indices, closing: bool
 ) -> Comparison:
-    before, new = todays(study_model), study_model.sites(added)
-    staying = np.delete(np.arange(len(study_model.stations)), removed)
-    kept, names = study_model.stations[staying], study_model.station_names
+    before, new, count = todays(study_model), study_model.sites(added), len(added)
+    staying, names = np.delete(np.arange(study_model.station_count), removed), study_model.station_names
+    kept = study_model.stations.of_sites(staying)
     itemised = criterion.reduction if isinstance(criterion, KrigingVariance) else None
-    closures = Closures(before) if closing and itemised and before is not None and len(before.sites) else None
+    closures = Closures(before, len(names)) if closing and itemised and before is not None and names else None
     base, built = (before, 0) if before is not None and not len(removed) else (None, 0)
     after = None
-    if base is None or itemised is None or not len(new):
-        after = study_model.factorise(kept + new, [*(names[row] for row in staying), *added.names])
+    if base is None or itemised is None or not count:
+        rows = study_model.row_names(kept, [names[row] for row in staying]) + study_model.row_names(
+            new, added.names
+        )
+        after = study_model.factorise(kept + new, rows)
     if base is None and itemised is not None:
-        base, built = _first_estimable(study_model, kept, new)
-    addition = Addition(base, new[built:]) if base is not None and built < len(new) else None
+        base, built = _first_estimable(study_model, kept, new, count)
+    addition = None
+    if base is not None and built < count:
+        addition = Addition(base, new.of_sites(range(built, count)), count - built)
     return Comparison(before, after, addition, itemised, closures)
 
 
-def _first_estimable(study_model: StudyModel, kept: Sites, new: Sites) -> tuple[Kriging | None, int]:
+def _first_estimable(
+    study_model: StudyModel, kept: Sites, new: Sites, most: int
+) -> tuple[Kriging | None, int]:
     """The network with the fewest of the new sites that can estimate the trend, unless it takes them all."""
-    for count in range(len(new)):
+    for count in range(most):
         try:
-            return Kriging(study_model.covariance, kept + new[:count]), count
+            return Kriging(study_model.covariance, kept + new.of_sites(range(count))), count
         except InestimableTrendError:
             continue
-    return None, len(new)
+    return None, most
 
 
 def _steps(
@@ -163,7 +170,7 @@ def _steps(
             targets,
             todays(study_model),
         )
-        task = Task(criterion, [task_model], len(added), len(removed))
+        task = context.task(criterion, added, [task_model], len(added), len(removed))
         return values_of(task, [task.join(range(count), removed) for count in counts], executor)
 
     return (
@@ -191,16 +198,18 @@ def _averaged(
 
 
 def _too_small(space: DesignSpace, outcome: Outcome) -> InfeasibleError:
-    stations = space.context.primary.stations
-    size = len(stations) - len(outcome.removed) + len(outcome.added)
-    terms, remedy = stations.basis.shape[1], "Add more sites, remove fewer, or use a simpler trend"
+    primaries = space.context.primaries
+    size = primaries[0].station_count - len(outcome.removed) + len(outcome.added)
+    terms = max(len(each.trend.term_names(each.study.covariate_names)) for each in primaries)
+    remedy = "Add more sites, remove fewer, or use a simpler trend"
     if size < terms:
         return InfeasibleError(
             f"The trend has {counted(terms, 'coefficient')} to estimate, which takes as many sites, but the network "
             f"would have {size:,}. {remedy}."
         )
     try:
-        space.context.primary.require_estimable(stations + space.context.primary.sites(space.candidates))
+        for each in primaries:
+            each.require_estimable(each.stations + each.sites(space.candidates))
     except InestimableTrendError as error:
         return InfeasibleError(f"Even with every candidate built, no design will do. {error}")
     needs = [f"the trend's {counted(terms, 'coefficient')}"] if terms else []

@@ -1,10 +1,12 @@
 """The lower bound on a design, or the reason that there is none."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from geonetdesign.base.executor import Executor
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.model.sites import Sites
@@ -26,6 +28,10 @@ def certify(space: DesignSpace, found: Assessment, proven: bool, executor: Execu
         return Bound(found.after - _ROUND_OFF * abs(found.after), ENUMERATION)
     if space.criterion.name not in BOUNDED:
         return Bound(None, reason=f"No lower bound is known for {space.criterion.name}.")
+    if space.criterion.name == "entropy" and request.remove and (space.task.row_counts == 0).any():
+        return Bound(
+            None, reason="No lower bound is known for entropy where sites measure different variables."
+        )
     if space.step > 1:
         reason = "No lower bound is given, because the grid was thinned for the search."
         if (request.adds and context.study.candidates is None) or context.targets.size > _MOST_CELLS:
@@ -45,7 +51,10 @@ def _averaged(space: DesignSpace, found: Assessment, closing: bool, executor: Ex
     if not closing and not len(found.added):
         known = math.isfinite(found.before)
         return Bound(found.before * (1 - _ROUND_OFF), _TODAY) if known else Bound(None)
-    relaxed = [_relaxed(space, number, found, closing) for number in range(len(context.models))]
+    relaxed = [
+        _relaxed(space, *each, found, closing)
+        for each in zip(context.counted, space.task.models, strict=True)
+    ]
     quick = len(relaxed) <= 3 and is_cheap(
         space.criterion, relaxed[0].stations, relaxed[0].candidates, relaxed[0].targets
     )
@@ -54,31 +63,37 @@ def _averaged(space: DesignSpace, found: Assessment, closing: bool, executor: Ex
         if len(relaxed[0].candidates) > MOST_CANDIDATES:
             reason = f"No lower bound is given, as there are more than {MOST_CANDIDATES:,} candidates."
         return Bound(None, reason=reason)
-    size = len(context.primary.stations) - closing * len(found.removed) + len(found.added)
+    size = context.primary.station_count - closing * len(found.removed) + len(found.added)
+    fixed = int((~(space.constraint_layers.removable & closing)).sum())
     bounds = []
     for done, each in enumerate(relaxed):
         executor.progress("Working out the lower bound", done, len(relaxed))
-        sites, count = (each.stations, each.candidates, each.targets), size - len(each.stations)
+        # Where some sites do not measure a variable, it is bounded as if all that are chosen did.
+        sites, count = (each.stations, each.candidates, each.targets), min(size - fixed, len(each.candidates))
         chosen = np.arange(len(each.candidates) - count, len(each.candidates))
         bounds.append(
             lower_bound(space.criterion, each.covariance, *sites, count, design=chosen, jobs=context.jobs)
         )
         if bounds[-1].value is None:
             return bounds[-1]
-    return Bound(float(np.mean([bound.value for bound in bounds])), bounds[0].method)
+    return Bound(float(np.array([bound.value for bound in bounds]) @ space.task.shares), bounds[0].method)
 
 
-def _relaxed(space: DesignSpace, number: int, found: Assessment, closing: bool) -> TaskModel:
+def _relaxed(
+    space: DesignSpace, study_model: StudyModel, task_model: TaskModel, found: Assessment, closing: bool
+) -> TaskModel:
     """Stations that may close count as candidates. Those that the design uses come last."""
-    study_model, task_model = space.context.models[number], space.task.models[number]
     movable = space.constraint_layers.removable & closing
     closed = np.isin(np.arange(len(movable)), found.removed) & closing
     added = study_model.sites(found.added)
     unused = _without(task_model.candidates, added)
-    pool = unused + study_model.stations[closed] + study_model.stations[movable & ~closed] + added
+    stations, numbers = study_model.stations, study_model.stations.site_numbers
+    pool = unused + stations[closed[numbers]] + stations[(movable & ~closed)[numbers]] + added
+    if pool.row_counts().max(initial=0) <= 1:
+        pool = replace(pool, site=None)
     thinned = space.step > 1 and space.targets is not None
     targets = study_model.targets(space.context.load_targets()) if thinned else task_model.targets
-    return TaskModel(study_model.covariance, study_model.stations[~movable], pool, targets)
+    return TaskModel(study_model.covariance, stations[~movable[numbers]], pool, targets)
 
 
 def _without(candidates: Sites, chosen: Sites) -> Sites:

@@ -27,7 +27,7 @@ class ConstraintLayers:
         self._study = study = context.study
         self._request = request
         groups = context.primary.groups
-        self._stations = study.network[np.unique(groups, return_index=True)[1]]
+        self._stations = context.primary.station_places
         self._excluded = None if request.exclude is None else study.polygons(request.exclude, "exclude")
         self._zones = None if request.zones is None else study.polygons(request.zones, "zones")
         self._limits = None if self._zones is None else _zone_limits(self._zones, request)

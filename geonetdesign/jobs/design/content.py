@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.jobs.common import layers
+from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.jobs.design.story import design_story
@@ -16,7 +17,12 @@ from geonetdesign.writers.content.parts import Content, Layer
 
 
 def design_content(
-    space: DesignSpace, outcome: Outcome, found: Assessment, bound: Bound, warnings: Sequence[str]
+    space: DesignSpace,
+    outcome: Outcome,
+    found: Assessment,
+    bound: Bound,
+    alone: BestAlone,
+    warnings: Sequence[str],
 ) -> Content:
     """`warnings` must still be collecting, since making the layers can add to it."""
     context, study = space.context, space.context.study
@@ -54,7 +60,7 @@ def design_content(
         },
     )
     story = design_story(space, record, outcome, found, bound, curve)
-    return layers.content(context, record, story, summary, output, found.evaluation)
+    return layers.content(context, record, story, summary, output, found.evaluation, alone)
 
 
 def _sites_layer(space: DesignSpace, found: Assessment) -> Layer:
@@ -78,5 +84,5 @@ def _sites_layer(space: DesignSpace, found: Assessment) -> Layer:
 
 def _curve(space: DesignSpace, found: Assessment) -> dict[str, list]:
     """From the stations that stay to the whole design."""
-    kept, added = len(space.context.primary.stations) - len(found.removed), range(len(found.steps))
+    kept, added = space.context.primary.station_count - len(found.removed), range(len(found.steps))
     return {"added": list(added), "size": [kept + count for count in added], "value": found.steps.tolist()}

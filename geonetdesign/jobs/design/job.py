@@ -6,6 +6,7 @@ from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.design.alone import best_alone, with_time_to_spare
 from geonetdesign.jobs.design.certificate import certify
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
@@ -29,7 +30,7 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
                 f"The grid is large, so the search ran on one cell in {space.step**2:,} and then on finer cells "
                 "near the sites it chose. All reported values are on the full grid."
             )
-        outcome, found = solve(space, executor)
+        outcome, found = solve(with_time_to_spare(space), executor)
         bound = Bound(None, reason="No lower bound is given, because the run was interrupted.")
         try:
             if outcome.stopped != "interrupted":
@@ -40,5 +41,7 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
             warn("The run was interrupted, so this is the best design found until then.")
         if len(found.added) == request.remove > 0 and found.after > found.before:
             warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
-        review = review_of(space, found, executor, interrupted=outcome.stopped == "interrupted")
-        return Design(review.added_to(design_content(space, outcome, found, bound, warnings)))
+        interrupted = outcome.stopped == "interrupted"
+        review = review_of(space, found, executor, interrupted=interrupted)
+        alone = best_alone(space, found, executor, interrupted=interrupted)
+        return Design(review.added_to(design_content(space, outcome, found, bound, alone, warnings)))

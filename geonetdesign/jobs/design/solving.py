@@ -24,6 +24,14 @@ def solve(space: DesignSpace, executor: Executor) -> tuple[Outcome, Assessment]:
     return _assess(*_refine(*_search(space, executor), executor), executor)
 
 
+def best_value(space: DesignSpace, executor: Executor) -> float:
+    """Only the criterion of the best design found, on all the targets."""
+    searched, outcome = _refine(*_search(space, executor), executor)
+    if outcome.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return outcome.value if space.step == 1 else assess(searched, outcome, executor).after
+
+
 def _reach(space: DesignSpace, wanted: float, executor: Executor) -> tuple[Outcome, Assessment]:
     """A goal met on thinned cells can be missed on the full grid; the search then aims lower, with more sites."""
     goal, at_least, enough = wanted, 0, wanted + 1e-9 * abs(wanted)
@@ -35,9 +43,10 @@ def _reach(space: DesignSpace, wanted: float, executor: Executor) -> tuple[Outco
         if found.after <= enough:
             return _shortened(searched, outcome, found, enough, executor)
         miss, at_least = found.after - wanted, len(outcome.added) + 1
-        worst = found.evaluation.worst.get((space.criterion.name, "after"))
-        if worst is not None and space.step > 1:
-            space, miss = space.with_cell(worst), min(miss, _LARGEST_CORRECTION * abs(wanted))
+        for variable in found.evaluation.variables:
+            worst = found.evaluation.worst.get((space.criterion.name + variable.suffix, "after"))
+            if worst is not None and space.step > 1:
+                space, miss = space.with_cell(worst), min(miss, _LARGEST_CORRECTION * abs(wanted))
         limit = space.request.time_limit
         goal, space = (
             goal - miss,

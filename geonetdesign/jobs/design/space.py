@@ -94,10 +94,11 @@ class DesignSpace:
     @cached_property
     def task(self) -> Task:
         """With no additions yet."""
-        models = [self._task_model(study_model) for study_model in self.context.models]
-        constraints = self.constraint_layers.constraints(self.candidates)
-        return Task(
-            self.criterion, models, 0, self.request.remove, self.constraint_layers.removable, constraints
+        models = [self._task_model(each, share) for each, share in self.context.counted.items()]
+        return replace(
+            self.context.task(self.criterion, self.candidates, models, 0, self.request.remove),
+            removable=self.constraint_layers.removable,
+            constraints=self.constraint_layers.constraints(self.candidates),
         )
 
     def search(
@@ -131,13 +132,13 @@ class DesignSpace:
 
     def neediest(self, added: Indices, count: int) -> Indices:
         """The candidates nearest the targets that are heaviest and furthest from any site."""
-        task_model = self.task.models[0]
-        sites = np.vstack([task_model.stations.position, task_model.candidates.position[added]])
+        task_model, places = self.task.models[0], self.task.sites
+        sites = np.vstack([places.stations, places.candidates[added]])
         position, weights = task_model.targets.sites.position, task_model.targets.weights
         if not (len(sites) and len(position)):
             return added[:0]
         need = KDTree(sites).query(position)[0] * (1.0 if self.criterion.peaked else weights)
-        return KDTree(task_model.candidates.position).query(position[np.argsort(-need)[:count]])[1]
+        return KDTree(places.candidates).query(position[np.argsort(-need)[:count]])[1]
 
     def with_cell(self, xy: tuple[float, float]) -> "DesignSpace":
         """With the cell at `xy` as a target and, where cells are the candidates, as one of those."""
@@ -188,7 +189,8 @@ class DesignSpace:
 
     def _beyond(self, targets: TargetBlock, chosen: Places, reach: float) -> TargetBlock:
         """The targets that finer ones do not replace; only a sample where many stations screen off the new sites."""
-        position, stations = targets.places.position, self.context.primary.stations.position
+        sparsest = min(self.context.primaries, key=lambda each: len(each.measuring))
+        position, stations = targets.places.position, self.context.study.network.position[sparsest.measuring]
         gap = KDTree(chosen.position).query(position)[0] - ground_radius(self.context, reach)
         screened = np.zeros(len(gap), dtype=bool)
         if len(stations) >= _MANY_STATIONS and not self.request.remove:
@@ -196,13 +198,18 @@ class DesignSpace:
         sample = part_of(targets, np.flatnonzero(screened)[::_SCREENED_STRIDE], _SCREENED_STRIDE)
         return joined([part_of(targets, np.flatnonzero((gap >= 0) & ~screened)), sample])
 
-    def _task_model(self, study_model: StudyModel) -> TaskModel:
+    def _task_model(self, study_model: StudyModel, share: float) -> TaskModel:
         stations = study_model.stations
         targets = (
             Targets(stations[:0], np.zeros(0)) if self.targets is None else study_model.targets(self.targets)
         )
         return TaskModel(
-            study_model.covariance, stations, study_model.sites(self.candidates), targets, todays(study_model)
+            study_model.covariance,
+            stations,
+            study_model.sites(self.candidates),
+            targets,
+            todays(study_model),
+            share,
         )
 
 

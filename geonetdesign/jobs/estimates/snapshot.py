@@ -11,6 +11,7 @@ from geonetdesign.jobs.common.history import readings_of, usual_values_at
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.estimates.usual import UsualValues
 from geonetdesign.model.history.parts import DEPARTURE, READING, USUAL, TwoParts, as_part
+from geonetdesign.model.scaled import scaled
 from geonetdesign.model.sites import Sites, merge_sites, merge_values
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging.prediction import Predictor
@@ -30,12 +31,16 @@ class Snapshot(StudyModel):
         if readings is not None:
             parts += self._measured(learnt, surface, usual, readings)
         self.stations = Sites.concatenate([sites for sites, _ in parts])
-        self.covariance = TwoParts(surface.covariance, learnt.covariance, metric=self.study.metric)
+        self.covariance = TwoParts(
+            scaled(surface.covariance, 1 / self.unit), learnt.covariance, metric=self.study.metric
+        )
         self.variable = replace(learnt.variable, values=readings)
         if readings is None:
             self.variable = replace(self.variable, threshold=None)
-        values = np.concatenate([values for _, values in parts])
-        self.predictor = Predictor(Kriging(self.covariance, self.stations), values, surface.mean)
+        values, scale = np.concatenate([values for _, values in parts]), np.sqrt(self.unit)
+        self.predictor = Predictor(
+            Kriging(self.covariance, self.stations), values / scale, surface.mean / scale
+        )
 
     @property
     def network(self) -> Kriging:
@@ -52,7 +57,7 @@ class Snapshot(StudyModel):
         """The departures at stations with a record, and the plain readings at other places."""
         assert learnt.known is not None
         network, departures = learnt.study.network, readings - learnt.known.by_row(usual)
-        sites = replace(surface.sites_at(network), error_variance=learnt.sites(network).error_variance)
+        sites = replace(surface.sites_at(network), error_variance=learnt.measured_at(network).error_variance)
         recorded = ~np.isnan(departures)
         others = ~np.isnan(readings) & ~np.isin(learnt.groups, learnt.groups[recorded])
         parts = []

@@ -3,51 +3,60 @@
 # mypy: disable-error-code="empty-body"
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from geonetdesign.base.choices import DEFAULT_COVARIANCE
-from geonetdesign.base.errors import InputError, ModelError, collect_warnings
+from geonetdesign.base.errors import InputError, ModelError, about, collect_warnings
 from geonetdesign.base.options.binding import forwarded
 from geonetdesign.base.options.fit import FitOptions
 from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.places import LayerOptions, Source
+from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.common.history import require_history_for
 from geonetdesign.jobs.common.study_model import check_ranges
-from geonetdesign.jobs.fit import evidence
-from geonetdesign.jobs.fit.cautions import warn_about
-from geonetdesign.jobs.fit.families import compare_families, fitting_threads
+from geonetdesign.jobs.common.variable import measured_names, warn_of_shared_numbers
+from geonetdesign.jobs.fit.families import fitting_threads
 from geonetdesign.jobs.fit.history import fit_history
 from geonetdesign.jobs.fit.plan import FitPlan
-from geonetdesign.jobs.fit.sample import measured_stations
-from geonetdesign.jobs.fit.story import fit_story
+from geonetdesign.jobs.fit.several import side_by_side_fits
+from geonetdesign.jobs.fit.survey import fit_survey
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
-from geonetdesign.model.fitting.estimate import estimate_at
-from geonetdesign.model.fitting.variogram import empirical_variogram
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags
-from geonetdesign.spec.model import Model, Name, model_document, terms_and_count
+from geonetdesign.spec.model import (
+    Model,
+    Name,
+    for_variables,
+    members_of,
+    terms_and_count,
+)
 from geonetdesign.spec.structure import StructureLike
-from geonetdesign.writers.content.columns import attach
-from geonetdesign.writers.content.parts import Chart, Content, Layer
+from geonetdesign.writers.content.parts import Chart
 
 
 def _read_and_fit(options: FitOptions, progress: Progress | None) -> Fit:
     request = _plan(options)
     model = request.model
     with collect_warnings() as warnings:
-        measured = options.value if isinstance(options.value, str) and not options.has_history else None
+        measured = (
+            options.value if isinstance(options.value, str | tuple) and not options.has_history else None
+        )
         study = Study.read(
             options.part(LayerOptions), model.covariates, model.categorical, measured, options.value
         )
-        return _fit(request, options, study, warnings, progress or silent)
+        names = measured_names(study, options.value)
+        warn_of_shared_numbers([model], names)
+        plans = [
+            dataclasses.replace(request, model=own, value=name, among_others=len(names) > 1)
+            for name, own in zip(names, members_of(for_variables(model, names)), strict=True)
+        ]
+        return _fit(plans, request, options, study, warnings, progress or silent)
 
 
 def _plan(options: FitOptions) -> FitPlan:
@@ -66,16 +75,15 @@ def _plan(options: FitOptions) -> FitPlan:
         stated |= {"covariance": DEFAULT_COVARIANCE, "structure": None, "structures": None}
     model = Model(**stated | {"partial_sill": None})
     held_sill = Model(partial_sill=options.partial_sill).partial_sill
-    return FitPlan(
-        model, held_sill, options.value or "value", options.likelihood, options.fit_anisotropy, structure
-    )
+    return FitPlan(model, held_sill, "", options.likelihood, options.fit_anisotropy, structure)
 
 
 @forwarded(FitOptions, to=_read_and_fit)
 def fit(
     network: Source,
     *,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
+    cokriging: bool = False,
     covariance: str = DEFAULT_COVARIANCE,
     partial_sill: float | None = None,
     range: LengthLike | None = None,
@@ -90,7 +98,7 @@ def fit(
     covariates: Name | Sequence[Name] = (),
     categorical: Name | Sequence[Name] = (),
     mean: float | None = None,
-    transform: str | None = None,
+    transform: str | Mapping[str, str | None] | None = None,
     likelihood: str = "ml",
     history: Source | None = None,
     time_column: str | Sequence[str] | None = None,
@@ -119,6 +127,9 @@ def fit(
     ----------
     network, value
         The stations, and their column of measurements. Rows with no value are left out, with a warning.
+        A list of columns fits a model to each.
+    cokriging
+        Fit several variables jointly, as a linear model of coregionalisation.
     covariance
         A family, or "auto" for the one with the lowest AIC, which may be a sum of two structures.
     partial_sill, range, nugget, smoothness
@@ -149,19 +160,23 @@ def fit(
 
 def fit_study(
     study: Study,
-    model: Model,
-    *,
-    value: str,
-    likelihood: str,
-    seasonal: bool,
-    jobs: int | None,
+    models: Mapping[str, Model],
+    asked: ProblemOptions,
     progress: Progress,
+    *,
+    among_others: bool,
 ) -> Fit:
-    """Fit what `model` leaves out, as the first step of another command, whose report shows the evidence."""
-    options = FitOptions(value=value, likelihood=likelihood, seasonal=seasonal, jobs=jobs)
-    request = FitPlan.completing(model, value, options.likelihood)
+    """Fit what each variable's model leaves out, as the first step of another command, which shows the evidence."""
+    likelihood = asked.likelihood or "ml"
+    options = FitOptions(
+        likelihood=likelihood, cokriging=asked.cokriging, seasonal=asked.seasonal, jobs=asked.jobs
+    )
+    plans = [
+        dataclasses.replace(FitPlan.completing(own, name, likelihood), among_others=among_others)
+        for name, own in models.items()
+    ]
     with collect_warnings() as warnings:
-        result = _fit(request, options, study, warnings, progress)
+        result = _fit(plans, plans[0], options, study, warnings, progress)
     story = result._content.story
     charts = [figure for figure in story.figures if isinstance(figure, Chart)]
     story = dataclasses.replace(story, figures=(), tables=(), model_figures=charts, model_tables=story.tables)
@@ -169,34 +184,29 @@ def fit_study(
 
 
 def _fit(
-    request: FitPlan, options: FitOptions, study: Study, warnings: Sequence[str], progress: Progress
+    plans: Sequence[FitPlan],
+    request: FitPlan,
+    options: FitOptions,
+    study: Study,
+    warnings: Sequence[str],
+    progress: Progress,
 ) -> Fit:
-    _check(request, study)
+    """`plans` has one for each variable, and `request` is what the user stated for all of them."""
+    for plan in plans:
+        _check(plan, study)
     require_history_for(options.seasonal, study)
-    if study.history is not None:
-        with fitting_threads(len(study.network), options.jobs):
-            record_of = partial(_record, request, options, study, warnings=warnings)
-            return fit_history(request, study, options.seasonal, record_of, progress)
-    fewest = min(len(request.free(template)) for template in request.templates(study))
-    measured = measured_stations(study, request.model, request.value, fewest)
-    with fitting_threads(len(measured.sample), options.jobs):
-        contenders = compare_families(request, study, measured, progress)
-        estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
-    warn_about(estimate, measured.sample)
-    model = evidence.fitted_model(request, study, measured, contenders[0], estimate)
-    columns = evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
-    sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
-    variogram = empirical_variogram(measured.sample, estimate.covariance)
-    record = _record(request, options, study, model, warnings)
-    content = Content(
-        fit_story(study, model, measured, estimate, contenders, variogram, record),
-        record.summary({}, fit=model.fit, families=evidence.comparison(contenders)),
-        {"sites": Layer(sites, study.network.name_column, "loo_standardised")},
-        tables={"variogram": pd.DataFrame(vars(variogram))},
-        documents={"model": model_document(model)},
-        input_paths=record.input_paths,
-    )
-    return Fit(content, model)
+    record_of = partial(_record, request, options, study, warnings=warnings)
+    if options.cokriging:
+        raise InputError("--cokriging needs a model with cross sills. Give one with --model.")
+    fits = {}
+    for plan in plans:
+        with about(plan.value if plan.among_others else None):
+            if study.history is None:
+                fits[plan.value] = fit_survey(plan, study, options.jobs, record_of, progress)
+                continue
+            with fitting_threads(len(study.network), options.jobs):
+                fits[plan.value] = fit_history(plan, study, options.seasonal, record_of, progress)
+    return side_by_side_fits(study, fits, record_of) if len(fits) > 1 else fits[plans[0].value]
 
 
 def _check(request: FitPlan, study: Study) -> None:

@@ -25,6 +25,8 @@ class FitPlan:
     anisotropic: bool = False
     structure: tuple[Structure, ...] = ()
     """Terms to hold whole."""
+    among_others: bool = False
+    """Whether the study has several variables."""
 
     @classmethod
     def completing(cls, model: Model, value: str, likelihood: str) -> "FitPlan":

@@ -43,9 +43,11 @@ class Measured:
     """For each station of the sample."""
 
 
-def measured_stations(study: Study, model: Model, value: str, free: int) -> Measured:
+def measured_stations(
+    study: Study, model: Model, value: str, free: int, *, gaps_expected: bool = False
+) -> Measured:
     """Refuses data that cannot support the trend and `free` covariance parameters."""
-    everywhere = measurements(study, value, model.transform)
+    everywhere = measurements(study, value, model.transform, gaps_expected=gaps_expected)
     rows = np.flatnonzero(np.isfinite(everywhere))
     require_measured_classes(study, rows)
     places, values, trend = study.network[rows], everywhere[rows], study_trend(model.trend, study)

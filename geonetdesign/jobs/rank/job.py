@@ -10,6 +10,7 @@ from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.options.problem import RankOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
+from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
 from geonetdesign.jobs.common.study_model import StudyModel
@@ -18,17 +19,17 @@ from geonetdesign.jobs.rank.story import rank_story
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
-from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, get_criterion
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, KrigingVariance, get_criterion
 from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.comparison import Comparison
-from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.columns import attach, free_name
 from geonetdesign.writers.content.parts import Layer
 
 
 def rank(context: Context, options: RankOptions, progress: Progress | None) -> Ranking:
     criteria = list(dict.fromkeys(map(get_criterion, options.criterion)))
     study, leading = context.study, criteria[0]
-    if not len(study.network) and context.primary.model.trend != "known":
+    if not len(study.network) and any(each.model.trend != "known" for each in context.primaries):
         raise InputError(
             "There is no network to add to. Give --network, or use design to start from nothing."
         )
@@ -42,9 +43,12 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
         order = scores.order[leading.name]
         winner = scores.candidates[order[:1]]
         comparisons = [_comparison(study_model, winner, criteria) for study_model in context.models]
-        evaluation = evaluate_networks(context, comparisons, criteria, executor)
-        _warn_if_inestimable(criteria, scores)
-        columns = _columns(criteria, scores, evaluation)
+        errors = [CRITERIA["mean-variance"]] * (context.has_several_variables and study.targets is not None)
+        evaluation = evaluate_networks(
+            context, comparisons, list(dict.fromkeys([*criteria, *errors])), executor
+        )
+        _warn_if_inestimable(context, criteria, scores)
+        columns = _columns(context, criteria, scores, evaluation)
         ranked = attach(scores.candidates.frame, columns).iloc[order].reset_index(drop=True)
         output = {
             "sites": layers.sites_layer(study, winner),
@@ -59,22 +63,29 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
         counts={"stations": len(study.network), "candidates": len(order), "targets": evaluation.count},
     )
     story = rank_story(context, record, criteria, scores, columns, evaluation)
-    return Ranking(layers.content(context, record, story, summary, output, evaluation))
+    exact = slice(None) if scores.on_full_grid is None else scores.on_full_grid
+    alone = BestAlone(
+        leading, context.by_variable(scores.by_model[leading.name])[:, exact].min(axis=1), "site"
+    )
+    return Ranking(layers.content(context, record, story, summary, output, evaluation, alone))
 
 
 def _comparison(study_model: StudyModel, winner: Places, criteria: Sequence[Criterion]) -> Comparison:
     network, added = study_model.network, study_model.sites(winner)
     after = None
     if not all(isinstance(criterion, KrigingVariance) for criterion in criteria):
-        useful = network.innovation_precision(network.project(added))[0] > 0
-        names = [*study_model.station_names, *winner.names]
-        after = study_model.factorise(network.sites + added, names) if useful else network
-    return Comparison(network, after, Addition(network, added))
+        useful = network.informative(added)
+        names = [
+            *study_model.row_names(network.sites, study_model.station_names),
+            *study_model.row_names(useful, winner.names),
+        ]
+        after = study_model.factorise(network.sites + useful, names) if len(useful) else network
+    return Comparison(network, after, Addition(network, added, 1))
 
 
-def _warn_if_inestimable(criteria: Sequence[Criterion], scores: CandidateScores) -> None:
+def _warn_if_inestimable(context: Context, criteria: Sequence[Criterion], scores: CandidateScores) -> None:
     for criterion in criteria:
-        if np.isinf(scores.by_model[criterion.name].mean(axis=0)).all():
+        if np.isinf(context.average(scores.by_model[criterion.name])).all():
             cause = (
                 "No single addition lets the covariance parameters be estimated. Count fewer with --estimate, or "
                 "add several stations with design."
@@ -85,7 +96,7 @@ def _warn_if_inestimable(criteria: Sequence[Criterion], scores: CandidateScores)
 
 
 def _columns(
-    criteria: Sequence[Criterion], scores: CandidateScores, evaluation: Evaluation
+    context: Context, criteria: Sequence[Criterion], scores: CandidateScores, evaluation: Evaluation
 ) -> dict[str, Array]:
     """Our columns of the candidates layer, in the candidates' own order."""
     columns: dict[str, np.ndarray] = {}
@@ -93,9 +104,16 @@ def _columns(
         name, by_model = column_name(criterion), scores.by_model[criterion.name]
         ranks = np.argsort(scores.order[criterion.name]) + 1
         before = evaluation.values[criterion.name][0]
-        columns[name] = by_model.mean(axis=0)
+        columns[name] = context.average(by_model)
         columns[f"{name}_rank"] = ranks
         columns[f"{name}_gain"] = np.array([gain(criterion, before, value) for value in columns[name]])
+        if context.has_several_variables:
+            for each, own in zip(context.primaries, context.by_variable(by_model), strict=True):
+                # A variable called rank or gain must not take the name of one of the columns above.
+                columns[free_name(name + each.variable.suffix, [*columns, f"{name}_wins"])] = (
+                    each.unit_of(criterion) * own
+                )
+        by_model = context.by_alternative(by_model)
         if len(by_model) > 1:
             contenders = scores.order[criterion.name]
             if scores.on_full_grid is not None:

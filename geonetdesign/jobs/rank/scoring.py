@@ -25,6 +25,7 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.criteria.order import best_first
+from geonetdesign.solver.scoring.removal import after_adding
 
 EXACT_PAIRS = 12 * 10**9
 """The most candidates times cells that are scored in full."""
@@ -98,19 +99,21 @@ class _Scorer:
     ) -> Indices:
         second = criterion.tie_breaker
         if second is None:
-            return best_first(scores.mean(axis=0), candidates.position)
+            return best_first(self.context.average(scores), candidates.position)
         score = self.exact if exact else self.screen
         return best_first(
-            scores.mean(axis=0),
+            self.context.average(scores),
             candidates.position,
-            lambda tied: score(second, candidates[tied]).mean(axis=0),
+            lambda tied: self.context.average(score(second, candidates[tied])),
         )
 
     def _over(self, criterion: Criterion, candidates: Places, blocks: Iterable[TargetBlock] | None) -> Array:
         sites = {model: model.sites(candidates) for model in self.context.models}
 
         def values(model: StudyModel, targets: Targets) -> Array:
-            return criterion.after_adding(model.network, sites[model], targets, self.executor)
+            return after_adding(
+                criterion, model.network, sites[model], targets, self.executor, len(candidates)
+            )
 
         return over_targets(self.context, criterion, values, blocks)
 
@@ -125,7 +128,7 @@ def _refine(
     exact = {c.name: scorer.exact(c, finalists) for c in criteria}
     centres = _REFINED
     while context.study.candidates is None and step > 1:
-        best = np.concatenate([np.argsort(scores.mean(axis=0))[:centres] for scores in exact.values()])
+        best = np.concatenate([np.argsort(context.average(scores))[:centres] for scores in exact.values()])
         stride = math.ceil(step / _ZOOM)
         known = np.vstack([screened.candidates.position, finalists.position])
         near = cells_near(context, finalists.position[best], step, stride).places
@@ -142,7 +145,7 @@ def _refine(
         by_model[name] = _merge(screened.by_model[name], exact[name], rows)
         first = rows[scorer.order(criterion, finalists, exact[name], exact=True)]
         rest = screened.order[name][~np.isin(screened.order[name], listed)]
-        order[name] = _interleaved(first, rest, by_model[name].mean(axis=0))
+        order[name] = _interleaved(first, rest, context.average(by_model[name]))
     candidates = screened.candidates
     if len(finalists) > len(listed):
         candidates = Places.concatenate([candidates, finalists[len(listed) :]])

@@ -34,7 +34,7 @@ def rank_story(
     winner = names[0] if scores.candidates.name_column else f"the site at {names[0]}"
     notes = [_other_winner(study, criterion, scores, columns, evaluation) for criterion in criteria[1:]]
     if (wins := columns.get(f"{column_name(leading)}_wins")) is not None:
-        models = len(context.models)
+        models = len(context.models) // len(context.primaries)
         notes.insert(
             0, f"It is the best choice under {round(wins[order[0]] * models)} of the {models} models."
         )

@@ -44,7 +44,7 @@ class Study:
     """Stations, candidates and targets with their covariates. Any of the three may be left out.
 
     `spacing` is for candidates given as polygons or lines, and defaults to that of the targets' grid.
-    With `measured`, a column of the network, stations that have no value there may have NaN for covariates.
+    With `measured`, columns of the network, stations that have no value there may have NaN for covariates.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Study:
         weights: RasterOrColumn | None = None,
         covariates: Sequence[RasterOrColumn] = (),
         categorical: Sequence[RasterOrColumn] = (),
-        measured: str | None = None,
+        measured: str | Sequence[str] | None = None,
         spacing: LengthLike | None = None,
         crs: object | None = None,
         distance: str = "auto",
@@ -78,7 +78,9 @@ class Study:
         self._settle_space(crs, distance)
 
         self.region = self._read.region_in(self.crs)
-        self.network = self._sites(self._read.network, measured)
+        self.network = self._sites(
+            self._read.network, column_names(measured and (self.variables or measured))
+        )
         self._raw_network = self.network.covariates
         self.targets_are_stations = stations_as_targets and targets is None and len(self.network) > 0
         cells_or_points = self._targets(weighting)
@@ -97,7 +99,7 @@ class Study:
         layers: LayerOptions,
         covariates: Sequence[RasterOrColumn] = (),
         categorical: Sequence[RasterOrColumn] = (),
-        measured: str | None = None,
+        measured: str | Sequence[str] | None = None,
         value: str | Sequence[str] | None = None,
         stations_as_targets: bool = False,
     ) -> "Study":
@@ -257,7 +259,7 @@ class Study:
         xy = self.space.project(np.asarray(xy, dtype=float).reshape(-1, 2), self.crs)
         return Places(xy, self.space.position(xy), np.empty((len(xy), 0)), self.crs)
 
-    def _sites(self, layer: InputLayer | None, measured: str | None = None) -> Places:
+    def _sites(self, layer: InputLayer | None, measured: Sequence[str] = ()) -> Places:
         """A point layer with raw covariates."""
         if layer is None:
             return self._covariates.require(self._bare(np.empty((0, 2))), "")
@@ -265,8 +267,8 @@ class Study:
         bare = self._bare(shapely.get_coordinates(frame.geometry.to_numpy()))
         named = replace(bare, features=frame, labels=layer.names, name_column=layer.name_column)
         needed = None
-        if measured is not None:
-            needed = ~np.isnan(self.measured(named, measured))
+        if measured:
+            needed = np.logical_or.reduce([~np.isnan(self.measured(named, column)) for column in measured])
         return self._covariates.require(named, layer.label, needed)
 
     def _targets(self, weights: Raster | str | None) -> GridTargets | PointTargets | None:

@@ -64,8 +64,7 @@ def rules_of(task: Task) -> Rules:
         return tree.query_ball_point(position[:count], np.nextafter(radius, 0), return_length=True)
 
     crowding = stations_within(np.ones_like(removable), spacing)
-    # On an error-free station a candidate either adds nothing or only undoes a closure.
-    usable = (stations_within(error_free[count:], metric.tolerance) == 0) & (task.add > 0)
+    usable = ~_repeats_a_station(task, metric.tolerance) & (task.add > 0)
     usable &= (stations_within(~removable, spacing) == 0) & (crowding <= task.remove)
     cost, budget = np.zeros(len(position)), np.inf
     if constraints.cost is not None and constraints.budget is not None:
@@ -84,6 +83,19 @@ def rules_of(task: Task) -> Rules:
         int(task.add),
         int(task.remove),
     )
+
+
+def _repeats_a_station(task: Task, tolerance: float) -> Mask:
+    """Measuring again what a station measures without error either adds nothing or only undoes a closure."""
+    repeats = np.zeros(task.candidate_count, dtype=bool)
+    for one in task.models:
+        exact, rows = one.stations[one.stations.error_variance == 0], one.candidates
+        if len(exact) and len(rows):
+            near = KDTree(exact.identity).query_ball_point(
+                rows.identity, np.nextafter(tolerance, 0), return_length=True
+            )
+            repeats[rows.site_numbers[near > 0]] = True
+    return repeats
 
 
 def _zone_limits(task: Task, changes: int) -> tuple[Array, Array, Array]:

@@ -140,7 +140,7 @@ def served(space: DesignSpace, found: Assessment) -> dict[str, Array]:
     """For each row of the network, what it is the nearest site to: today, and in the design."""
     context, study = space.context, space.context.study
     block, groups = context.targets.load(space.step), context.primary.groups
-    position, shares = context.primary.stations.position, block.weights / block.weights.sum()
+    position, shares = context.primary.station_places.position, block.weights / block.weights.sum()
     staying = np.delete(np.arange(len(position)), found.removed)
     nearest = KDTree(position).query(block.places.position)[1]
     later = KDTree(np.vstack([position[staying], found.added.position])).query(block.places.position)[1]

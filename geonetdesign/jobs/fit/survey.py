@@ -1,0 +1,47 @@
+"""Fitting a model to one measurement a station."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from geonetdesign.base.progress import Progress
+from geonetdesign.jobs.fit import evidence
+from geonetdesign.jobs.fit.cautions import warn_about
+from geonetdesign.jobs.fit.families import compare_families, fitting_threads
+from geonetdesign.jobs.fit.plan import FitPlan
+from geonetdesign.jobs.fit.sample import measured_stations
+from geonetdesign.jobs.fit.story import fit_story
+from geonetdesign.model.fitting.estimate import estimate_at
+from geonetdesign.model.fitting.variogram import empirical_variogram
+from geonetdesign.readers.study.study import Study
+from geonetdesign.results.fit import Fit
+from geonetdesign.results.record import Record
+from geonetdesign.spec.model import Model, model_document
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Content, Layer
+
+
+def fit_survey(
+    request: FitPlan, study: Study, jobs: int | None, record_of: Callable[[Model], Record], progress: Progress
+) -> Fit:
+    fewest = min(len(request.free(template)) for template in request.templates(study))
+    measured = measured_stations(
+        study, request.model, request.value, fewest, gaps_expected=request.among_others
+    )
+    with fitting_threads(len(measured.sample), jobs):
+        contenders = compare_families(request, study, measured, progress)
+        estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
+    warn_about(estimate, measured.sample)
+    model = evidence.fitted_model(request, study, measured, contenders[0], estimate)
+    columns = evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
+    sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
+    variogram, record = empirical_variogram(measured.sample, estimate.covariance), record_of(model)
+    content = Content(
+        fit_story(study, model, measured, estimate, contenders, variogram, record),
+        record.summary({}, fit=model.fit, families=evidence.comparison(contenders)),
+        {"sites": Layer(sites, study.network.name_column, "loo_standardised")},
+        tables={"variogram": pd.DataFrame(vars(variogram))},
+        documents={"model": model_document(model)},
+        input_paths=record.input_paths,
+    )
+    return Fit(content, model)
