@@ -20,6 +20,7 @@ from geonetdesign.writers.formats.geopackage import add_styles, write_geopackage
 from geonetdesign.writers.formats.geotiff import Statistics, write_geotiff
 from geonetdesign.writers.formats.longitudes import aligned_layers
 from geonetdesign.writers.formats.spreadsheet import write_csv
+from geonetdesign.writers.formats.waypoints import write_waypoints
 from geonetdesign.writers.ownership import SUMMARY, check_folder, earlier_files, inputs_among, reason
 from geonetdesign.writers.qgis.project import write_project
 from geonetdesign.writers.qgis.styles import layer_style, raster_styles, style_file
@@ -47,6 +48,8 @@ def write_folder(
         folder.mkdir(parents=True, exist_ok=True)
         with staged(folder) as stage, collect_warnings(content.story.warnings) as warnings:
             layers, statistics = _write_data(content, stage.new, progress)
+            if content.waypoints is not None:
+                write_waypoints(content.waypoints, stage.new, _untouchable(folder, content))
             with _dispensable("The QGIS styles and project", stage.new):
                 _write_styles(content, layers, statistics, stage.new)
             if report:
@@ -72,6 +75,13 @@ def write_folder(
                 folder.rmdir()
     progress(_STAGE, 1, 1)
     return [folder / name for name in names]
+
+
+def _untouchable(folder: Path, content: Content) -> set[str]:
+    """What the folder holds besides earlier results, and those of them that are inputs."""
+    earlier = earlier_files(folder)
+    others = {path.name for path in folder.iterdir()}.difference(earlier)
+    return others.union(inputs_among(folder, earlier, content.input_paths))
 
 
 def _write_data(

@@ -96,7 +96,7 @@ class Content:
     story: Story
     summary: Mapping[str, Any]
     layers: Mapping[str, Layer] = field(default_factory=dict)
-    """By name: sites, candidates, allocation, satellites, targets, region."""
+    """By name: sites, candidates, allocation, satellites, leeway, targets, region."""
     rasters: Mapping[str, Surface] = field(default_factory=dict)
     """By file stem: variance, variance_before, variance_after, variance_reduction, prediction, sensitivity."""
     tables: Mapping[str, "DataFrame"] = field(default_factory=dict)
@@ -105,3 +105,5 @@ class Content:
     """JSON files by stem, beside summary.json."""
     input_paths: Sequence[Path] = ()
     """Files that were read, which no output may replace."""
+    waypoints: "DataFrame | None" = None
+    """For sites.csv and sites.gpx: name, status, instruction and, on the globe, longitude and latitude."""

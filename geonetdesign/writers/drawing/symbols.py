@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.writers.content.parts import Layer
@@ -60,7 +63,9 @@ class Symbols:
             values = None
         if not len(xy):
             return
-        if name == "candidates":
+        if name == "leeway":
+            self._leeway(layer)
+        elif name == "candidates":
             self._candidates(layer, xy, values)
         elif name == "allocation" and values is not None:
             self._allocation(layer, xy, values)
@@ -118,6 +123,16 @@ class Symbols:
             self._label(
                 [Label(xy[row], name, clearance=7.5) for row, name in zip(changed, names, strict=True)]
             )
+
+    def _leeway(self, layer: Layer) -> None:
+        polygons = shapely.get_parts(shapely.orient_polygons(layer.frame.geometry.to_numpy()))
+        rings = (self._view.project(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygons))
+        path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        edge, face = palette.STATUS["added"], to_rgba(palette.STATUS["added"], 0.25)
+        self._axes.add_artist(
+            PathPatch(path, facecolor=face, edgecolor=edge, linewidth=0.7, zorder=2.5, in_layout=False)
+        )
+        self._key("Leeway", marker="o", markersize=10, markerfacecolor=face, markeredgecolor=edge)
 
     def _candidates(self, layer: Layer, xy: Array, ranks: Array | None) -> None:
         if ranks is None:

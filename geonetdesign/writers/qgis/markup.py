@@ -1,19 +1,11 @@
 """The XML that QGIS describes symbols and labels with."""
 
-import re
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, tostring
 
+from geonetdesign.writers.formats.markup import node
+
 QGIS_VERSION = "3.22.0"
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def node(tag: str, *content: Element | str, **attributes: object) -> Element:
-    """An element whose text and attributes are escaped on writing. Give hyphenated attributes with `**`."""
-    element = Element(tag, {key: _clean(value) for key, value in attributes.items()})
-    element.extend(part for part in content if isinstance(part, Element))
-    element.text = "".join(_clean(part) for part in content if isinstance(part, str)) or None
-    return element
 
 
 def document(root: Element) -> str:
@@ -33,6 +25,12 @@ def marker(shape: str, millimetres: float, colour: str, edge: str = "#ffffff") -
 
 def outline(colour: str) -> Element:
     return _symbol("fill", "SimpleFill", {"style": "no", "outline_color": colour, "outline_width": 0.2})
+
+
+def wash(colour: str) -> Element:
+    """A fill that the map shows through."""
+    faint = ",".join(map(str, (*bytes.fromhex(colour[1:]), 60)))
+    return _symbol("fill", "SimpleFill", {"color": faint, "outline_color": colour, "outline_width": 0.3})
 
 
 def labels(expression: str, priority: int = 5, gap: float = 2.6) -> Element:
@@ -59,7 +57,3 @@ def _symbol(kind: str, layer_class: str, properties: Mapping[str, object]) -> El
     options = (node("Option", name=key, type="QString", value=value) for key, value in properties.items())
     layer = node("layer", node("Option", *options, type="Map"), enabled=1, **{"class": layer_class})
     return node("symbol", layer, type=kind, name="0", alpha=1)
-
-
-def _clean(value: object) -> str:
-    return _NOT_IN_XML.sub("\ufffd", str(value))

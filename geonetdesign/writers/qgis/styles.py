@@ -13,7 +13,8 @@ from geonetdesign.base.surface import Surface
 from geonetdesign.writers.content.parts import Layer
 from geonetdesign.writers.drawing import palette, scales
 from geonetdesign.writers.formats.geotiff import Statistics
-from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, field, labels, marker, node, outline
+from geonetdesign.writers.formats.markup import node
+from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, field, labels, marker, outline, wash
 
 Style = list[Element]
 
@@ -39,6 +40,8 @@ def layer_style(name: str, layer: Layer) -> Style:
     shrink = float(np.clip((_CROWDED / max(len(frame), 1)) ** 0.3, 0.4, 1))
     if name == "region":
         return [_single(outline(palette.OUTLINE))]
+    if name == "leeway":
+        return [_single(wash(palette.STATUS["added"]))]
     if name == "sites":
         return _sites(layer, shrink)
     values = pd.Series(dtype=float) if column is None else pd.to_numeric(frame[column]).dropna()
