@@ -7,7 +7,6 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import name_some, warn
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.readers.crs.projections import geographic_base
 from geonetdesign.readers.study.study import Study
 from geonetdesign.solver.kriging.satellites import VANISHING, Probes, steps_towards
 
@@ -71,12 +70,7 @@ def _covariates_at(study: Study, rows: Indices, xy: Array) -> Array:
 
 
 def _moved(study: Study, rows: Indices, azimuths: Array, length: float) -> Array:
-    """Working-CRS coordinates `length` away from the stations: the inverse of `Space.position`."""
-    space, position = study.space, study.network.position[rows]
+    """Working-CRS coordinates `length` away from the stations."""
+    position = study.network.position[rows]
     ends = position[:, None] + steps_towards(study.metric, position, azimuths, length)
-    ends = ends.reshape(-1, position.shape[1])
-    if not study.metric.spherical:
-        return np.linalg.solve(space.position(np.eye(2)).T, ends.T).T.astype(float)
-    x, y, z = ends.T
-    degrees = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
-    return space.project(degrees, study.crs if space.geographic else geographic_base(study.crs))
+    return study.space.coordinates(ends.reshape(-1, position.shape[1]))

@@ -65,6 +65,14 @@ class Space:
             xy = -xy[:, ::-1]
         return self.metric.position(xy if self.unit == 1 else xy * self.unit)
 
+    def coordinates(self, position: Array) -> Array:
+        """The inverse of `position`."""
+        if not self.metric.spherical:
+            return np.linalg.solve(self.position(np.eye(2)).T, position.T).T.astype(float)
+        x, y, z = position.T
+        degrees = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+        return self.project(degrees, self.crs if self.geographic else geographic_base(self.crs))
+
     def length(self, value: LengthLike, what: str, allow_zero: bool = False) -> float:
         """A length in solver units."""
         length = parse_length(value, what, allow_zero=allow_zero)

@@ -65,6 +65,22 @@ class Maximum(Reduction):
 
 
 @dataclass(frozen=True)
+class PowerMean(Reduction):
+    """The 128th root of the mean 128th power: near the maximum, but with a gradient."""
+
+    decomposes = True
+    stalls = False
+
+    def of(self, values: Array, weights: Array) -> Array:
+        largest = values.max(axis=-1, keepdims=True)
+        usable = (largest > 0) & np.isfinite(largest)
+        ratios = np.maximum(np.divide(values, largest, out=np.ones(values.shape), where=usable), 0.01)
+        for _ in range(7):
+            np.square(ratios, out=ratios)
+        return largest[..., 0] * (ratios @ weights) ** (1 / 128)
+
+
+@dataclass(frozen=True)
 class Quantile(Reduction):
     """The least value that targets with `level` of the weight do not exceed. It is always some target's own.
 
