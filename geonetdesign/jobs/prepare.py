@@ -34,7 +34,12 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
         _check_history(given, options)
         learns = options.has_history or any(learnt)
         study = Study.read(
-            options, first.covariates, first.categorical, value=options.value, stations_as_targets=learns
+            options,
+            first.covariates,
+            first.categorical,
+            value=options.value,
+            stations_as_targets=learns,
+            error_variance=first.error_variance,
         )
         require_history_for(options.seasonal and not any(learnt), study)
         names = measured_names(study, options.value)

@@ -12,7 +12,8 @@ from geonetdesign.base.errors import GeoNetDesignError
 from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.base.units import parse_length
 from geonetdesign.readers.files.documents import read_json
-from geonetdesign.readers.tables.matrices import read_history, read_matrix
+from geonetdesign.readers.readings.past import read_history
+from geonetdesign.readers.tables.matrices import read_matrix
 from geonetdesign.readers.tables.tables import read_table
 from geonetdesign.readers.vectors.angles import parse_angle
 from geonetdesign.readers.vectors.layers import read_layer

@@ -6,7 +6,7 @@ import pytest
 
 from geonetdesign.base.errors import collect_warnings
 from geonetdesign.base.options.places import ReadOptions
-from geonetdesign.readers.tables.histories import read_history
+from geonetdesign.readers.readings.past import read_history
 
 
 def counts_at(sites):

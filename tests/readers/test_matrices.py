@@ -4,7 +4,8 @@ import pytest
 
 from geonetdesign.base.errors import InputError, collect_warnings
 from geonetdesign.base.options.places import ReadOptions
-from geonetdesign.readers.tables.matrices import read_history, read_matrix
+from geonetdesign.readers.readings.past import read_history
+from geonetdesign.readers.tables.matrices import read_matrix
 
 MATRIX = [[4, 0.5, -1], [0.5, 2, 0.25], [-1, 0.25, 3]]
 ABC = ["a", "b", "c"]
@@ -124,11 +125,11 @@ def test_histories_in_memory():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("date,a,b/2020-01-13,<0.5,2/2020-01-14,<0.5,4", "'a'.*'<0.5' at row 2"),
-        ("a,b/<0.5,2/<0.5,4", "'a'.*'<0.5' at row 2"),
+        ("date,a,b/2020-01-13,<0.5,2/2020-01-14,<0.5,4", "'<0.5' at row 2 of 'a'"),
+        ("a,b/<0.5,2/<0.5,4", "'<0.5' at row 2 of 'a'"),
         (",a,b/2020-01-13,1,2/2020-01-14,<1,<2/2020-01-15,1,2", "'<1' at row 3"),
         ("date,a,a/2020-01-13,1,2", "several columns for 'a'"),
-        ("date,site,value/2020-01-13,a,1/2020-01-13,b,2", "one column a site"),
+        ("site,2020-01-01,2020-01-02,2020-01-03/a,1,2,3/b,4,5,7", "transpose"),
     ],
 )
 def test_faulty_histories(read, content, message):
@@ -139,7 +140,7 @@ def test_faulty_histories(read, content, message):
 def test_a_code_for_a_gap_is_pointed_out(read):
     with collect_warnings() as said:
         read(read_history, "a,b/1.5,-999/2,3")
-    assert "-999 was taken for a reading at b" in said[0]
+    assert "-999 at row 2 of 'b'" in said[0]
 
 
 READINGS = np.random.default_rng(0).uniform(1, 9, (8, 2)).round(2)
@@ -166,16 +167,7 @@ def test_missouri_is_a_site(read):
     assert list(read(read_history, "date,IL,MO/2020-01-01,40,35/2020-01-02,12,9").columns) == ["IL", "MO"]
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (
-            "date,site,value/2020-01-01,1,.5/2020-01-01,2,.7/2020-01-02,1,.1/2020-01-02,2,.3",
-            "one row a reading",
-        ),
-        ("site,2020-01-01,2020-01-02,2020-01-03/a,1,2,3/b,4,5,7", "transpose"),
-    ],
-)
-def test_long_and_transposed_histories_are_refused(read, content, message):
-    with pytest.raises(InputError, match=message):
-        read(read_history, content)
+def test_a_long_history_with_numbered_sites_is_pivoted(read):
+    history = read(read_history, "date,site,value/2020-01-01,1,.5/2020-01-01,2,.7/2020-01-02,2,.3")
+    assert list(history.columns) == ["1", "2"]
+    np.testing.assert_array_equal(history.to_numpy(), [[0.5, 0.7], [np.nan, 0.3]])

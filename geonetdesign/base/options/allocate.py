@@ -12,6 +12,7 @@ from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.options.model import MeasurementOptions, ModelOptions, Names
 from geonetdesign.base.options.places import LayerOptions, Source
 from geonetdesign.base.options.problem import ProblemOptions
+from geonetdesign.base.options.readings import ReadingsOptions
 from geonetdesign.base.options.running import RunOptions
 
 _CRITERIA = ("mean-variance", "max-variance", "entropy", "trend-parameters", "trend-trace")
@@ -139,6 +140,15 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
             )
         if self.shrinkage is not None and self.history is None:
             raise InputError("--shrinkage applies to a --history, and there is none. Leave it out.")
+        if self.time_column is not None and self.history is None:
+            raise InputError(
+                "In allocate, --time-column belongs to a --history. Give the table of readings as --history in "
+                "place of a model, or leave --time-column out."
+            )
+        if self.covariance_matrix is not None and (unused := self.part(ReadingsOptions).flags()):
+            raise InputError(
+                f"--{next(iter(unused))} applies to readings, and not to a matrix. Leave it out."
+            )
         if self.name_column is not None and (self.model is not None or self.candidates is None):
             raise InputError(
                 "--name-column joins --candidates to a matrix or a history. Give both, or leave it out."

@@ -13,6 +13,7 @@ from geonetdesign.base.options.binding import forwarded
 from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.base.options.problem import ProblemOptions
+from geonetdesign.base.options.readings import ReadingsOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.allocate.content import allocation_layers, allocation_summary, allocation_table
@@ -24,6 +25,8 @@ from geonetdesign.jobs.allocate.solution import find_shares
 from geonetdesign.jobs.allocate.story import allocation_story
 from geonetdesign.jobs.prepare import prepare, refuse_fit
 from geonetdesign.readers.files.locations import is_path
+from geonetdesign.readers.readings.network import column_names
+from geonetdesign.readers.readings.quantities import Wanted
 from geonetdesign.results.allocation import Allocation
 from geonetdesign.spec.model import Model, Name, model_document
 from geonetdesign.writers.content.parts import Content
@@ -97,7 +100,7 @@ def allocate(
         Where observations can be made. With a matrix or a history they are optional, join to it by
         name, and may be a table without coordinates.
     covariance_matrix, history
-        A square table; or past readings, one column a site, with gaps allowed.
+        A square table; or past readings with gaps allowed, one column a site or one row a reading.
     criterion
         mean-variance (tr AD over tr A), max-variance, entropy or D (ln det D), trend-parameters or trend-trace.
     network, network_error_variance
@@ -126,7 +129,7 @@ def allocate(
 
 def _without_model(options: AllocateOptions) -> AllocationInputs:
     for name in ("network", "targets", "spacing", "value"):
-        if getattr(options, name) is not None:
+        if getattr(options, name) is not None and (name != "value" or options.history is None):
             raise InputError(
                 f"A matrix or a history says nothing of other places, so it cannot be used with {name}. Leave "
                 "that out, and choose the components that matter with --subset or --weights; or give a model."
@@ -138,7 +141,8 @@ def _without_model(options: AllocateOptions) -> AllocationInputs:
     if options.covariance_matrix is not None:
         given = from_matrix(options.covariance_matrix, reading)
     else:
-        given = from_history(options.history, options.shrinkage, reading)
+        wanted = Wanted(options.part(ReadingsOptions), column_names(options.value))
+        given = from_history(options.history, options.shrinkage, reading, wanted)
     return matrix_inputs(given, assumed, options)
 
 

@@ -15,6 +15,7 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.base.options.places import LayerOptions, ReadOptions, Source
+from geonetdesign.base.options.readings import ReadingsOptions
 from geonetdesign.jobs.common.study_model import study_trend
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.files.locations import is_path, locate
@@ -79,9 +80,8 @@ def join(
         return Joined(
             components, names, frame, column, covariates, inputs, location.path if location else None
         )
-    study = Study.read(
-        options.part(LayerOptions, weights=None, history=None, time_column=None, period=None), covariates
-    )
+    of_the_history = dict.fromkeys(options.keywords(ReadingsOptions))
+    study = Study.read(options.part(LayerOptions, weights=None, **of_the_history), covariates)
     assert study.candidates is not None
     order, components, column = _match(study.candidates.frame, labels, labelled, name_column)
     places = study.candidates[order]

@@ -22,7 +22,9 @@ from geonetdesign.jobs.allocate.inputs import (
 )
 from geonetdesign.jobs.allocate.join import Joined, join, require_no_coordinates
 from geonetdesign.readers.files.locations import is_path, locate, sentence
-from geonetdesign.readers.tables.matrices import read_history, read_matrix
+from geonetdesign.readers.readings.past import read_history
+from geonetdesign.readers.readings.quantities import Wanted
+from geonetdesign.readers.tables.matrices import read_matrix
 from geonetdesign.results.phrases import counted, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.allocation.matrices import FEWEST_SHARED_READINGS, shrunk_covariance, valid_matrix
@@ -54,8 +56,8 @@ def from_matrix(source: Source, options: ReadOptions) -> Given:
     )
 
 
-def from_history(source: Source, shrinkage: float | None, options: ReadOptions) -> Given:
-    history = read_history(source, options).dropna(how="all")
+def from_history(source: Source, shrinkage: float | None, options: ReadOptions, wanted: Wanted) -> Given:
+    history = read_history(source, options, wanted).dropna(how="all")
     names = list(history.columns)
     require_room(len(names))
     if (sparse := history.count() < FEWEST_SHARED_READINGS).any():

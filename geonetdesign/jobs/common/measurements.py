@@ -21,7 +21,7 @@ def measurements(study: Study, value: str, transform: str | None, *, gaps_expect
     network = study.network
     if not len(network):
         raise InputError(f"There is no network to read the measurements {value!r} from. Give --network.")
-    values = study.measured(network, value)
+    values = study.measured(network, value, geometric=transform == "log")
     missing = np.isnan(values)
     if missing.all():
         raise InputError(

@@ -77,7 +77,9 @@ class StudyModel:
             np.arange(len(self.groups)) if at_stations is None else np.flatnonzero(at_stations)
         )
         """The rows of the network that measure this variable."""
-        self._rows = self.measured_at(study.network if at_stations is None else study.network[self.measuring])
+        rows = self.measured_at(study.network if at_stations is None else study.network[self.measuring])
+        repeats = study.repeats(self.variable.name)[self.measuring]
+        self._rows = replace(rows, error_variance=rows.error_variance / repeats)
         numbers, self._merged = np.unique(self.groups[self.measuring], return_inverse=True)
         self.stations = merge_sites(self._rows, self._merged)
         """One row for each station that measures it. So there may be fewer than `station_count`."""

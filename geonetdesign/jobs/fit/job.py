@@ -48,7 +48,12 @@ def _read_and_fit(options: FitOptions, progress: Progress | None) -> Fit:
             options.value if isinstance(options.value, str | tuple) and not options.has_history else None
         )
         study = Study.read(
-            options.part(LayerOptions), model.covariates, model.categorical, measured, options.value
+            options.part(LayerOptions),
+            model.covariates,
+            model.categorical,
+            measured,
+            options.value,
+            error_variance=model.error_variance,
         )
         names = measured_names(study, options.value)
         warn_of_shared_numbers([model], names)

@@ -51,7 +51,7 @@ def measured_stations(
     rows = np.flatnonzero(np.isfinite(everywhere))
     require_measured_classes(study, rows)
     places, values, trend = study.network[rows], everywhere[rows], study_trend(model.trend, study)
-    noise = error_variances(study, places, model.error_variance)
+    noise = error_variances(study, places, model.error_variance) / study.repeats(value)[rows]
     each = Sites(places.position, trend.basis(places.xy, places.covariates), noise)
     stations = coincident_groups(places.position, study.metric.tolerance)
     sites, merged = merge_sites(each, stations), merge_values(values, noise, stations)

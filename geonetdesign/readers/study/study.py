@@ -24,7 +24,8 @@ from geonetdesign.readers.rasters.fields import RasterOrColumn, RasterShelf
 from geonetdesign.readers.rasters.grids import Grid, lay_grid
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.rasters.regions import footprint_of, members, reproject_frame
-from geonetdesign.readers.readings.network import Wanted, column_names, read_network
+from geonetdesign.readers.readings.network import column_names, read_network
+from geonetdesign.readers.readings.quantities import Wanted
 from geonetdesign.readers.study.candidates import lay_candidates
 from geonetdesign.readers.study.covariates import finite_or_nan, read_covariates, require_values
 from geonetdesign.readers.study.grid_targets import GridTargets, raster_spacing
@@ -65,7 +66,7 @@ class Study:
         stations_as_targets: bool = False,
     ) -> None:
         self._options, self._shelf = options, RasterShelf(options.input_crs)
-        self._wanted, self._monitored = wanted, read_network(network, wanted, options)
+        self._monitored = read_network(network, wanted, options)
         self.history = self._monitored.history
         self.variables = list(self._monitored.variables)
         """Those of --variable-column. Each is a column of the network's frame."""
@@ -102,8 +103,11 @@ class Study:
         measured: str | Sequence[str] | None = None,
         value: str | Sequence[str] | None = None,
         stations_as_targets: bool = False,
+        error_variance: float | str = 0.0,
     ) -> "Study":
-        """The study that a job's options describe, with the covariates that its model names."""
+        """The study that a job's options describe, with the columns that its model names."""
+        attributes = column_names([*covariates, *categorical, layers.weights])
+        noise = error_variance if isinstance(error_variance, str) else None
         return cls(
             network=layers.network,
             candidates=layers.candidates,
@@ -116,7 +120,7 @@ class Study:
             crs=layers.crs,
             distance=layers.distance,
             options=layers.part(ReadOptions),
-            wanted=Wanted(layers.part(ReadingsOptions), column_names(value)),
+            wanted=Wanted(layers.part(ReadingsOptions), column_names(value), attributes, noise),
             stations_as_targets=stations_as_targets,
         )
 
@@ -197,8 +201,17 @@ class Study:
             require_values(values, places, subject, "the study", raster)
         return values
 
-    def measured(self, places: Places, column: str) -> Array:
-        """A column of measurements, with gap codes and non-detects dealt with as the user asked."""
+    def repeats(self, column: str | None) -> Indices:
+        """How many measurements each station stands for: 1, unless the rows of a long table were averaged."""
+        return self._monitored.repeats(column)
+
+    def measured(self, places: Places, column: str, *, geometric: bool = False) -> Array:
+        """A column of the whole network, with gap codes and non-detects dealt with as the user asked.
+
+        A station with several readings has their mean.
+        """
+        if (mean := self._monitored.mean(column)) is not None:
+            return (mean.geometric if geometric else mean.arithmetic).copy()
         heading = places.name_column
         names = [f"{heading} {name}" if heading and name.isdecimal() else name for name in places.names]
         return measured_values(places.frame, column, self._options, names=names)

@@ -73,12 +73,13 @@ def measured_values(
     *,
     names: Sequence[str],
     what: str = "measurements",
+    subject: str | None = None,
 ) -> Array:
     """A column of measurements under --missing, --non-detects and --flag-column, with NaN for gaps.
 
     Text is read once for each distinct cell, and `names` is asked only for the few rows that a message shows.
     """
-    heading, subject = require_column(frame, column, what), f"The column {column!r} ({what})"
+    heading, subject = require_column(frame, column, what), subject or f"The column {column!r} ({what})"
     read = _read(frame[heading], names, subject, options, may_be_censored=True)
     values, below = read.values, read.below
     if read.gaps:

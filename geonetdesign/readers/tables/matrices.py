@@ -13,13 +13,10 @@ from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.locations import is_path, locate, sentence
 from geonetdesign.readers.tables.columns import parse_numbers, simple_name
 from geonetdesign.readers.tables.datatypes import typed_columns
-from geonetdesign.readers.tables.histories import read_history
 from geonetdesign.readers.tables.numerals import is_missing, is_number
 from geonetdesign.readers.tables.sheets import Row, Sheet, check_cell_count
 from geonetdesign.readers.tables.sniffing import holds_remarks, is_wordy, without_notes
 from geonetdesign.readers.tables.tables import as_array, read_sheet
-
-__all__ = ["read_history", "read_matrix"]
 
 Labels = list[str] | None
 

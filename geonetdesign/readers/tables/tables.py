@@ -1,6 +1,6 @@
 """Tables from text, workbooks and Parquet files, or from memory."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,7 +55,7 @@ class ParsedTable:
     """A frame with unique text headings and a RangeIndex, and each row's number as its owner counts."""
 
     frame: pd.DataFrame
-    numbers: list[int]
+    numbers: Sequence[int]
 
     @property
     def row_names(self) -> list[str]:
@@ -104,7 +104,7 @@ def table_in_memory(source: Source, label: str) -> ParsedTable:
     keep = meaningful and not set(index.names) & set(frame.columns)
     frame = frame.reset_index(drop=not keep, allow_duplicates=True)
     frame.columns = unique_headings(map(str, frame.columns), label)
-    return ParsedTable(frame, list(range(1, len(frame) + 1)))
+    return ParsedTable(frame, range(1, len(frame) + 1))
 
 
 def as_array(source: object, label: str) -> np.ndarray:

@@ -45,10 +45,15 @@ def names_coordinates(headings: Sequence[str], options: ReadOptions) -> bool:
     return "wkt" in axes or any(set(pair) <= axes for pair in _PAIRS) or bool(coordinate_pairs(headings))
 
 
+def location_columns(frame: pd.DataFrame, label: str, options: ReadOptions) -> list[str]:
+    """The columns of x and y, or the one of WKT."""
+    return _chosen_columns(frame, label, options) or _usual_columns(frame, label)
+
+
 def locate_rows(table: ParsedTable, label: str, options: ReadOptions) -> Features:
     """Longitude and latitude are EPSG:4326, unless the input CRS names another datum; x and y have no CRS."""
     frame, names = table.frame, table.row_names
-    columns = _chosen_columns(frame, label, options) or _usual_columns(frame, label)
+    columns = location_columns(frame, label, options)
     if len(columns) == 1:
         shapes, crs = _from_wkt(frame[columns[0]], names, label)
         return Features(frame.drop(columns=columns), shapes, crs, table.numbers)

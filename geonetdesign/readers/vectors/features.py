@@ -1,6 +1,6 @@
 """Attributes and geometry as a source holds them, before they are checked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ class Features:
     attributes: pd.DataFrame
     shapes: Shapes
     crs: CRS | None
-    numbers: list[int]
+    numbers: Sequence[int]
     coordinate_columns: tuple[str, ...] = ()
     mark: Mapping[str, Any] = field(default_factory=dict)
 

@@ -1,14 +1,16 @@
 """Any source of points, lines or polygons, as one checked layer."""
 
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.options.places import ReadOptions, Source
@@ -16,8 +18,16 @@ from geonetdesign.readers.files.decoding import decode
 from geonetdesign.readers.files.locations import Location, is_path, locate, readable, sentence
 from geonetdesign.readers.files.staging import with_sidecars
 from geonetdesign.readers.tables.parquet import is_parquet, read_parquet
-from geonetdesign.readers.tables.tables import as_array, free_name, read_sheet, table_in_memory, table_of
-from geonetdesign.readers.vectors.catalogue import Entry, choose_layer
+from geonetdesign.readers.tables.sniffing import HeaderTest
+from geonetdesign.readers.tables.tables import (
+    ParsedTable,
+    as_array,
+    free_name,
+    read_sheet,
+    table_in_memory,
+    table_of,
+)
+from geonetdesign.readers.vectors.catalogue import choose_layer
 from geonetdesign.readers.vectors.coordinates import check_stated_unit, locate_rows, names_coordinates
 from geonetdesign.readers.vectors.features import Features, stated_crs
 from geonetdesign.readers.vectors.geometry import clean
@@ -49,69 +59,103 @@ class InputLayer:
     names: list[str]
 
 
+@dataclass(frozen=True, eq=False)
+class OpenLayer:
+    """A source as it stands: features, or a table whose coordinates are still to be read."""
+
+    content: Features | ParsedTable
+    role: str
+    kinds: tuple[str, ...]
+    label: str
+    paths: tuple[Path, ...] = ()
+    source: str | None = None
+    mark: Mapping[str, Any] = field(default_factory=dict)
+    projections: Sequence[CRS | None] = ()
+    """From the files beside a table."""
+
+    @property
+    def table(self) -> ParsedTable:
+        content = self.content
+        return ParsedTable(content.attributes, content.numbers) if isinstance(content, Features) else content
+
+    def located(self, options: ReadOptions, rows: ParsedTable | None = None) -> Features:
+        """Its features; of a table, those of some `rows` if they are given."""
+        if isinstance(self.content, Features):
+            return self.content
+        features = replace(locate_rows(rows or self.content, self.label, options), mark=self.mark)
+        for crs in self.projections:
+            if features.crs is None or (crs is not None and crs.is_geographic):
+                features = replace(features, crs=crs)
+        return features
+
+    def checked(self, features: Features, options: ReadOptions) -> InputLayer:
+        role, label = self.role, self.label
+        features = without_unobserved(without_removed(features, role, label), role, label)
+        features = without_our_columns(features)
+        features, kind = clean(features, self.kinds, label, options)
+        check_stated_unit(features, label)
+        features = _with_room_for_geometry(features, label)
+        column = name_column(features)
+        frame = gpd.GeoDataFrame(features.attributes, geometry=features.shapes, crs=features.crs)
+        return InputLayer(frame, kind, label, self.paths, self.source, column, row_names(features, column))
+
+
 def read_layer(source: Source, *, role: str, kinds: tuple[str, ...], options: ReadOptions) -> InputLayer:
     """Read a file, a GeoDataFrame, a table with coordinates, or an (n, 2) array.
 
     `role` names the layer in messages; `kinds` says which of point, line and polygon it may hold.
     """
-    paths: tuple[Path, ...] = ()
-    if is_path(source):
-        location = locate(source, role)
-        label, text = location.label, location.text
-        features, paths = _from_file(location, role, kinds, options)
-        kinds = (location.kind,) if location.kind is not None and location.kind in kinds else kinds
-    else:
-        label, text = f"the {role} layer", None
-        features = _from_memory(source, label, options)
-    features = without_unobserved(without_removed(features, role, label), role, label)
-    features = without_our_columns(features)
-    features, kind = clean(features, kinds, label, options)
-    check_stated_unit(features, label)
-    features = _with_room_for_geometry(features, label)
-    column = name_column(features)
-    frame = gpd.GeoDataFrame(features.attributes, geometry=features.shapes, crs=features.crs)
-    return InputLayer(frame, kind, label, paths, text, column, row_names(features, column))
+    layer = open_layer(source, role, kinds, options, lambda location: read_cells(location, options))
+    return layer.checked(layer.located(options), options)
 
 
-def _from_file(
-    location: Location, role: str, kinds: tuple[str, ...], options: ReadOptions
-) -> tuple[Features, tuple[Path, ...]]:
-    label = location.label
+def open_layer(
+    source: Source,
+    role: str,
+    kinds: tuple[str, ...],
+    options: ReadOptions,
+    read_table: Callable[[Location], ParsedTable],
+) -> OpenLayer:
+    """`read_table` is called if the source turns out to be a text table or a workbook."""
+    if not is_path(source):
+        label = f"the {role} layer"
+        mark = checked_mark(source.attrs.get("geonetdesign")) if isinstance(source, pd.DataFrame) else {}
+        return OpenLayer(_from_memory(source, label, mark), role, kinds, label, mark=mark)
+    location = locate(source, role)
+    label, projections = location.label, []
     with (
         readable(label),
         tempfile.TemporaryDirectory(prefix="geonetdesign-", ignore_cleanup_errors=True) as scratch,
     ):
         entry, paths = choose_layer(location, role, kinds, Path(scratch), options)
-        if entry.layer is None:
-            return _from_table(entry, location, options), paths
-        found = read_vector(entry.staged, entry.layer, label, options)
-    if isinstance(found, pd.DataFrame):
-        found = locate_rows(table_in_memory(found, label), label, options)
-    return found, paths
+        found: Features | ParsedTable | pd.DataFrame
+        if entry.layer is None and is_parquet(entry.file, label):
+            found = _from_memory(read_parquet(entry.file, label), label, {})
+        elif entry.layer is None:
+            # In an archive, the layer's name has already chosen the file.
+            used_up = entry.file != location.path and location.layer == entry.name
+            found = read_table(replace(location, path=entry.file, layer=None if used_up else location.layer))
+            projections = [
+                stated_crs(decode(file.read_bytes(), None, label), f"{label} in {file.name}")
+                for file in with_sidecars(entry.file)[1:]
+            ]
+        else:
+            found = read_vector(entry.staged, entry.layer, label, options)
+    content = table_in_memory(found, label) if isinstance(found, pd.DataFrame) else found
+    kinds = (location.kind,) if location.kind is not None and location.kind in kinds else kinds
+    return OpenLayer(content, role, kinds, label, paths, location.text, projections=projections)
 
 
-def _from_table(entry: Entry, location: Location, options: ReadOptions) -> Features:
-    def is_header(cells: Sequence[str]) -> bool:
-        return names_coordinates(cells, options)
-
-    if is_parquet(entry.file, location.label):
-        return _from_memory(read_parquet(entry.file, location.label), location.label, options)
-    # In an archive, the layer's name has already chosen the file.
-    used_up = entry.file != location.path and location.layer == entry.name
-    sheet = read_sheet(
-        replace(location, path=entry.file, layer=None if used_up else location.layer), options, is_header
-    )
-    features = locate_rows(table_of(sheet, options, is_header), location.label, options)
-    for projection in with_sidecars(entry.file)[1:]:
-        crs = stated_crs(
-            decode(projection.read_bytes(), None, location.label), f"{location.label} in {projection.name}"
-        )
-        if features.crs is None or (crs is not None and crs.is_geographic):
-            features = replace(features, crs=crs)
-    return features
+def header_test(options: ReadOptions) -> HeaderTest:
+    return lambda cells: names_coordinates(cells, options)
 
 
-def _from_memory(source: Source, label: str, options: ReadOptions) -> Features:
+def read_cells(location: Location, options: ReadOptions) -> ParsedTable:
+    """The table whose header names coordinates."""
+    return table_of(read_sheet(location, options, header_test(options)), options, header_test(options))
+
+
+def _from_memory(source: Source, label: str, mark: Mapping[str, Any]) -> Features | ParsedTable:
     if isinstance(source, shapely.Geometry):
         source = [source]
     if isinstance(source, list | tuple | np.ndarray) and _holds_shapes(source):
@@ -120,12 +164,11 @@ def _from_memory(source: Source, label: str, options: ReadOptions) -> Features:
         source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if not isinstance(source, pd.DataFrame):
         return _from_array(source, label)
-    mark = checked_mark(source.attrs.get("geonetdesign"))
     active = getattr(source, "active_geometry_name", None)
     table = table_in_memory(pd.DataFrame(source if active is None else source.drop(columns=active)), label)
     table.frame.attrs = {}
     if active is None:
-        return replace(locate_rows(table, label, options), mark=mark)
+        return table
     for name in table.frame.columns[table.frame.dtypes == "geometry"]:  # A layer has room for one geometry.
         table.frame[name] = shapely.to_wkt(table.frame[name].to_numpy(), rounding_precision=-1)
     return Features(

@@ -1,0 +1,67 @@
+"""Where each row of a layer is. A long table's coordinates are read once a place, not once a row."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geonetdesign.base.arrays import Indices, Mask
+from geonetdesign.base.options.places import ReadOptions
+from geonetdesign.readers.readings.rows import Rows, coded, combined, first_rows
+from geonetdesign.readers.readings.stations import Placed
+from geonetdesign.readers.vectors.coordinates import location_columns
+from geonetdesign.readers.vectors.degrees import AXES, is_hemispheres
+from geonetdesign.readers.vectors.features import Features
+from geonetdesign.readers.vectors.layers import OpenLayer
+
+_SAMPLE_ROWS = 2000
+
+
+def place_rows(layer: OpenLayer, rows: Rows, kept: Mask, options: ReadOptions) -> Placed:
+    """Of the `kept` rows."""
+    rows = rows.take(kept)
+    if isinstance(layer.content, Features):
+        features, spelling = layer.content, np.flatnonzero(kept)
+    else:
+        spelling = _spellings(rows, options)
+        features = layer.located(options, rows.take(first_rows(spelling)).table())
+        # WKT has become the shapes.
+        rows = replace(rows, frame=rows.frame[list(features.attributes.columns)])
+    shapes = features.shapes
+    points = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
+    nowhere = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    x, y = np.full((2, len(shapes)), np.nan)
+    x[points & ~nowhere], y[points & ~nowhere] = shapely.get_coordinates(shapes[points & ~nowhere]).T
+    nowhere |= points & np.isnan(x + y)
+    others = np.full(len(shapes), -1)
+    others[~points] = pd.factorize(shapely.to_wkb(shapes[~points]))[0]
+    distinct = combined([pd.factorize(x)[0], pd.factorize(y)[0], others])
+    located = ~nowhere[spelling]
+    place = np.full(len(rows), -1, dtype=np.intp)
+    place[located] = pd.factorize(distinct[spelling[located]])[0]
+    return Placed(rows, place, features.take(spelling[first_rows(place)]))
+
+
+def each_row(layer: OpenLayer, rows: Rows, kept: Mask, options: ReadOptions) -> Features:
+    """The `kept` rows as they stand, for a layer with one row a station."""
+    if isinstance(layer.content, Features):
+        return layer.content if kept.all() else layer.content.take(np.flatnonzero(kept))
+    return layer.located(options, rows.take(kept).table())
+
+
+def _spellings(rows: Rows, options: ReadOptions) -> Indices:
+    """One number for each way in which a place is written. In a table of ordinary size, one a row."""
+    if len(rows) <= _SAMPLE_ROWS:
+        return np.arange(len(rows))
+    sample = rows.take(np.linspace(0, len(rows) - 1, _SAMPLE_ROWS).astype(np.intp)).table().frame
+    columns = location_columns(sample, rows.label, options)
+    whole_degrees = any(
+        sample[name].dtype.kind in "fiu" and not (sample[name] % 1).any() and sample[name].abs().max() <= 360
+        for name in columns
+    )
+    if whole_degrees:  # Their minutes and seconds may be in any column.
+        return np.arange(len(rows))
+    columns += [name for name in sample if any(is_hemispheres(sample[name], axis) for axis in AXES)]
+    spelling = combined(coded(rows.frame[name])[0] for name in columns)
+    return spelling if 2 * spelling.max() < len(rows) else np.arange(len(rows))
