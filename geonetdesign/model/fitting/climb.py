@@ -15,7 +15,7 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.space import Fitted, ParameterSpace
 
-_MOST_STEPS = 300
+MOST_STEPS = 300
 _LONGEST_STEP = 3.0
 # Below this gain the top is near, where secant updates converge faster than the average information.
 _NEAR_THE_TOP = 0.3
@@ -31,19 +31,19 @@ class Peak(Generic[Fitted]):
 
 
 def climb(
-    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Callable[[], None]
+    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Callable[[], None], steps: int = MOST_STEPS
 ) -> Peak[Fitted] | None:
     """The nearest maximum, or None if the start is singular. `tick` is called at every step."""
-    peak = _ascend(sample, space, start, tick)
+    peak = _ascend(sample, space, start, tick, steps)
     if peak is None or not peak.blocked:
         return peak
     # The shape can go no further, but the variances may still have some way to go.
     variances = space.holding(peak.covariance, [each.name for each in space.free if not each.is_variance])
-    return replace(_ascend(sample, variances, peak.covariance, tick) or peak, blocked=True)
+    return replace(_ascend(sample, variances, peak.covariance, tick, MOST_STEPS) or peak, blocked=True)
 
 
 def _ascend(
-    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Callable[[], None]
+    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Callable[[], None], steps: int
 ) -> Peak[Fitted] | None:
     point, (lower, upper) = space.point(start), space.bounds
     trial = sample.evaluate(space.covariance(point))
@@ -51,7 +51,7 @@ def _ascend(
         return None if trial is None else Peak(space.covariance(point), trial.value)
     value, (gradient, curvature) = trial.value, space.derivatives(trial, point)
     tolerance, radius, blocked = 1e-10 + 1e-11 * len(sample), 1.0, False
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         tick()
         step = _best_step(
             gradient, curvature, np.maximum(lower - point, -radius), np.minimum(upper - point, radius)

@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import SERIAL
+from geonetdesign.model.coregionalisation import Coregionalisation, joint_rows, rows_of_variable
 from geonetdesign.solver.bounds import lower_bound
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.kriging.closures import Closures
@@ -16,8 +18,10 @@ from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.removal import after_adding, after_removing
 from geonetdesign.solver.scoring.scorers import PlainScorer, scorer_for
 from geonetdesign.solver.scoring.tabled import values_of
-from geonetdesign.solver.search import Constraints, build_order, search
-from tests.coregional import Metals
+from geonetdesign.solver.search import Constraints, TaskModel, build_order, search
+from tests.coregional import Metals, random_sills
+from tests.solver.search.problems import random_problem
+from tests.solver.search.test_methods import SMALL
 from tests.solver.search.test_walkers import forced, walker_for
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -54,17 +58,53 @@ def test_swaps_agree_with_solving_afresh_for_every_criterion(seed, joint):
             assert energy == pytest.approx(plain.of(design), rel=1e-7, abs=1e-7)
 
 
+def in_three_variables(problem, seed, joint):
+    """The same sites and constraints. A site lacks each variable one time in four."""
+    rng, one = np.random.default_rng(seed), problem.task.models[0]
+    covariance = Coregionalisation.of(
+        one.covariance, random_sills(rng, 3, 2), estimated=("range", "sill_1_1")
+    )
+    stations, candidates = (
+        [replace(sites, site=sites.site_numbers)[rng.random(len(sites)) < 0.75] for _ in range(3)]
+        for sites in (one.stations, one.candidates)
+    )
+    together, models = (covariance, joint_rows(stations), joint_rows(candidates)), []
+    for v, share in enumerate(1 / covariance.sills.sum(axis=0).diagonal()):
+        cells = rows_of_variable(one.targets.sites, v, [one.stations.basis.shape[1]] * 3)
+        alone = covariance.of_pair(v, v), stations[v], candidates[v], one.targets
+        posed = (*together, replace(one.targets, sites=cells)) if joint else alone
+        models.append(TaskModel(*posed, share=share))
+    return replace(problem.task, models=models, positions=problem.task.sites)
+
+
+def optima_found(count, joint):
+    """For small random problems over all the criteria, with constraints: whether annealing finds the optimum."""
+    found, seed = [], 0
+    while len(found) < count:
+        problem = random_problem(seed := seed + 1, list(CRITERIA)[len(found) % 8], SMALL)
+        task = in_three_variables(problem, seed, joint)
+        try:
+            best = search(task, method="exhaustive").value
+        except InfeasibleError:
+            continue
+        if np.isfinite(best):
+            outcome = search(task, method="annealing", seed=seed)
+            assert problem.permits(outcome.added, outcome.removed) and outcome.value > best - 1e-7
+            found.append(outcome.value < best + 1e-9)
+    return found
+
+
 @pytest.mark.parametrize("joint", [False, True])
 def test_annealing_finds_the_enumerated_optimum(joint):
-    found = []
-    for seed in range(21):
-        name, (add, remove) = VARIANCES[seed % 3], [(3, 0), (2, 1), (0, 3), (4, 0)][seed % 4]
-        metals = Metals.random(seed, joint)
-        outcome = search(metals.task(name, add, remove), method="annealing", seed=seed)
-        assert outcome.value == pytest.approx(metals.value(name, outcome.added, outcome.removed))
-        least = min(metals.value(name, *design) for design in metals.designs(add, remove))
-        found.append(outcome.value <= least * (1 + 1e-9))
-    assert np.mean(found) >= 0.95
+    assert np.mean(optima_found(20, joint)) >= 0.95
+
+
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize("shape", [(3, 0), (2, 1), (0, 3)])
+def test_enumeration_agrees_with_the_bordered_system(joint, shape):
+    metals = Metals.random(sum(shape), joint)
+    least = min(metals.value("max-variance", *design) for design in metals.designs(*shape))
+    assert search(metals.task("max-variance", *shape), method="exhaustive").value == pytest.approx(least)
 
 
 @pytest.mark.parametrize("joint", [False, True])

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from geonetdesign.model.coregionalisation import Coregionalisation
 from geonetdesign.model.fitting import starts
-from geonetdesign.model.fitting.climb import Peak, climb
+from geonetdesign.model.fitting.climb import MOST_STEPS, Peak, climb
 from geonetdesign.model.fitting.joint.likelihood import JointSample
 from geonetdesign.model.fitting.joint.space import JointSpace
 from geonetdesign.model.fitting.joint.starts import first_starts, with_a_term
@@ -24,6 +24,7 @@ _SCOUTED_ROWS = 2 * SCOUTED
 _CLIMBS, _RIPPLES = 3, 2
 # A start with ranges within this factor of a peak already found, or of its start, would only lead there again.
 _SAME_RANGE = 2.0
+_LEG = 15
 _NEIGHBOURS = 8
 _VANISHING_SHARE = 1e-9
 
@@ -108,7 +109,14 @@ class JointSearch:
     def _climb(
         self, sample: JointSample, start: Coregionalisation, piece: ParameterSpace[Structured]
     ) -> JointPeak | None:
-        return climb(sample, self.space_around(start, piece), start, self.tick)
+        """In legs, since a frame stops suiting sills that have moved far from where it was chosen."""
+        peak = None
+        for _ in range(MOST_STEPS // _LEG):
+            peak = climb(sample, self.space_around(start, piece), start, self.tick, _LEG) or peak
+            if peak is None or peak.converged:
+                break
+            start = peak.covariance
+        return peak
 
     def _finished(self, peaks: list[JointPeak | None], piece: ParameterSpace[Structured]) -> JointPeak | None:
         """On all the stations, and on the best of the ripples of a family that reaches 0."""
