@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
+from geonetdesign.base.arrays import Array
 from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, TRENDS, choose, is_stated
 from geonetdesign.base.errors import InputError, ModelError, name_some
 from geonetdesign.base.options.variables import as_words, by_name, find_name, for_each
@@ -415,6 +416,14 @@ def for_variables(model: Model, names: Sequence[str]) -> Model:
 def side_by_side_models(models: Mapping[str, Model]) -> Model:
     """One model of unrelated variables, or the only one's own."""
     return Model(variables=models) if len(models) > 1 else next(iter(models.values()))
+
+
+def coregionalised(members: Mapping[str, Model], sills: Array, fit: Mapping[str, Any]) -> Model:
+    """From models whose terms differ only in their sills. `sills` has each term's matrix, and then the nugget's."""
+    model, shapes = Model(variables=members, fit=fit), structures_of(next(iter(members.values())))
+    terms = [SharedStructure.of(*each) for each in zip(shapes, sills[:-1], strict=True)]
+    vars(model).update(coregionalisation=(SharedStructure.of(None, sills[-1]), *terms))
+    return model
 
 
 def members_of(model: Model) -> list[Model]:

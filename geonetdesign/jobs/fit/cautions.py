@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,8 +21,9 @@ _SAME = 0.01
 _SIMPLER = "Hold it at a value known from elsewhere, or allow for it with --robust."
 
 
-def warn_about(estimate: Estimate[Structured], sample: Sample) -> None:
-    covariance, peak = estimate.covariance, estimate.peak
+def warn_about_shapes(estimate: Estimate[Any], covariance: Structured) -> None:
+    """How the climb ended, and the limits that it ran into. `covariance` has the estimate's terms."""
+    peak = estimate.peak
     warn_of_chords(covariance)
     if not peak.converged:
         warn(
@@ -35,6 +37,11 @@ def warn_about(estimate: Estimate[Structured], sample: Sample) -> None:
     named = {each.name: each for each in covariance.parameters}
     for name, side in estimate.boundaries.items():
         warn(f"The {spoken(named[name])} sits on its {side} boundary: {_meaning(named[name], side)}")
+
+
+def warn_about(estimate: Estimate[Structured], sample: Sample) -> None:
+    warn_about_shapes(estimate, estimate.covariance)
+    named = {each.name: each for each in estimate.covariance.parameters}
     if twins := _twins(estimate):
         warn(
             f"Structures {_listed([str(number) for number in twins])} came out with the same range, so they "

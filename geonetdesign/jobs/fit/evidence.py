@@ -20,8 +20,9 @@ from geonetdesign.spec.model import Model
 
 
 def fitted_model(
-    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate[Structured]
+    request: FitPlan, study: Study, measured: Measured, best: Contender | None, estimate: Estimate[Structured]
 ) -> Model:
+    """Without `best`, the likelihood belongs to several variables, and not to this one."""
     record = _record(request, study, measured, best, estimate)
     return stated_model(request, study, estimate.covariance, fit=record)
 
@@ -75,7 +76,7 @@ def station_columns(
 
 
 def _record(
-    request: FitPlan, study: Study, measured: Measured, best: Contender, estimate: Estimate[Structured]
+    request: FitPlan, study: Study, measured: Measured, best: Contender | None, estimate: Estimate[Structured]
 ) -> dict[str, Any]:
     """Model.fit. Lengths are in the solver's unit, and what cannot be known is None."""
     values = estimate.covariance.parameter_values
@@ -84,8 +85,7 @@ def _record(
         "stations": len(measured.sample),
         "missing": len(study.network) - len(measured.rows),
         "likelihood": request.likelihood,
-        "log_likelihood": best.log_likelihood,
-        "aic": best.aic,
+        **({} if best is None else {"log_likelihood": best.log_likelihood, "aic": best.aic}),
         "estimated": list(estimate.names),
         "parameters": {name: values[name] for name in estimate.names},
         "standard_errors": {name: _known(error) for name, error in estimate.standard_errors.items()},

@@ -25,8 +25,8 @@ from geonetdesign.solver.kriging.system import closest_pair
 
 # A second structure adds two parameters, and chance alone often repays their price in AIC. So auto takes one only
 # with this many stations, and if it lowers the AIC by this much.
-_STATIONS_FOR_A_SUM = 100
-_MARGIN_FOR_A_SUM = 4.0
+STATIONS_FOR_A_SUM = 100
+MARGIN_FOR_A_SUM = 4.0
 
 
 @dataclass(frozen=True)
@@ -72,16 +72,14 @@ def compare_families(
     """The families that could be fitted, best first."""
     fitter, templates = _Fitter(request, study, measured), request.templates(study)
     stages = len(templates) + request.may_add_a_term
-    fitted = (
-        fitter.fit(template, _Ticker(progress, done, stages)) for done, template in enumerate(templates)
-    )
+    fitted = (fitter.fit(template, Ticker(progress, done, stages)) for done, template in enumerate(templates))
     contenders = sorted(filter(None, fitted), key=lambda contender: round(contender.aic, 5))
     _report_failures(templates, contenders, study, measured)
     if request.may_add_a_term and (
-        nested := fitter.better_sum(contenders, _Ticker(progress, stages - 1, stages))
+        nested := fitter.better_sum(contenders, Ticker(progress, stages - 1, stages))
     ):
         contenders.insert(0, nested)
-    progress(_Ticker.stage, stages, stages)
+    progress(Ticker.stage, stages, stages)
     return contenders
 
 
@@ -111,7 +109,7 @@ class _Fitter:
         Two sphericals can take the most shapes. Another pair is worth its time only if a smoothness had to be
         fitted, which says that no plain family has the right shape.
         """
-        if len(self.measured.sample) < _STATIONS_FOR_A_SUM:
+        if len(self.measured.sample) < STATIONS_FOR_A_SUM:
             return None
         plain = [each for each in contenders if each.family.largest_smoothness is None]
         tried = [
@@ -122,7 +120,7 @@ class _Fitter:
         clear = [
             each
             for each in sums
-            if each and each.is_sound and each.aic < contenders[0].aic - _MARGIN_FOR_A_SUM
+            if each and each.is_sound and each.aic < contenders[0].aic - MARGIN_FOR_A_SUM
         ]
         return min(clear, key=lambda each: each.aic, default=None)
 
@@ -132,7 +130,7 @@ class _Fitter:
         if len(sample) <= SCOUTED:
             return True
         space = whole_space(sample, template, self.request.free(template))
-        needed = len(space.names) - len(best.space.names) + _MARGIN_FOR_A_SUM / 2
+        needed = len(space.names) - len(best.space.names) + MARGIN_FOR_A_SUM / 2
         return scouted_gain(sample, space, single.peak.covariance, best.peak.covariance, tick) > needed
 
     @property
@@ -143,7 +141,7 @@ class _Fitter:
         return float(np.log(unscaling(self.measured.trend).diagonal()).sum())
 
 
-class _Ticker:
+class Ticker:
     """Progress through a climb of unknown length: each step covers a share of what is left."""
 
     stage = "Fitting the model"

@@ -21,6 +21,7 @@ from geonetdesign.jobs.common.study_model import check_ranges
 from geonetdesign.jobs.common.variable import measured_names, warn_of_shared_numbers
 from geonetdesign.jobs.fit.families import fitting_threads
 from geonetdesign.jobs.fit.history import fit_history
+from geonetdesign.jobs.fit.joint import fit_together
 from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.several import side_by_side_fits
 from geonetdesign.jobs.fit.survey import fit_survey
@@ -202,7 +203,7 @@ def _fit(
     require_history_for(options.seasonal, study)
     record_of = partial(_record, request, options, study, warnings=warnings)
     if options.cokriging:
-        raise InputError("--cokriging needs a model with cross sills. Give one with --model.")
+        return fit_together(plans, study, options.jobs, record_of, progress)
     fits = {}
     for plan in plans:
         with about(plan.value if plan.among_others else None):

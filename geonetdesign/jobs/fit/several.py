@@ -1,4 +1,4 @@
-"""The fits of several variables, each made alone, as one result."""
+"""The fits of several variables as one result."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -16,8 +16,10 @@ from geonetdesign.writers.content.names import suffixes
 from geonetdesign.writers.content.parts import Chart, Content, Layer, Map, Story, Table
 
 
-def side_by_side_fits(study: Study, fits: Mapping[str, Fit], record_of: Callable[[Model], Record]) -> Fit:
-    model = Model(variables={name: each.model for name, each in fits.items()})
+def side_by_side_fits(
+    study: Study, fits: Mapping[str, Fit], record_of: Callable[[Model], Record], joint: Model | None = None
+) -> Fit:
+    model = joint or Model(variables={name: each.model for name, each in fits.items()})
     record, contents = record_of(model), {name: each._content for name, each in fits.items()}
     frames = [each.layers["sites"].frame for each in contents.values()]
     columns = [{name: f[name].array for name in f.attrs[MARK]["columns"] if name != "status"} for f in frames]
@@ -29,7 +31,7 @@ def side_by_side_fits(study: Study, fits: Mapping[str, Fit], record_of: Callable
     ]
     content = Content(
         _story(study, model, {name: each.story for name, each in contents.items()}, record),
-        record.summary({}, fit=as_document(model)["fit"], families=families, cokriging=False),
+        record.summary({}, fit=as_document(model)["fit"], families=families, cokriging=joint is not None),
         {"sites": sites_layer(study, list(fits), columns)},
         tables={"variogram": variograms.reset_index("variable").reset_index(drop=True)},
         documents={"model": model_document(model)},
@@ -45,10 +47,14 @@ def _story(study: Study, model: Model, stories: Mapping[str, Story], record: Rec
         for label, fact in story.facts.items()
         if label not in ("Network", "Trend", *study.describe())
     }
+    subjects: dict[str, list[str]] = {}
+    for name, story in stories.items():
+        for note in story.notes:
+            subjects.setdefault(note, []).append(name)
     return Story(
         title="The fitted models",
         headline=f"Each of {name_some(stories, 12)} has a model of its own, fitted without the others.",
-        notes=[f"{name}: {note}" for name, story in stories.items() for note in story.notes],
+        notes=[f"{', '.join(names)}: {note}" for note, names in subjects.items()],
         figures=[
             *(
                 each if name in each.title else replace(each, title=f"{each.title}: {name}")

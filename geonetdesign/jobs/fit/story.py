@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import name_some
 from geonetdesign.jobs.fit.cautions import spoken
 from geonetdesign.jobs.fit.families import Contender
@@ -167,6 +168,8 @@ def _trend(study: Study, model: Model) -> Table:
 
 
 def _quality(fit: Mapping[str, Any]) -> Table:
+    if "aic" not in fit:
+        return Table("Quality of the fit", [], [])
     errors = fit["leave_one_out"]
     rows = [
         [f"Log-likelihood ({fit['likelihood'].upper()})", f"{fit['log_likelihood']:.4f}"],
@@ -195,16 +198,21 @@ def family_table(contenders: Sequence[Contender]) -> Table:
     )
 
 
-def variogram_chart(
-    study: Study, sample: Sample, covariance: Structured, variogram: Variogram, subject: str
-) -> Chart:
+def distance_axis(study: Study, covariance: Structured, variogram: Variogram) -> tuple[str, float, Array]:
+    """Its label, its unit, and the distances at which to draw the model."""
     farthest, label = variogram.distance.max(), "Distance"
     if covariance.anisotropy is not None:
         label += ", as if along the major axis"
     unit = 1000.0 if study.crs is not None and farthest > 5000 else 1.0
     if study.crs is not None:
         label += " (km)" if unit > 1 else " (m)"
-    distance = np.linspace(0, 1.03 * farthest, 200)
+    return label, unit, np.linspace(0, 1.03 * farthest, 200)
+
+
+def variogram_chart(
+    study: Study, sample: Sample, covariance: Structured, variogram: Variogram, subject: str
+) -> Chart:
+    label, unit, distance = distance_axis(study, covariance, variogram)
     series = [
         Series("Measurements", variogram.distance / unit, variogram.semivariance, "points"),
         Series("Fitted model", distance / unit, model_variogram(sample, covariance, distance)),

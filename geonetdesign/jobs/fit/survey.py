@@ -1,18 +1,19 @@
 """Fitting a model to one measurement a station."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit import evidence
 from geonetdesign.jobs.fit.cautions import warn_about
-from geonetdesign.jobs.fit.families import compare_families, fitting_threads
+from geonetdesign.jobs.fit.families import Contender, compare_families, fitting_threads
 from geonetdesign.jobs.fit.plan import FitPlan
-from geonetdesign.jobs.fit.sample import measured_stations
+from geonetdesign.jobs.fit.sample import Measured, measured_stations
 from geonetdesign.jobs.fit.story import fit_story
-from geonetdesign.model.fitting.estimate import estimate_at
+from geonetdesign.model.fitting.estimate import Estimate, estimate_at
 from geonetdesign.model.fitting.variogram import empirical_variogram
+from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record
@@ -32,7 +33,19 @@ def fit_survey(
         contenders = compare_families(request, study, measured, progress)
         estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
     warn_about(estimate, measured.sample)
-    model = evidence.fitted_model(request, study, measured, contenders[0], estimate)
+    return survey_result(request, study, measured, contenders, estimate, record_of)
+
+
+def survey_result(
+    request: FitPlan,
+    study: Study,
+    measured: Measured,
+    contenders: Sequence[Contender],
+    estimate: Estimate[Structured],
+    record_of: Callable[[Model], Record],
+) -> Fit:
+    """There are no `contenders` for one variable's part of a joint fit."""
+    model = evidence.fitted_model(request, study, measured, next(iter(contenders), None), estimate)
     columns = evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
     sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
     variogram, record = empirical_variogram(measured.sample, estimate.covariance), record_of(model)

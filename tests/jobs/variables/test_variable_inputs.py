@@ -56,6 +56,11 @@ def run(line):
         (f"{MAP} --model circle.json", ["positive semidefinite", "lead, zinc, copper"]),
         (f"{MAP} --model same.json", ["lead, zinc", "perfectly correlated"]),
         (f"fit {PLACES} --value lead --value rare", ["'rare'", "only 3"]),
+        (f"fit {PLACES} --value lead --value rare --cokriging", ["'rare'", "only 3"]),
+        (f"fit {PLACES} --value low --value high --cokriging", ["'low' and 'high'", "never measured near"]),
+        (f"{MAP} --value zinc --value twice --cokriging", ["'zinc', 'twice'", "follows exactly"]),
+        (f"fit {PLACES} {BOTH} --cokriging --partial-sill 1", ["--cokriging", "--partial-sill"]),
+        (f"fit {PLACES} --value lead --cokriging", ["--cokriging", "two variables"]),
         (f"{MAP} --value lead --value blank", ["'blank'", "empty"]),
         (f"{MAP} --value lead --value rare --partial-sill 1 --range 1km --trend quadratic", ["rare:", "only 3"]),
         (f"{MAP} --value lead --value nickel", ["nickel"]),
@@ -97,7 +102,7 @@ def test_a_simulation_refuses_several_variables():
         (f"{BOTH} --partial-sill 1 --range 300m", ["--partial-sill", "each of lead, zinc"]),
         ("--value lead --model joint.json", ["cokriged with zinc", "--variable-weight"]),
         ("--value low --value high --model plain.json", ["No variable has a value at"]),
-        ("--value lead --value rare --range 300m --nugget 0", ["rare: "]),
+        (f"{BOTH} --range 1m", ["zinc: ", "uncorrelated"]),
     ],
 )
 def test_warnings_name_the_variable(flags, words):
