@@ -61,8 +61,9 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
         if options.draw_count:
             by_variable = [_drawn(primary, options) for primary in by_model[0]]
         for primary in by_model[0]:
-            if primary.known and primary.variable.is_alone:
-                primary.known.check_strangers()
+            if primary.known:
+                with about(primary.variable.subject):
+                    primary.known.check_strangers(primary.strangers)
             primary.predictor  # noqa: B018  Made now, so that its errors and warnings come with the problem's.
     files = _model_files(given, drawn=bool(options.draw_count))
     record = _record(options, study, given, files, by_model[0][0], stated)

@@ -16,7 +16,7 @@ from geonetdesign.base.options.declaration import REQUIRED, Topic, declared
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.options.fit import FitOptions
 from geonetdesign.base.options.model import ModelOptions
-from geonetdesign.base.options.problem import ProblemOptions, RankOptions, SatelliteOptions
+from geonetdesign.base.options.problem import MapOptions, ProblemOptions, RankOptions, SatelliteOptions
 from geonetdesign.cli.flags import CommandLine
 from geonetdesign.cli.main import COMMANDS, main
 from geonetdesign.results.record import Record, model_flags
@@ -47,17 +47,18 @@ def in_the_acid_folder(acid, monkeypatch):
         (gnd.Problem, ProblemOptions, {"progress"}),
         (gnd.Problem.rank, RankOptions, {"self", "more", "progress"}),
         (gnd.Problem.design, DesignOptions, {"self", "progress"}),
+        (gnd.Problem.map, MapOptions, {"self", "progress"}),
         (gnd.Problem.satellites, SatelliteOptions, {"self", "progress"}),
         (gnd.fit, FitOptions, {"progress"}),
         (gnd.allocate, AllocateOptions, {"progress"}),
-        (gnd.Model, ModelOptions, {"fit"}),
+        (gnd.Model, ModelOptions, {"fit", "history", "variables"}),
     ],
 )
 def test_a_public_signature_agrees_with_its_declarations(public, group, others):
     defaults = {name: each.default for name, each in declared(group).items() if each.in_python}
     if public is gnd.fit:
-        # The command refuses their absence in its own words.
-        defaults |= {"network": REQUIRED, "value": REQUIRED}
+        # The command refuses its absence in its own words.
+        defaults |= {"network": REQUIRED}
     assert defaults == {
         name: REQUIRED if each.default is each.empty else each.default
         for name, each in inspect.signature(public).parameters.items()

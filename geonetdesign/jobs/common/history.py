@@ -50,11 +50,6 @@ class KnownStations:
             for name, row in zip(self.learnt.stations, self.rows.tolist(), strict=True)
         ]
 
-    @property
-    def strangers(self) -> Indices:
-        """The rows of the network that the model has no record of."""
-        return np.setdiff1d(np.arange(len(self._study.network)), self.rows)
-
     def extend(self, stationary: Covariance) -> Extended:
         sites = Sites.at(self.places.position)
         first = np.unique(coincident_groups(sites.identity, stationary.metric.tolerance), return_index=True)[
@@ -75,14 +70,15 @@ class KnownStations:
         spread[..., self.rows[self.rows >= 0]] = by_station[..., self.rows >= 0]
         return spread
 
-    def check_strangers(self) -> None:
+    def check_strangers(self, rows: Indices) -> None:
+        """`rows` are those of the network that the model has no record of."""
         names = self._study.network.names
         if len(names) and (self.rows < 0).all():
             raise ModelError(
                 f"The model was learnt at {name_some(self.learnt.stations, 3)}, but none of those is in the network, "
                 "by name or by place. Give the network that it was fitted to, or leave out --model."
             )
-        if strangers := [names[row] for row in self.strangers]:
+        if strangers := [names[row] for row in rows]:
             warn(
                 f"The model has learnt from no readings at {counted(len(strangers), 'station')}: "
                 f"{name_some(strangers)}. Each counts like a new site."
@@ -219,35 +215,3 @@ def usual_values_at(learnt: Learnt, study: Study, rows: Indices | slice = slice(
             f"The model was fitted with {then}, but is used with {now}. Its errors hold for the same period only."
         )
     return learnt.usual(history.times[rows])
-
-
-def in_own_unit(estimates: Array, variances: Array, transform: str | None) -> tuple[Array, Array]:
-    """Estimates and their squared errors in the measurements' unit. Under a log the estimate is the median."""
-    if transform != "log":
-        return estimates, variances
-    medians = np.exp(estimates)
-    return medians, medians**2 * (np.expm1(2 * variances) - 2 * np.expm1(variances / 2))
-
-
-def best_neighbours(anomalies: Array) -> tuple[Indices, Array]:
-    """For each station the other whose readings go best with its own, or −1, and their correlation.
-
-    A pair counts only if it shares half as many times as the station's longest overlap: a few can agree by chance.
-    """
-    present, known = (~np.isnan(anomalies)).astype(float), np.nan_to_num(anomalies)
-    shared = present.T @ present
-    with np.errstate(divide="ignore", invalid="ignore"):
-        means, squares = known.T @ present / shared, (known**2).T @ present / shared
-        spreads = np.where(squares - means**2 > 1e-12 * squares, squares - means**2, np.nan)
-        correlation = (known.T @ known / shared - means * means.T) / np.sqrt(spreads * spreads.T)
-    np.fill_diagonal(shared, 0)
-    usable = np.isfinite(correlation) & (shared >= np.maximum(shared.max(axis=1, keepdims=True) / 2, 3))
-    best, found = np.where(usable, correlation, -np.inf).argmax(axis=1), usable.any(axis=1)
-    values = np.clip(correlation[np.arange(len(best)), best], -1.0, 1.0)
-    return np.where(found, best, -1), np.where(found, values, np.nan)
-
-
-def column_means(table: Array) -> Array:
-    """Over what is not NaN, and NaN for a column with nothing else."""
-    counts = (~np.isnan(table)).sum(axis=0)
-    return np.nansum(table, axis=0) / np.where(counts > 0, counts, np.nan)

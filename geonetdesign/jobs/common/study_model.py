@@ -110,8 +110,10 @@ class StudyModel:
         """The same sites under another covariance."""
         other = object.__new__(StudyModel)
         other._copy(self)
-        other.model = model
+        # The stations' errors are in this one's unit, so it stays.
+        other.model, other.primary = model, self
         other._set_covariance()
+        other.primary = other
         return other
 
     @property
@@ -122,6 +124,11 @@ class StudyModel:
     @property
     def station_places(self) -> Places:
         return self.study.network[np.unique(self.groups, return_index=True)[1]]
+
+    @property
+    def strangers(self) -> Indices:
+        """The rows of the network that measure this variable, but that no history has taught the model."""
+        return self.measuring if self.known is None else np.setdiff1d(self.measuring, self.known.rows)
 
     @property
     def is_cokriged(self) -> bool:

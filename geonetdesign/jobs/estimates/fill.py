@@ -14,10 +14,11 @@ from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
-from geonetdesign.jobs.common.history import in_own_unit, readings_of, usual_values_at
+from geonetdesign.jobs.common.history import readings_of, usual_values_at
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.estimates.usual import UsualValues
 from geonetdesign.model.history.gaps import estimate_gaps
+from geonetdesign.model.history.scores import in_own_unit
 from geonetdesign.model.sites import Sites
 from geonetdesign.results.filling import Filling
 from geonetdesign.results.phrases import counted, number
@@ -89,7 +90,7 @@ def fill(context: Context, progress: Progress | None) -> Filling:
 def _completed(study_model: StudyModel) -> Completed:
     study, known, transform = study_model.study, study_model.known, study_model.model.transform
     assert known is not None and study.history is not None
-    learnt, name, strangers = known.learnt, study_model.variable.name, known.strangers
+    learnt, name, strangers = known.learnt, study_model.variable.name, study_model.strangers
     stations = [*known.names, *(study.network.names[row] for row in strangers)]
     cells = len(stations) * len(study.history.times)
     require_memory(
@@ -114,16 +115,17 @@ def _with_strangers(study_model: StudyModel, usual: Array) -> tuple[Array, Array
     """The usual values and the readings' covariance, with the stations that have no record after the others."""
     known = study_model.known
     assert known is not None
-    places, count = study_model.study.network[known.strangers], len(known.places)
+    places, count = study_model.study.network[study_model.strangers], len(known.places)
     surface = UsualValues(study_model, known.learnt.means)
     kriging = Kriging(surface.covariance, surface.sites)
     projected = kriging.project(surface.sites_at(places))
     guessed = surface.mean + (surface.at_sites(usual) - surface.mean) @ kriging.weights(projected).T
     sites = Sites.at(known.places.position) + Sites.at(places.position)
-    covariance = study_model.covariance.between(sites, sites)
+    covariance = study_model.unit * study_model.covariance.between(sites, sites)
     covariance[:count, :count] = known.learnt.of_readings
     # A trace of noise, since one of them may stand on another station.
-    noise = study_model.sites(places).error_variance + _TRACE * covariance.diagonal()[count:]
+    noise = study_model.unit * study_model.measured_at(places).error_variance
+    noise += _TRACE * covariance.diagonal()[count:]
     covariance[count:, count:] += kriging.error_covariance(projected, projected) + np.diag(noise)
     return np.hstack([usual, guessed]), covariance
 

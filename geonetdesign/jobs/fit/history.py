@@ -12,7 +12,7 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import Length
-from geonetdesign.jobs.common.history import best_neighbours, column_means, readings_of
+from geonetdesign.jobs.common.history import readings_of
 from geonetdesign.jobs.common.measurements import error_variances
 from geonetdesign.jobs.common.study_model import StudyModel, study_trend, warn_of_chords
 from geonetdesign.jobs.fit import evidence
@@ -25,6 +25,7 @@ from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.variogram import empirical_variogram
 from geonetdesign.model.history.blend import pilot_times
 from geonetdesign.model.history.gaps import Gaps
+from geonetdesign.model.history.scores import best_neighbours, column_means
 from geonetdesign.model.history.seasons import usual_values, waves, years_of
 from geonetdesign.model.sites import Sites
 from geonetdesign.model.structured import Structured

@@ -31,7 +31,11 @@ class Peak(Generic[Fitted]):
 
 
 def climb(
-    sample: Sample, space: ParameterSpace[Fitted], start: Fitted, tick: Callable[[], None], steps: int = MOST_STEPS
+    sample: Sample,
+    space: ParameterSpace[Fitted],
+    start: Fitted,
+    tick: Callable[[], None],
+    steps: int = MOST_STEPS,
 ) -> Peak[Fitted] | None:
     """The nearest maximum, or None if the start is singular. `tick` is called at every step."""
     peak = _ascend(sample, space, start, tick, steps)

@@ -10,12 +10,13 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import GeoNetDesignWarning, InputError, warn
 from geonetdesign.base.executor import Executor
-from geonetdesign.jobs.common.history import in_own_unit, readings_of
+from geonetdesign.jobs.common.history import readings_of
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.jobs.fit.history import refitted
 from geonetdesign.model.history.gaps import affordable_times, estimate_gaps
+from geonetdesign.model.history.scores import in_own_unit
 
 _HELD_OUT = 0.25
 _FEWEST_TIMES = 4

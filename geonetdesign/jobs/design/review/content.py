@@ -15,14 +15,20 @@ from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.review.backtest import Backtest, backtests
-from geonetdesign.jobs.design.review.evidence import Excerpt, StandIns, served, warn_of_exceedances
+from geonetdesign.jobs.design.review.evidence import (
+    Excerpt,
+    StandIns,
+    served,
+    warn_of_exceedances,
+    warn_of_silence,
+)
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.phrases import counted, number, percent
 from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.writers.content.columns import attach
-from geonetdesign.writers.content.parts import Chart, Content, Series, Table
+from geonetdesign.writers.content.parts import Chart, Content, Map, Series, Story, Table
 
-_ROWS = 100
+_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +48,13 @@ class Review:
     """None without readings."""
     served: Mapping[str, Array] | None = None
     closed: Mask | None = None
-    """By row of the network."""
+    """By row of the network, as is `protected`."""
+    protected: Mask | None = None
 
     def added_to(self, content: Content) -> Content:
         if not self.findings:
             return content
-        sites, story = content.layers["sites"], content.story
+        sites, story = content.layers["sites"], self._plainer(content.story)
         ours = [each.stations.add_suffix(each.study_model.variable.suffix) for each in self.findings]
         table = pd.concat([*ours, pd.DataFrame(self.served)], axis=1).reindex(range(len(sites.frame)))
         sites = replace(sites, frame=attach(sites.frame, {name: table[name].array for name in table}))
@@ -62,21 +69,37 @@ class Review:
         summary = {**content.summary, "backtest": _summary(self.findings)}
         return replace(content, story=story, summary=summary, layers={**content.layers, "sites": sites})
 
+    def _plainer(self, story: Story) -> Story:
+        """Where the stations are the targets, today's variance is 0, and the backtest says more than tomorrow's."""
+        study, backtest = self.findings[0].study_model.study, self.findings[0].backtest
+        if not study.targets_are_stations:
+            return story
+        figures = [each for each in story.figures if not (isinstance(each, Map) and each.before)]
+        if backtest is None or len(self.findings) > 1:
+            return replace(story, figures=figures)
+        headline = (
+            f"With {np.sum(self.closed):,} of the {counted(len(study.network), 'station')} closed, estimates of their "
+            f"readings are typically off by {number(backtest.errors.rmse, 3)}, at times left out of the choice."
+        )
+        return replace(story, headline=headline, notes=[story.headline, *story.notes], figures=figures)
+
     def _table(self, findings: VariableReview) -> Table:
-        assert self.served is not None and self.closed is not None
+        assert self.served is not None and self.closed is not None and self.protected is not None
         table, study_model = findings.stations, findings.study_model
         columns: dict[str, Sequence[str]] = {
             "Station": study_model.study.network.names,
-            "Verdict": np.where(self.closed, "close", "stays").tolist(),
+            "Verdict": np.select([self.closed, self.protected], ["close", "protected"], "stays").tolist(),
             "Neighbour": table["neighbour"].fillna("-").tolist(),
             "r": [number(each, 3) for each in table["correlation"]],
             "Error": [number(each, 3) for each in table["estimate_rmse"]],
+            "Bias": [number(each, 2) for each in table["estimate_bias"]],
             "Late bias": [number(each, 2) for each in table["latest_bias"]],
         }
         source = "a covariance learnt from other times" if findings.held_out else "the model as given"
         note = (
-            f"Error (RMSE) and bias (estimate less reading, over the last quarter of its record) are of estimating the "
-            f"station from the others that stay, by {source}. r is the correlation with its best neighbour."
+            f"Error (RMSE) and bias (estimate less reading) are of estimating the station from the others that stay, "
+            f"by {source}. Late bias is over the last quarter of its record. r is the correlation with its best "
+            "neighbour."
         )
         if "area_served_km2" in self.served:
             columns["Serves km²"] = [number(each, 3) for each in self.served["area_served_km2"]]
@@ -85,7 +108,9 @@ class Review:
         if "exceedances" in table:
             for head, name in (("Above", "exceedances"), ("Missed", "exceedances_missed")):
                 columns[head] = ["-" if pd.isna(each) else f"{each:,}" for each in table[name]]
-            note += f" Of its readings above {study_model.variable.threshold:g}, those missed were not estimated so."
+            note += (
+                f" Missed are its readings above {study_model.variable.threshold:g} whose estimate is not."
+            )
         order = np.lexsort((-table["estimate_rmse"].to_numpy(), ~self.closed))[:_ROWS]
         note += f" The layer sites holds all {len(table):,}." if len(table) > _ROWS else ""
         rows = [[column[row] for column in columns.values()] for row in order]
@@ -118,10 +143,12 @@ def review_of(space: DesignSpace, found: Assessment, executor: Executor, *, inte
         stand_ins = StandIns(study_model, found.removed, held_out=context.fitted is not None)
         table = stand_ins.table()
         warn_of_exceedances(table, study_model, closed)
+        warn_of_silence(study_model, closed)
         errors = table["estimate_rmse"][closed].dropna()
         excerpt = stand_ins.excerpt(int(errors.idxmax())) if len(errors) else None
         findings.append(VariableReview(study_model, backtest, table, excerpt, stand_ins.held_out))
-    return Review(findings, served(space, found), closed)
+    protected = ~space.constraint_layers.removable[context.primary.groups] & bool(space.request.keep)
+    return Review(findings, served(space, found), closed, protected)
 
 
 def _summary(findings: Sequence[VariableReview]) -> dict[str, Any] | None:

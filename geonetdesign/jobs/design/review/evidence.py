@@ -1,6 +1,8 @@
 """For each station: how well those that stay stand in for it, and what it alone has seen."""
 
+import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,6 @@ from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import name_some, warn
 from geonetdesign.base.surface import RasterGrid
 from geonetdesign.jobs.common.history import (
-    best_neighbours,
-    column_means,
     readings_of,
     usual_values_at,
 )
@@ -20,12 +20,14 @@ from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.model.history.gaps import Gaps, affordable_times, estimate_gaps
+from geonetdesign.model.history.scores import best_neighbours, column_means
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.readers.crs.projections import reproject
 from geonetdesign.readers.study.places import Places
 
 _WORK = 0.3
 _LATEST = 0.25
+_TIMES_FOR_SILENCE = 12
 _CHARTED_TIMES = 90
 
 
@@ -133,6 +135,21 @@ def warn_of_exceedances(table: pd.DataFrame, study_model: StudyModel, closed: Ma
             f"This design closes {listed}, with the most readings of {variable.name} "
             f"above {variable.threshold:g} of any station: {counts.max():,}. The stations that stay would have missed "
             f"{table['exceedances_missed'][rows].max():,} of them. To protect a station, give --keep a yes/no column."
+        )
+
+
+def warn_of_silence(study_model: StudyModel, closed: Mask) -> None:
+    """The design counts on every station that stays, but some may have been closed already."""
+    study, name = study_model.study, study_model.variable.name
+    assert study.history is not None
+    present = ~np.isnan(readings_of(study, name, None))
+    times = np.flatnonzero(present.any(axis=1))
+    start = int(times[-math.ceil(_LATEST * len(times))])
+    silent = present.any(axis=0) & ~present[start:].any(axis=0) & ~closed
+    if silent.any() and len(times) >= _TIMES_FOR_SILENCE:
+        warn(
+            f"This design keeps {name_some(compress(study.network.names, silent))}, with no reading of {name} since "
+            f"before {study.history.labels[start]}. Leave stations that no longer report out of --network."
         )
 
 
