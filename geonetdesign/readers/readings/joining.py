@@ -9,7 +9,8 @@ import numpy as np
 
 from geonetdesign.base.arrays import Indices
 from geonetdesign.base.errors import InputError, warn
-from geonetdesign.readers.readings.rows import as_label, count_of, quoted
+from geonetdesign.readers.readings.rows import count_of, quoted
+from geonetdesign.readers.readings.stations import key_labels
 from geonetdesign.readers.vectors.layers import InputLayer
 
 
@@ -27,10 +28,10 @@ def matches(stations: InputLayer, names: Sequence[str]) -> list[Match]:
     """The columns of the network that hold the most of these names. The one that names the stations is first."""
     headings = [name for name, dtype in stations.frame.dtypes.items() if str(dtype) != "geometry"]
     headings.sort(key=lambda name: name != stations.name_column)
-    columns = {name: [as_label(cell) for cell in stations.frame[name].tolist()] for name in headings}
+    columns = {name: key_labels(stations.frame, name) for name in headings}
     found: list[Match] = []
     spelling: Callable[[str], str]
-    for spelling in (str, _loosely):
+    for spelling in (str, _loosely, _run_together):
         places = {spelling(name): place for place, name in enumerate(names)}
         if len(places) == len(names):
             tried = [
@@ -81,6 +82,11 @@ def join_records(stations: InputLayer, names: Sequence[str], label: str, filtere
             f"{stations.label} has none so named: {quoted(strangers, 3)}."
         )
     return record
+
+
+def _run_together(name: str) -> str:
+    """17-031-0032 is also written 170310032."""
+    return re.sub(r"[\s_-]", "", name.casefold()).lstrip("0")
 
 
 def _loosely(name: str) -> str:

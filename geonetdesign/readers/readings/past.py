@@ -15,15 +15,17 @@ from geonetdesign.readers.readings.history import History
 from geonetdesign.readers.readings.joining import matches
 from geonetdesign.readers.readings.mixing import variable_columns
 from geonetdesign.readers.readings.quantities import Wanted, read_quantities, value_columns
-from geonetdesign.readers.readings.rows import Rows, coded, keyed, labelled, quoted
+from geonetdesign.readers.readings.rows import Rows, coded, combined, first_rows, keyed, quoted
 from geonetdesign.readers.readings.series import history_of
-from geonetdesign.readers.readings.stations import station_rank
+from geonetdesign.readers.readings.stations import key_labels, station_rank, whole_key
 from geonetdesign.readers.readings.times import read_times, require_time_columns, time_columns
 from geonetdesign.readers.readings.wide import has_a_row_a_date, history_rows, read_wide, refuse_transposed
 from geonetdesign.readers.tables.columns import first_texts
 from geonetdesign.readers.tables.headings import axis_of, heads_identifiers, is_time
 from geonetdesign.readers.tables.numerals import is_number
 from geonetdesign.readers.vectors.layers import InputLayer
+
+_MOST_NAMES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +66,10 @@ class Past:
         possible = self._repeating_labels()
         if network is not None:
             in_headings = next((match.found for match in matches(network, list(rows.frame))), 0)
-            found = {name: _joined(network, labelled(rows.frame[name])[1]) for name in possible}
+            found = {name: _joined(network, rows, name) for name in possible}
             best = max(found, key=found.__getitem__, default=None)
             if best is not None and found[best] > in_headings:
-                return [best]
+                return whole_key(rows.frame, best)
             if in_headings:
                 return []
         headed = [name for name in possible if station_rank(name) is not None or heads_identifiers(name)]
@@ -75,9 +77,8 @@ class Past:
         if not headed and dated and rows.frame.iloc[:50_000].duplicated(dated).mean() > 0.3:
             headed = possible
         if headed:
-            return [
-                max(headed, key=lambda name: (station_rank(name) is not None, rows.frame[name].nunique()))
-            ]
+            best = max(headed, key=lambda name: (station_rank(name) is not None, len(_names_in(rows, name))))
+            return whole_key(rows.frame, best)
         if asked.variable_column is not None or (
             dated and {"longitude", "latitude"} <= set(map(axis_of, rows.frame))
         ):
@@ -94,6 +95,8 @@ class Past:
             if frame[name].dtype.kind == "f" and station_rank(name) is None:
                 continue
             cells = coded(frame[name])[1]
+            if len(cells) > _MOST_NAMES:
+                continue
             headed = station_rank(name) is not None or heads_identifiers(name)
             worded = any(not is_number(text) and text[0] != "<" for text in first_texts(cells.to_series()))
             whole = cells.dtype.kind != "f" or not np.any(cells % 1)
@@ -106,8 +109,17 @@ class Past:
         return sorted(found, key=lambda name: station_rank(name) is None)
 
 
-def _joined(network: InputLayer, names: Sequence[str]) -> int:
+def _joined(network: InputLayer, rows: Rows, column: str) -> int:
+    """How many of the column's names the network has."""
+    names = list(set(_names_in(rows, column)) - {""})
     return next((match.found for match in matches(network, names)), 0)
+
+
+def _names_in(rows: Rows, column: str) -> list[str]:
+    key = whole_key(rows.frame, column)
+    return key_labels(
+        rows.frame[key].iloc[first_rows(combined(coded(rows.frame[name])[0] for name in key))], column
+    )
 
 
 def open_history(source: Source, wanted: Wanted, options: ReadOptions) -> Past:

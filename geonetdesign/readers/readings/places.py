@@ -8,6 +8,7 @@ import shapely
 
 from geonetdesign.base.arrays import Indices, Mask
 from geonetdesign.base.options.places import ReadOptions
+from geonetdesign.readers.crs.longitudes import Shapes
 from geonetdesign.readers.readings.rows import Rows, coded, combined, first_rows
 from geonetdesign.readers.readings.stations import Placed
 from geonetdesign.readers.vectors.coordinates import location_columns
@@ -20,27 +21,30 @@ _SAMPLE_ROWS = 2000
 
 def place_rows(layer: OpenLayer, rows: Rows, kept: Mask, options: ReadOptions) -> Placed:
     """Of the `kept` rows."""
-    rows = rows.take(kept)
     if isinstance(layer.content, Features):
-        features, spelling = layer.content, np.flatnonzero(kept)
+        features, rows = each_row(layer, rows, kept, options), rows.take(kept)
+        spelling = np.arange(len(rows))
     else:
+        rows = rows.take(kept)
         spelling = _spellings(rows, options)
         features = layer.located(options, rows.take(first_rows(spelling)).table())
         # WKT has become the shapes.
         rows = replace(rows, frame=rows.frame[list(features.attributes.columns)])
-    shapes = features.shapes
+    place = _distinct(features.shapes)
+    return Placed(rows, place[spelling], features.take(first_rows(place)))
+
+
+def _distinct(shapes: Shapes) -> Indices:
+    """One number for each location, in order of appearance, and -1 for none."""
     points = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
-    nowhere = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    located = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
     x, y = np.full((2, len(shapes)), np.nan)
-    x[points & ~nowhere], y[points & ~nowhere] = shapely.get_coordinates(shapes[points & ~nowhere]).T
-    nowhere |= points & np.isnan(x + y)
-    others = np.full(len(shapes), -1)
+    x[points & located], y[points & located] = shapely.get_coordinates(shapes[points & located]).T
+    located &= ~points | np.isfinite(x + y)
+    others, place = np.full((2, len(shapes)), -1)
     others[~points] = pd.factorize(shapely.to_wkb(shapes[~points]))[0]
-    distinct = combined([pd.factorize(x)[0], pd.factorize(y)[0], others])
-    located = ~nowhere[spelling]
-    place = np.full(len(rows), -1, dtype=np.intp)
-    place[located] = pd.factorize(distinct[spelling[located]])[0]
-    return Placed(rows, place, features.take(spelling[first_rows(place)]))
+    place[located] = combined([pd.factorize(x[located])[0], pd.factorize(y[located])[0], others[located]])
+    return np.asarray(place)
 
 
 def each_row(layer: OpenLayer, rows: Rows, kept: Mask, options: ReadOptions) -> Features:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError
+from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.limits import MAX_VARIABLES_IN_A_COLUMN, require_count
 from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.base.options.readings import ReadingsOptions
@@ -74,16 +74,21 @@ def value_columns(rows: Rows, station: Indices, wanted: Wanted, others: Collecti
             )
         return {name: require_column(rows.frame, name, "measurements") for name in wanted.values}
     free = [name for name in rows.frame if name not in others and not is_time(name)]
-    found = [name for name in free if heads_values(name)] or [
+    headed = [name for name in free if heads_values(name)]
+    changing = [
         name
         for name in free
+        if name not in headed
         if (column := coded(rows.frame[name]))[1].dtype.kind in "fiu" and differing(column[0], station).any()
     ]
+    found = headed or changing
     if len(found) != 1:
         fault = "several columns that could hold" if found else "no column that plainly holds"
         raise InputError(
             f"{sentence(rows.label)} has {fault} the readings. Give --value one of {quoted(found or free, 30)}."
         )
+    if headed and changing:
+        warn(f"In {rows.label}, the readings were taken from {found[0]!r}. For another column, give --value.")
     return {found[0]: found[0]}
 
 

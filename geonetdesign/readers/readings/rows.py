@@ -123,12 +123,15 @@ def plain(column: pd.Series) -> pd.Series:
 
 def combined(codes: Iterable[Indices]) -> Indices:
     """One number from 0 for each combination of codes, in order of appearance."""
-    joint, size = np.zeros(1, dtype=np.intp), 1
-    for each in codes:
+    first, *rest = codes
+    joint, size = first.astype(np.intp), int(first.max(initial=0)) + 2
+    for each in rest:
         levels = int(each.max(initial=0)) + 2
         if size * levels >= 2**62:
             joint, size = pd.factorize(joint)[0], len(joint)
-        joint, size = joint * levels + each + 1, size * levels
+        joint *= levels
+        joint += each
+        size *= levels
     return np.asarray(pd.factorize(joint)[0], dtype=np.intp)
 
 
@@ -153,7 +156,8 @@ def keyed(rows: Rows, columns: Sequence[str], noun: str) -> tuple[Indices, list[
 
 def first_rows(groups: Indices) -> Indices:
     """Where each group starts, given numbers in order of appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
+    highest = np.maximum.accumulate(groups)
+    return np.searchsorted(highest, np.arange(highest[-1] + 1 if len(highest) else 0))
 
 
 def used(codes: Indices, count: int) -> Mask:

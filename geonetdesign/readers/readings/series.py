@@ -13,6 +13,7 @@ from geonetdesign.readers.readings.history import History
 from geonetdesign.readers.readings.quantities import Quantity
 from geonetdesign.readers.readings.rows import Rows, coded, count_of, differing, quoted, used
 from geonetdesign.readers.readings.times import Times, period_start
+from geonetdesign.readers.tables.headings import is_time
 
 _REMEDY = "Average over a longer --period, or keep a span of time with --where."
 _REPEATS_TO_COMPARE = 5000
@@ -129,7 +130,8 @@ def _report_repeats(
     columns = {name: coded(sample[name]) for name in sample if name not in accounted}
     telling = [name for name, (codes, _) in columns.items() if differing(codes, groups).any()]
     telling.sort(key=lambda name: len(np.unique(columns[name][0])))
-    advice = f" They differ in {quoted(telling, 3)}, which --where can choose by." if telling else ""
+    use = "--time-column can take too" if all(map(is_time, telling)) else "--where can choose by"
+    advice = f" They differ in {quoted(telling, 3)}, which {use}." if telling else ""
     warn(
         f"In {rows.label}, repeats at one station and time were averaged, in "
         f"{count_of(sum(len(each[0]) for each in repeats), 'case')} such as {names[station][:40]} at "

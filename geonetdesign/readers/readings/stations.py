@@ -26,7 +26,9 @@ from geonetdesign.readers.readings.rows import (
     plain,
     quoted,
 )
+from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.readers.tables.headings import is_time, name_rank, words
+from geonetdesign.readers.tables.tables import free_name
 from geonetdesign.readers.vectors.features import Features
 
 _STATION = re.compile(
@@ -65,6 +67,19 @@ def station_rank(heading: str) -> int | None:
     if match is None or {"at", "per", "of"} & set(words(heading)[1:]):  # Such as "depth of well".
         return None
     return 0 if match["name"] or match["bare"] else 1
+
+
+def whole_key(frame: pd.DataFrame, column: str) -> list[str]:
+    """The column, with those that it needs to tell stations apart: the EPA numbers its sites county by county."""
+    within = [find_column(frame, heading) for heading in ("State Code", "County Code")]
+    numbered = words(column) in (["site", "num"], ["site", "number"])
+    return [*filter(None, within), column] if numbered and all(within) else [column]
+
+
+def key_labels(frame: pd.DataFrame, column: str) -> list[str]:
+    """Each row's name in the `whole_key` of a column."""
+    parts = (map(as_label, frame[name].tolist()) for name in whole_key(frame, column))
+    return ["-".join(cells) if all(cells) else "" for cells in zip(*parts, strict=True)]
 
 
 def is_long(placed: Placed, changing: Sequence[str]) -> bool:
@@ -121,8 +136,7 @@ def find_stations(
     elif len(columns) == 1:
         column = columns[0]
     else:
-        column = "_".join(columns) if "station" in frame else "station"
-        frame.insert(0, column, names)
+        column = _add_names(frame, names)
     return Stations(station, place[latest], frame, numbers, names, column)
 
 
@@ -210,7 +224,7 @@ def _named_by_place(
         if name not in frame and rank is None:
             continue
         cells = frame[name] if name in frame else plain(rows.frame[name].iloc[latest])
-        labels = [as_label(cell) for cell in cells.tolist()]
+        labels = key_labels(frame if name in frame else cells.to_frame(), name)
         distinct = set(labels) - {""}
         worded = cells.dtype.kind == "O" and all(
             label[0].isalpha() and len(label) <= 60 for label in distinct
@@ -228,7 +242,8 @@ def _named_by_place(
     for _, _, labels, _ in reversed(options):  # A blank takes its name from the next best column.
         names = [label or name for label, name in zip(labels, names, strict=True)]
     _, column, _, shared = options[0]
-    remedy = f'To tell stations by name, give --station-column "{column}".'
+    key = whole_key(frame, column)
+    remedy = f'To tell stations by name, give --station-column "{",".join(key)}".'
     if shared is not None:
         frame.insert(0, column, names)
         codes, cells = labelled(rows.frame[column])
@@ -242,7 +257,14 @@ def _named_by_place(
             f"In {rows.label}, each place is a station, though {count_of(len(repeated), 'name')} stood at "
             f"several, as if it moved: {quoted(repeated, 3)}. {remedy}"
         )
-    return column, _told_apart(names)
+    return column if len(key) == 1 else _add_names(frame, names), _told_apart(names)
+
+
+def _add_names(frame: pd.DataFrame, names: list[str]) -> str:
+    """Give names that were joined from several columns a column of their own."""
+    column = free_name("station", frame.columns)
+    frame.insert(0, column, names)
+    return column
 
 
 def _told_apart(names: list[str]) -> list[str]:

@@ -22,6 +22,7 @@ from geonetdesign.readers.readings.dates import (
 from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, first_rows, quoted, used
 from geonetdesign.readers.tables.columns import is_gap
 from geonetdesign.readers.tables.headings import is_time, words
+from geonetdesign.readers.tables.numerals import is_number
 
 _PARTS = {
     "year": "year yr yyyy yy jahr annee ano",
@@ -34,6 +35,18 @@ _PARTS = {
 }
 _PART_OF_WORD = {word: part for part, listed in _PARTS.items() for word in listed.split()}
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum", "fecha", "dt"}
+_TIME_WORDS = {*_DATE_WORDS, "time", "tm"}
+_OTHER_EVENTS = {
+    "change",
+    "changed",
+    "modified",
+    "updated",
+    "created",
+    "inserted",
+    "analysis",
+    "result",
+    "approved",
+}
 _PLAIN_ISO = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ](?:[01]\d|2[0-3]):\d\d(?::\d\d)?)?")
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _EXCEL_1970 = 25_569
@@ -79,28 +92,43 @@ def read_times(rows: Rows, columns: Sequence[str], order: str | None) -> Times:
 
 
 def time_columns(frame: pd.DataFrame) -> list[str]:
-    """The columns whose headings plainly give the time, or none."""
+    """The columns that plainly give the time, or none. The start of a sample goes before its end."""
     parts = {part: name for name in reversed(frame.columns) if (part := _part(name))}
     timed = [
-        name for name in frame.columns if not _part(name) and (is_time(name) or _DATE_WORDS & {*words(name)})
+        name
+        for name in frame.columns
+        if not _part(name) and not _OTHER_EVENTS & {*words(name)}
+        if is_time(name) or _TIME_WORDS & {*words(name)} or frame[name].dtype.kind == "M"
     ]
-    timed = [name for name in timed if is_time(name)] or timed
-    clocks = [name for name in timed if _holds_clocks(frame[name])]
-    dates = [name for name in timed if name not in clocks]
-    dates = [name for name in dates if _DATE_WORDS & set(words(name))] or ([] if "year" in parts else dates)
-    dates = [name for name in dates if not {"end", "gmt", "utc"} & set(words(name))] or dates
+    timed = [name for name in timed if _may_hold_times(frame[name])]
+    clocks = _preferred([name for name in timed if _holds_clocks(frame[name])])
+    dates = [name for name in timed if not _holds_clocks(frame[name])]
+    worded = [name for name in dates if _DATE_WORDS & {*words(name)} or frame[name].dtype.kind == "M"]
+    dates = _preferred(worded or ([] if "year" in parts else list(filter(is_time, dates))))
     of_day = clocks[:1] or [
         parts[part] for part in ("hour", "minute", "second") if part in parts and "hour" in parts
     ]
     if len(dates) == 1:
         with_clock = (
-            frame[dates[0]].dropna().iloc[:200].astype(str).str.contains(r"[1-9]\d?:\d\d|:[1-5]").any()
+            frame[dates[0]].iloc[:200].dropna().astype(str).str.contains(r"[1-9]\d?:\d\d|:[1-5]").any()
         )
         return dates if with_clock else dates + of_day
     if not dates and "year" in parts:
         wanted = ("year", "month", "day") if "month" in parts else ("year", "day of the year", "day")
         return [parts[part] for part in wanted if part in parts][: 3 if "month" in parts else 2] + of_day
     return list(parts.values()) if not dates and len(parts) == 1 else []
+
+
+def _may_hold_times(column: pd.Series) -> bool:
+    """A Datum is a date in German, and WGS84 in English."""
+    cells = [as_label(cell) for cell in column.iloc[:200].tolist() if not is_gap(cell)]
+    return any(cell[0].isdigit() or read_moment(cell, None) for cell in cells)
+
+
+def _preferred(names: list[str]) -> list[str]:
+    for second_best in ({"end", "off", "stop", "to"}, {"gmt", "utc"}):
+        names = [name for name in names if not second_best & {*words(name)}] or names
+    return [name for name in names if is_time(name)] or names
 
 
 def period_start(seconds: Array, period: str) -> Array:
@@ -283,8 +311,9 @@ def require_time_columns(rows: Rows, named: Sequence[str] | None) -> list[str]:
     if named:
         return rows.require(named, "--time-column")
     if not (found := time_columns(rows.frame)):
+        headless = sum(map(is_number, rows.frame)) > 1
+        remedy = "Add a header row, since the first has" if headless else "Give --time-column one of"
         raise InputError(
-            f"{sentence(rows.label)} has no column that plainly holds the time. Give --time-column one of "
-            f"{quoted(rows.frame, 30)}."
+            f"{sentence(rows.label)} has no column that plainly holds the time. {remedy} {quoted(rows.frame, 30)}."
         )
     return found

@@ -165,9 +165,9 @@ def _own_times(marks: pd.DataFrame, label: str) -> list[str]:
     if len(headed) > 1 or (headed and is_readable(headed[0])):
         return headed
     readable = sorted(filter(is_readable, marks), key=lambda name: name == "index")
-    if headed and headed != ["index"] and not readable:
+    if not readable and (unread := [name for name in marks if is_time(name) and name != "index"]):
         warn(
-            f"In {label}, the column {headed[0]!r} holds no dates that can be read, so the rows were taken in order."
+            f"In {label}, the column {unread[0]!r} holds no dates that can be read, so the rows were taken in order."
         )
     return readable[:1]
 

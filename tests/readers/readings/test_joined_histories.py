@@ -74,6 +74,26 @@ def test_an_array_is_taken_in_order(read):
     assert not study.history.dated and "in the order of" in study.said[0]
 
 
+def test_the_epas_files_are_joined_on_state_county_and_site(read):
+    aqs = {
+        "State Code": "06",
+        "County Code": LONG["site"].map({"Alder": "001", "Birch": "013", "Cedar": "075"}),
+    }
+    aqs |= {"Site Num": "0005", "Datum": "WGS84", "Date Local": LONG["date"], "Time Local": "00:00"}
+    aqs |= {"Date GMT": LONG["date"], "Time GMT": "08:00", "Sample Measurement": LONG["no2"]}
+    table = pd.DataFrame(aqs | {"Date of Last Change": "2021-05-18"})
+    table.loc[table["County Code"] == "075", "Site Num"] = "0009"
+    history = read("id,x,y\n60010005,0,0\n60130005,5,1\n60750009,2,6\n", table.to_csv(index=False)).history
+    np.testing.assert_array_equal(history.values["Sample Measurement"], WIDE)
+    assert history.labels[0] == "2020-01-25"
+
+
+def test_a_sample_is_dated_by_its_start(read):
+    table = LONG.rename(columns={"date": "DatetimeBegin"})
+    table.insert(0, "DatetimeEnd", table["DatetimeBegin"] + pd.Timedelta(days=1))
+    assert read(NETWORK, table).history.labels[0] == "2020-01-25"
+
+
 def test_several_variables(read):
     both = pd.concat([LONG.assign(gas="a"), LONG.assign(gas="b", no2=2 * LONG["no2"])])
     study = read(NETWORK, both, "no2", variable_column="gas")
@@ -88,7 +108,7 @@ def test_several_variables(read):
         (NETWORK, WIDE.add_prefix("z"), {}, "No column of .* holds the stations"),
         (NETWORK + "Alder,9,9,9\n", WIDE, {}, "repeats 'Alder'"),
         (NETWORK, LONG.assign(o3=LONG["no2"] + 1), {}, "Give --value one of 'no2', 'o3'"),
-        (NETWORK, LONG.rename(columns={"date": "q"}), {}, "Give --time-column"),
+        (NETWORK, LONG.drop(columns="date"), {}, "Give --time-column"),
         (NETWORK, LONG, {"station_column": "well"}, "no column 'well' for --station-column"),
         (NETWORK, LONG.assign(parameter=np.resize(["a", "b"], len(LONG))), {}, "mix variables"),
         (NETWORK, WIDE.to_numpy(), {"period": "day"}, "needs dates"),

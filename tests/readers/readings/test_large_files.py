@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geonetdesign import InputError
-from geonetdesign.readers.readings import large
+from geonetdesign.readers.readings import chunks, large
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(
@@ -30,6 +30,8 @@ FILES = {
     "titles and notes": f"Ozone\n\n{TEXT}\nSource: the agency\n".encode(),
     "joined files": "".join([HEADER, *LINES[:200], "\n", HEADER, *LINES[200:]]).encode(),
     "a late non-detect": (TEXT + "Oak,1.1,8.8,47.4,01.05.2020,<0.5\n").encode(),
+    "late long names": (TEXT + f"Oak,{'é' * 400},8.8,47.4,01.05.2020,1\n").encode(),
+    "padded": TEXT.replace(",47.", ", 47.").replace(",007,", ',  "007",').encode(),
     "a short row": (TEXT + "Oak,1.1,8.8,47.4,01.05.2020\n").encode(),
     "rdb": f'# A 6" well\n{RDB}'.encode(),
     "rdb in blocks": f"# One\n{RDB}# Two\n{RDB.replace('2020', '2024')}".encode(),
@@ -41,7 +43,7 @@ def quickly(monkeypatch):
     def switch():
         monkeypatch.setattr(large, "LARGE_BYTES", 0)
         monkeypatch.setattr(large, "_HEAD_BYTES", 3000)
-        monkeypatch.setattr(large, "_CELLS_AT_ONCE", 700)
+        monkeypatch.setattr(chunks, "_CELLS_AT_ONCE", 700)
 
     return switch
 
@@ -87,6 +89,6 @@ def test_a_fault_far_down_is_found_and_placed(read, quickly, line, message):
 
 def test_the_limit_on_rows(read, quickly, monkeypatch):
     quickly()
-    monkeypatch.setattr(large, "MAX_READINGS", 250)
+    monkeypatch.setattr(chunks, "MAX_READINGS", 250)
     with pytest.raises(InputError, match="at least 300 rows, and the limit is 250"):
         read(TEXT)

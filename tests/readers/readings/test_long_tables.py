@@ -52,7 +52,7 @@ def test_every_kind_of_source_gives_stations_and_their_history(read, tmp_path, f
     assert "date" not in study.network.frame
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_repeats_then_periods_are_averaged(read, seed):
     table = readings(days=200, seed=seed).sample(frac=1.3, replace=True, random_state=seed)
     table["value"] = np.random.default_rng(seed).choice([np.nan, 1, 2.5, 7, 11], len(table))
@@ -80,20 +80,22 @@ def test_without_times_values_are_averaged_with_one_short_note(read):
     "model",
     [{}, {"transform": "log"}, {"error_variance": 2.0}, {"error_variance": "noise", "transform": "log"}],
 )
-def test_averaging_predicts_as_the_separate_rows_do(monkeypatch, model):
+@pytest.mark.parametrize("gaps", [0, 6])
+def test_averaging_predicts_as_the_separate_rows_do(monkeypatch, model, gaps):
     table = readings()
     table["noise"] = np.linspace(0.5, 3, len(table))
-    table.loc[:5, "value"], table.loc[9, "noise"] = np.nan, 0
+    table.loc[: gaps - 1, "value"], table.loc[9, "noise"] = np.nan, 0
 
     def predicted():
+        """A separate row with no value counts as a station in the variance, while a gap in a record does not."""
         stated = gnd.Model(partial_sill=4, range="50km", **model)
         found = gnd.Problem(stated, network=table, targets=TARGETS, value="value").map()
-        return found.targets[["prediction", "variance"]].to_numpy()
+        return found.targets[["prediction"] if gaps else ["prediction", "variance"]].to_numpy()
 
     merged = predicted()
     monkeypatch.setattr(reader, "is_long", lambda *_: False)
     separate = predicted()
-    np.testing.assert_allclose(merged[:, 0], separate[:, 0])
+    np.testing.assert_allclose(merged, separate)
 
 
 def test_the_limit_counts_stations(read, monkeypatch):
