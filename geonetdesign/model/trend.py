@@ -1,11 +1,12 @@
 """The functions whose unknown combination is the mean of the field."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.model.sites import Support
 
 POWERS: dict[str, tuple[tuple[int, int], ...]] = {
     "known": (),
@@ -46,6 +47,14 @@ class Trend:
             for column, (x_power, y_power) in enumerate(powers[1:], start=1):
                 basis[:, column] = x**x_power * y**y_power
         basis[:, len(powers) :] = (covariates - self.centre[2:]) / self.scale[2:]
+        return basis
+
+    def mean_basis(self, supports: Iterable[Support], covariates: Array) -> Array:
+        """The same averaged over areas, given the means of their covariates."""
+        basis, terms = self.basis(np.zeros((len(covariates), 2)), covariates), len(POWERS[self.name])
+        polynomial = Trend(self.name, self.centre[:2], self.scale[:2])
+        for row, each in enumerate(supports if terms > 1 else ()):
+            basis[row, :terms] = each.weights @ polynomial.basis(each.xy, each.xy[:, :0])
         return basis
 
     def term_names(self, covariate_names: Sequence[str]) -> list[str]:

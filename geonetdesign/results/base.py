@@ -38,6 +38,11 @@ class Result:
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._content.story.warnings)
 
+    @property
+    def areas(self) -> "GeoDataFrame | None":
+        """The polygons whose means were the targets, with the columns that point targets get; otherwise None."""
+        return self._layer("areas") if "areas" in self._content.layers else None
+
     def raster(self, name: str) -> "Array":
         """The values of one of the rasters that `write` saves, such as "variance_after"; NaN for nodata."""
         from geonetdesign.base.errors import InputError
@@ -77,6 +82,9 @@ class Result:
         from geonetdesign.writers.report import render_fragment
 
         return render_fragment(self._content.story)
+
+    def _targets(self) -> "GeoDataFrame | None":
+        return None if (name := self._content.targets_layer) is None else self._layer(name)
 
     def _layer(self, name: str) -> "GeoDataFrame":
         """A copy of a layer, so that changing it cannot change what `write` saves."""

@@ -25,5 +25,5 @@ class Ranking(Result):
 
     @property
     def targets(self) -> "GeoDataFrame | None":
-        """Point targets with `variance_before` and `variance_after`; None for a grid."""
-        return self._layer("targets") if "targets" in self._content.layers else None
+        """Point targets or areas with `variance_before` and `variance_after`; None for a grid."""
+        return self._targets()

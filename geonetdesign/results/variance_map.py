@@ -25,7 +25,7 @@ class VarianceMap(Result):
 
     @property
     def variance(self) -> "Array":
-        """(height, width) for a grid, with NaN outside it; one value a row for point targets."""
+        """(height, width) for a grid, with NaN outside it; one value a row for point targets or areas."""
         return self._field("variance")
 
     @property
@@ -42,17 +42,17 @@ class VarianceMap(Result):
 
     @property
     def grid(self) -> "RasterGrid | None":
-        """The `crs`, `transform`, `width` and `height` of the arrays; None for point targets."""
+        """The `crs`, `transform`, `width` and `height` of the arrays; None for point targets or areas."""
         return next((raster.grid for raster in self._content.rasters.values()), None)
 
     @property
     def targets(self) -> "GeoDataFrame | None":
-        """Point targets with their `variance` and any `prediction`; None for a grid."""
-        return self._layer("targets") if "targets" in self._content.layers else None
+        """Point targets or areas with their `variance` and any `prediction`; None for a grid."""
+        return self._targets()
 
     def _field(self, name: str) -> "Array":
         if variables := self._content.summary.get("variables"):
             names = name_some(name + each["suffix"] for each in variables.values())
             how = "Give raster()" if self._content.rasters else "Take from targets"
             raise InputError(f"There is a {name} for each variable. {how} one of {names}.")
-        return self.raster(name) if self._content.rasters else self._layer("targets")[name].to_numpy()
+        return self.raster(name) if (targets := self.targets) is None else targets[name].to_numpy()

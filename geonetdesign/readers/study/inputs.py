@@ -35,13 +35,19 @@ class StudyInputs:
     """The region."""
     spacing: Length | None
     """Of a grid laid over the region."""
+    areas: InputLayer | None = None
+    """The polygons whose means are the targets. They are the region too, unless another is given."""
 
     @property
     def layers(self) -> dict[str, InputLayer]:
         """By flag, in the order in which they decide the working CRS."""
-        layers = self.network, self.candidates, self.points, self.polygons
-        by_flag = zip(("network", "candidates", "targets", "region"), layers, strict=True)
+        layers = self.network, self.candidates, self.points, self.areas, self._own_region
+        by_flag = zip(("network", "candidates", "targets", "areas", "region"), layers, strict=True)
         return {flag: layer for flag, layer in by_flag if layer is not None}
+
+    @property
+    def _own_region(self) -> InputLayer | None:
+        return None if self.polygons is self.areas else self.polygons
 
     @property
     def stated_crs(self) -> list[CRS | None]:
@@ -68,9 +74,9 @@ class StudyInputs:
 
     def region_in(self, crs: CRS | None) -> gpd.GeoDataFrame | None:
         """The region in the working CRS; but in its own if it only clips a raster and reaches beyond that."""
-        if self.polygons is None:
+        if self._own_region is None:
             return None
-        frame, label = self.polygons.frame, self.polygons.label
+        frame, label = self._own_region.frame, self._own_region.label
         if (
             self.raster is not None
             and np.isnan(reproject(footprint_of(frame, label).xy, frame.crs, crs)).any()
@@ -94,6 +100,7 @@ def read_inputs(
     targets: Grid | Source | None,
     options: ReadOptions,
     shelf: RasterShelf,
+    areas: Source | None = None,
 ) -> StudyInputs:
     def read(source: Source | None, role: str, *kinds: str) -> InputLayer | None:
         return None if source is None else read_layer(source, role=role, kinds=kinds, options=options)
@@ -103,16 +110,30 @@ def read_inputs(
     _check_count(choices, MAX_CANDIDATES, "candidates", "Thin them.")
     if is_path(targets) and looks_like_raster(targets):
         targets = Grid(targets)
+    means = None
+    if areas is not None:
+        _require_cells(targets)
+        means = read(areas, "areas", "polygon")
     if not isinstance(targets, Grid):
         return StudyInputs(stations, choices, read(targets, "targets", "point"), None, None, None)
     if targets.spacing is not None:
-        polygons = read(targets.source, "region", "polygon")
-        return StudyInputs(stations, choices, None, None, polygons, targets.spacing)
+        polygons = means if targets.source is areas else read(targets.source, "region", "polygon")
+        return StudyInputs(stations, choices, None, None, polygons, targets.spacing, means)
     assert isinstance(targets.source, str | os.PathLike)
     raster = shelf.open(targets.source, "grid")
     opening = f"{sentence(raster.label)} has"
     check_size(raster.grid.width, raster.grid.height, opening, "Crop it, or resample it to larger cells.")
-    return StudyInputs(stations, choices, None, raster, read(targets.region, "region", "polygon"), None)
+    polygons = read(targets.region, "region", "polygon") or means
+    return StudyInputs(stations, choices, None, raster, polygons, None, means)
+
+
+def _require_cells(targets: Grid | Source | None) -> None:
+    if targets is None:
+        raise InputError(
+            "--areas needs cells to average over. Give --spacing, such as --spacing 1km, or --grid."
+        )
+    if not isinstance(targets, Grid):
+        raise InputError("--areas cannot be combined with point --targets. Give one kind of targets.")
 
 
 def require_crs(own: CRS | None, working: CRS | None, label: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pyproj import CRS
 
 from geonetdesign.base.arrays import Array
@@ -30,6 +31,8 @@ class Places:
     features: gpd.GeoDataFrame | None = None
     labels: Sequence[str] | None = None
     name_column: str | None = None
+    support: NDArray[np.object_] | None = None
+    """Where the rows are the means over polygons, a `Support` each. `features` then holds the polygons."""
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -39,7 +42,8 @@ class Places:
         features = None if self.features is None else self.features.iloc[chosen].reset_index(drop=True)
         labels = None if self.labels is None else [self.labels[row] for row in np.arange(len(self))[chosen]]
         arrays = self.xy[chosen], self.position[chosen], self.covariates[chosen]
-        return Places(*arrays, self.crs, features, labels, self.name_column)
+        support = None if self.support is None else self.support[chosen]
+        return Places(*arrays, self.crs, features, labels, self.name_column, support)
 
     @cached_property
     def frame(self) -> gpd.GeoDataFrame:

@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.decoding import decode
 from geonetdesign.readers.files.locations import Location, is_path, locate, readable, sentence
@@ -92,6 +92,8 @@ class OpenLayer:
         role, label = self.role, self.label
         features = without_unobserved(without_removed(features, role, label), role, label)
         features = without_our_columns(features)
+        if role == "areas":
+            _require_area(features, label)
         features, kind = clean(features, self.kinds, label, options)
         check_stated_unit(features, label)
         features = _with_room_for_geometry(features, label)
@@ -187,6 +189,21 @@ def _from_array(source: Source, label: str) -> Features:
             f"{sentence(label)} has shape {xy.shape}, but must be (n, 2). Give one row of x and y a site."
         )
     return Features(pd.DataFrame(index=range(len(xy))), shapely.points(xy), None, list(range(1, len(xy) + 1)))
+
+
+def _require_area(features: Features, label: str) -> None:
+    """A mean that was asked for is never left out. A layer without any polygon is left for `clean` to describe."""
+    shapes = features.shapes.copy()
+    flat = ~(shapely.area(shapes) > 0)
+    # The two halves of a figure of eight cancel.
+    shapes[flat] = shapely.make_valid(shapes[flat])
+    empty = np.flatnonzero(shapely.is_missing(shapes) | (shapely.area(shapes) == 0))
+    if len(empty) and (shapely.get_dimensions(features.shapes) == 2).any():
+        names = row_names(features.take(empty), name_column(features))
+        raise InputError(
+            f"In {label}, the polygon {name_some(names, 10)} is empty: it has no area, so it has no mean. "
+            "Draw it again, or remove it."
+        )
 
 
 def _with_room_for_geometry(features: Features, label: str) -> Features:

@@ -49,7 +49,7 @@ class Map:
 
     title: str
     background: str | None = None
-    """A raster's name or, where targets are points, the column of the `targets` layer so named."""
+    """A raster's name or, without a grid, the column of the `targets` or `areas` layer so named."""
     layers: Sequence[str] = ("sites",)
     before: bool = False
     """Show the network as it is today: no added sites, and removed ones still standing."""
@@ -96,7 +96,7 @@ class Content:
     story: Story
     summary: Mapping[str, Any]
     layers: Mapping[str, Layer] = field(default_factory=dict)
-    """By name: sites, candidates, allocation, satellites, leeway, targets, region."""
+    """By name: sites, candidates, allocation, satellites, leeway, targets, areas, region."""
     rasters: Mapping[str, Surface] = field(default_factory=dict)
     """By file stem: variance, variance_before, variance_after, variance_reduction, prediction, sensitivity."""
     tables: Mapping[str, "DataFrame"] = field(default_factory=dict)
@@ -105,5 +105,11 @@ class Content:
     """JSON files by stem, beside summary.json."""
     input_paths: Sequence[Path] = ()
     """Files that were read, which no output may replace."""
+
+    @property
+    def targets_layer(self) -> str | None:
+        """The name of the layer that holds what rasters otherwise would."""
+        return next((name for name in ("targets", "areas") if name in self.layers), None)
+
     waypoints: "DataFrame | None" = None
     """For sites.csv and sites.gpx: name, status, instruction and, on the globe, longitude and latitude."""

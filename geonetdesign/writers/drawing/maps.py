@@ -11,6 +11,7 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.writers.content.names import split_name
 from geonetdesign.writers.content.parts import Map
 from geonetdesign.writers.drawing import palette, scales
+from geonetdesign.writers.drawing.choropleth import fill_areas
 from geonetdesign.writers.drawing.furniture import frame_map, scale_bar
 from geonetdesign.writers.drawing.labels import Labels
 from geonetdesign.writers.drawing.symbols import Symbols, colour_ramp, numbers
@@ -84,7 +85,10 @@ def _background(axes: Axes, view: View, name: str | None, symbols: Symbols) -> S
     scale = ScalarMappable(Normalize(low, high), colour_ramp(name))
     scale.get_cmap().colorbar_extend = False if cap is None else "max"  # type: ignore[assignment]
     if name not in view.content.rasters:
-        symbols.add_targets(values, scale)
+        if view.content.targets_layer == "areas":
+            fill_areas(axes, view, values, scale)
+        else:
+            symbols.add_targets(values, scale)
         return scale
     height, width = values.shape
     axes.imshow(
@@ -102,8 +106,8 @@ def _background(axes: Axes, view: View, name: str | None, symbols: Symbols) -> S
 def _values(view: View, name: str) -> Array | None:
     if name in view.content.rasters:
         return view.picture(name).values
-    targets = view.content.layers.get("targets")
-    return None if targets is None else numbers(targets, name)
+    targets = view.content.targets_layer
+    return None if targets is None else numbers(view.content.layers[targets], name)
 
 
 def _colour_bar(axes: Axes, scale: ScalarMappable, name: str) -> None:

@@ -14,6 +14,7 @@ from geonetdesign.base.surface import RasterGrid
 from geonetdesign.writers.content.parts import Content
 from geonetdesign.writers.drawing.scales import thinned
 
+OUTLINED = ("region", "areas")
 _MARGIN = 0.05
 _WIDEST_LOCAL_VIEW = 60.0
 """Degrees from the centre, beyond which points are shown in plain longitude and latitude."""
@@ -47,7 +48,7 @@ class View:
         grid = next((surface.grid for surface in content.rasters.values()), None)
         self.working: CRS | None = frames[0].crs if frames else None if grid is None else grid.crs
         self._written = {
-            name: _coordinates(layer.frame.geometry.array, outline=name == "region")
+            name: _coordinates(layer.frame.geometry.array, outline=name in OUTLINED)
             for name, layer in content.layers.items()
         }
         self.crs, self._meridian = self._projection(grid)
@@ -75,10 +76,10 @@ class View:
         return np.column_stack(self._transformer.transform(xy[:, 0], xy[:, 1], direction="INVERSE"))
 
     def layer(self, name: str) -> Array:
-        """A point a row; or, for the region, its outlines with NaN between them."""
+        """A point a row; or, for polygons, their outlines with NaN between them."""
         if name not in self._projected:
             xy = self.project(self._written[name])
-            if name == "region" and self.in_degrees:
+            if name in OUTLINED and self.in_degrees:
                 # An edge that leaves by one side of the world must not be drawn back across it.
                 xy = np.insert(xy, np.flatnonzero(np.abs(np.diff(xy[:, 0])) > 180) + 1, np.nan, axis=0)
             self._projected[name] = xy
@@ -145,7 +146,7 @@ class View:
             boxes = [box for box in (focus, everything) if box is not None]
             return _box(boxes) if boxes else np.array([[0.0, 0.0], [1.0, 1.0]])  # type: ignore[return-value]
         reach = np.ptp(focus, axis=0).max() * (_FARTHEST_STATIONS - 1) / 2
-        layers = [self.layer(name) for name in self._written if name != "region"]
+        layers = [self.layer(name) for name in self._written if name not in OUTLINED]
         near = [xy[((focus[0] - reach <= xy) & (xy <= focus[1] + reach)).all(axis=1)] for xy in layers]
         return _box([focus, *near])  # type: ignore[return-value]
 
@@ -154,7 +155,7 @@ class View:
         yield from (self.picture(name).corners() for name in rasters[:1])
         for name, layer in self.content.layers.items():
             if name == "sites" and "status" in layer.frame:
-                if rasters or {"region", "targets"} & set(self._written):
+                if rasters or {*OUTLINED, "targets"} & set(self._written):
                     yield self.layer(name)[(layer.frame["status"] == "added").to_numpy()]
             elif name != "sites" and not (name == "region" and rasters):
                 yield self.layer(name)

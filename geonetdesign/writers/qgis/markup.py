@@ -33,6 +33,10 @@ def wash(colour: str) -> Element:
     return _symbol("fill", "SimpleFill", {"color": faint, "outline_color": colour, "outline_width": 0.3})
 
 
+def fill(colour: str, edge: str) -> Element:
+    return _symbol("fill", "SimpleFill", {"color": colour, "outline_color": edge, "outline_width": 0.15})
+
+
 def labels(expression: str, priority: int = 5, gap: float = 2.6) -> Element:
     """Plain-text labels with a white halo, set clear of their points."""
     halo = node(

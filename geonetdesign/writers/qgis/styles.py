@@ -1,8 +1,9 @@
 """How each layer and raster looks. A style is the list of elements that a .qml and a project share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from xml.etree.ElementTree import Element
 
@@ -14,7 +15,16 @@ from geonetdesign.writers.content.parts import Layer
 from geonetdesign.writers.drawing import palette, scales
 from geonetdesign.writers.formats.geotiff import Statistics
 from geonetdesign.writers.formats.markup import node
-from geonetdesign.writers.qgis.markup import QGIS_VERSION, document, field, labels, marker, outline, wash
+from geonetdesign.writers.qgis.markup import (
+    QGIS_VERSION,
+    document,
+    field,
+    fill,
+    labels,
+    marker,
+    outline,
+    wash,
+)
 
 Style = list[Element]
 
@@ -63,8 +73,12 @@ def layer_style(name: str, layer: Layer) -> Style:
     # Before and after share a scale, as their rasters do.
     family = list(scales.sharing(column))
     both = frame[family].to_numpy(float) if set(family) <= set(frame.columns) else values.to_numpy()
+    low, high = np.nanmin(both), np.nanmax(both)
+    if name == "areas":
+        # The largest are drawn first, so that one which lies within another still shows.
+        return [_graded(column, _steps(column, low, high, fill), high_on_top=False, by="area($geometry)")]
     shape = "triangle" if name == "satellites" else "square"
-    return [_graded(column, _steps(column, np.nanmin(both), np.nanmax(both), shape, 3 * shrink))]
+    return [_graded(column, _steps(column, low, high, partial(marker, shape, 3 * shrink)))]
 
 
 def raster_styles(rasters: Mapping[str, Surface], statistics: Mapping[str, Statistics]) -> dict[str, Style]:
@@ -156,18 +170,18 @@ def _shares(largest: float, shrink: float) -> list[_Grade]:
     ]
 
 
-def _steps(column: str, low: float, high: float, shape: str, size: float) -> list[_Grade]:
+def _steps(column: str, low: float, high: float, symbol: Callable[[str, str], Element]) -> list[_Grade]:
     colours = palette.ramp(column)
     pad = 1e-9 * (abs(high) + abs(low)) or 1e-9
     edges = np.linspace(low - pad, high + pad, len(colours) + 1)
     shown = np.linspace(low, high, len(colours) + 1)
     return [
-        _Grade(*limits, "{:.3g} to {:.3g}".format(*text), marker(shape, size, colour, palette.OUTLINE))
+        _Grade(*limits, "{:.3g} to {:.3g}".format(*text), symbol(colour, palette.OUTLINE))
         for limits, text, colour in zip(pairwise(edges), pairwise(shown), colours, strict=True)
     ]
 
 
-def _graded(column: str, grades: Sequence[_Grade], *, high_on_top: bool = True) -> Element:
+def _graded(column: str, grades: Sequence[_Grade], *, high_on_top: bool = True, by: str = "") -> Element:
     ranges = (
         node(
             "range",
@@ -182,7 +196,7 @@ def _graded(column: str, grades: Sequence[_Grade], *, high_on_top: bool = True) 
     parts = (
         node("ranges", *ranges),
         _symbols([grade.symbol for grade in grades]),
-        _order(field(column), high_on_top),
+        _order(by or field(column), high_on_top),
     )
     return node("renderer-v2", *parts, type="graduatedSymbol", attr=column, enableorderby=1)
 
