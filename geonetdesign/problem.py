@@ -195,6 +195,8 @@ class Problem:
         seed: int | None = None,
         time_limit: float | None = None,
         bound: bool | None = None,
+        off_grid: bool = False,
+        leeway: float | None = None,
         backtest: bool | None = None,
         progress: Progress | None = None,
     ) -> "Design":
@@ -220,6 +222,10 @@ class Problem:
             auto, exhaustive, exchange, annealing or greedy; the problem's seed by default; seconds.
         bound
             Whether to work out a lower bound. By default, where that is quick.
+        off_grid
+            After the search, move the new sites to anywhere allowed, down to `min_spacing` apart.
+        leeway
+            The percentage of its own gain that a site may lose within its leeway. By default 10, where that is quick.
         backtest
             Whether to judge closures on the latest times of a history, left out of a second fit and choice.
             By default, wherever there is a history.

@@ -30,6 +30,11 @@ class Design(Result):
         return self.sites.query("status == 'removed'").reset_index(drop=True)
 
     @property
+    def leeway(self) -> "GeoDataFrame | None":
+        """The polygon within which each new site can move; None with listed candidates, or if none was worked out."""
+        return self._layer("leeway") if "leeway" in self._content.layers else None
+
+    @property
     def curve(self) -> "DataFrame":
         """The criterion's `value` against the number of sites `added` and the network's `size`."""
         from pandas import DataFrame

@@ -106,6 +106,20 @@ class DesignOptions(Options):
         "Count the whole final network, or only the added sites.",
         check=OneOf(ZONE_COUNTS, "way of counting in zones"),
     )
+    off_grid: bool = option(
+        False,
+        Topic.SEARCH,
+        None,
+        "Then move new sites freely, down to --min-spacing or 1/100 of a cell apart.",
+        check=bool,
+    )
+    leeway: float | None = option(
+        None,
+        Topic.QUESTION,
+        "PERCENT",
+        "Map where each new site can move and lose under this much of its gain; 0 for no map. Default: 10, if quick.",
+        check=number("leeway", "a percentage from 0 to 99", least=0, most=99),
+    )
     method: str = option("auto", Topic.SEARCH, None, "How to search.", check=OneOf(METHODS, "method"))
     time_limit: float | None = option(
         None,
@@ -146,6 +160,15 @@ class DesignOptions(Options):
         if not (self.adds or self.remove):
             raise InputError(
                 "Nothing is to change. Give --add N, --remove N, --until VALUE, or --cost with --budget."
+            )
+        if (self.off_grid or self.leeway) and not self.adds:
+            flag = "--off-grid" if self.off_grid else "--leeway"
+            raise InputError(
+                f"{flag} is about new sites, and none is to be added. Give --add, or leave it out."
+            )
+        if self.off_grid and self.bound:
+            raise InputError(
+                "A lower bound holds only for the grid's candidates. Give --bound or --off-grid, not both."
             )
         if self.budget is not None and self.cost is None:
             raise InputError("A budget needs the cost of each site. Give --cost with a column or a raster.")

@@ -116,6 +116,15 @@ def site_name(study: Study, places: Places, row: int) -> str:
     return places.names[row] if places.name_column else show_place(study, places.xy[row])
 
 
+def added_names(study: Study, added: Places) -> list[str]:
+    """Their own names or else New 1, New 2 and so on, passing over any that a station has."""
+    if added.name_column:
+        return list(added.names)
+    taken = set(study.network.labels or ())
+    names = (f"New {number}" for number in range(1, len(added) + len(taken) + 1))
+    return [name for name in names if name not in taken][: len(added)]
+
+
 def show_place(study: Study, xy: Sequence[float]) -> str:
     x, y = wrapped(study, xy)
     if study.crs is not None and study.crs.is_geographic:

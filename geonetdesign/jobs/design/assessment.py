@@ -43,6 +43,8 @@ class Assessment:
     """The criterion after the closures, and then after each added site in turn."""
     closures: Array
     """The criterion with each of today's distinct stations closed alone; NaN where that is not known."""
+    searched: DesignSpace
+    """Where the search ended: on a large grid, with the finer cells near the sites."""
 
     @property
     def before(self) -> float:
@@ -96,7 +98,7 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
     if not len(outcome.removed):
         steps[0] = before
     steps[-1] = after
-    return Assessment(criterion, added, order, outcome.removed, evaluation, steps, closures)
+    return Assessment(criterion, added, order, outcome.removed, evaluation, steps, closures, space)
 
 
 def _affords_closures(context: Context, criterion: Criterion, added: int) -> bool:

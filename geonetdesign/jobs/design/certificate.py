@@ -24,6 +24,10 @@ def certify(space: DesignSpace, found: Assessment, proven: bool, executor: Execu
     request, context = space.request, space.context
     if request.bound is False:
         return Bound(None)
+    if request.off_grid:
+        return Bound(
+            None, reason="No lower bound is given, since one for the grid's candidates does not hold off it."
+        )
     if proven:
         return Bound(found.after - _ROUND_OFF * abs(found.after), ENUMERATION)
     if space.criterion.name not in BOUNDED:

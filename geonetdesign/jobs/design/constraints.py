@@ -27,31 +27,31 @@ class ConstraintLayers:
         self._study = study = context.study
         self._request = request
         groups = context.primary.groups
-        self._stations = context.primary.station_places
-        self._excluded = None if request.exclude is None else study.polygons(request.exclude, "exclude")
-        self._zones = None if request.zones is None else study.polygons(request.zones, "zones")
-        self._limits = None if self._zones is None else _zone_limits(self._zones, request)
+        self.stations = context.primary.station_places
+        self.excluded = None if request.exclude is None else study.polygons(request.exclude, "exclude")
+        self.zones = None if request.zones is None else study.polygons(request.zones, "zones")
+        self._limits = None if self.zones is None else _zone_limits(self.zones, request)
         spacing = request.min_spacing
-        self._spacing = 0.0 if spacing is None else study.length(spacing, "minimum spacing", allow_zero=True)
-        self.removable: Mask = np.ones(len(self._stations), dtype=bool)
+        self.spacing = 0.0 if spacing is None else study.length(spacing, "minimum spacing", allow_zero=True)
+        self.removable: Mask = np.ones(len(self.stations), dtype=bool)
         """A site may close only if none of the stations on it is kept."""
         if request.keep is not None:
             kept = flag_column(
                 study.network.frame, request.keep, names=study.network.names, what="keep column"
             )
-            self.removable = np.bincount(groups, kept, len(self._stations)) == 0
+            self.removable = np.bincount(groups, kept, len(self.stations)) == 0
 
     @property
     def inputs(self) -> dict[str, str | None]:
         """The layers as they were read, for the record."""
-        layers = as_flags(DesignOptions, exclude=self._excluded, zones=self._zones)
+        layers = as_flags(DesignOptions, exclude=self.excluded, zones=self.zones)
         return {flag: layer.source for flag, layer in layers.items() if layer is not None}
 
     def allowed(self, candidates: Places) -> Places:
         """Those outside the excluded polygons and, where they were laid by us, with a cost."""
-        if self._excluded is not None:
+        if self.excluded is not None:
             candidates = candidates[
-                np.flatnonzero(~self._study.inside(candidates, self._excluded).any(axis=1))
+                np.flatnonzero(~self._study.inside(candidates, self.excluded).any(axis=1))
             ]
         costs = self.costs(candidates)
         if costs is not None and np.isnan(costs).any():
@@ -62,25 +62,28 @@ class ConstraintLayers:
     @property
     def tells_cells_apart(self) -> bool:
         """Whether a cell may suit the constraints better than its neighbours."""
-        return any(each is not None for each in (self._excluded, self._zones, self._request.cost))
+        return any(each is not None for each in (self.excluded, self.zones, self._request.cost))
 
     def rating(self, cells: Places) -> tuple[Indices, Array]:
         """A number for each combination of zones, and the cost that counts: infinite where no site may go."""
-        kinds, costs = np.zeros(len(cells), dtype=np.intp), self.costs(cells)
+        kinds, costs = np.zeros(len(cells), dtype=np.intp), self.costs(cells, allow_missing=True)
         if costs is None or self._request.budget is None:
             costs = np.zeros(len(cells)) if costs is None else 0 * costs
-        if self._excluded is not None:
-            costs[self._study.inside(cells, self._excluded).any(axis=1)] = np.inf
-        if self._zones is not None:
-            packed = np.packbits(self._study.inside(cells, self._zones), axis=1)
+        if self.excluded is not None:
+            costs = np.where(self._study.inside(cells, self.excluded).any(axis=1), np.inf, costs)
+        if self.zones is not None:
+            packed = np.packbits(self._study.inside(cells, self.zones), axis=1)
             kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
         return kinds, np.where(np.isnan(costs), np.inf, costs)
 
-    def costs(self, candidates: Places) -> Array | None:
+    def costs(self, candidates: Places, *, allow_missing: bool = False) -> Array | None:
         if self._request.cost is None or not len(candidates):
             return None if self._request.cost is None else np.zeros(0)
         costs = self._study.numbers(
-            candidates, self._request.cost, what="cost", allow_missing=candidates.features is None
+            candidates,
+            self._request.cost,
+            what="cost",
+            allow_missing=allow_missing or candidates.features is None,
         )
         if (costs < 0).any():
             raise InputError(
@@ -90,19 +93,19 @@ class ConstraintLayers:
 
     def constraints(self, candidates: Places) -> Constraints:
         zones = None
-        if self._zones is not None and self._limits is not None:
-            stations = self._study.inside(self._stations, self._zones) & (
+        if self.zones is not None and self._limits is not None:
+            stations = self._study.inside(self.stations, self.zones) & (
                 self._request.zone_counts == "network"
             )
             zones = Zones(
-                self._zones.names, stations, self._study.inside(candidates, self._zones), *self._limits
+                self.zones.names, stations, self._study.inside(candidates, self.zones), *self._limits
             )
         text = str(self._request.min_spacing or "")
-        return Constraints(self._spacing, self.costs(candidates), self._request.budget, zones, text)
+        return Constraints(self.spacing, self.costs(candidates), self._request.budget, zones, text)
 
     def exclusion_note(self, before: int, after: int) -> str:
         """What to add to a refusal, since the search never hears of excluded candidates."""
-        if self._excluded is None or after == before:
+        if self.excluded is None or after == before:
             return ""
         return f" The excluded polygons (--exclude) rule out {before - after:,} of the {before:,} candidates."
 

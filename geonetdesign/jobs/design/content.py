@@ -28,8 +28,7 @@ def design_content(
     context, study = space.context, space.context.study
     output = {"sites": _sites_layer(space, found), **layers.evaluated_layers(study, found.evaluation)}
     record = context.record("design", space.request, warnings)
-    seed = context.seed if space.request.seed is None else space.request.seed
-    record = replace(record, inputs={**record.inputs, **space.constraint_layers.inputs}, seed=seed)
+    record = replace(record, inputs={**record.inputs, **space.constraint_layers.inputs}, seed=space.seed)
     curve, costs = _curve(space, found), space.constraint_layers.costs(found.added)
     summary = record.summary(
         found.evaluation.values,
@@ -41,10 +40,10 @@ def design_content(
         interrupted=outcome.stopped == "interrupted",
         added=[
             {
-                "name": layers.site_name(study, found.added, row),
+                "name": name,
                 **dict(zip("xy", layers.wrapped(study, xy), strict=True)),
             }
-            for row, xy in enumerate(found.added.xy)
+            for name, xy in zip(layers.added_names(study, found.added), found.added.xy, strict=True)
         ],
         removed=[
             study.network.names[row]
@@ -74,6 +73,7 @@ def _sites_layer(space: DesignSpace, found: Assessment) -> Layer:
             *["added"] * count,
         ],
         "build_order": pd.array([*[None] * len(groups), *range(1, count + 1)], dtype="Int64"),
+        "site_name": [*[None] * len(groups), *layers.added_names(space.context.study, found.added)],
         "criterion_after": np.concatenate([of_stations, found.steps[1:]]),
         "closing_loss": np.concatenate([losses, of_added]),
     }

@@ -11,6 +11,9 @@ from geonetdesign.jobs.design.certificate import certify
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
 from geonetdesign.jobs.design.review.content import check_review, review_of
+from geonetdesign.jobs.design.siting.content import with_siting
+from geonetdesign.jobs.design.siting.leeway import find_leeway
+from geonetdesign.jobs.design.siting.off_grid import check_off_grid, leave_grid, with_time_to_move
 from geonetdesign.jobs.design.solving import solve
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.design import Design
@@ -24,13 +27,16 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
         context.check(get_criterion(request.criterion))
         check_review(context, request)
+        check_off_grid(context, request)
         space = DesignSpace.first(context, request, ConstraintLayers(context, request))
         if space.step > 1:
             warn(
                 f"The grid is large, so the search ran on one cell in {space.step**2:,} and then on finer cells "
                 "near the sites it chose. All reported values are on the full grid."
             )
-        outcome, found = solve(with_time_to_spare(space), executor)
+        outcome, found = solve(with_time_to_move(with_time_to_spare(space)), executor)
+        on_grid = found
+        outcome, found, moved = leave_grid(space, outcome, found, executor)
         bound = Bound(None, reason="No lower bound is given, because the run was interrupted.")
         try:
             if outcome.stopped != "interrupted":
@@ -43,5 +49,7 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
             warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
         interrupted = outcome.stopped == "interrupted"
         review = review_of(space, found, executor, interrupted=interrupted)
-        alone = best_alone(space, found, executor, interrupted=interrupted)
-        return Design(review.added_to(design_content(space, outcome, found, bound, alone, warnings)))
+        alone = best_alone(space, on_grid, executor, interrupted=interrupted)
+        leeway = find_leeway(space, found, moved, executor, interrupted=interrupted)
+        content = design_content(space, outcome, found, bound, alone, warnings)
+        return Design(review.added_to(with_siting(content, space, found, leeway, moved)))

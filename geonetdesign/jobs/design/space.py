@@ -94,12 +94,20 @@ class DesignSpace:
     @cached_property
     def task(self) -> Task:
         """With no additions yet."""
-        models = [self._task_model(each, share) for each, share in self.context.counted.items()]
         return replace(
-            self.context.task(self.criterion, self.candidates, models, 0, self.request.remove),
+            self.task_of(self.candidates),
             removable=self.constraint_layers.removable,
             constraints=self.constraint_layers.constraints(self.candidates),
         )
+
+    def task_of(self, candidates: Places) -> Task:
+        """With any places as the candidates, and no constraints."""
+        models = [self._task_model(each, candidates, share) for each, share in self.context.counted.items()]
+        return self.context.task(self.criterion, candidates, models, 0, self.request.remove)
+
+    @property
+    def seed(self) -> int:
+        return self.context.seed if self.request.seed is None else self.request.seed
 
     def search(
         self,
@@ -110,12 +118,11 @@ class DesignSpace:
         time_limit: float | None = None,
         start: Outcome | None = None,
     ) -> Outcome:
-        seed = self.context.seed if self.request.seed is None else self.request.seed
         try:
             return search(
                 replace(self.task, add=add),
                 method=method or self.request.method,
-                seed=seed,
+                seed=self.seed,
                 time_limit=time_limit,
                 executor=executor,
                 start=None if start is None else (start.added, start.removed),
@@ -198,7 +205,7 @@ class DesignSpace:
         sample = part_of(targets, np.flatnonzero(screened)[::_SCREENED_STRIDE], _SCREENED_STRIDE)
         return joined([part_of(targets, np.flatnonzero((gap >= 0) & ~screened)), sample])
 
-    def _task_model(self, study_model: StudyModel, share: float) -> TaskModel:
+    def _task_model(self, study_model: StudyModel, candidates: Places, share: float) -> TaskModel:
         stations = study_model.stations
         targets = (
             Targets(stations[:0], np.zeros(0)) if self.targets is None else study_model.targets(self.targets)
@@ -206,7 +213,7 @@ class DesignSpace:
         return TaskModel(
             study_model.covariance,
             stations,
-            study_model.sites(self.candidates),
+            study_model.sites(candidates),
             targets,
             todays(study_model),
             share,

@@ -41,7 +41,7 @@ def design_story(
     curve: Mapping[str, list],
 ) -> Story:
     context, study, criterion = space.context, space.context.study, found.criterion
-    names = [layers.site_name(study, found.added, row) for row in range(len(found.added))]
+    names = layers.added_names(study, found.added)
     notes = [
         *_goal_note(space, found),
         _search_note(space, outcome),
@@ -99,7 +99,8 @@ def _search_note(space: DesignSpace, outcome: Outcome) -> str:
     if outcome.proven_optimal:
         which = "that meets the request" if space.request.until is None else "of this size"
         return f"Every design {which} was tried, so this one is proven optimal."
-    return f"The design was found by {outcome.method} search{_ENDINGS[outcome.stopped]}."
+    on_grid = " on the grid" if space.request.off_grid else ""
+    return f"The design{on_grid} was found by {outcome.method} search{_ENDINGS[outcome.stopped]}."
 
 
 def _bound_note(found: Assessment, bound: Bound, constrained: bool) -> list[str]:

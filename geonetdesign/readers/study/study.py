@@ -85,6 +85,8 @@ class Study:
         self._raw_network = self.network.covariates
         self.targets_are_stations = stations_as_targets and targets is None and len(self.network) > 0
         cells_or_points = self._targets(weighting)
+        self.candidate_spacing = (cells_or_points and cells_or_points.spacing) or 0.0
+        """Where candidates are laid, or are the cells of a grid."""
         self.candidates = self._candidates(spacing, cells_or_points)
         self.classes_without_station: list[str] = []
         """As 'covariate=class'. While there are any, today's network cannot estimate the trend."""
@@ -141,6 +143,21 @@ class Study:
         """Every file read so far, those given to `polygons`, `places` and `numbers` included."""
         paths = [path for layer in self._layers for path in layer.paths]
         return tuple(dict.fromkeys([*paths, *self._monitored.history_paths, *self._shelf.paths]))
+
+    @property
+    def rasters(self) -> dict[str, Raster]:
+        """Those opened so far, by the path that was given."""
+        return self._shelf.rasters
+
+    @property
+    def covariate_rasters(self) -> list[Raster]:
+        return [item.raster for item in self._covariates.items if item.raster is not None]
+
+    @property
+    def laid_in(self) -> InputLayer | None:
+        """The polygons or lines that the candidates were laid in, in their own CRS."""
+        layer = self._read.candidates
+        return None if layer is None or layer.kind == "point" else layer
 
     def describe(self) -> dict[str, str]:
         """Lines for people."""
@@ -318,6 +335,7 @@ class Study:
                 f"{sentence(layer.label)} holds {layer.kind}s, so candidates must be laid in them at some "
                 "spacing. Give one, such as --spacing '1 km'."
             )
+        self.candidate_spacing = step
         return self._covariates.where_known(lay_candidates(layer, step, self.space), layer.label)
 
     def _encode_classes(self, targets: GridTargets | PointTargets | None) -> TargetSource | None:

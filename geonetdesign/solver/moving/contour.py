@@ -53,7 +53,8 @@ def trace(guess: float, least: float, limits: Array, allowed: Callable[[Array], 
     `limits` are the lowest and the highest offsets worth trying. Where `allowed` fails, the edge is not sought.
     """
     first = yield np.vstack([least * COMPASS[::2], guess * COMPASS])
-    if not (first[:4] < 1).any():
+    # In a smooth field so short a step can be lost in round-off, and then scores infinity.
+    if (first[:4] >= 1).all() and np.isfinite(first[:4]).all():
         return []
     limits = limits + np.array([[-least], [least]])
     ends = _MARGIN * COMPASS * (yield from _radii(guess, first[4:], 2 * np.abs(limits).max()))[:, None]

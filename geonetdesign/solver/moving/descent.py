@@ -1,7 +1,7 @@
 """Lowering a criterion by moving all the added sites continuously.
 
-Two methods take turns. The first follows each site's gradient, found by central differences. A site has a step length of
-its own, which grows while it keeps its course and halves when it turns back, since a design for the variogram has
+Two methods take turns. The first follows each site's gradient, found by central differences. A site has its own
+step length, which grows while it keeps its course and halves when it turns back, since a design for the variogram has
 distances of metres beside distances of kilometres. The second needs no gradient. It tries a ring of places round each
 site, and places close beside other sites. That copes with maxima, covariates that jump, and the edges of rasters.
 """

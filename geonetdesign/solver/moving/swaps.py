@@ -12,7 +12,7 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.scoring.costs import CostModel
-from geonetdesign.solver.scoring.scorers import Scores, scorer_for
+from geonetdesign.solver.scoring.scorers import Scorer, Scores, scorer_for
 from geonetdesign.solver.scoring.tables import formula_of
 from geonetdesign.solver.scoring.task import Constraints, SitePositions, Task, TaskModel
 
@@ -22,6 +22,7 @@ class Swaps:
 
     def __init__(self, task: Task, count: int, removed: Indices) -> None:
         self._count, self._kept = count, np.delete(np.arange(task.station_count), removed)
+        self._scorer: Scorer | None = None
         built = np.vstack([task.sites.stations[self._kept], task.sites.candidates[:count]])
         self._task = replace(
             task,
@@ -33,22 +34,30 @@ class Swaps:
             positions=SitePositions(built, task.sites.candidates),
         )
 
-    def scores(self, sites: Indices, places: Indices, executor: Executor) -> tuple[Scores, Scores]:
-        """Of the design as it is, and with each of `sites` at the place beside it in `places`."""
-        designs = np.column_stack([self._closures(np.append(0, sites)), np.append(0, places + self._count)])
-        found = scorer_for(self._task, executor, reused=False).score(designs, executor)
-        return Scores(found.value[:1], found.mean[:1]), Scores(found.value[1:], found.mean[1:])
+    def unmoved(self, executor: Executor) -> Scores:
+        """Of the design as it is."""
+        return self._score(np.zeros((1, 0), dtype=np.intp), executor)
+
+    def moved(self, sites: Indices, places: Indices, executor: Executor) -> Scores:
+        """With each of `sites` at the place beside it in `places`."""
+        if not len(sites):
+            return Scores(np.zeros(0), np.zeros(0))
+        return self._score(np.column_stack([self._closures(sites), places + self._count]), executor)
 
     def without_each(self, executor: Executor) -> Array:
         """The criterion with each of the design's sites left out alone."""
-        scorer = scorer_for(replace(self._task, add=0), executor, reused=False)
-        return scorer.score(self._closures(np.arange(self._count))[:, None], executor).value
+        return self._score(self._closures(np.arange(self._count))[:, None], executor).value
 
     def seconds(self, moves: int, batches: int = 1) -> float:
         """What so many moves cost on a nominal core. Work is counted, so the answer is the same on any machine."""
         compiled = formula_of(self._task.criterion) is not None
         costs = CostModel(self._task, compiled=compiled, cached=True)
         return costs.fresh_scan(moves) + batches * costs.plain()
+
+    def _score(self, designs: Indices, executor: Executor) -> Scores:
+        if self._scorer is None:
+            self._scorer = scorer_for(self._task, executor, reused=False)
+        return self._scorer.score(designs, executor)
 
     def _closures(self, sites: Indices) -> Indices:
         return self._task.candidate_count + len(self._kept) + sites

@@ -1,0 +1,165 @@
+"""What siting adds to a design's layers, summary and story, and the crew's list."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geonetdesign.jobs.common import layers
+from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.siting.leeway import Leeway, Substitute
+from geonetdesign.jobs.design.siting.off_grid import OffGrid
+from geonetdesign.jobs.design.space import DesignSpace
+from geonetdesign.readers.crs.longitudes import unwrap
+from geonetdesign.readers.crs.projections import WGS84, on_earth, reproject
+from geonetdesign.readers.study.study import Study
+from geonetdesign.results.phrases import number, percent
+from geonetdesign.writers.content.columns import attach
+from geonetdesign.writers.content.parts import Content, Layer, Map, Table
+
+_ROWS = 100
+
+
+def with_siting(
+    content: Content, space: DesignSpace, found: Assessment, leeway: Leeway, moved: OffGrid | None
+) -> Content:
+    study, story, output = space.context.study, content.story, dict(content.layers)
+    names = layers.added_names(study, found.added)
+    notes = [] if moved is None else [_off_grid_note(study, found, moved)]
+    figures, tables = list(story.figures), list(story.tables)
+    if any(not area.is_empty for area in leeway.areas):
+        output["leeway"] = _leeway_layer(study, names, leeway)
+        figures = [
+            replace(each, layers=(*each.layers, "leeway"))
+            if isinstance(each, Map) and not each.before
+            else each
+            for each in figures
+        ]
+        tables.append(_leeway_table(study, found, names, leeway))
+    if any(leeway.substitutes):
+        tables.append(_substitutes_table(study, names, leeway))
+    added = [{**each, **_of_site(study, leeway, site)} for site, each in enumerate(content.summary["added"])]
+    summary = {
+        **content.summary,
+        "added": added,
+        "leeway_percent": leeway.percent if leeway.areas else None,
+        "off_grid": moved and {"value_on_grid": moved.on_grid, "least_separation": moved.separation},
+    }
+    story = replace(story, notes=[*story.notes, *notes, *leeway.notes], figures=figures, tables=tables)
+    waypoints = _waypoints(space, found, names, leeway)
+    return replace(content, story=story, summary=summary, layers=output, waypoints=waypoints)
+
+
+def _off_grid_note(study: Study, found: Assessment, moved: OffGrid) -> str:
+    apart = (
+        f"{study.show_length(moved.separation)} or more from each other and from the stations (--min-spacing)"
+    )
+    if found.after >= moved.on_grid:
+        return f"No better design was found off the grid, with sites {apart}."
+    return (
+        f"Moving sites off the grid took {found.criterion.name} from {number(moved.on_grid)} to "
+        f"{number(found.after)}. They stay {apart}."
+    )
+
+
+def _leeway_layer(study: Study, names: list[str], leeway: Leeway) -> Layer:
+    nearest, farthest = np.transpose(leeway.edges)
+    columns = {
+        "name": names,
+        "build_order": np.arange(1, len(names) + 1),
+        "loss_percent": leeway.percent,
+        "nearest_edge": nearest,
+        "farthest_edge": farthest,
+    }
+    frame = gpd.GeoDataFrame(geometry=leeway.areas, crs=study.crs)
+    rows = ~frame.is_empty.to_numpy()
+    kept = {name: np.broadcast_to(values, len(names))[rows] for name, values in columns.items()}
+    return Layer(attach(frame[rows].reset_index(drop=True), kept), "name")
+
+
+def _leeway_table(study: Study, found: Assessment, names: list[str], leeway: Leeway) -> Table:
+    rows = [
+        [name, layers.show_place(study, xy), *(_length(study, each) for each in edges)]
+        for name, xy, edges in zip(names[:_ROWS], found.added.xy, leeway.edges, strict=False)
+    ]
+    note = (
+        f"Within its polygon of the layer leeway, a site keeps the constraints and loses under {leeway.percent:g} % of "
+        "its own gain, if the others stay."
+    )
+    return Table("How far each site can move", ["Site", "Place", "Any way", "At most"], rows, 2, note)
+
+
+def _substitutes_table(study: Study, names: list[str], leeway: Leeway) -> Table:
+    rows = [
+        [name, ", ".join(_described(study, each) for each in substitutes) or "none"]
+        for name, substitutes in zip(names[:_ROWS], leeway.substitutes, strict=False)
+    ]
+    note = "Each keeps the constraints if the other sites stay. In brackets is the share of the site's own gain lost."
+    return Table("If a site is out of reach", ["Site", "Best substitutes"], rows, 2, note)
+
+
+def _described(study: Study, substitute: Substitute) -> str:
+    name = layers.site_name(study, substitute.places, substitute.row)
+    return name if math.isnan(substitute.loss) else f"{name} ({percent(substitute.loss)})"
+
+
+def _length(study: Study, length: float) -> str:
+    """To two digits, which is what the outline is good for; and 0 for a site on the edge."""
+    return study.show_length(float(f"{length:.2g}")) if length > 1e-4 * study.candidate_spacing else "0"
+
+
+def _of_site(study: Study, leeway: Leeway, site: int) -> dict[str, Any]:
+    if leeway.edges:
+        return {"leeway": dict(zip(("nearest_edge", "farthest_edge"), leeway.edges[site], strict=True))}
+    if not leeway.substitutes:
+        return {}
+    substitutes = [
+        {
+            "name": layers.site_name(study, each.places, each.row),
+            **dict(zip("xy", layers.wrapped(study, each.places.xy[each.row]), strict=True)),
+            "distance": each.distance,
+            "loss_percent": each.loss,
+        }
+        for each in leeway.substitutes[site]
+    ]
+    return {"substitutes": substitutes}
+
+
+def _waypoints(space: DesignSpace, found: Assessment, names: list[str], leeway: Leeway) -> pd.DataFrame:
+    """The sites to build, in order, and then the stations to close."""
+    study = space.context.study
+    closed = study.network[np.flatnonzero(np.isin(space.context.primary.groups, found.removed))]
+    xy = np.vstack([found.added.xy, closed.xy])
+    table = pd.DataFrame(
+        {
+            "name": [*names, *closed.names],
+            "status": ["added"] * len(names) + ["removed"] * len(closed),
+            "build_order": pd.array([*range(1, len(names) + 1), *[None] * len(closed)], dtype="Int64"),
+        }
+    )
+    if on_earth(study.crs):
+        longitude, latitude = reproject(xy, study.crs, WGS84).round(8).T
+        table["longitude"], table["latitude"] = unwrap(longitude, 0.0).round(8), latitude
+    if not study.space.geographic:
+        table["x"], table["y"] = xy.T
+    table["instruction"] = [
+        *(_instruction(study, leeway, site) for site in range(len(names))),
+        *["Close."] * len(closed),
+    ]
+    return table
+
+
+def _instruction(study: Study, leeway: Leeway, site: int) -> str:
+    if leeway.edges and leeway.edges[site][1]:
+        nearest, farthest = (_length(study, each) for each in leeway.edges[site])
+        any_way = "" if nearest == "0" else f"{nearest} any way, and "
+        return f"Build. It can move {any_way}up to {farthest} within its leeway."
+    if leeway.substitutes and leeway.substitutes[site]:
+        others = "; ".join(
+            layers.site_name(study, each.places, each.row) for each in leeway.substitutes[site]
+        )
+        return f"Build. Substitutes, best first: {others}."
+    return "Build."

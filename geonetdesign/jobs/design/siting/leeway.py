@@ -1,0 +1,189 @@
+"""What a crew can do when a site is out of reach: move it within a polygon, or take another listed candidate."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import shapely
+
+from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.executor import Executor
+from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.siting.ground import Ground, has_ground
+from geonetdesign.jobs.design.siting.off_grid import OffGrid
+from geonetdesign.jobs.design.siting.placement import Placement
+from geonetdesign.jobs.design.space import DesignSpace
+from geonetdesign.readers.study.places import Places
+from geonetdesign.solver.kriging.system import SingularCovarianceError
+from geonetdesign.solver.moving import contour
+
+DEFAULT_PERCENT = 10.0
+_NOMINAL_SECONDS = 2.0
+_SUBSTITUTES, _NEAREST_TRIED, _MOST_PAIRS = 3, 200, 200_000
+_ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class Substitute:
+    places: Places
+    row: int
+    distance: float
+    loss: float
+    """In percent of the site's own gain; NaN where it has none to lose, or is indispensable."""
+
+
+@dataclass(frozen=True, eq=False)
+class Leeway:
+    """Lists have one entry an added site, in build order, or none."""
+
+    percent: float
+    areas: list[shapely.Geometry] = field(default_factory=list)
+    """Empty for a site that cannot move."""
+    edges: list[tuple[float, float]] = field(default_factory=list)
+    """How far the nearest and the farthest point of each area's edge are."""
+    substitutes: list[list[Substitute]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def find_leeway(
+    space: DesignSpace, found: Assessment, moved: OffGrid | None, executor: Executor, *, interrupted: bool
+) -> Leeway:
+    stated = space.request.leeway
+    leeway = Leeway(DEFAULT_PERCENT if stated is None else stated)
+    if interrupted or not (len(found.added) and leeway.percent):
+        return leeway
+    spacing = space.constraint_layers.spacing if moved is None else moved.separation
+    placement = Placement(found.searched, found.added, found.removed, spacing)
+    in_areas = has_ground(space.context.study) and not Ground(placement).is_lines
+    count = len(found.added) * (
+        contour.USUAL_EVALUATIONS if in_areas else min(len(space.candidates), _NEAREST_TRIED)
+    )
+    seconds = placement.swaps().seconds(count, contour.USUAL_BATCHES if in_areas else 2)
+    if stated is None and seconds > _NOMINAL_SECONDS:
+        what = "leeway" if in_areas else "substitutes"
+        return replace(
+            leeway, notes=[f"It would take a while to work out the sites' {what}. Give --leeway 10 for that."]
+        )
+    if space.step > 1 and space.criterion.uses_targets:
+        leeway.notes.append("What a move loses is worked out on the thinned cells, so it is approximate.")
+    try:
+        losses = _Losses(placement, executor)
+        if not in_areas:
+            everywhere = seconds * len(space.candidates) <= _NOMINAL_SECONDS * _NEAREST_TRIED
+            return _with_substitutes(leeway, losses, space.candidates, everywhere)
+        return _with_areas(leeway, losses)
+    except KeyboardInterrupt:
+        return replace(leeway, notes=["No leeway is given, because working it out was interrupted."])
+    except SingularCovarianceError:
+        return replace(leeway, notes=["No leeway is given, since the design's covariance is singular."])
+
+
+class _Losses:
+    """What a move loses, as a share of the site's own gain: what the design would lose without that site."""
+
+    def __init__(self, placement: Placement, executor: Executor) -> None:
+        self.placement, self.executor, swaps = placement, executor, placement.swaps()
+        self._now = float(swaps.unmoved(executor).value[0])
+        self._entropy = placement.space.criterion.name == "entropy"
+        self.noise = _ROUND_OFF * (abs(self._now) or 1.0)
+        self.gains = (
+            np.ones(len(placement.added)) if self._entropy else swaps.without_each(executor) - self._now
+        )
+
+    def rises(self, sites: Indices, places: Places, rows: Indices) -> Array:
+        rises = self.placement.swaps(places).moved(sites, rows, self.executor).value - self._now
+        # Entropy's gain depends on the unit, so the share lost is that of the site's variance given the others.
+        return -np.expm1(-rises) if self._entropy else rises
+
+
+def _with_areas(leeway: Leeway, losses: _Losses) -> Leeway:
+    placement, ground = losses.placement, Ground(losses.placement)
+    xy, scale, study = (
+        placement.added.xy,
+        ground.per_length(placement.added.xy),
+        placement.space.context.study,
+    )
+    open_ground = [ground.area(site) for site in range(len(xy))]
+    traced = np.flatnonzero(np.isfinite(losses.gains) & ~shapely.is_empty(open_ground))
+    allowance = np.maximum(losses.gains * leeway.percent / 100, losses.noise)
+    neighbours = np.minimum(
+        placement.nearest(np.arange(len(xy)), placement.added.position)[0], study.diameter / 2
+    )
+    batches = iter(range(10**9))
+
+    def tracer(site: int) -> contour.Asking[contour.Outlines]:
+        def allowed(offsets: Array) -> Mask:
+            return shapely.intersects_xy(open_ground[site], xy[site] + offsets * scale[site])
+
+        shapely.prepare(open_ground[site])
+        limits = (np.reshape(open_ground[site].bounds, (2, 2)) - xy[site]) / scale[site]
+        least = max(10 * study.metric.tolerance, 1e-5 * ground.cell)
+        limits = np.array([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
+        return contour.trace(max(0.3 * neighbours[site], 2 * least), least, limits, allowed)
+
+    def measured(owners: Indices, offsets: Array) -> Array:
+        losses.executor.progress("Finding each site's leeway", 1 - 0.8 ** next(batches), 1)
+        sites, shares = traced[owners], np.full(len(owners), np.nan)
+        places = placement.at(sites, xy[sites] + offsets * scale[sites])
+        rows = np.flatnonzero(placement.can_score(places))
+        shares[rows] = losses.rises(sites[rows], places[rows], np.arange(len(rows))) / allowance[sites[rows]]
+        return shares
+
+    areas = [shapely.MultiPolygon()] * len(xy)
+    outlines = contour.run_together([tracer(site) for site in traced.tolist()], measured)
+    for site, polygons in zip(traced.tolist(), outlines, strict=True):
+        rings = ([xy[site] + ring * scale[site] for ring in polygon] for polygon in polygons)
+        parts = [shapely.Polygon(outer, holes) for outer, *holes in rings]
+        if parts:
+            areas[site] = ground.clip(
+                site, min(parts, key=shapely.Point(xy[site]).distance).buffer(0) & open_ground[site]
+            )
+    edges = [_edges(area, at, per_length) for area, at, per_length in zip(areas, xy, scale, strict=True)]
+    notes = _stuck_notes(int(np.isinf(losses.gains).sum()), outlines.count([]), leeway.percent)
+    return replace(leeway, areas=areas, edges=edges, notes=[*leeway.notes, *notes])
+
+
+def _edges(area: shapely.Geometry, xy: Array, per_length: Array) -> tuple[float, float]:
+    if area.is_empty:
+        return 0.0, 0.0
+    rim = shapely.transform(area.boundary, lambda points: (points - xy) / per_length)
+    return rim.distance(shapely.Point(0, 0)), float(np.hypot(*shapely.get_coordinates(rim).T).max())
+
+
+def _stuck_notes(indispensable: int, pinned: int, percent: float) -> list[str]:
+    notes = [
+        f"The model cannot be estimated without {indispensable:,} of the sites, so they have no gain to take a share "
+        "of, and no leeway is given for them.",
+        f"There is no leeway for {pinned:,} of the sites: the least move loses over {percent:g} % of their gain. That "
+        "happens under a nugget, where a site on a target makes that one target exact. Use a finer grid, or a larger "
+        "--leeway.",
+    ]
+    return [note for note, count in zip(notes, (indispensable, pinned), strict=True) if count]
+
+
+def _with_substitutes(leeway: Leeway, losses: _Losses, candidates: Places, everywhere: bool) -> Leeway:
+    placement, metric = losses.placement, losses.placement.space.context.study.metric
+    count = len(placement.added)
+    most = len(candidates) if everywhere and count * len(candidates) <= _MOST_PAIRS else _NEAREST_TRIED
+    options = []
+    for site, own in enumerate(placement.added.position):
+        gaps = np.linalg.norm(candidates.position - own, axis=1)
+        rows = np.argsort(gaps, kind="stable")[: most + 1]
+        options.append(np.column_stack([np.full(len(rows), site), rows])[gaps[rows] >= metric.tolerance])
+    sites, rows = np.vstack(options).T
+    used, rows = np.unique(rows, return_inverse=True)
+    places = candidates[used]
+    allowed = placement.allows(sites, places, rows)
+    sites, rows = sites[allowed], rows[allowed]
+    rises = losses.rises(sites, places, rows)
+    distances = metric.length(np.linalg.norm(places.position[rows] - placement.added.position[sites], axis=1))
+    substitutes: list[list[Substitute]] = [[] for _ in range(count)]
+    for pair in np.lexsort((distances, np.round(rises / losses.noise))):
+        best, gain = substitutes[sites[pair]], losses.gains[sites[pair]]
+        if len(best) < _SUBSTITUTES and math.isfinite(rises[pair]):
+            loss = 100 * rises[pair] / gain if losses.noise < gain < math.inf else math.nan
+            best.append(Substitute(places, int(rows[pair]), float(distances[pair]), loss))
+    nearest = [f"Substitutes were sought among the {most} candidates nearest each site."] * (
+        most < len(candidates) - 1
+    )
+    return replace(leeway, substitutes=substitutes, notes=[*leeway.notes, *nearest])
