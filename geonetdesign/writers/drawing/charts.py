@@ -130,8 +130,8 @@ def _number_ticks(axis: Axis, whole: bool) -> None:
 
 
 def _name_ticks(axes: Axes, axis: Axis, names: Sequence[str], sideways: bool) -> None:
-    step = math.ceil(len(names) / (_MOST_NAMES if sideways else 6))
-    labels = [drawable(name, 28 if sideways else 12) for name in names[::step]]
+    step = math.ceil(len(names) / (_MOST_NAMES if sideways else 6 if max(map(len, names)) < 9 else 4))
+    labels = [drawable(name, 28 if sideways else 16) for name in names[::step]]
     axis.set_ticks(range(0, len(names), step), labels, **lettering())
     if sideways:
         axes.set_ylim(len(names) - 0.4, -0.6)

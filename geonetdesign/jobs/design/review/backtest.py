@@ -12,6 +12,7 @@ from geonetdesign.base.errors import GeoNetDesignWarning, InputError, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.common.history import readings_of
 from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.design.alone import with_time_to_spare
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.jobs.fit.history import refitted
@@ -47,6 +48,19 @@ class Backtest:
     """By the number closed, the most redundant first."""
 
 
+def is_backtested(space: DesignSpace) -> bool:
+    request = space.request
+    return space.context.study.history is not None and request.remove > 0 and request.backtest is not False
+
+
+def with_time_to_repeat(space: DesignSpace) -> DesignSpace:
+    """With half of any time limit, if a backtest is to search again."""
+    limit = space.request.time_limit
+    if limit is None or not is_backtested(space):
+        return space
+    return replace(space, request=replace(space.request, time_limit=limit / 2))
+
+
 def backtests(space: DesignSpace, found: Assessment, executor: Executor) -> list[Backtest | None]:
     """One for each variable. A backtest that cannot be made costs a warning, and never the design."""
     context = space.context
@@ -55,7 +69,8 @@ def backtests(space: DesignSpace, found: Assessment, executor: Executor) -> list
         executor.progress("Backtesting", 0, 1)
         models = [contextvars.Context().run(_earlier_model, each, split) for each in context.primaries]
         earlier = replace(space, context=replace(context, models=models))
-        outcome = earlier.search(len(found.added), executor, time_limit=space.request.time_limit)
+        limit = with_time_to_repeat(with_time_to_spare(space)).request.time_limit
+        outcome = earlier.search(len(found.added), executor, time_limit=limit)
         if outcome.stopped == "interrupted":
             raise KeyboardInterrupt
         return [_judged(each, split, outcome.removed, space.constraint_layers.removable) for each in models]

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.arrays import Array, Mask
-from geonetdesign.base.errors import InputError
+from geonetdesign.base.errors import InputError, about
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
-from geonetdesign.jobs.design.review.backtest import Backtest, backtests
+from geonetdesign.jobs.design.review.backtest import Backtest, backtests, is_backtested
 from geonetdesign.jobs.design.review.evidence import (
     Excerpt,
     StandIns,
@@ -72,13 +72,13 @@ class Review:
     def _plainer(self, story: Story) -> Story:
         """Where the stations are the targets, today's variance is 0, and the backtest says more than tomorrow's."""
         study, backtest = self.findings[0].study_model.study, self.findings[0].backtest
-        if not study.targets_are_stations:
+        if not study.targets_are_stations or self.closed is None:
             return story
         figures = [each for each in story.figures if not (isinstance(each, Map) and each.before)]
         if backtest is None or len(self.findings) > 1:
             return replace(story, figures=figures)
         headline = (
-            f"With {np.sum(self.closed):,} of the {counted(len(study.network), 'station')} closed, estimates of their "
+            f"With {np.count_nonzero(self.closed):,} of the {counted(len(study.network), 'station')} closed, estimates of their "
             f"readings are typically off by {number(backtest.errors.rmse, 3)}, at times left out of the choice."
         )
         return replace(story, headline=headline, notes=[story.headline, *story.notes], figures=figures)
@@ -105,6 +105,11 @@ class Review:
             columns["Serves km²"] = [number(each, 3) for each in self.served["area_served_km2"]]
         elif not study_model.study.targets_are_stations or study_model.study.weighted:
             columns["Serves"] = [percent(100 * each) for each in self.served["weight_served"]]
+        else:
+            columns["Stands for"] = [
+                f"{len(table) * each:.0f}" for each in self.served["weight_served_after"]
+            ]
+            note += " A station stands for those that it is the nearest open site to, itself included."
         if "exceedances" in table:
             for head, name in (("Above", "exceedances"), ("Missed", "exceedances_missed")):
                 columns[head] = ["-" if pd.isna(each) else f"{each:,}" for each in table[name]]
@@ -136,14 +141,15 @@ def review_of(space: DesignSpace, found: Assessment, executor: Executor, *, inte
     context = space.context
     if context.study.history is None:
         return Review()
-    tested = space.request.backtest is not False and len(found.removed) and not interrupted
+    tested = is_backtested(space) and not interrupted
     results = backtests(space, found, executor) if tested else [None] * len(context.primaries)
     closed, findings = np.isin(context.primary.groups, found.removed), []
     for study_model, backtest in zip(context.primaries, results, strict=True):
         stand_ins = StandIns(study_model, found.removed, held_out=context.fitted is not None)
         table = stand_ins.table()
         warn_of_exceedances(table, study_model, closed)
-        warn_of_silence(study_model, closed)
+        with about(study_model.variable.subject):
+            warn_of_silence(study_model, closed)
         errors = table["estimate_rmse"][closed].dropna()
         excerpt = stand_ins.excerpt(int(errors.idxmax())) if len(errors) else None
         findings.append(VariableReview(study_model, backtest, table, excerpt, stand_ins.held_out))

@@ -15,6 +15,7 @@ from geonetdesign.base.surface import RasterGrid
 from geonetdesign.jobs.common.history import (
     readings_of,
     usual_values_at,
+    variable_name,
 )
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
@@ -134,22 +135,22 @@ def warn_of_exceedances(table: pd.DataFrame, study_model: StudyModel, closed: Ma
         warn(
             f"This design closes {listed}, with the most readings of {variable.name} "
             f"above {variable.threshold:g} of any station: {counts.max():,}. The stations that stay would have missed "
-            f"{table['exceedances_missed'][rows].max():,} of them. To protect a station, give --keep a yes/no column."
+            f"{'up to ' * (len(rows) > 1)}{table['exceedances_missed'][rows].max():,} of them. To protect a station, give --keep a yes/no column."
         )
 
 
 def warn_of_silence(study_model: StudyModel, closed: Mask) -> None:
     """The design counts on every station that stays, but some may have been closed already."""
-    study, name = study_model.study, study_model.variable.name
+    study = study_model.study
     assert study.history is not None
-    present = ~np.isnan(readings_of(study, name, None))
+    present = ~np.isnan(study.history.values[variable_name(study, study_model.variable.name)])
     times = np.flatnonzero(present.any(axis=1))
     start = int(times[-math.ceil(_LATEST * len(times))])
     silent = present.any(axis=0) & ~present[start:].any(axis=0) & ~closed
     if silent.any() and len(times) >= _TIMES_FOR_SILENCE:
         warn(
-            f"This design keeps {name_some(compress(study.network.names, silent))}, with no reading of {name} since "
-            f"before {study.history.labels[start]}. Leave stations that no longer report out of --network."
+            f"This design keeps {name_some(compress(study.network.names, silent))}, with no reading from "
+            f"{study.history.labels[start]} on. Leave stations that no longer report out of --network."
         )
 
 
