@@ -45,6 +45,9 @@ class Problem:
         A `grid`, or points.
     weights
         A raster, or a column of point targets, giving the importance of each target.
+    areas, area_weights
+        Polygons whose means are the targets, and their column of importance. `spacing`, or a `grid` as
+        `targets`, gives the cells, and a raster as `weights` weights each mean.
     value
         The network's column of measurements, or a list of columns for several variables.
     threshold
@@ -96,6 +99,8 @@ class Problem:
         targets: "Grid | Source | None" = None,
         weights: Name | None = None,
         spacing: LengthLike | None = None,
+        areas: Source | None = None,
+        area_weights: str | None = None,
         value: str | Sequence[str] | None = None,
         threshold: float | Mapping[str, float] | None = None,
         variable_weight: Mapping[str, float] | None = None,

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from geonetdesign.base.errors import InputError
 from geonetdesign.base.options.model import ModelOptions
-from geonetdesign.base.options.places import LayerOptions
+from geonetdesign.base.options.places import LayerOptions, Source
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.running import OutputOptions
 from geonetdesign.base.progress import Progress
@@ -23,7 +23,7 @@ def build_models(files: tuple[str, ...] | None, parameters: dict[str, Any]) -> l
     return [Model.load(path).replace(**parameters) for path in files or ()] or [Model(**parameters)]
 
 
-def build_targets(layers: LayerOptions) -> dict[str, Any]:
+def build_targets(layers: LayerOptions, areas: Source | None = None) -> dict[str, Any]:
     """The `targets` keyword, and `spacing` for candidates that are polygons or lines."""
     from geonetdesign import grid
 
@@ -34,8 +34,9 @@ def build_targets(layers: LayerOptions) -> dict[str, Any]:
         return {"targets": grid(layers.grid, region=region), "spacing": between_candidates or spacing}
     if region is not None and spacing is None:
         raise InputError("--region needs the size of its grid's cells. Give one such as --spacing 25km.")
-    if region is not None:
-        return {"targets": grid(region, spacing=spacing), "spacing": between_candidates}
+    covered = region or (areas if layers.targets is None and spacing is not None else None)
+    if covered is not None:
+        return {"targets": grid(covered, spacing=spacing), "spacing": between_candidates}
     return {"targets": layers.targets, "spacing": between_candidates or spacing}
 
 
@@ -46,6 +47,6 @@ def build_problem(line: CommandLine, progress: Progress) -> "Problem":
     keywords.update(
         model=build_models(options.model, line.keywords(ModelOptions)),
         robust=options.robust if options.draws is None else options.draws,
-        **build_targets(options),
+        **build_targets(options, options.areas),
     )
     return Problem(**keywords, progress=progress)

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, ModelError
 from geonetdesign.base.progress import Progress
+from geonetdesign.jobs.common.area_detail import detailed_for
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import evaluate_networks, over_targets
 from geonetdesign.jobs.common.study_model import StudyModel
@@ -36,6 +37,8 @@ def evaluate(
         context.require_meaning(criterion)
     with context.executor(progress) as executor:
         today = np.arange(len(places)) if source is None else _rows_today(context, places)
+        if source is not None:
+            context = detailed_for(context, lambda each: each.network_of(places, today))
         comparisons = [Comparison(_network(each, places, today)) for each in context.models]
         evaluation = evaluate_networks(context, comparisons, chosen, executor)
     values = {name: before for name, (before, _) in evaluation.values.items()}

@@ -77,7 +77,7 @@ def _words_for_several(context: Context, evaluation: Evaluation) -> dict[str, An
 
 
 def _words(context: Context, evaluation: Evaluation, of_predictions: list[str]) -> dict[str, Any]:
-    study, worst = context.study, evaluation.worst["max-variance", "before"]
+    study = context.study
     mean, largest = (evaluation.values[name][0] for name in ("mean-variance", "max-variance"))
     rows = [
         [name, number(size), number(size**0.5)] for name, size in (("Average", mean), ("Largest", largest))
@@ -90,8 +90,8 @@ def _words(context: Context, evaluation: Evaluation, of_predictions: list[str]) 
     )
     return {
         "headline": f"{subject} off by about "
-        f"{number(mean**0.5, 3)}, and by about {number(largest**0.5, 3)} where the network is weakest, at "
-        f"{layers.show_place(study, worst)}.",
+        f"{number(mean**0.5, 3)}, and by about {number(largest**0.5, 3)} where the network is weakest, "
+        f"{layers.show_worst(study, evaluation, ('max-variance', 'before'))}.",
         "notes": [
             *of_predictions,
             "Errors, variances and predictions are on the scale of the natural logarithm."

@@ -11,6 +11,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.declaration import as_flags
 from geonetdesign.base.options.problem import DEFAULT_DRAWS, ProblemOptions
 from geonetdesign.base.progress import Progress, silent
+from geonetdesign.jobs.common.area_detail import with_enough_detail
 from geonetdesign.jobs.common.cokriged import cokriged
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml, warn_of_other_data
@@ -68,7 +69,9 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
     files = _model_files(given, drawn=bool(options.draw_count))
     record = _record(options, study, given, files, by_model[0][0], stated)
     models = [each for alternatives in by_variable for each in alternatives]
-    return Context(options, study, stated[0], models, record, warnings, fitted, bool(files), progress)
+    context = Context(options, study, stated[0], models, record, warnings, fitted, bool(files), progress)
+    with collect_warnings(warnings) as warnings, Executor(options.jobs):
+        return replace(with_enough_detail(context), warnings=warnings)
 
 
 def _needs_fit(model: Model, study: Study) -> bool:

@@ -117,4 +117,6 @@ class LayerOptions(NetworkOptions):
     grid: str | None = _of_grid("RASTER", "A raster whose valid cells are the targets.", in_python=False)
     targets: Any = _of_grid("FILE", "Points where predictions matter.")
     """A `Source` of points or, from Python, a `Grid`."""
-    weights: Any = _layer("RASTER_OR_COLUMN", "The importance of each target.")
+    weights: Any = _layer(
+        "RASTER_OR_COLUMN", "The importance of each target; with --areas, of each cell in its mean."
+    )

@@ -27,9 +27,10 @@ def _with_one(content: Content, context: Context, study_model: StudyModel) -> Co
         content = replace(
             content, rasters={**content.rasters, name: _surface(context, study_model, source.grid)}
         )
-    elif (points := content.layers.get("targets")) is not None:
+    elif (layer := content.targets_layer) is not None:
+        points = content.layers[layer]
         points = replace(points, frame=attach(points.frame, {name: study_model.chances(source.load())}))
-        content = replace(content, layers={**content.layers, "targets": points})
+        content = replace(content, layers={**content.layers, layer: points})
     else:
         return content
     figures = list(content.story.figures)

@@ -48,6 +48,7 @@ class _JointNetwork:
         self.terms = [each.stations.basis.shape[1] for each in alone]
         self.members: list[CokrigedModel] = []
         self._require_distinct()
+        self.for_targets = alone[0].for_targets(self.covariance)
 
     def _require_distinct(self) -> None:
         """Variables that add up to another cannot all be measured exactly at one place."""
@@ -71,7 +72,7 @@ class CokrigedModel(StudyModel):
     def __init__(self, joint: _JointNetwork, number: int, primary: StudyModel | None) -> None:
         self._joint, self._number, self._alone = joint, number, joint.alone[number]
         self._copy(self._alone)
-        self.covariance, self.stations = joint.covariance, joint.stations
+        self.covariance, self.stations = joint.for_targets, joint.stations
         self.primary = primary or self
 
     @property
@@ -87,8 +88,8 @@ class CokrigedModel(StudyModel):
     def network_of(self, places: Places, today: Indices) -> Sites:
         return joint_rows([each.network_of(places, today) for each in self._joint.alone])
 
-    def _target_sites(self, block: TargetBlock) -> Sites:
-        return rows_of_variable(self._alone._target_sites(block), self._number, self._joint.terms)
+    def target_sites(self, block: TargetBlock) -> Sites:
+        return rows_of_variable(self._alone.target_sites(block), self._number, self._joint.terms)
 
     def row_names(self, sites: Sites, names: Sequence[str]) -> list[str]:
         variables = [self._joint.alone[number].variable.name for number in variables_of(sites)]

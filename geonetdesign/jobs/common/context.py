@@ -133,7 +133,7 @@ class Context:
         if self.study.targets is None:
             raise InputError(
                 "There are no targets, the places where predictions matter. Give --region with --spacing, or "
-                "--grid, or --targets."
+                "--grid, --targets or --areas."
             )
         return self.study.targets
 
@@ -161,9 +161,11 @@ class Context:
         return [each for each in self.primaries if each.threshold is not None]
 
     def candidates(self) -> Places:
-        """The user's candidates or, without any, the targets."""
+        """The user's candidates or, without any, the targets or the cells of their areas."""
         if self.study.candidates is not None:
             return self.study.candidates
+        if self.study.areas is not None:
+            return self.study.areas.candidates()
         if self.study.targets is None:
             raise InputError("There are no candidates. Give --candidates, or targets to choose among.")
         return self.load_targets().places
@@ -185,7 +187,9 @@ class Context:
             for study_model in self.models:
                 study_model.require_parameters(criterion.name)
             self.check_likelihood()
-        weighting = ["--weights"] * self.study.weighted + ["--threshold"] * bool(self.thresholded)
+        weighting = ["--area-weights" if self.study.areas else "--weights"] * self.study.weighted + [
+            "--threshold"
+        ] * bool(self.thresholded)
         if not criterion.uses_targets:
             for flag in weighting:
                 warn(

@@ -41,6 +41,8 @@ class Evaluation:
     """The comparisons' "steps" and "closures", as values of their criterion averaged over the models."""
     by_variable: Mapping[str, Array] = field(default_factory=dict)
     """(variables, 2): each criterion before and after, for each variable alone and in the solver's unit."""
+    worst_names: Mapping[Key, str] = field(default_factory=dict)
+    """What the targets in `worst` are called."""
     criteria: Sequence[Criterion] = ()
     variables: Sequence[Variable] = (Variable(),)
 
@@ -163,6 +165,7 @@ class _Totals:
         self._count = 0
         self._tallies: dict[Key, list[Tally]] = {}
         self._worst: dict[Key, tuple[float, tuple[float, float]]] = {}
+        self._worst_names: dict[Key, str] = {}
         self._itemised: dict[str, list[Tally]] = {}
         self._rasters: dict[str, Surface] = {}
         self._columns: dict[str, Array] = {}
@@ -198,7 +201,17 @@ class _Totals:
         itemised = {name: self._averaged(tallies) for name, tallies in self._itemised.items()}
         by_variable = {name: context.by_variable(each) for name, each in by_model.items()}
         maps, variables = (self._rasters, self._columns), [each.variable for each in context.primaries]
-        return Evaluation(values, *maps, worst, self._count, itemised, by_variable, self._criteria, variables)
+        return Evaluation(
+            values,
+            *maps,
+            worst,
+            self._count,
+            itemised,
+            by_variable,
+            self._worst_names,
+            self._criteria,
+            variables,
+        )
 
     def _averaged(self, tallies: Sequence[Tally]) -> Array:
         """Each model's steps begin where it can first estimate its trend, so only the last are common to all."""
@@ -216,6 +229,7 @@ class _Totals:
             if counted.max(initial=-1.0) > self._worst.get(own, (-1.0,))[0]:
                 x, y = block.places.xy[np.argmax(counted)]
                 self._worst[own] = float(counted.max()), (float(x), float(y))
+                self._worst_names[own] = block.places.names[int(np.argmax(counted))]
 
     def _values(self, criterion: Criterion, side: str) -> Array:
         """One a model."""

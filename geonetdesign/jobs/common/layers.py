@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geonetdesign.jobs.common.area_story import with_areas
 from geonetdesign.jobs.common.by_variable import BestAlone, with_variables
 from geonetdesign.jobs.common.chance_map import with_chance_map
 from geonetdesign.jobs.common.context import Context
@@ -37,6 +38,7 @@ def content(
 ) -> Content:
     """A command's own parts with the maps, the region, and the model if it was fitted."""
     documents = {} if context.fitted is None else {"model": model_document(context.model)}
+    story = with_areas(story, context, evaluation)
     whole = Content(
         story, summary, layers, evaluation.rasters, documents=documents, input_paths=record.input_paths
     )
@@ -44,13 +46,14 @@ def content(
 
 
 def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
-    """The point targets with their variances, and the region."""
+    """The point targets or the areas with their variances, and the region."""
     layers = {}
     if evaluation.columns and study.targets is not None and study.targets.points is not None:
         points = study.targets.points
         names = (name + evaluation.variables[0].suffix for name in ("variance_after", "variance"))
         style = next((name for name in names if name in evaluation.columns), None)
-        layers["targets"] = Layer(attach(points.frame, evaluation.columns), points.name_column, style)
+        name = "targets" if study.areas is None else "areas"
+        layers[name] = Layer(attach(points.frame, evaluation.columns), points.name_column, style)
     if study.region is not None:
         layers["region"] = Layer(study.region)
     return layers
@@ -82,6 +85,9 @@ def deciding_note(study: Study, evaluation: Evaluation, criterion: str, *alike: 
     place = before or after
     if place is None:
         return []
+    names = " and ".join([criterion, *alike])
+    if study.areas is not None:
+        return [f"One area decides {names}: {_before_and_after(evaluation, criterion)}."]
     where = show_place(study, place)
     if before is not None and after is not None:
         where += (
@@ -89,11 +95,28 @@ def deciding_note(study: Study, evaluation: Evaluation, criterion: str, *alike: 
             if before == after
             else f" today, and at {show_place(study, after)} afterwards"
         )
-    names = " and ".join([criterion, *alike])
     unit = "target" if evaluation.columns else "cell"
     return [
         f"One {unit} decides {names}, so the answer hangs on the study area's outline. It lies at {where}."
     ]
+
+
+def _before_and_after(evaluation: Evaluation, criterion: str) -> str:
+    before, after = (evaluation.worst_names.get((criterion, side)) for side in ("before", "after"))
+    if before is None or after is None:
+        return str(before or after)
+    return (
+        f"{before} both today and afterwards"
+        if before == after
+        else f"{before} today, and {after} afterwards"
+    )
+
+
+def show_worst(study: Study, evaluation: Evaluation, key: tuple[str, str]) -> str:
+    """Where the target that decides a criterion is: at a place, or in an area."""
+    if study.areas is not None:
+        return f"in the area {evaluation.worst_names[key]}"
+    return f"at {show_place(study, evaluation.worst[key])}"
 
 
 def deciding_places(study: Study, evaluation: Evaluation) -> dict[str, dict[str, list[float]]]:

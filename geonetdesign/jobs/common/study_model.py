@@ -16,6 +16,7 @@ from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.history import KnownStations
 from geonetdesign.jobs.common.measurements import error_variances, known_mean, require_measured_classes
 from geonetdesign.jobs.common.variable import Variable
+from geonetdesign.model.areas.averaged import Averaged
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.nested import sum_of
 from geonetdesign.model.scaled import scaled
@@ -98,7 +99,11 @@ class StudyModel:
             self.primary.unit if self.primary is not self else 1.0 if self.variable.is_alone else self.sill
         )
         """What the solver's variances are multiplied by to be in the model's own unit."""
-        self.covariance: Covariance = scaled(whole, 1 / self.unit)
+        self.covariance: Covariance = self.for_targets(scaled(whole, 1 / self.unit))
+
+    def for_targets(self, covariance: Covariance) -> Covariance:
+        """Extended to the means over areas, if those are the targets."""
+        return covariance if self.study.areas is None else Averaged.of(covariance)
 
     def _copy(self, other: "StudyModel") -> None:
         """Become a primary like `other`, without what that has worked out."""
@@ -152,6 +157,8 @@ class StudyModel:
     def structured(self, job: str) -> Structured:
         """The covariance, for a job that works only with the built-in families."""
         self.refuse_history(job, "needs a stationary covariance")
+        if self.study.areas is not None:
+            raise InputError(f"--areas cannot be used with {job}. Give those polygons as --region instead.")
         if not isinstance(self.covariance, Structured) or not structures_of(self.model):
             raise ModelError(
                 f"The covariance {self.model.covariance_name} cannot be used with {job}, which needs the built-in "
@@ -213,9 +220,7 @@ class StudyModel:
         places = study.network or study.candidates or (study.targets and study.targets.load().places)
         return (
             float(
-                covariance.diagonal(
-                    self._target_sites(TargetBlock(places, np.ones(len(places)), None))
-                ).mean()
+                covariance.diagonal(self.target_sites(TargetBlock(places, np.ones(len(places)), None))).mean()
             )
             if places
             else 1.0
@@ -223,16 +228,20 @@ class StudyModel:
 
     def targets(self, block: TargetBlock, *, unweighted_too: bool = False) -> Targets:
         """The block's targets, by default only those that count for anything."""
-        targets = Targets(self._target_sites(block), self.weights(block))
+        targets = Targets(self.target_sites(block), self.weights(block))
         return targets if unweighted_too or targets.weights.all() else targets[targets.weights > 0]
 
-    def _target_sites(self, block: TargetBlock) -> Sites:
+    def target_sites(self, block: TargetBlock) -> Sites:
         places = block.places
-        return Sites(places.position, self._basis(places), np.zeros(len(places)))
+        return Sites(places.position, self._basis(places), np.zeros(len(places)), support=places.support)
 
     def _basis(self, places: Places) -> Array:
         """Departures from usual values have a known mean."""
-        return np.zeros((len(places), 0)) if self.known else self.trend.basis(places.xy, places.covariates)
+        if self.known:
+            return np.zeros((len(places), 0))
+        if places.support is not None:
+            return self.trend.mean_basis(places.support, places.covariates)
+        return self.trend.basis(places.xy, places.covariates)
 
     def weights(self, block: TargetBlock) -> Array:
         """The block's own, times the chance of misclassing each target if there is a threshold."""
@@ -248,7 +257,7 @@ class StudyModel:
         primary = self.primary
         assert primary.predictor is not None
         if block.places not in primary._chances:
-            sites, shared = primary._target_sites(block), (primary.predictor, self.threshold)
+            sites, shared = primary.target_sites(block), (primary.predictor, self.threshold)
             pieces = (sites[piece] for piece in blocks(len(sites), primary.predictor.kriging.task_size))
             with Executor(primary._jobs) as executor:
                 parts = executor.map(Predictor.chance_misclassified, shared, pieces)

@@ -7,6 +7,7 @@ from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.design.alone import best_alone, with_time_to_spare
+from geonetdesign.jobs.design.areas import as_evaluated, in_context, solve_in_detail
 from geonetdesign.jobs.design.certificate import certify
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
@@ -14,7 +15,6 @@ from geonetdesign.jobs.design.review.content import check_review, review_of
 from geonetdesign.jobs.design.siting.content import with_siting
 from geonetdesign.jobs.design.siting.leeway import find_leeway
 from geonetdesign.jobs.design.siting.off_grid import check_off_grid, leave_grid, with_time_to_move
-from geonetdesign.jobs.design.solving import solve
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.design import Design
 from geonetdesign.solver.bounds import Bound
@@ -34,9 +34,12 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
                 f"The grid is large, so the search ran on one cell in {space.step**2:,} and then on finer cells "
                 "near the sites it chose. All reported values are on the full grid."
             )
-        outcome, found = solve(with_time_to_move(with_time_to_spare(space)), executor)
-        on_grid = found
+        outcome, found = solve_in_detail(with_time_to_move(with_time_to_spare(space)), executor)
+        space, on_grid = in_context(space, found.searched.context), found
         outcome, found, moved = leave_grid(space, outcome, found, executor)
+        if found is not on_grid:
+            found = as_evaluated(context, outcome, found, executor)
+            space = in_context(space, found.searched.context)
         bound = Bound(None, reason="No lower bound is given, because the run was interrupted.")
         try:
             if outcome.stopped != "interrupted":

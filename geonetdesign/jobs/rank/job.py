@@ -7,9 +7,11 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.problem import RankOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
+from geonetdesign.jobs.common.area_detail import detailed_for
 from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
@@ -39,7 +41,7 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
         context.warn_of_idle_threshold()
         if leading.uses_targets:
             context.warn_of_station_targets()
-        scores = score_candidates(context, criteria, executor)
+        context, scores = _scored(context, criteria, executor)
         order = scores.order[leading.name]
         winner = scores.candidates[order[:1]]
         comparisons = [_comparison(study_model, winner, criteria) for study_model in context.models]
@@ -68,6 +70,16 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
         leading, context.by_variable(scores.by_model[leading.name])[:, exact].min(axis=1), "site"
     )
     return Ranking(layers.content(context, record, story, summary, output, evaluation, alone))
+
+
+def _scored(
+    context: Context, criteria: Sequence[Criterion], executor: Executor
+) -> tuple[Context, CandidateScores]:
+    """Once more, if the winner needs areas in finer detail than today's network does."""
+    scores = score_candidates(context, criteria, executor)
+    winner = scores.candidates[scores.order[criteria[0].name][:1]]
+    finer = detailed_for(context, lambda each: each.stations + each.sites(winner))
+    return finer, scores if finer is context else score_candidates(finer, criteria, executor)
 
 
 def _comparison(study_model: StudyModel, winner: Places, criteria: Sequence[Criterion]) -> Comparison:

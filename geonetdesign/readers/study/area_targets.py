@@ -47,11 +47,10 @@ class AreaTargets:
         frame = reproject_frame(layer.frame, cells.space.crs, layer.label)
         return cls(nodes, frame, weights, nodes.coarsest_levels)
 
-    def encoded(self, covariates: Covariates) -> "AreaTargets":
+    def encode(self, covariates: Covariates) -> None:
         """Once the classes of the covariates are known. It brings out the polygons that lack values."""
         self.nodes.cells = replace(self.nodes.cells, covariates=covariates)
         self.nodes.warn_of_gaps()
-        return self
 
     @property
     def size(self) -> int:

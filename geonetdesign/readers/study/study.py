@@ -1,5 +1,6 @@
 """All the geographic inputs of a problem, in one CRS and ready for the solver."""
 
+import copy
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.places import LayerOptions, ReadOptions, Source, SpaceOptions
 from geonetdesign.base.options.readings import ReadingsOptions
+from geonetdesign.base.options.support import AreaOptions
 from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.model.metric import Metric
 from geonetdesign.readers.crs.overlap import check_degrees, warn_if_apart
@@ -22,10 +24,12 @@ from geonetdesign.readers.crs.space import choose_space, working_crs
 from geonetdesign.readers.files.locations import sentence
 from geonetdesign.readers.rasters.fields import RasterOrColumn, RasterShelf
 from geonetdesign.readers.rasters.grids import Grid, lay_grid
+from geonetdesign.readers.rasters.grids import grid as grid_over
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.rasters.regions import footprint_of, members, reproject_frame
 from geonetdesign.readers.readings.network import column_names, read_network
 from geonetdesign.readers.readings.quantities import Wanted
+from geonetdesign.readers.study.area_targets import AreaTargets, require_raster_weights
 from geonetdesign.readers.study.candidates import lay_candidates
 from geonetdesign.readers.study.covariates import finite_or_nan, read_covariates, require_values
 from geonetdesign.readers.study.grid_targets import GridTargets, raster_spacing
@@ -39,6 +43,7 @@ from geonetdesign.readers.vectors.layers import InputLayer, read_layer
 _SHORTEST_RANGE, _LONGEST_RANGE = 1e-3, 50.0
 _DEFAULT_OPTIONS = ReadOptions()
 _NO_READINGS = Wanted()
+_NO_AREAS = AreaOptions()
 
 
 class Study:
@@ -64,13 +69,18 @@ class Study:
         options: ReadOptions = _DEFAULT_OPTIONS,
         wanted: Wanted = _NO_READINGS,
         stations_as_targets: bool = False,
+        means: AreaOptions = _NO_AREAS,
     ) -> None:
+        if means.areas is not None and targets is None and spacing is not None:
+            targets, spacing = grid_over(means.areas, spacing=spacing), None
         self._options, self._shelf = options, RasterShelf(options.input_crs)
         self._monitored = read_network(network, wanted, options)
         self.history = self._monitored.history
         self.variables = list(self._monitored.variables)
         """Those of --variable-column. Each is a column of the network's frame."""
-        self._read = read_inputs(self._monitored.stations, candidates, targets, options, self._shelf)
+        self._read = read_inputs(
+            self._monitored.stations, candidates, targets, options, self._shelf, means.areas
+        )
         self._layers = list(self._read.layers.values())
         self._as_read: dict[InputLayer, InputLayer] = {}
         frames = [layer.frame for layer in self._layers]
@@ -84,14 +94,15 @@ class Study:
         )
         self._raw_network = self.network.covariates
         self.targets_are_stations = stations_as_targets and targets is None and len(self.network) > 0
-        cells_or_points = self._targets(weighting)
+        cells_or_points = self._targets(weighting) if means.areas is None else self._areas(weighting, means)
         self.candidate_spacing = (cells_or_points and cells_or_points.spacing) or 0.0
         """Where candidates are laid, or are the cells of a grid."""
         self.candidates = self._candidates(spacing, cells_or_points)
         self.classes_without_station: list[str] = []
         """As 'covariate=class'. While there are any, today's network cannot estimate the trend."""
         self.targets: TargetSource | None = self._encode_classes(cells_or_points)
-        self.weighted = weights is not None
+        self.weighted = (weights if means.areas is None else means.area_weights) is not None
+        """Whether some targets matter more than others."""
         settings = SpaceOptions(crs=crs, distance=distance).settings() | options.settings()
         self.inputs = self._flags(weights, spacing) | settings
         """What was read and how, for the run's record alone."""
@@ -124,6 +135,7 @@ class Study:
             options=layers.part(ReadOptions),
             wanted=Wanted(layers.part(ReadingsOptions), column_names(value), attributes, noise),
             stations_as_targets=stations_as_targets,
+            means=layers.part(AreaOptions),
         )
 
     @property
@@ -133,6 +145,21 @@ class Study:
     @property
     def metric(self) -> Metric:
         return self.space.metric
+
+    @property
+    def areas(self) -> AreaTargets | None:
+        return self.targets if isinstance(self.targets, AreaTargets) else None
+
+    @property
+    def cells(self) -> GridTargets | None:
+        """The grid of the targets, or the one that their areas are laid on."""
+        source = self.targets if self.areas is None else replace(self.areas.nodes.cells, weights=None)
+        return source if isinstance(source, GridTargets) else None
+
+    def with_targets(self, targets: TargetSource) -> "Study":
+        other = copy.copy(self)
+        other.targets = targets
+        return other
 
     @property
     def covariate_names(self) -> list[str]:
@@ -321,6 +348,12 @@ class Study:
         by_cell = polygon_weights(weights, read.polygons) if isinstance(weights, str) else weights
         return GridTargets(grid, spacing, space, read.raster, read.region, by_cell, self._covariates)
 
+    def _areas(self, weights: Raster | str | None, means: AreaOptions) -> AreaTargets:
+        require_raster_weights(weights)
+        cells = self._targets(weights)
+        assert isinstance(cells, GridTargets) and self._read.areas is not None
+        return AreaTargets.over(self._read.areas, cells, means.area_weights)
+
     def _candidates(self, spacing: LengthLike | None, targets: TargetSource | None) -> Places | None:
         layer = self._read.candidates
         if layer is None or layer.kind == "point":
@@ -338,7 +371,9 @@ class Study:
         self.candidate_spacing = step
         return self._covariates.where_known(lay_candidates(layer, step, self.space), layer.label)
 
-    def _encode_classes(self, targets: GridTargets | PointTargets | None) -> TargetSource | None:
+    def _encode_classes(
+        self, targets: GridTargets | PointTargets | AreaTargets | None
+    ) -> TargetSource | None:
         """Find the classes of categorical covariates, and turn raw values into the trend's columns."""
         self._covariates = self._covariates.with_classes(self._raw_values(targets))
         if len(self.network):
@@ -353,13 +388,18 @@ class Study:
         if isinstance(targets, GridTargets):
             targets = replace(targets, covariates=self._covariates)
             targets.check()
+        elif isinstance(targets, AreaTargets):
+            targets.encode(self._covariates)
         elif targets is not None:
             targets = replace(targets, points=self._encoded(targets.points))
         return targets
 
     def _raw_values(self, targets: TargetSource | None) -> Iterator[Array]:
         yield from (places.covariates for places in (self.network, self.candidates) if places is not None)
-        yield from (block.places.covariates for block in (targets.blocks() if targets else ()))
+        if isinstance(targets, AreaTargets):
+            yield from targets.nodes.raw_covariates()
+        elif targets is not None:
+            yield from (block.places.covariates for block in targets.blocks())
 
     def _encoded(self, places: Places) -> Places:
         return replace(places, covariates=self._covariates.encode(places.covariates))

@@ -18,7 +18,6 @@ from geonetdesign.readers.crs.projections import reproject
 from geonetdesign.readers.rasters import cells
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.rasters.regions import densified, reproject_frame
-from geonetdesign.readers.study.grid_targets import GridTargets
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import numeric_column
 from geonetdesign.solver.kriging.satellites import steps_towards
@@ -33,7 +32,7 @@ def has_ground(study: Study) -> bool:
     """Whether the candidates were laid over an area or along lines, and not listed."""
     if study.candidates is not None:
         return study.laid_in is not None
-    return isinstance(study.targets, GridTargets)
+    return study.cells is not None
 
 
 class Ground:
@@ -84,10 +83,17 @@ class Ground:
     def _least_per_length(self) -> float:
         return float(self.per_length(self._placement.added.xy).min())
 
+    @property
+    def _frame(self) -> gpd.GeoDataFrame | None:
+        if self._layer is not None:
+            return self._layer.frame
+        region, areas = self._study.region, self._study.areas
+        return areas.frame if region is None and areas is not None else region
+
     @cached_property
     def _features(self) -> np.ndarray:
         """Of the candidates' layer or of the region; failing both, a box round the raster's cells."""
-        frame = self._study.region if self._layer is None else self._layer.frame
+        frame = self._frame
         low, high = np.reshape(self._study.extent, (2, 2))
         # The extent is that of a sample of a raster's rows.
         pad = 0.05 * (high - low) + self.cell * self.per_length(self._placement.added.xy).max(axis=0)
@@ -105,7 +111,7 @@ class Ground:
         """0 where the features have no say in the cost."""
         cost, frame = (
             self._placement.space.request.cost,
-            self._study.region if self._layer is None else self._layer.frame,
+            self._frame,
         )
         if cost is None or frame is None or os.fspath(cost) in self._study.rasters:
             return np.zeros(len(self._features))
@@ -170,8 +176,8 @@ class Ground:
     @property
     def masks(self) -> list[Raster]:
         """Where the cells are the candidates, the rasters whose gaps are not."""
-        targets = self._study.targets
-        if self._layer is not None or not isinstance(targets, GridTargets):
+        targets = self._study.cells
+        if self._layer is not None or targets is None:
             return []
         return [each for each in (targets.raster, targets.weights) if isinstance(each, Raster)]
 

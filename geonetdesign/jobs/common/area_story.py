@@ -1,0 +1,59 @@
+"""What any result says of area means: which mean it is, and each area's figures."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geonetdesign.jobs.common.context import Context
+from geonetdesign.jobs.common.evaluation import Evaluation
+from geonetdesign.readers.study.area_targets import AreaTargets
+from geonetdesign.results.phrases import number, percent
+from geonetdesign.writers.content.names import split_name
+from geonetdesign.writers.content.parts import Story, Table
+
+_ROWS = 25
+_HEADS = {
+    "prediction": "Predicted mean",
+    "median": "Geometric mean",
+    "variance": "Standard error",
+    "variance_before": "Standard error today",
+    "variance_after": "Afterwards",
+}
+
+
+def with_areas(story: Story, context: Context, evaluation: Evaluation) -> Story:
+    areas = context.study.areas
+    if areas is None or not evaluation.columns:
+        return story
+    notes = [f"Errors are those of {areas.describe()}, not of the value at a point."]
+    logged = [each for each in context.primaries if each.model.transform == "log"]
+    if logged:
+        notes.append(
+            "Under the log, the mean is that of the logarithms. In the unit of the measurements that is the "
+            "geometric mean, which is below the arithmetic mean, so it does not give a total."
+        )
+    suffixes = dict.fromkeys(split_name(name)[1] for name in evaluation.columns)
+    of_logs = tuple(each.variable.suffix for each in logged)
+    tables = [_table(areas, evaluation, suffix, suffix.startswith(of_logs)) for suffix in suffixes]
+    return replace(story, notes=[*story.notes, *notes], tables=[*story.tables, *tables])
+
+
+def _table(areas: AreaTargets, evaluation: Evaluation, suffix: str, logged: bool) -> Table:
+    found = {
+        name: evaluation.columns[name + suffix] for name in _HEADS if name + suffix in evaluation.columns
+    }
+    variances = [values for name, values in found.items() if name.startswith("variance")]
+    order, names = np.argsort(-variances[0], kind="stable")[:_ROWS], areas.nodes.layer.names
+    heads = _HEADS | {"prediction": "Mean of the log"} if logged else _HEADS
+    columns = {
+        heads[name]: [number(each, 4) for each in values[order] ** (0.5 if "variance" in name else 1)]
+        for name, values in found.items()
+    }
+    if len(variances) == 2:
+        before, after = (each[order] for each in variances)
+        falls = 100 * np.divide(before - after, before, out=np.full(len(order), np.nan), where=before > 0)
+        columns["Fall in variance"] = [percent(each) for each in falls]
+    rows = [[names[row], *cells] for row, *cells in zip(order, *columns.values(), strict=True)]
+    title = "Areas, least certain first" + (f": {suffix[1:]}" if suffix else "")
+    note = f"The layer areas holds all {areas.size:,}." if areas.size > _ROWS else ""
+    return Table(title, ["Area", *columns], rows, note=note)
