@@ -92,7 +92,9 @@ def _notes(entries: Mapping[str, Mapping[str, Any]], alone: BestAlone | None) ->
 
 def _table(entries: Mapping[str, Mapping[str, Any]], alone: BestAlone | None) -> Table:
     rows = [_cells(name, each, alone) for name, each in entries.items()]
-    notes = ["Errors are typical standard errors, in each variable's own unit."] * ("Error today" in rows[0])
+    notes = ["Errors are typical standard errors, in each variable's own unit and under its own weights."] * (
+        "Error today" in rows[0]
+    )
     if "Loss" in rows[0] and alone is not None:
         notes.append(
             f"The loss is in {alone.criterion.name}, against a {alone.noun} chosen for that variable alone."

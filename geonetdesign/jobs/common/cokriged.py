@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -112,11 +113,13 @@ class CokrigedModel(StudyModel):
     def predictor(self) -> Predictor | None:
         if self.values is None:
             return None
-        measured = [each.measurements() for each in self._joint.alone]
-        mean = measured[self._number][1]
-        return Predictor(
-            self.network, mean + np.concatenate([values - own for values, own in measured]), mean
-        )
+        sites, names, values, means = zip(*(each.measurements() for each in self._joint.alone), strict=True)
+        # The predictor takes one known mean off every row.
+        mean = means[self._number]
+        departures = np.concatenate([each - own for each, own in zip(values, means, strict=True)])
+        complete = all(each.has_every_value for each in self._joint.alone)
+        kriging = self.network if complete else self.factorise(joint_rows(sites), [*chain(*names)])
+        return Predictor(kriging, departures + mean, mean)
 
 
 def _coregionalisation(

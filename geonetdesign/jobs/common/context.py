@@ -190,6 +190,12 @@ class Context:
         weighting = ["--area-weights" if self.study.areas else "--weights"] * self.study.weighted + [
             "--threshold"
         ] * bool(self.thresholded)
+        partial = any(len(each.measuring) < len(self.study.network) for each in self.primaries)
+        if criterion.peaked and self.study.targets_are_stations and partial:
+            warn(
+                f"The criterion {criterion.name} counts every station as a target of every variable, even of one "
+                "that it does not measure. Use a mean criterion, or give --targets."
+            )
         if not criterion.uses_targets:
             for flag in weighting:
                 warn(

@@ -43,7 +43,7 @@ from geonetdesign.spec.model import Model, structures_of
 from geonetdesign.spec.structure import FORM, Structure
 
 _NEARLY_SINGULAR = 1e-8
-_LEAST_CHANCE = 1e-100
+_LEAST_WEIGHT = 1e-100
 _SMOOTH_REMEDY = (
     "Give a small --nugget or --error-variance, use a rougher covariance, or drop one of the two."
 )
@@ -244,12 +244,18 @@ class StudyModel:
         return self.trend.basis(places.xy, places.covariates)
 
     def weights(self, block: TargetBlock) -> Array:
-        """The block's own, times the chance of misclassing each target if there is a threshold."""
+        """The block's own, times the chance of misclassing each target if there is a threshold.
+
+        Where the targets are the stations, only those that measure this variable count.
+        """
+        if self.study.targets_are_stations and len(self.measuring) < len(block.weights) == len(self.groups):
+            measures = np.isin(np.arange(len(self.groups)), self.measuring)
+            return block.weights * np.where(measures, 1.0, _LEAST_WEIGHT)
         if self.threshold is None:
             return block.weights
         # The search needs the same targets for every variable, so no threshold may drop one.
         return block.weights * np.maximum(
-            self.chances(block), 0.0 if self.variable.is_alone else _LEAST_CHANCE
+            self.chances(block), 0.0 if self.variable.is_alone else _LEAST_WEIGHT
         )
 
     def chances(self, block: TargetBlock) -> Array:
@@ -324,29 +330,27 @@ class StudyModel:
         """Predictions from the rows that have a value; None without measurements."""
         if self.values is None or self.known:
             return None
-        rows, groups = self._with_values(self.values)
-        merged, mean = self.measurements()
-        if len(rows) == len(self.measuring):
-            return Predictor(self.network, merged, mean)
-        require_measured_classes(self.study, self.measuring[rows])
-        firsts = self.measuring[rows[np.unique(groups, return_index=True)[1]]]
-        measured = self.factorise(merge_sites(self._rows[rows], groups), self.study.network[firsts].names)
-        return Predictor(measured, merged, mean)
+        sites, names, values, mean = self.measurements()
+        return Predictor(self.network if self.has_every_value else self.factorise(sites, names), values, mean)
 
-    def measurements(self) -> tuple[Array, float]:
-        """In the solver's unit: the value of each station that has one, and any known mean."""
+    @property
+    def has_every_value(self) -> bool:
+        return self.values is not None and bool(np.isfinite(self.values[self.measuring]).all())
+
+    def measurements(self) -> tuple[Sites, Sequence[str], Array, float]:
+        """The stations that have a value, and their names; then in the solver's unit the values, and any known mean."""
         assert self.values is not None
-        rows, groups = self._with_values(self.values)
+        rows = np.flatnonzero(np.isfinite(self.values[self.measuring]))
+        _, firsts, groups = np.unique(self._merged[rows], return_index=True, return_inverse=True)
         values, scale = self.values[self.measuring[rows]], math.sqrt(self.unit)
         largest = self.unit * float(self.covariance.diagonal(self.stations).max())
         with about(self.variable.subject):
             mean = known_mean(self.model, values, largest)
-        return merge_values(values, self._rows.error_variance[rows], groups) / scale, mean / scale
-
-    def _with_values(self, values: Array) -> tuple[Indices, Indices]:
-        """Those of the measuring rows that have a value, and a number that the coincident among them share."""
-        rows = np.flatnonzero(np.isfinite(values[self.measuring]))
-        return rows, np.unique(self._merged[rows], return_inverse=True)[1]
+            if not self.has_every_value:
+                require_measured_classes(self.study, self.measuring[rows])
+        merged = merge_values(values, self._rows.error_variance[rows], groups)
+        names = self.study.network[self.measuring[rows[firsts]]].names
+        return merge_sites(self._rows[rows], groups), names, merged / scale, mean / scale
 
     def _check_coincident(self) -> None:
         shared = np.flatnonzero(np.bincount(self.groups) > 1)

@@ -1,7 +1,7 @@
 """One quantity that the stations measure, and what the user says of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from geonetdesign.base.arrays import Array, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.variables import find_name, for_each, require_name
+from geonetdesign.jobs.common.history import KnownStations
 from geonetdesign.jobs.common.measurements import measurements, rows_named
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import find_column
@@ -104,10 +105,14 @@ def read_variables(
             if measured and not study.history
             else None
         )
-        at_stations = _at_stations(study, name, values) if several else None
+        at_stations = _at_stations(study, name, values, own) if several else None
         variables.append(
             Variable(name, values, thresholds[name], suffix, weights[name], at_stations, name in at_new_sites)
         )
+    if several and (
+        study.network_is_a_result or study.history or any(each.history for each in members_of(model))
+    ):
+        variables = _with_unsampled(variables, study)
     _check_measured(variables, study)
     return variables
 
@@ -133,13 +138,30 @@ def _at_new_sites(measure: str | Sequence[str] | None, names: Sequence[str]) -> 
     return [require_name(word.strip(), names, "--measure") for word in words]
 
 
-def _at_stations(study: Study, name: str, values: Array | None) -> Mask | None:
+def _at_stations(study: Study, name: str, values: Array | None, model: Model) -> Mask | None:
     """Even without --value, a column named like a model's variable says which stations measure it."""
     if study.history is not None:
         return np.asarray(~np.isnan(study.history.values[name]).all(axis=0))
     if values is None and find_column(study.network.frame, name) is not None:
         values = study.measured(study.network, name)
+    if values is None and model.history is not None:
+        return np.isin(np.arange(len(study.network)), KnownStations(model.history, study).rows)
     return None if values is None else ~np.isnan(values)
+
+
+def _with_unsampled(variables: Sequence[Variable], study: Study) -> list[Variable]:
+    """Stations with no record at all, such as those that an earlier design added, measure what new sites do."""
+    masks = [each.at_stations for each in variables if each.at_stations is not None]
+    if len(masks) < len(variables) or not (fresh := ~np.any(masks, axis=0)).any():
+        return list(variables)
+    warn(
+        f"No variable has a value yet at {counted(int(fresh.sum()), 'station')}, left out of predictions but taken "
+        f"to measure what new sites do: {rows_named(study.network, fresh, most=20)}."
+    )
+    return [
+        replace(each, at_stations=own | fresh & each.at_new_sites)
+        for each, own in zip(variables, masks, strict=True)
+    ]
 
 
 def _check_measured(variables: Sequence[Variable], study: Study) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import pandas as pd
 
@@ -57,25 +58,40 @@ def _story(study: Study, model: Model, stories: Mapping[str, Story], record: Rec
         notes=[f"{', '.join(names)}: {note}" for note, names in subjects.items()],
         figures=[
             *(
-                each if name in each.title else replace(each, title=f"{each.title}: {name}")
-                for name, story in stories.items()
-                for each in story.figures
-                if isinstance(each, Chart)
+                chart
+                for alike in zip_longest(*map(_charts, stories, stories.values()))
+                for chart in alike
+                if chart
             ),
             Map("The stations") if study.history else error_map(next(iter(stories))),
         ],
         tables=[
             overview(model),
-            *(
-                replace(t, title=f"{t.title} ({name})")
-                for name, story in stories.items()
-                for t in story.tables
-            ),
+            *_stacked(stories),
         ],
         facts={"Network": counted(len(study.network), "station"), **facts, **study.describe()},
         warnings=record.warnings,
         command=record.command_line,
     )
+
+
+def _charts(name: str, story: Story) -> list[Chart]:
+    charts = (each for each in story.figures if isinstance(each, Chart))
+    return [
+        each if each.title.startswith("Variogram") else replace(each, title=f"{each.title}: {name}")
+        for each in charts
+    ]
+
+
+def _stacked(stories: Mapping[str, Story]) -> list[Table]:
+    """The variables' tables of one kind as one table."""
+    whole: dict[tuple[str, ...], Table] = {}
+    for name, story in stories.items():
+        for table in story.tables:
+            empty = Table(table.title, ["Variable", *table.columns], [], table.text_columns + 1, table.note)
+            earlier = whole.get(key := (table.title, *table.columns), empty)
+            whole[key] = replace(earlier, rows=[*earlier.rows, *([name, *row] for row in table.rows)])
+    return list(whole.values())
 
 
 def sites_layer(study: Study, names: Sequence[str], columns: Sequence[Mapping[str, object]]) -> Layer:
@@ -93,7 +109,7 @@ def error_map(first: str) -> Map:
     return Map(f"Leave-one-out errors of {first}: measured less predicted")
 
 
-def overview(model: Model, note: str = "") -> Table:
+def overview(model: Model) -> Table:
     rows = [
         [
             f"log({name})" if each.transform else name,
@@ -105,4 +121,4 @@ def overview(model: Model, note: str = "") -> Table:
         if (fit := each.fit)
     ]
     heads = ["Variable", "Stations", "Leave-one-out RMSE", "Mean squared standardised error"]
-    return Table("Each variable", heads, rows, note=note)
+    return Table("Each variable predicted from the other measurements", heads, rows)

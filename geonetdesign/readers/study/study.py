@@ -93,6 +93,7 @@ class Study:
             self._read.network, column_names(measured and (self.variables or measured))
         )
         self._raw_network = self.network.covariates
+        self.network_is_a_result = self._read.network is not None and self._read.network.is_a_result
         self.targets_are_stations = stations_as_targets and targets is None and len(self.network) > 0
         cells_or_points = self._targets(weighting) if means.areas is None else self._areas(weighting, means)
         self.candidate_spacing = (cells_or_points and cells_or_points.spacing) or 0.0

@@ -57,6 +57,8 @@ class InputLayer:
     source: str | None
     name_column: str | None
     names: list[str]
+    is_a_result: bool = False
+    """Whether an earlier run wrote it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,7 @@ class OpenLayer:
     def checked(self, features: Features, options: ReadOptions) -> InputLayer:
         role, label = self.role, self.label
         features = without_unobserved(without_removed(features, role, label), role, label)
+        is_a_result = "status" in features.mark.get("columns", ())
         features = without_our_columns(features)
         if role == "areas":
             _require_area(features, label)
@@ -99,7 +102,9 @@ class OpenLayer:
         features = _with_room_for_geometry(features, label)
         column = name_column(features)
         frame = gpd.GeoDataFrame(features.attributes, geometry=features.shapes, crs=features.crs)
-        return InputLayer(frame, kind, label, self.paths, self.source, column, row_names(features, column))
+        return InputLayer(
+            frame, kind, label, self.paths, self.source, column, row_names(features, column), is_a_result
+        )
 
 
 def read_layer(source: Source, *, role: str, kinds: tuple[str, ...], options: ReadOptions) -> InputLayer:

@@ -190,6 +190,7 @@ def test_rows_at_one_place_that_measure_different_variables_are_one_station(join
     split = pd.concat(
         [network.assign(Cd=np.nan), network.assign(Ni=np.nan, Zn=np.nan)[::-1]], ignore_index=True
     )
+    split["name"] = [f"s{row}" for row in range(len(split))]
     with pytest.warns(gnd.GeoNetDesignWarning):
         problem = problem_of(case, network=split)
         design, mapped = problem.design(remove=2), problem.map()
@@ -208,3 +209,15 @@ def test_a_proposed_layer_measures_what_its_stations_do_today():
     got = problem_of(case).evaluate(proposed, criterion="mean-variance")["mean-variance"]
     assert got == pytest.approx(value(case, "mean-variance", [2], [4]), rel=1e-8)
     assert got != pytest.approx(value(replace(case, joint=False), "mean-variance", [2], [4]), rel=1e-3)
+
+
+@KINDS
+def test_the_sites_of_an_earlier_design_count_in_the_next_though_they_have_no_values(joint):
+    case = metals(1, joint)
+    case.measured[2, : case.stations] = True
+    problem = problem_of(case)
+    design = problem.design(add=2)
+    with pytest.warns(gnd.GeoNetDesignWarning, match="has a value yet at 2 stations"):
+        later = problem_of(case, network=design.sites).map()
+    assert later.values["mean-variance"]["before"] == pytest.approx(design.values["mean-variance"]["after"])
+    assert list(later.targets["prediction_cd"]) == pytest.approx(list(problem.map().targets["prediction_cd"]))
