@@ -113,3 +113,10 @@ def test_published_formats_need_no_flags(run, fault, name, count):
 def test_two_tables_side_by_side_are_refused(run):
     line = "map --network in.csv --targets p.csv --partial-sill 1 --range 300 --value Result"
     assert "two separate tables" in run("side-by-side-tables", line, status=2)
+
+
+def test_a_lost_sign_in_a_wide_network_is_named(run):
+    said = run(
+        "lost-sign-wide-network", "map --network in.csv --targets p.csv --partial-sill 1 --range 100km"
+    )
+    assert "Flipped lies far from the other points, at 45.1° N, 66.5° E" in said

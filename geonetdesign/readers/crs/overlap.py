@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS, Proj
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, warn
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.readers.crs.projections import (
     SPHERE,
@@ -19,12 +19,11 @@ from geonetdesign.readers.crs.projections import (
     reproject,
     same_crs,
 )
+from geonetdesign.readers.crs.strays import ALWAYS_PLAUSIBLE_METRES, warn_of_strays
 
 # Gaps between two layers, as multiples of the size of the larger.
 _NEAR, _FAR = 0.1, 5.0
-_ALWAYS_PLAUSIBLE_METRES = 100e3
 _MOST_POINTS = 20_000
-_FEWEST_FOR_STRAYS, _MOST_STRAYS = 6, 5
 _SLACK_DEGREES = 1e-3
 
 
@@ -91,7 +90,7 @@ def _diagnose(layer: Footprint, anchor: Footprint) -> tuple[str | None, bool]:
     gap, size = _gap_and_size(layer, anchor)
     if gap <= _NEAR * size:
         return None, False
-    remote = layer.crs is not None and gap > _ALWAYS_PLAUSIBLE_METRES and (size > 0 or np.isinf(gap))
+    remote = layer.crs is not None and gap > ALWAYS_PLAUSIBLE_METRES and (size > 0 or np.isinf(gap))
     for suspect, other in ((layer, anchor), (anchor, layer)):
         if _overlaps_when_swapped(suspect, other):
             axes = "Latitude and longitude" if in_degrees(suspect.crs) else "X and y"
@@ -105,28 +104,13 @@ def _diagnose(layer: Footprint, anchor: Footprint) -> tuple[str | None, bool]:
 
 
 def _warn_of_strays(layer: Footprint, anchor: Footprint) -> None:
-    """Name the points, typically mistyped, that lie far from all the rest."""
-    if layer.names is None or len(layer.xy) < _FEWEST_FOR_STRAYS or not on_earth(layer.crs):
-        return
-    base = geographic_base(layer.crs)
-    position = SPHERE.position(reproject(layer.xy, layer.crs, base))
-    reach = SPHERE.length(np.linalg.norm(position - np.median(position, axis=0), axis=1))
-    usual, typical = np.maximum(4 * np.percentile(reach, [80, 50]), _ALWAYS_PLAUSIBLE_METRES)
-    if not (reach > typical).any():
-        return
-    # Far from the others is no fault within reach of the targets. With nothing to compare, ask for more.
-    extent = 2 * usual if layer is anchor else _size_on_sphere(_degrees(anchor, base))
-    strays = np.flatnonzero(reach > max(usual, 1.5 * extent))
-    if not 0 < len(strays) <= _MOST_STRAYS:
-        # A network may well thin out with distance, but not across a wide and empty gap.
-        far = reach > max(typical, 1.5 * extent)
-        strays = np.flatnonzero(far & (reach[far].min(initial=np.inf) > 3 * reach[~far].max()))
-    if len(strays):
-        warn(
-            f"In {layer.label}, {name_some(layer.names[row] for row in strays.tolist())} "
-            f"{'lies' if len(strays) == 1 else 'lie'} at least {reach[strays].min() / 1000:,.0f} km from "
-            "most other points. Check for a wrong sign or swapped coordinates."
-        )
+    def extent() -> float:
+        if layer.crs is not None and on_earth(layer.crs):
+            return _size_on_sphere(_degrees(anchor, geographic_base(layer.crs)))
+        return float(np.hypot(*np.ptp(anchor.xy, axis=0)))
+
+    if layer.names is not None:
+        warn_of_strays(layer.label, layer.names, layer.xy, layer.crs, None if layer is anchor else extent)
 
 
 def _overlaps_when_swapped(suspect: Footprint, other: Footprint) -> bool:
