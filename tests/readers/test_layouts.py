@@ -52,6 +52,7 @@ LISTS = {
     "one long ruler": PLAIN.replace("\n", "\n" + "=" * 40 + "\n", 1),
     "no ruler": PLAIN,
     "windows": PLAIN.replace("\n", "\r\n") + "\x1a",
+    "no-break spaces": PLAIN.replace(" ", "\u00a0"),
     "decimal commas": PLAIN.replace(".", ","),
     "commented header": "# Name               Lat      Lon\n" + lines("{name:20} {y:<8} {x}"),
     "header on each page": PLAIN.replace("\nFIR", "\n\f\n" + PLAIN.splitlines()[0] + "\nFIR"),
@@ -98,6 +99,15 @@ def test_an_empty_cell_shifts_nothing_even_where_a_space_makes_up_the_count(save
     )
     expected = {"name": ["Elm", "Old Fir"], "zinc": [10, None], "lead": [20, 21]}
     assert table(save(text))[list(expected)].to_dict("list") == expected
+
+
+def test_names_padded_by_their_bytes(save):
+    rows = [
+        b"name         lon    lat",
+        *(b"%-12s %6.2f %6.2f" % (name.encode(), -10.5, -20.5) for name in ("Ås å é", "Old Elm")),
+    ]
+    layer = points(save(b"\n".join(rows).decode()))
+    assert (layer.names, xy(layer)) == (["Ås å é", "Old Elm"], [[-10.5, -20.5]] * 2)
 
 
 def test_a_list_without_a_header_has_numbered_columns(save):
@@ -165,6 +175,10 @@ def test_rdb(save, name, end):
         layer = points(save(SITES.replace("\n", end), name))
     assert (layer.names, xy(layer), layer.frame.crs, said) == (NAMES, XY, "EPSG:4326", [])
     assert layer.frame["site_no"].tolist() == ["01001", "01002", "01003"]
+
+
+def test_rdb_saved_again_by_a_spreadsheet(save):
+    assert xy(points(save(SITES.replace("\t", ";")))) == XY
 
 
 def test_rdb_blocks_are_stacked_by_parameter(save):

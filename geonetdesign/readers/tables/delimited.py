@@ -9,7 +9,8 @@ from itertools import chain, islice
 
 from geonetdesign.base.errors import InputError
 from geonetdesign.readers.files.locations import sentence
-from geonetdesign.readers.tables.layouts.fixed_width import RULER, holds_mostly_numbers, read_fixed_width
+from geonetdesign.readers.tables.layouts.alignment import holds_mostly_numbers
+from geonetdesign.readers.tables.layouts.fixed_width import RULER, read_fixed_width
 from geonetdesign.readers.tables.layouts.geoeas import read_geoeas
 from geonetdesign.readers.tables.layouts.rdb import read_rdb
 from geonetdesign.readers.tables.numerals import is_number

@@ -8,6 +8,7 @@ from statistics import median_low
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.files.locations import sentence
 from geonetdesign.readers.tables.columns import is_gap
+from geonetdesign.readers.tables.layouts.rdb import holds_formats
 from geonetdesign.readers.tables.layouts.side_by_side import refuse_side_by_side
 from geonetdesign.readers.tables.numerals import is_missing, is_number
 from geonetdesign.readers.tables.sheets import Row, Sheet, check_cell_count
@@ -81,7 +82,7 @@ def without_notes(rows: list[Row], header: Row, label: str) -> list[Row]:
     """Set aside a row of units, comment lines, and the notes and totals below a table, and say so."""
     if len(header.filled) < 2:
         return rows
-    start = int(len(rows) > 1 and _is_units(rows[0], rows[1]))
+    start = int(len(rows) > 1 and (_is_units(rows[0], rows[1]) or _is_formats(rows[0], rows[1])))
     end = _end_of_data(rows, start, header)
     if end == start:
         return rows
@@ -111,6 +112,10 @@ def _is_units(row: Row, following: Row) -> bool:
     ]
     units = [cell for cell in above_numbers if cell == "-" or not is_missing(cell)]
     return len(units) > 1 and not any(_VALUE.search(cell) for cell in row.filled)
+
+
+def _is_formats(row: Row, following: Row) -> bool:
+    return holds_formats(row.filled) and not holds_formats(following.filled)
 
 
 def _end_of_data(rows: list[Row], start: int, header: Row) -> int:

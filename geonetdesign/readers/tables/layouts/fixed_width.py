@@ -1,26 +1,33 @@
 """Lists whose columns are told by their place in the line, so that names may hold spaces and cells be empty.
 
-A column is a run of places that some line fills, the header included. A run with no heading continues the text to
-its left, and a heading with nothing below it continues the heading beside it. A ruler such as `---- ------` settles
-both. Where the header does not stand over its columns, the rows alone give them, and they take the headings in order.
+Where the header does not stand over its columns, the rows alone give them, and they take the headings in order.
 """
 
 import re
-from collections.abc import Callable, Sequence
-from itertools import islice, pairwise
+from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from geonetdesign.base.errors import warn
 from geonetdesign.readers.tables.headings import coordinate_pairs
-from geonetdesign.readers.tables.numerals import is_missing, is_number
+from geonetdesign.readers.tables.layouts.alignment import (
+    LINES_TO_SAMPLE,
+    crosses,
+    cut,
+    filled_runs,
+    holds_mostly_numbers,
+    starts_by_header,
+    starts_by_ruler,
+    starts_of_rows,
+)
+from geonetdesign.readers.tables.numerals import is_number
 from geonetdesign.readers.tables.sheets import Row, Sheet, check_cell_count, trim
 
 RULER = re.compile(r"[ +|:]*[-=_]{2,}[-=_ +|:]*")
 _MOST_TITLE_LINES = 200
 _LONGEST_LINE = 2000
-_LINES_TO_SAMPLE = 200
 _SAMPLE_CHARACTERS = 2**16
 _LINE_END = re.compile(r"\r\n?|\n")
 _DECIMAL = re.compile(r"(?<!\S)[-+]?\d+[.,]\d+(?!\S)")
@@ -46,6 +53,25 @@ class _Line(NamedTuple):
 
 def read_fixed_width(text: str, label: str) -> Sheet | None:
     """The sheet, or None unless the lines are padded so that at least two columns of numbers line up."""
+    text = text.replace("\u00a0", " ")
+    sheet = _read_lines(text, label)
+    if sheet is not None or text.isascii():
+        return sheet
+    # Some programs pad to a number of bytes. An accent's bytes are hidden from the rules for spaces and digits.
+    by_bytes = _read_lines(text.encode("utf-8", "replace").decode("ascii", "surrogateescape"), label)
+    if by_bytes is None:
+        return None
+    rows = [
+        Row(
+            number,
+            [trim(cell.encode("ascii", "surrogateescape").decode("utf-8", "replace")) for cell in cells],
+        )
+        for number, cells in by_bytes.rows
+    ]
+    return Sheet(rows, label, " ")
+
+
+def _read_lines(text: str, label: str) -> Sheet | None:
     top = _LINE_END.split(text[:_SAMPLE_CHARACTERS])[: 2 * _MOST_TITLE_LINES]
     if not any("\t" not in line and _holds_numbers(line) for line in top):
         return None
@@ -62,15 +88,10 @@ def read_fixed_width(text: str, label: str) -> Sheet | None:
             return sheet
     if len(lines) < 3 or not all(len(_DECIMAL.findall(line.text)) > 1 for line in lines):
         return None
-    starts = _starts_of_rows([line.text for line in lines])
+    starts = starts_of_rows([line.text for line in lines])
     return (
         _without_header(lines, starts, label) if len({len(line.text.split()) for line in lines}) > 1 else None
     )
-
-
-def holds_mostly_numbers(cells: Sequence[str]) -> bool:
-    written = [cell.strip() for cell in cells if not is_missing(cell)]
-    return 2 * sum(" " not in cell and is_number(cell) for cell in written) > len(written)
 
 
 def _without_header(
@@ -88,17 +109,17 @@ def _under_header(header: _Line, below: list[_Line], label: str) -> Sheet | None
     title = re.sub(r"^[#%]", " ", header.text)
     full = [line for line in below if _holds_numbers(line.text)]
     # Prose below the table would fill the gaps between its columns.
-    while len(full) > 2 and _is_prose(full[-1].text, [line.text for line in full[:-1][:_LINES_TO_SAMPLE]]):
+    while len(full) > 2 and _is_prose(full[-1].text, [line.text for line in full[:-1][:LINES_TO_SAMPLE]]):
         full.pop()
     body = [line.text for line in below if line.number <= full[-1].number and not line.text.startswith("#")]
     if any("\t" in text for text in body):
         return None
-    if not ruler and not any("  " in text.strip() for text in (title, *body[:_LINES_TO_SAMPLE])):
+    if not ruler and not any("  " in text.strip() for text in (title, *body[:LINES_TO_SAMPLE])):
         return None
-    starts = _starts_by_ruler(ruler, title, body) or _starts_by_header(title, body)
-    headings = _cut(title, starts)
+    starts = starts_by_ruler(ruler, title, body) or starts_by_header(title, body)
+    headings = cut(title, starts)
     if not _is_sound(headings, starts, body):
-        starts, headings = _starts_of_rows(body), title.split()
+        starts, headings = starts_of_rows(body), title.split()
         spare = len(headings) - len(starts)
         if not 0 <= spare <= bool(ruler) or not _is_sound(headings, starts, body):
             return None
@@ -116,28 +137,20 @@ def _sheet(
     check_cell_count(len(starts) * len(lines), label)
 
     def cells(line: _Line) -> list[str]:
-        if line.text.startswith("#") or (line.number > last and _crosses(line.text, starts)):
+        if line.text.startswith("#") or (line.number > last and crosses(line.text, starts)):
             note = line.text.strip()
             return [f"# {note}" if note[0].isdigit() else note, *[""] * (len(starts) - 1)]
-        return ["" if cell == ".." else cell for cell in _cut(line.text, starts)]
+        return ["" if cell == ".." else cell for cell in cut(line.text, starts)]
 
     rows = [Row(line.number, cells(line)) for line in lines]
     return Sheet([header, *rows], label, " ") if len(starts) > 1 else None
-
-
-def _cut(text: str, starts: list[int]) -> list[str]:
-    return [trim(text[start:stop]) for start, stop in pairwise([0, *starts[1:], None])]
-
-
-def _crosses(text: str, starts: list[int]) -> bool:
-    return any(start < len(text) and " " not in text[start - 1 : start + 1] for start in starts[1:])
 
 
 def _is_prose(text: str, rows: list[str]) -> bool:
     """Whether a line has words in most of the places where the rows have numbers."""
     under = [
         text[start:stop].strip()
-        for start, stop in _runs(rows)
+        for start, stop in filled_runs(rows)
         if holds_mostly_numbers([row[start:stop] for row in rows])
     ]
     return 2 * sum(map(is_number, under)) < len(under) and "  " not in text.strip()
@@ -164,92 +177,14 @@ def _possible_headers(lines: list[_Line]) -> list[int]:
     return [place for place in reversed(proven) if place < first][:3]
 
 
-def _starts_by_ruler(ruler: str, title: str, body: list[str]) -> list[int]:
-    """Nowhere unless the ruler is parted, and no word or number straddles its parts."""
-    runs = _runs([ruler.replace("+", " ")])
-    starts = [0]
-    for (_, stop), (start, _) in pairwise(runs):
-        clear = (
-            place
-            for place in range(start, stop - 1, -1)
-            if not any(_crosses(text, [0, place]) for text in (title, *body))
-        )
-        if (place := next(clear, None)) is None:
-            return []
-        starts.append(place)
-    return starts if len(starts) > 1 else []
-
-
-class _Run(NamedTuple):
-    start: int
-    stop: int
-    headed: bool
-    filled: bool
-    numeric: bool
-
-
-def _described_runs(title: str, body: list[str]) -> list[_Run]:
-    filled, runs = _filled(body), []
-    for start, stop in _runs([title, *body]):
-        cells, headed = (
-            [text[start:stop] for text in body[:_LINES_TO_SAMPLE]],
-            bool(title[start:stop].strip()),
-        )
-        # A few numbers with no heading are parts of names.
-        numeric = holds_mostly_numbers(cells) and (headed or all(cell.strip() for cell in cells))
-        runs.append(_Run(start, stop, headed, bool(filled[start:stop].any()), numeric))
-    return runs
-
-
-def _starts_by_header(title: str, body: list[str]) -> list[int]:
-    """Runs are first joined across single spaces, and then stray words go to the text on their left."""
-
-    def one_space(left: _Run, right: _Run) -> bool:
-        if right.start > left.stop + 1:
-            return False
-        if left.headed and right.headed:
-            one_heading = " " not in title[left.stop - 1 : right.start + 1 : 2]
-            return one_heading and not (left.filled and right.filled)
-        return not (left.numeric or (right.numeric and right.headed))
-
-    runs = _joined(_described_runs(title, body), one_space)
-    return [
-        run.start
-        for run in _joined(runs, lambda left, right: not (left.numeric or right.numeric or right.headed))
-    ]
-
-
-def _starts_of_rows(body: list[str]) -> list[int]:
-    """Text goes on across a single space."""
-    runs = _described_runs("", body)
-    joined = _joined(
-        runs, lambda left, right: right.start == left.stop + 1 and not (left.numeric or right.numeric)
-    )
-    return [run.start for run in joined]
-
-
-def _joined(runs: list[_Run], belong_together: Callable[[_Run, _Run], bool]) -> list[_Run]:
-    joined = runs[:1]
-    for run in runs[1:]:
-        last = joined[-1]
-        if belong_together(last, run):
-            numeric = last.numeric if last.filled else run.numeric
-            joined[-1] = _Run(
-                last.start, run.stop, last.headed or run.headed, last.filled or run.filled, numeric
-            )
-        else:
-            joined.append(run)
-    return joined
-
-
 def _is_sound(headings: list[str], starts: list[int], body: list[str]) -> bool:
     """Whether two headed columns hold numbers, and none holds several numbers or lacks a heading."""
     sample = (
-        [text for text in body if _holds_numbers(text)][:_LINES_TO_SAMPLE]
+        [text for text in body if _holds_numbers(text)][:LINES_TO_SAMPLE]
         if len(body) < 10**4
         else body[:2000]
     )
-    columns = list(zip(*(_cut(text, starts) for text in sample), strict=True))
+    columns = list(zip(*(cut(text, starts) for text in sample), strict=True))
     numeric = [holds_mostly_numbers(cells) for cells in columns]
     for place, (heading, cells) in enumerate(zip(headings, columns, strict=False)):
         fused = sum(len(parts := cell.split()) > 1 and all(map(_DECIMAL.fullmatch, parts)) for cell in cells)
@@ -269,17 +204,3 @@ def _is_sound(headings: list[str], starts: list[int], body: list[str]) -> bool:
 
 def _has_digit(cell: str) -> bool:
     return any(map(str.isdigit, cell))
-
-
-def _filled(texts: list[str]) -> np.ndarray:
-    """For each place in the line, whether some line is not blank there."""
-    filled = np.zeros(max(map(len, texts)), dtype=bool)
-    for text in texts:
-        filled[: len(text)] |= np.frombuffer(text.encode("utf-32-le", "replace"), dtype="<u4") != ord(" ")
-    return filled
-
-
-def _runs(texts: list[str]) -> list[tuple[int, int]]:
-    """The stretches of places at which some line is not blank."""
-    edges = np.flatnonzero(np.diff(_filled(texts), prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -7,6 +7,7 @@ from geonetdesign.readers.files.locations import sentence
 from geonetdesign.readers.tables.sheets import Row, Sheet, check_cell_count, trim
 
 _FORMATS = re.compile(r"\d*[sdnm][<>]?(?:\t\d*[sdnm][<>]?)+\s*", re.IGNORECASE)
+_FORMAT = re.compile(r"\d+[sdn]")
 _OPENING = re.compile(r"(?:[ \t]*(?:#[^\r\n]*)?[\r\n])*+[^\r\n]*\t[^\r\n]*[\r\n]+(?P<formats>[^\r\n]*)")
 # Each site's series has a number of its own, ahead of the parameter's code: 68478_00060_00003.
 _SERIES = re.compile(r"^\d+_(?=\d{5}(?:_|$))")
@@ -32,6 +33,11 @@ def read_rdb(text: str, label: str) -> Sheet | None:
     if all(block[0].cells == blocks[0][0].cells for block in blocks):
         return Sheet([blocks[0][0], *(row for block in blocks for row in block[1:])], label, "\t")
     return _stacked(blocks, label)
+
+
+def holds_formats(cells: list[str]) -> bool:
+    """For an RDB file that a spreadsheet has saved in another form, perhaps with a column added."""
+    return 2 * sum(bool(_FORMAT.fullmatch(cell)) for cell in cells) > max(len(cells), 4)
 
 
 def _is_formats(line: str) -> bool:
