@@ -39,6 +39,7 @@ class Joined:
     table_path: Path | None = None
     study: Study | None = None
     places: Places | None = None
+    options: ReadOptions = ReadOptions()  # noqa: RUF009
 
     @property
     def input_paths(self) -> Sequence[Path]:
@@ -47,7 +48,9 @@ class Joined:
     def numbers(self, column_or_raster: "str | os.PathLike[str]", what: str) -> Array:
         if self.study is not None and self.places is not None:
             return self.study.numbers(self.places, column_or_raster, what=what)
-        return numeric_column(self.frame, os.fspath(column_or_raster), names=self.names, what=what)
+        return numeric_column(
+            self.frame, os.fspath(column_or_raster), names=self.names, what=what, options=self.options
+        )
 
     def basis(self, trend: str) -> Array:
         if self.study is not None and self.places is not None:
@@ -77,8 +80,9 @@ def join(
         location = locate(candidates, "candidates") if is_path(candidates) else None
         frame, inputs = table.iloc[order].reset_index(drop=True), {"candidates": location and location.text}
         names = [labels[row] for row in components]
+        path = location.path if location else None
         return Joined(
-            components, names, frame, column, covariates, inputs, location.path if location else None
+            components, names, frame, column, covariates, inputs, path, options=options.part(ReadOptions)
         )
     of_the_history = dict.fromkeys(options.keywords(ReadingsOptions))
     study = Study.read(options.part(LayerOptions, weights=None, **of_the_history), covariates)

@@ -9,6 +9,7 @@ from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.declaration import as_flags
 from geonetdesign.base.options.design import DesignOptions
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.measurements import rows_named
 from geonetdesign.readers.study.places import Places
@@ -30,7 +31,7 @@ class ConstraintLayers:
         self.stations = context.primary.station_places
         self.excluded = None if request.exclude is None else study.polygons(request.exclude, "exclude")
         self.zones = None if request.zones is None else study.polygons(request.zones, "zones")
-        self._limits = None if self.zones is None else _zone_limits(self.zones, request)
+        self._limits = None if self.zones is None else _zone_limits(self.zones, request, study.read_options)
         spacing = request.min_spacing
         self.spacing = 0.0 if spacing is None else study.length(spacing, "minimum spacing", allow_zero=True)
         self.removable: Mask = np.ones(len(self.stations), dtype=bool)
@@ -110,8 +111,11 @@ class ConstraintLayers:
         return f" The excluded polygons (--exclude) rule out {before - after:,} of the {before:,} candidates."
 
 
-def _zone_limits(zones: InputLayer, request: DesignOptions) -> tuple[Array, Array]:
-    least, most = _counts(zones, request.zone_min, "min"), _counts(zones, request.zone_max, "max")
+def _zone_limits(zones: InputLayer, request: DesignOptions, options: ReadOptions) -> tuple[Array, Array]:
+    least, most = (
+        _counts(zones, request.zone_min, "min", options),
+        _counts(zones, request.zone_max, "max", options),
+    )
     if least is None and most is None:
         raise InputError(
             f"No counts were given for {zones.label}, and it has no column named min or max. Give --zone-min or "
@@ -126,7 +130,7 @@ def _zone_limits(zones: InputLayer, request: DesignOptions) -> tuple[Array, Arra
     return least, most
 
 
-def _counts(zones: InputLayer, given: int | str | None, end: str) -> Array | None:
+def _counts(zones: InputLayer, given: int | str | None, end: str, options: ReadOptions) -> Array | None:
     """One a zone, NaN where there is no limit."""
     if given is None:
         given = next(filter(None, (find_column(zones.frame, name) for name in _USUAL_COLUMNS[end])), None)
@@ -136,7 +140,12 @@ def _counts(zones: InputLayer, given: int | str | None, end: str) -> Array | Non
         counts = np.full(len(zones.frame), float(given))
     else:
         counts = numeric_column(
-            zones.frame, str(given), names=zones.names, what=f"zone-{end}", allow_missing=True
+            zones.frame,
+            str(given),
+            names=zones.names,
+            what=f"zone-{end}",
+            allow_missing=True,
+            options=options,
         )
     wrong = np.flatnonzero((counts < 0) | (counts % 1 > 0))
     if len(wrong):

@@ -147,7 +147,7 @@ def _from_rows(
         quantities = read_quantities(rows, found.of_row, headings, wanted, options)
     elif not listing and (fault := mixed_variables(rows, found.of_row, (), None, keys)):
         warn(fault)
-    noise = _noise(rows, wanted.noise)
+    noise = _noise(rows, wanted.noise, options)
     if noise is not None:
         found.frame[find_column(rows.frame, wanted.noise or "")] = _harmonic_mean(noise, found, quantities)
     history, counts = None, None
@@ -178,10 +178,12 @@ def _refuse_mixing(placed: Placed, wanted: Wanted) -> None:
         raise InputError(fault)
 
 
-def _noise(rows: Rows, column: str | None) -> Array | None:
+def _noise(rows: Rows, column: str | None, options: ReadOptions) -> Array | None:
     if column is None or (heading := find_column(rows.frame, column)) is None:
         return None
-    return numeric_column(rows.frame, heading, names=rows.names, what="error variance", allow_missing=True)
+    return numeric_column(
+        rows.frame, heading, names=rows.names, what="error variance", allow_missing=True, options=options
+    )
 
 
 def _counted_rows(found: Stations, quantities: Mapping[str, Quantity]) -> Indices:

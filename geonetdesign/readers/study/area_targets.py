@@ -10,6 +10,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.rasters.regions import reproject_frame
 from geonetdesign.readers.study.area_nodes import AreaNodes
@@ -37,10 +38,14 @@ class AreaTargets:
     grid: None = None
 
     @classmethod
-    def over(cls, layer: InputLayer, cells: GridTargets, importance: str | None) -> "AreaTargets":
+    def over(
+        cls, layer: InputLayer, cells: GridTargets, importance: str | None, options: ReadOptions
+    ) -> "AreaTargets":
         weights = np.ones(len(layer.frame))
         if importance is not None:
-            weights = numeric_column(layer.frame, importance, names=layer.names, what="area weights")
+            weights = numeric_column(
+                layer.frame, importance, names=layer.names, what="area weights", options=options
+            )
             check_weights(weights, layer.names)
             require_some_weight(bool(weights.any()))
         nodes = AreaNodes(layer, cells)

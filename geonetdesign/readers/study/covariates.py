@@ -12,10 +12,13 @@ import pandas as pd
 from geonetdesign.base.arrays import Array, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.limits import MAX_CLASSES, require_count
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.rasters.fields import RasterOrColumn, RasterShelf
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.tables.columns import find_column, is_gap, numeric_column
+from geonetdesign.readers.tables.gap_codes import GapCodes
+from geonetdesign.readers.tables.non_detects import stated_limit
 from geonetdesign.readers.tables.numerals import is_number
 
 
@@ -29,6 +32,7 @@ class Covariate:
     labels: tuple[str, ...] = ()
     classes: tuple[float, ...] = ()
     """The raw values found in the study. The first is the baseline that the others are compared with."""
+    options: ReadOptions = ReadOptions()  # noqa: RUF009
 
     @property
     def name(self) -> str:
@@ -51,10 +55,15 @@ class Covariate:
             return np.full(len(places), np.nan)
         if not self.categorical:
             return numeric_column(
-                places.frame, self.source, names=places.names, what="covariate", allow_missing=True
+                places.frame,
+                self.source,
+                names=places.names,
+                what="covariate",
+                allow_missing=True,
+                options=self.options,
             )
         codes = {label: float(code) for code, label in enumerate(self.labels)}
-        cells = _cells(places.frame, self.source)
+        cells = _cells(places.frame, self.source, self.options)
         return np.array([np.nan if is_gap(cell) else codes.get(_label(cell), np.inf) for cell in cells])
 
     def encode(self, raw: Array) -> Array:
@@ -165,6 +174,7 @@ def read_covariates(
     categorical: Sequence[RasterOrColumn],
     frames: Sequence[pd.DataFrame],
     shelf: RasterShelf,
+    options: ReadOptions,
 ) -> Covariates:
     """Tell rasters from columns, and numbers from classes."""
     items: dict[str, Covariate] = {}
@@ -176,10 +186,10 @@ def read_covariates(
         if isinstance(field, Raster):
             items[text] = Covariate(text, field, bool(listed & {text, field.band.name}))
         else:
-            items[text] = _column_covariate(text, text in listed, frames)
+            items[text] = _column_covariate(text, text in listed, frames, options)
     known = {*items, *(item.raster.band.name for item in items.values() if item.raster is not None)}
     if alone := [source for source in dict.fromkeys(categorical) if os.fspath(source) not in known]:
-        return read_covariates([*given, *alone], categorical, frames, shelf)
+        return read_covariates([*given, *alone], categorical, frames, shelf, options)
     for item in items.values():
         if item.raster is not None and item.raster.band.paletted and not item.categorical:
             warn(
@@ -215,20 +225,22 @@ def finite_or_nan(values: Array) -> Array:
     return values
 
 
-def _column_covariate(column: str, categorical: bool, frames: Sequence[pd.DataFrame]) -> Covariate:
-    cells = [cell for frame in frames for cell in _cells(frame, column) if not is_gap(cell)]
+def _column_covariate(
+    column: str, categorical: bool, frames: Sequence[pd.DataFrame], options: ReadOptions
+) -> Covariate:
+    cells = [cell for frame in frames for cell in _cells(frame, column, options) if not is_gap(cell)]
     texts = [cell for cell in cells if isinstance(cell, str)]
     # One stray word among numbers is a mistake to be named, and no reason to make each number a class.
-    words = sum(not is_number(text.lstrip("<>~ ")) for text in texts)
+    words = sum(not is_number(text.lstrip("<>~ ")) and not stated_limit(text) for text in texts)
     if not categorical and 2 * words <= len(cells) and not _is_category_type(frames, column):
-        if texts and not words:
+        if texts and all(map(is_number, texts)) and not options.missing:
             warn(
                 f"The covariate {column!r} is stored as text but holds numbers, and is used as a number. "
                 f"If they are class codes, give --categorical {column}."
             )
-        return Covariate(column, None, categorical=False)
+        return Covariate(column, None, categorical=False, options=options)
     labels = sorted({_label(cell) for cell in cells}, key=lambda label: (len(label) * label.isdigit(), label))
-    return Covariate(column, None, categorical=True, labels=tuple(labels))
+    return Covariate(column, None, categorical=True, labels=tuple(labels), options=options)
 
 
 def _is_category_type(frames: Sequence[pd.DataFrame], column: str) -> bool:
@@ -238,9 +250,11 @@ def _is_category_type(frames: Sequence[pd.DataFrame], column: str) -> bool:
     )
 
 
-def _cells(frame: pd.DataFrame, column: str) -> list[Any]:
-    found = find_column(frame, column)
-    return [] if found is None else frame[found].astype(object).tolist()
+def _cells(frame: pd.DataFrame, column: str, options: ReadOptions) -> list[Any]:
+    """With None for what --missing names."""
+    found, codes = find_column(frame, column), GapCodes.named(options.missing)
+    cells = [] if found is None else frame[found].astype(object).tolist()
+    return [None if codes.names_cell(cell) else cell for cell in cells] if options.missing else cells
 
 
 def _label(cell: object) -> str:

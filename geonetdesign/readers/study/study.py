@@ -73,7 +73,7 @@ class Study:
     ) -> None:
         if means.areas is not None and targets is None and spacing is not None:
             targets, spacing = grid_over(means.areas, spacing=spacing), None
-        self._options, self._shelf = options, RasterShelf(options.input_crs)
+        self.read_options, self._shelf = options, RasterShelf(options.input_crs)
         self._monitored = read_network(network, wanted, options)
         self.history = self._monitored.history
         self.variables = list(self._monitored.variables)
@@ -84,7 +84,7 @@ class Study:
         self._layers = list(self._read.layers.values())
         self._as_read: dict[InputLayer, InputLayer] = {}
         frames = [layer.frame for layer in self._layers]
-        self._covariates = read_covariates(covariates, categorical, frames, self._shelf)
+        self._covariates = read_covariates(covariates, categorical, frames, self._shelf, options)
         weighting = None if weights is None else self._shelf.resolve(weights, "weights", frames)
         self._settle_space(crs, distance)
 
@@ -227,9 +227,18 @@ class Study:
             require_crs(field.grid.crs, self.crs, field.label)
             values = finite_or_nan(field.sample(places.xy, self.crs))
         elif places.features is not None:
-            return numeric_column(frame, field, names=places.names, what=what, allow_missing=allow_missing)
+            return numeric_column(
+                frame,
+                field,
+                names=places.names,
+                what=what,
+                allow_missing=allow_missing,
+                options=self.read_options,
+            )
         elif region is not None and self._read.region and find_column(frame, field) is not None:
-            by_polygon = numeric_column(frame, field, names=region.names, what=what, allow_missing=True)
+            by_polygon = numeric_column(
+                frame, field, names=region.names, what=what, allow_missing=True, options=self.read_options
+            )
             values = np.append(by_polygon, np.nan)[self._read.region.owners(places.xy, self.crs)]
         elif len(places):
             raise InputError(
@@ -259,7 +268,7 @@ class Study:
             return (mean.geometric if geometric else mean.arithmetic).copy()
         heading = places.name_column
         names = [f"{heading} {name}" if heading and name.isdecimal() else name for name in places.names]
-        return measured_values(places.frame, column, self._options, names=names)
+        return measured_values(places.frame, column, self.read_options, names=names)
 
     def classes_without(self, rows: Indices) -> list[str]:
         """The classes that none of these rows of the network is in, as 'covariate=class'."""
@@ -305,7 +314,7 @@ class Study:
         self.diameter = self.space.diameter(xy)
 
     def _another(self, source: Source, role: str, kind: str) -> InputLayer:
-        layer = read_layer(source, role=role, kinds=(kind,), options=self._options)
+        layer = read_layer(source, role=role, kinds=(kind,), options=self.read_options)
         require_crs(layer.frame.crs, self.crs, layer.label)
         footprint = footprint_of(layer.frame, layer.label)
         check_degrees(footprint)
@@ -332,10 +341,12 @@ class Study:
     def _targets(self, weights: Raster | str | None) -> GridTargets | PointTargets | None:
         read, space = self._read, self.space
         if self.targets_are_stations:
-            return PointTargets(self.network, point_weights(weights, self.network, "the network"))
+            return PointTargets(
+                self.network, point_weights(weights, self.network, "the network", self.read_options)
+            )
         if read.points is not None:
             points = self._sites(read.points)
-            return PointTargets(points, point_weights(weights, points, read.points.label))
+            return PointTargets(points, point_weights(weights, points, read.points.label, self.read_options))
         if read.raster is not None:
             grid, spacing = read.raster.grid, raster_spacing(read.raster, space)
         elif read.region is not None and read.spacing is not None:
@@ -346,14 +357,18 @@ class Study:
         else:
             return None
         self._covariates.require_rasters()
-        by_cell = polygon_weights(weights, read.polygons) if isinstance(weights, str) else weights
+        by_cell = (
+            polygon_weights(weights, read.polygons, self.read_options)
+            if isinstance(weights, str)
+            else weights
+        )
         return GridTargets(grid, spacing, space, read.raster, read.region, by_cell, self._covariates)
 
     def _areas(self, weights: Raster | str | None, means: AreaOptions) -> AreaTargets:
         require_raster_weights(weights)
         cells = self._targets(weights)
         assert isinstance(cells, GridTargets) and self._read.areas is not None
-        return AreaTargets.over(self._read.areas, cells, means.area_weights)
+        return AreaTargets.over(self._read.areas, cells, means.area_weights, self.read_options)
 
     def _candidates(self, spacing: LengthLike | None, targets: TargetSource | None) -> Places | None:
         layer = self._read.candidates

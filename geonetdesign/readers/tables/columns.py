@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -54,15 +54,21 @@ def require_column(frame: pd.DataFrame, name: str, what: str) -> str:
 
 
 def numeric_column(
-    frame: pd.DataFrame, column: str, *, names: Sequence[str], what: str, allow_missing: bool = False
+    frame: pd.DataFrame,
+    column: str,
+    *,
+    names: Sequence[str],
+    what: str,
+    allow_missing: bool = False,
+    options: ReadOptions = _NO_OPTIONS,
 ) -> Array:
     """Finite numbers, one a row, with NaN for gaps if those are allowed. `names` names the rows."""
-    subject = f"The column {column!r} ({what})"
-    values = _read(frame[require_column(frame, column, what)], names, subject, _NO_OPTIONS).values
+    heading, subject = require_column(frame, column, what), f"The column {column!r} ({what})"
+    read = _read(frame[heading], names, subject, options, signed=what.startswith("coordinates"))
+    values = _with_non_detects(read, frame, heading, options, names, subject)
     if not allow_missing and np.isnan(values).any():
         rows = name_rows(np.isnan(values), names.__getitem__)
         raise InputError(f"{subject} has no value at {rows}. Fill in the gaps, or remove those rows.")
-    warn_of_gap_codes(values, names, subject, signed=what.startswith("coordinates"))
     return values
 
 
@@ -75,38 +81,15 @@ def measured_values(
     what: str = "measurements",
     subject: str | None = None,
 ) -> Array:
-    """A column of measurements under --missing, --non-detects and --flag-column, with NaN for gaps.
+    """As `numeric_column`, with gaps allowed, and with the non-detects that another column flags.
 
     Text is read once for each distinct cell, and `names` is asked only for the few rows that a message shows.
     """
     heading, subject = require_column(frame, column, what), subject or f"The column {column!r} ({what})"
-    read = _read(frame[heading], names, subject, options, may_be_censored=True)
-    values, below = read.values, read.below
-    if read.gaps:
-        warn(f"{subject} has {_count(read.gaps, 'cell')} named by --missing, read as gaps.")
+    read = _read(frame[heading], names, subject, options)
     flags, flagged = _flags(frame, heading, options, subject)
-    below |= flagged & ~read.coded
-    warn_of_gap_codes(values, names, subject)
-    if not below.any():
-        return values
-    found = _count(int(below.sum()), "non-detect") + (f", flagged in {flags!r}" if flags else "")
-    if options.non_detects is None:
-        raise InputError(f"{subject} has {found}: {name_rows(below, names.__getitem__)}. Give {_CHOOSE}.")
-    source = (
-        "" if options.non_detects == "drop" else _fill_limits(frame, heading, values, below, names, subject)
-    )
-    values[below] *= _SHARE_OF_LIMIT[options.non_detects]
-    warn(f"{subject} has {found}, {_DONE[options.non_detects]}{source}.")
-    return values
-
-
-def warn_of_gap_codes(values: Array, names: Sequence[str], subject: str, *, signed: bool = False) -> None:
-    suspect = suspected_codes(values, signed=signed)
-    if suspect.any():
-        warn(
-            f"{subject} holds {name_rows(suspect, lambda row: f'{values[row]:g} at {names[row]}', 3)}, which looks "
-            f"like a code for no value but is used as it is. If it is one, give --missing {values[suspect][0]:.10g}."
-        )
+    read.below[flagged & ~read.coded] = True
+    return _with_non_detects(read, frame, heading, options, names, subject, flags)
 
 
 def name_rows(rows: Mask, describe: Callable[[int], str], most: int = 5) -> str:
@@ -146,9 +129,9 @@ def quote_cells(cells: Sequence[Any], rows: Sequence[int], names: Sequence[str])
     return name_some(f"{str(cells[row])[:60]!r} at {names[row]}" for row in rows)
 
 
-def parse_numbers(cells: list[Any], names: Sequence[str], subject: str) -> Array:
-    """Numbers that may be infinite, with NaN for gaps."""
-    return _parse(pd.Series(cells, dtype=object), names, subject, _NO_OPTIONS, may_be_censored=False).values
+def parse_numbers(cells: pd.Series, names: Sequence[str], subject: str, options: ReadOptions) -> Array:
+    """Numbers of either sign that are no measurements, with NaN for gaps."""
+    return _read(cells, names, subject, replace(options, non_detects=None), signed=True).values
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,31 +142,62 @@ class _Parsed:
     coded: Mask
     """The gaps that --missing made."""
 
-    @property
-    def gaps(self) -> int:
-        return int(self.coded.sum())
-
 
 def _read(
-    series: pd.Series, names: Sequence[str], subject: str, options: ReadOptions, may_be_censored: bool = False
+    series: pd.Series, names: Sequence[str], subject: str, options: ReadOptions, signed: bool = False
 ) -> _Parsed:
+    """With the gap codes that were named taken out, and a warning of any that are suspected."""
     if pd.api.types.is_numeric_dtype(series) and not pd.api.types.is_complex_dtype(series):
         values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
         read = _Parsed(values, np.zeros(len(values), dtype=bool), np.zeros(len(values), dtype=bool))
     else:
-        read = _parse(series, names, subject, options, may_be_censored)
+        read = _parse(series, names, subject, options)
     if options.missing:
         read.coded[GapCodes.named(options.missing).among(read.values) & ~read.below] = True
         read.values[read.coded] = np.nan
     if np.isinf(read.values).any():
         rows = name_rows(np.isinf(read.values), names.__getitem__)
         raise InputError(f"{subject} is infinite at {rows}. Give finite numbers.")
+    if read.coded.any():
+        warn(f"{subject} has {_count(int(read.coded.sum()), 'cell')} named by --missing, read as gaps.")
+    warn_of_gap_codes(read.values, names, subject, signed=signed)
     return read
 
 
-def _parse(
-    series: pd.Series, names: Sequence[str], subject: str, options: ReadOptions, may_be_censored: bool
-) -> _Parsed:
+def warn_of_gap_codes(values: Array, names: Sequence[str], subject: str, *, signed: bool = False) -> None:
+    suspect = suspected_codes(values, signed=signed)
+    if suspect.any():
+        flags = " ".join(f"--missing {code:.10g}" for code in pd.unique(values[suspect])[:3])
+        warn(
+            f"{subject} holds {name_rows(suspect, lambda row: f'{values[row]:g} at {names[row]}', 3)}, which looks "
+            f"like a code for no value but is used as it is. If it is one, give {flags}."
+        )
+
+
+def _with_non_detects(
+    read: _Parsed,
+    frame: pd.DataFrame,
+    heading: str,
+    options: ReadOptions,
+    names: Sequence[str],
+    subject: str,
+    flags: str | None = None,
+) -> Array:
+    values, below = read.values, read.below
+    if not below.any():
+        return values
+    found = _count(int(below.sum()), "non-detect") + (f", flagged in {flags!r}" if flags else "")
+    if options.non_detects is None:
+        raise InputError(f"{subject} has {found}: {name_rows(below, names.__getitem__)}. Give {_CHOOSE}.")
+    source = (
+        "" if options.non_detects == "drop" else _fill_limits(frame, heading, values, below, names, subject)
+    )
+    values[below] *= _SHARE_OF_LIMIT[options.non_detects]
+    warn(f"{subject} has {found}, {_DONE[options.non_detects]}{source}.")
+    return values
+
+
+def _parse(series: pd.Series, names: Sequence[str], subject: str, options: ReadOptions) -> _Parsed:
     try:
         kinds, distinct = pd.factorize(series)
     except TypeError:  # Cells such as lists cannot be hashed.
@@ -214,7 +228,7 @@ def _parse(
         elif not is_gap(cell):
             wrong.append(kind)
     if wrong:
-        remedy = _remedy([str(cells[kind]) for kind in wrong[:100]], may_be_censored)
+        remedy = _remedy([str(cells[kind]) for kind in wrong[:100]])
         raise InputError(f"{subject} must hold numbers, but holds {quote(wrong)}. {remedy}")
     mark = decimal_mark(list(texts.values()), options.decimal)
     if mark is None:
@@ -237,19 +251,13 @@ def decimal_mark(texts: Sequence[str], stated: str | None) -> str | None:
     return stated if len(marks) == 2 else max(marks, default=None)
 
 
-def _remedy(texts: list[str], may_be_censored: bool) -> str:
+def _remedy(texts: list[str]) -> str:
     other = [text.strip() for text in texts if non_detects.stated_limit(text) is None]
-    word = other[0] if other and re.fullmatch(r"\w{1,12}", other[0]) else "CODE"
+    if not other:
+        return f"These are results below a limit: give {_CHOOSE}. For text that stands for no value, give --missing."
+    word = other[0] if re.fullmatch(r"\w{1,12}", other[0]) else "CODE"
     advice = f"Replace such text with a plain number, or give --missing {word} if it stands for no value."
-    if not may_be_censored:
-        return advice
-    return (
-        f"{advice} For results below a limit, give {_CHOOSE}."
-        if other
-        else (
-            f"These are results below a limit: give {_CHOOSE}. For text that stands for no value, give --missing."
-        )
-    )
+    return advice if len(other) == len(texts) else f"{advice} For results below a limit, give {_CHOOSE}."
 
 
 def _flags(frame: pd.DataFrame, value: str, options: ReadOptions, subject: str) -> tuple[str | None, Mask]:

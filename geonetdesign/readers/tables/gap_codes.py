@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class GapCodes:
     def is_word(self, cell: object) -> bool:
         return isinstance(cell, str) and tidy(cell).casefold() in self.words
 
+    def names_cell(self, cell: object) -> bool:
+        if isinstance(cell, Real) and not isinstance(cell, bool):
+            return bool(self.numbers) and bool(self.among(np.array([float(cell)]))[0])
+        return self.is_word(cell)
+
     def among(self, values: Array) -> Mask:
         found = np.zeros(values.shape, dtype=bool)
         for code in self.numbers:
@@ -49,7 +55,8 @@ class GapCodes:
 def suspected_codes(values: Array, *, signed: bool = False) -> Mask:
     """The values that are usual codes for a gap, and that stand apart from the rest.
 
-    Unless the quantity is known to be `signed`, a code stands apart by being the only negative value.
+    Unless the quantity is known to be `signed`, a code also stands apart by being the only negative value, by being
+    twice as far out as any other, or by recurring well beyond them.
 
     >>> suspected_codes(np.array([3.0, -9999, 5, 1e31, 4])).tolist()
     [False, True, False, True, False]
@@ -65,10 +72,15 @@ def suspected_codes(values: Array, *, signed: bool = False) -> Mask:
     found, lowest, highest = values[coded], others.min(), others.max()
     apart = np.abs(found - np.median(others)) > 2 * (highest - lowest)
     if not signed:
-        apart |= (found < 0) & (lowest >= 0)
+        apart |= ((found < 0) & (lowest >= 0)) | ((found <= -99) & (found < 2 * lowest))
+        apart |= (found > 999) & (found > 2 * highest)
     # True values come as large as the smallest codes, or nearly as large as a huge one, too often.
     chance = ((found > 0) & (found < 100)) | (signed & (np.abs(found) < 100))
     apart &= ~chance | ((np.abs(found) > 3 * max(-lowest, highest)) & (highest > lowest))
+    if not signed:
+        beyond = (found > 1.5 * max(highest, 0)) | (found < 1.5 * min(lowest, 0))
+        distinct, counts = np.unique(found[beyond], return_counts=True)
+        apart |= np.isin(found, distinct[counts > 2])
     apart &= (np.abs(found) < _HUGE) | (np.abs(found) > 1e6 * max(-lowest, highest))
     coded[coded] = apart
     return coded

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ def read_matrix(source: Source, options: ReadOptions) -> tuple[Array, Labels]:
         label = sheet.label
         values, left, top = _from_sheet(sheet, options)
     elif isinstance(source, pd.DataFrame):
-        values, left, top = _from_frame(source, label)
+        values, left, top = _from_frame(source, label, options)
     else:
         values, left, top = as_array(source, label), None, None
     if values.shape[0] != values.shape[1] or not values.size:
@@ -51,14 +52,14 @@ def _only_counts(labels: list[str]) -> bool:
     return labels in ([str(first + place) for place in range(len(labels))] for first in (0, 1))
 
 
-def _from_frame(frame: pd.DataFrame, label: str) -> tuple[Array, Labels, Labels]:
+def _from_frame(frame: pd.DataFrame, label: str, options: ReadOptions) -> tuple[Array, Labels, Labels]:
     if frame.shape[1] == len(frame) + 1 and frame.dtypes.iloc[0].kind == "O":
         frame = frame.set_index(frame.columns[0])
     left, top = (
         None if axis.equals(pd.RangeIndex(len(axis))) else list(map(str, axis)) for axis in frame.axes
     )
     cells = pd.Series(frame.to_numpy().ravel())
-    return _numbers(cells, range(1, len(frame) + 1), frame.shape[1], label), left, top
+    return _numbers(cells, range(1, len(frame) + 1), frame.shape[1], label, options), left, top
 
 
 def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Array, Labels, Labels]:
@@ -83,7 +84,7 @@ def _from_sheet(sheet: Sheet, options: ReadOptions) -> tuple[Array, Labels, Labe
     cells = [cell for row in body for cell in row.cells[has_left:]]
     typed = typed_columns(["the matrix"], [cells], sheet, options.decimal)[0]
     return (
-        _numbers(typed, [row.number for row in body], len(rows[0].cells) - has_left, sheet.label),
+        _numbers(typed, [row.number for row in body], len(rows[0].cells) - has_left, sheet.label, options),
         left,
         top,
     )
@@ -170,13 +171,25 @@ def _are_codes(cells: Sequence[str]) -> bool:
     return len(set(cells)) == len(cells) and all(cell.isdigit() or _is_word(cell) for cell in cells)
 
 
-def _numbers(cells: pd.Series, row_numbers: Sequence[int], width: int, label: str) -> Array:
-    if cells.dtype.kind in "fiu":
-        values = cells.to_numpy(dtype=float, na_value=np.nan)
-    else:
-        names = [f"row {number}, entry {place + 1}" for number in row_numbers for place in range(width)]
-        values = parse_numbers(cells.tolist(), names, sentence(label))
+def _numbers(
+    cells: pd.Series, row_numbers: Sequence[int], width: int, label: str, options: ReadOptions
+) -> Array:
+    values = parse_numbers(cells, _EntryNames(row_numbers, width), sentence(label), options)
     return values.reshape(len(row_numbers), width)
+
+
+class _EntryNames(Sequence[str]):
+    """Made when asked for, since a matrix may have millions."""
+
+    def __init__(self, row_numbers: Sequence[int], width: int) -> None:
+        self._numbers, self._width = row_numbers, width
+
+    def __len__(self) -> int:
+        return len(self._numbers) * self._width
+
+    def __getitem__(self, entry: Any) -> Any:
+        row, place = divmod(entry, self._width)
+        return f"row {self._numbers[row]}, entry {place + 1}"
 
 
 def _column_order(left: Labels, top: Labels, label: str) -> list[int] | slice:

@@ -14,7 +14,15 @@ from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.base.units import METRES_PER_UNIT
 from geonetdesign.readers.crs.projections import WGS84, crs_name, parse_crs
 from geonetdesign.readers.files.locations import sentence
-from geonetdesign.readers.tables.columns import find_column, first_texts, is_gap, numeric_column, quote_cells
+from geonetdesign.readers.tables.columns import (
+    find_column,
+    first_texts,
+    is_gap,
+    numeric_column,
+    quote_cells,
+    warn_of_gap_codes,
+)
+from geonetdesign.readers.tables.gap_codes import GapCodes
 from geonetdesign.readers.tables.headings import (
     Pair,
     axis_of,
@@ -60,11 +68,15 @@ def locate_rows(table: ParsedTable, label: str, options: ReadOptions) -> Feature
     assumed = input_crs(options)
     geographic = assumed is not None and assumed.is_geographic
     in_degrees = _heads_degrees(columns) or any(_shows_degrees(frame[name]) for name in columns)
+    known = _without_codes(frame, columns, GapCodes.named(options.missing), in_degrees or geographic)
     if in_degrees or geographic:
-        x, y = read_degrees(frame, columns, names, label)
+        x, y = read_degrees(known, columns, names, label)
+        for name, values, most in zip(columns, (x, y), (360, 90), strict=True):
+            subject = f"The column {name!r} (coordinates in {label})"
+            warn_of_gap_codes(values, names, subject, signed=not (np.abs(values) > most).any())
     else:
         x, y = (
-            numeric_column(frame, name, names=names, what=f"coordinates in {label}", allow_missing=True)
+            numeric_column(known, name, names=names, what=f"coordinates in {label}", allow_missing=True)
             for name in columns
         )
     crs = WGS84 if in_degrees and not geographic else None
@@ -83,6 +95,30 @@ def check_stated_unit(features: Features, label: str) -> None:
                 f"In {label}, the heading {column!r} says {unit}, but the unit of {crs_name(features.crs)} is the "
                 f"{axis.unit_name}. Give a CRS in {unit}, convert the coordinates, or correct the heading."
             )
+
+
+def _without_codes(frame: pd.DataFrame, columns: list[str], codes: GapCodes, degrees: bool) -> pd.DataFrame:
+    """With gaps for the coordinates that --missing names.
+
+    A code for the measurements, such as 0 or -99, may be a true coordinate too. Such a number is a gap only well
+    outside the other rows, or if both degrees are codes.
+    """
+    if not codes.words:
+        return frame
+    cells = frame[columns].astype(object)
+    xy = cells.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    numbered = codes.among(xy)
+    gaps = cells.map(codes.is_word).to_numpy(dtype=bool) & np.isnan(xy)
+    others = xy[~(numbered | np.isnan(xy)).any(axis=1)]
+    if len(others) > 1:
+        margin = np.ptp(others, axis=0).max()
+        gaps |= numbered & ((xy < others.min(axis=0) - margin) | (xy > others.max(axis=0) + margin))
+    if degrees:
+        gaps |= numbered & (numbered.all(axis=1, keepdims=True) | (np.abs(xy) > (360, 90)))
+    known = frame.copy(deep=False)
+    for name, rows in zip(columns, gaps.T, strict=True):
+        known[name] = frame[name].mask(rows)
+    return known
 
 
 def _heads_degrees(columns: list[str]) -> bool:

@@ -129,7 +129,8 @@ def _with_crs(features: Features, label: str, options: ReadOptions) -> Features:
         if (np.abs(xy[beyond]) > (540, 90.001)).any():
             raise InputError(
                 f"In {label}, {_some(features, strays)} lie off the globe, as at {tuple(xy[beyond][0].tolist())}. "
-                "A latitude lies between -90 and 90: look for swapped coordinates or a code for a missing value."
+                "A latitude lies between -90 and 90: look for swapped coordinates or name a code for no value with "
+                "--missing."
             )
     metres = np.abs(xy).max(axis=1).min() > 360
     if metres and assumed is not None and assumed.is_projected:

@@ -116,7 +116,12 @@ class Ground:
         if cost is None or frame is None or os.fspath(cost) in self._study.rasters:
             return np.zeros(len(self._features))
         return numeric_column(
-            frame, str(cost), names=frame.index.astype(str).tolist(), what="cost", allow_missing=True
+            frame,
+            str(cost),
+            names=frame.index.astype(str).tolist(),
+            what="cost",
+            allow_missing=True,
+            options=self._study.read_options,
         )
 
     @property
