@@ -28,7 +28,7 @@ from geonetdesign.readers.readings.quantities import (
     read_quantities,
     value_columns,
 )
-from geonetdesign.readers.readings.rows import Rows, coded, count_of, differing
+from geonetdesign.readers.readings.rows import Rows, as_label, coded, count_of, differing
 from geonetdesign.readers.readings.series import history_of
 from geonetdesign.readers.readings.stations import Placed, Stations, find_stations, is_long
 from geonetdesign.readers.readings.times import read_times, time_columns
@@ -126,10 +126,11 @@ def _from_rows(
     kept = kept_rows(rows, asked.conditions, asked.date_order)
     placed = place_rows(layer, rows, kept, options)
     changing = [*time_columns(placed.rows.frame), *variable_columns(placed.rows)]
-    declared = bool(keys or asked.time_column or asked.variable_column)
+    # The layer of an earlier run has a row a station, of which some may since have closed.
+    declared = bool((keys and not placed.features.mark) or asked.time_column or asked.variable_column)
     if not (placed.place >= 0).any() or not (declared or is_long(placed, changing)):
         _refuse_mixing(placed, wanted)
-        return Monitored(layer.checked(each_row(layer, rows, kept, options), options))
+        return Monitored(_named_by(layer.checked(each_row(layer, rows, kept, options), options), keys))
     rows = placed.rows
     timed = rows.require(asked.time_column, "--time-column") if asked.time_column else []
     times = read_times(rows, timed, asked.date_order) if timed else None
@@ -164,6 +165,15 @@ def _from_rows(
     stations = _as_layer(layer, placed, found, [*headings.values(), asked.variable_column or ""], options)
     variables = list(means) if asked.variable_column else []
     return Monitored(_with_means(stations, means), history, variables, (), means, counts)
+
+
+def _named_by(stations: InputLayer, keys: Sequence[str]) -> InputLayer:
+    if len(keys) != 1 or keys[0] not in stations.frame:
+        return stations
+    names = [
+        as_label(cell) or name for cell, name in zip(stations.frame[keys[0]], stations.names, strict=True)
+    ]
+    return replace(stations, names=names, name_column=keys[0])
 
 
 def _refuse_mixing(placed: Placed, wanted: Wanted) -> None:

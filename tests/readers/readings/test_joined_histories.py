@@ -94,6 +94,17 @@ def test_a_sample_is_dated_by_its_start(read):
     assert read(NETWORK, table).history.labels[0] == "2020-01-25"
 
 
+def test_an_earlier_design_joins_without_its_closed_stations(read, tmp_path):
+    (tmp_path / "in.csv").write_text(NETWORK)
+    problem = gnd.Problem(
+        gnd.Model(partial_sill=1, range=5), network=tmp_path / "in.csv", targets=[[0, 0], [2, 6]]
+    )
+    problem.design(remove=1).write(tmp_path / "out", report=False)
+    study = read(tmp_path / "out" / "design.gpkg", WIDE.rename(columns=CODES), station_column="code")
+    assert study.network.names == ["007", "103"]
+    np.testing.assert_array_equal(study.history.values["value"], WIDE[["Alder", "Cedar"]])
+
+
 def test_several_variables(read):
     both = pd.concat([LONG.assign(gas="a"), LONG.assign(gas="b", no2=2 * LONG["no2"])])
     study = read(NETWORK, both, "no2", variable_column="gas")
