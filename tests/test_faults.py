@@ -120,3 +120,39 @@ def test_a_lost_sign_in_a_wide_network_is_named(run):
         "lost-sign-wide-network", "map --network in.csv --targets p.csv --partial-sill 1 --range 100km"
     )
     assert "Flipped lies far from the other points, at 45.1° N, 66.5° E" in said
+
+
+def test_mixed_pollutants_are_refused_until_one_is_chosen(run):
+    line = f"map --network in.csv --targets t.csv {MODEL} --value value {SAVED}"
+    said = run("long-mixed-parameters", line, status=2)
+    assert "the column 'parameter'" in said
+    assert '--where "parameter=no2"' in said
+    run("long-mixed-parameters", f"{line} --where parameter=no2")
+    assert layer("targets").prediction.between(5, 20).all()
+    run("long-mixed-parameters", f"{line} --variable-column parameter")
+    assert layer("targets").prediction_no2.between(5, 20).all()
+    assert (layer("targets").prediction_co > 100).all()
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        "design --remove 1",
+        "map --value value",
+        "rank",
+        "satellites --offset 1km",
+        "allocate --observations 3",
+    ],
+)
+def test_a_long_table_is_counted_and_named_by_its_stations(run, question):
+    line = f"{question} --network in.csv --targets t.csv {MODEL} --error-variance 1 {SAVED}"
+    assert "420 stations" not in run("long-count-and-names", line)
+    (note,) = saved_warnings()
+    assert "420 rows for 14 stations" in note and "--time-column" in note and len(note) < 200
+    assert layer("sites")["Site Name"].dropna().size == layer("sites")["Site Name"].nunique() == 14
+
+
+def test_the_station_to_close_is_called_by_its_name(run):
+    said = run("long-count-and-names", f"design --network in.csv --targets t.csv {MODEL} --remove 1")
+    assert "Closing 1 station (Alder)" in said
+    assert "Network 14 stations" in said
