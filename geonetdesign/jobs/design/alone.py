@@ -8,7 +8,8 @@ from geonetdesign.base.errors import InfeasibleError, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.design.assessment import Assessment
-from geonetdesign.jobs.design.solving import best_value
+from geonetdesign.jobs.design.siting.off_grid import leave_grid, with_time_to_move
+from geonetdesign.jobs.design.solving import best_value, solve
 from geonetdesign.jobs.design.space import DesignSpace
 
 _SHARE_OF_TIME = 1 / 3
@@ -46,6 +47,11 @@ def best_alone(space: DesignSpace, found: Assessment, executor: Executor, *, int
 
 def _value(space: DesignSpace, executor: Executor) -> float:
     try:
-        return best_value(space, executor)
+        if not space.request.off_grid:
+            return best_value(space, executor)
+        outcome, found, _ = leave_grid(space, *solve(with_time_to_move(space), executor), executor)
     except InfeasibleError:
         return np.inf
+    if outcome.stopped == "interrupted":
+        raise KeyboardInterrupt
+    return found.after

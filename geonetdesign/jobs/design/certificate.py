@@ -36,6 +36,10 @@ def certify(space: DesignSpace, found: Assessment, proven: bool, executor: Execu
         return Bound(
             None, reason="No lower bound is known for entropy where sites measure different variables."
         )
+    if request.adds and space.task.row_counts[:, : len(space.candidates)].max(initial=0) > 1:
+        return Bound(
+            None, reason="No lower bound is known for sites that measure several cokriged variables."
+        )
     if space.step > 1:
         reason = "No lower bound is given, because the grid was thinned for the search."
         if (request.adds and context.study.candidates is None) or context.targets.size > _MOST_CELLS:

@@ -52,7 +52,7 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
             warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
         interrupted = outcome.stopped == "interrupted"
         review = review_of(space, found, executor, interrupted=interrupted)
-        alone = best_alone(space, on_grid, executor, interrupted=interrupted)
+        alone = best_alone(space, found, executor, interrupted=interrupted)
         leeway = find_leeway(space, found, moved, executor, interrupted=interrupted)
         content = design_content(space, outcome, found, bound, alone, warnings)
         return Design(review.added_to(with_siting(content, space, found, leeway, moved)))
