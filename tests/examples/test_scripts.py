@@ -61,6 +61,13 @@ def test_the_ozone_study_writes_an_allocation_of_40_samples(run, tmp_path):
     assert pd.read_csv(tmp_path / "ozone/allocation.csv").observations.sum() == 40
 
 
+def test_the_meuse_study_predicts_hidden_lead_better_by_cokriging(run, tmp_path):
+    alone, together = (
+        float(part.split()[0].rstrip(".")) for part in run("meuse_cokriging.py").split("sites is ")[1:]
+    )
+    assert together < alone / 2 and (tmp_path / "metals/cokriging.png").stat().st_size > 10_000
+
+
 @pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
 def test_help_is_printed_and_nothing_is_written(run, capsys, tmp_path, script):
     with pytest.raises(SystemExit, match="0"):
