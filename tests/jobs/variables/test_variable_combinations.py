@@ -69,8 +69,8 @@ def test_area_means_of_each_variable(model):
 
 @pytest.mark.parametrize("link", [np.eye(2), 1], ids=["alone", "cokriged"])
 def test_off_the_grid_each_variable_is_compared_with_its_own_moved_design(link):
-    # A nugget would hold each site on the centre of a cell.
-    model = gnd.Model(variables=NAMES, structure=[("exponential", SILLS * link, 300)])
+    # Under a rough model, the best place for a site is on a target.
+    model = gnd.Model(variables=NAMES, structure=[("matern", SILLS * link, 150, 2.5)])
     places = {"network": NETWORK, "value": NAMES, "targets": gnd.grid(REGION, spacing=200)}
     design = gnd.Problem(model, **places).design(add=2, off_grid=True)
     own = gnd.Problem(model, **places, variable_weight={"zinc": 0}).design(add=2, off_grid=True)
