@@ -80,6 +80,7 @@ def main() -> None:
             report("reading, over pandas", reading / parsing, most=2, note=f"{reading:.1f} s")
             report("reading, peak GB", peak, most=3)
         if "review" in asked.parts:
+            isolated(plain_design, path)  # So that compiling is in neither time.
             plain, _ = isolated(seconds, plain_design, path)
             whole, peak = isolated(seconds, review, path)
             note = f"{whole:.1f} s; the plain design took {plain:.1f} s"

@@ -12,7 +12,8 @@ import shapely
 import geonetdesign as gnd
 from geonetdesign.base.errors import InputError
 from geonetdesign.base.options.places import ReadOptions
-from geonetdesign.readers.tables.matrices import read_history, read_matrix
+from geonetdesign.readers.readings.past import read_history
+from geonetdesign.readers.tables.matrices import read_matrix
 from geonetdesign.readers.vectors.layers import read_layer
 
 XY = [[500_000.0, 5_600_000.0], [510_000.0, 5_620_000.0]]
