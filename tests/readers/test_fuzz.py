@@ -59,6 +59,12 @@ TABLES = [
     'name,WKT\nA,"POLYGON ((0 0, 2 2, 2 0, 0 2, 0 0))"\nB,SRID=4326;POINT (1 2)\n',
     ",a,b\na,1,0.5\nb,0.5,2\n",
     "1 0.5\n0.5 2\n",
+    "No Site name  Lat  Lon\n-- ---------- ---- ---\n1  Old Elm    50.5 9.5\n2  Zoë        51.5\n",
+    "Site name  Xloc  Yloc\nOld Elm    50.5   9.5\n    Fir    51.5  10.5\n\n2 sites of 3\n",
+    "ZZW00000001  50.5000   -9.2500   10.1    OLD ELM\n",
+    "#\nsite\tdec_lat_va\tdec_long_va\n5s\t9n\t9n\nA\t50\t9\nsite\t1_00060\n5s\t9n\nB\t2\n",
+    "Survey\n3\nx\ny\nzinc\n1 2 3\n4 5 6\n",
+    "Well,v,,Well,x,y\nA,1,,A,1,2\nB,2,,B,3,4\n",
     "date,a,b\n2020-01-13,1.5,2\n2020-01-14,,4\n",
 ]
 MODEL = {
