@@ -48,6 +48,9 @@ class Problem:
     areas, area_weights
         Polygons whose means are the targets, and their column of importance. `spacing`, or a `grid` as
         `targets`, gives the cells, and a raster as `weights` weights each mean.
+    depth, depths
+        The column of each site's depth, or "Z" for the points' Z values; and the depths at which to lay a grid,
+        and to take other targets and candidates that have none.
     value
         The network's column of measurements, or a list of columns for several variables.
     threshold
@@ -101,6 +104,8 @@ class Problem:
         spacing: LengthLike | None = None,
         areas: Source | None = None,
         area_weights: str | None = None,
+        depth: str | None = None,
+        depths: LengthLike | Sequence[LengthLike] | None = None,
         value: str | Sequence[str] | None = None,
         threshold: float | Mapping[str, float] | None = None,
         variable_weight: Mapping[str, float] | None = None,

@@ -56,7 +56,7 @@ def _rows_today(context: Context, places: Places) -> Indices:
         return rows
     status = find_column(places.frame, "status")
     added = np.zeros(len(places), bool) if status is None else places.frame[status].isin(["added"]).to_numpy()
-    near = KDTree(network.position).query_ball_point(places.position, context.study.metric.tolerance)
+    near = KDTree(network.location).query_ball_point(places.location, context.study.metric.tolerance)
     free = set(range(len(network)))
     for place in np.flatnonzero(~added):
         rows[place] = min(free.intersection(near[place]), default=-1)

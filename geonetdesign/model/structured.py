@@ -175,8 +175,21 @@ class Structured(Covariance):
         return total
 
     def pair_distances(self, pairs: Pairs) -> Array:
-        """Those that `at_distance` takes: under anisotropy, as if along the major axis."""
-        return self._stretched(pairs).distances(self.uses_chords)
+        """Those that `at_distance` takes: under anisotropy, as if along the major axis.
+
+        With depth, each is the distance over the ground at which the covariance would be the same.
+        """
+        ground = self._stretched(pairs).distances(self.uses_chords)
+        if self.depth_range is None or pairs.drops is None:
+            return ground
+        ranges = [term.range for term in self.terms]
+        least, most = (
+            np.hypot(ground, pairs.drops * (each / self.depth_range)) for each in (min(ranges), max(ranges))
+        )
+        if len(ranges) == 1:
+            return least
+        tried = np.geomspace(least.min(), most.max(), 400)
+        return np.clip(np.interp(-self.over_pairs(pairs), -self.at_distance(tried), tried), least, most)
 
     def at_distance(self, distance: Array) -> Array:
         """The covariance, less the nugget, along the major axis. Distances are arcs unless `uses_chords`."""

@@ -34,10 +34,6 @@ class Term:
         on_arcs = self.vertical_range is None and self.family.valid_on_arcs(self.smoothness)
         return metric.spherical and not on_arcs
 
-    def is_valid(self, metric: Metric) -> bool:
-        """Whether it is sure to be positive definite."""
-        return not (metric.spherical and self.vertical_range is not None and self.family.compact)
-
     def correlation(self, t: Array) -> Array:
         return self.family.correlation(t, self.smoothness)
 

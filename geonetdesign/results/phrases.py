@@ -69,6 +69,8 @@ def describe_model(model: Model, ranges: Sequence[str], practical_range: str) ->
     else:
         listed = (f"{each.covariance} ({term})" for each, term in zip(model.structure, terms, strict=True))
         parts = [" + ".join(listed), f"practical range {practical_range}"]
+    if model.vertical_range:
+        parts.append(f"vertical range {model.vertical_range.rounded()}")
     if model.nugget:
         parts.append(f"nugget {model.nugget:.4g}")
     if model.error_variance:

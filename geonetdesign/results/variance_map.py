@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from geonetdesign.base.errors import InputError, name_some
 from geonetdesign.results.base import Result
 from geonetdesign.writers.content.columns import MARK
@@ -19,6 +21,7 @@ class VarianceMap(Result):
     """The kriging variance of a network and, given measurements, its prediction.
 
     With several variables, use `raster("variance_zn")` and the like, or those columns of `targets`.
+    With several `depths`, each array has one more axis in front, for those.
     """
 
     _predicted: bool = False
@@ -55,4 +58,7 @@ class VarianceMap(Result):
             names = name_some(name + each["suffix"] for each in variables.values())
             how = "Give raster()" if self._content.rasters else "Take from targets"
             raise InputError(f"There is a {name} for each variable. {how} one of {names}.")
-        return self.raster(name) if (targets := self.targets) is None else targets[name].to_numpy()
+        targets, depths = self.targets, self._content.summary.get("depths", [{"suffix": ""}])
+        each = [name + depth["suffix"] for depth in depths]
+        fields = [self.raster(one) if targets is None else targets[one].to_numpy() for one in each]
+        return fields[0] if len(fields) == 1 else np.stack(fields)

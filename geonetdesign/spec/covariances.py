@@ -15,17 +15,34 @@ def size_of(length: Length) -> float:
     return length.value if length.metres is None else length.metres
 
 
-def solver_terms(structure: Sequence[Structure], measure: Callable[[Length], float] = size_of) -> list[Term]:
+def solver_terms(
+    structure: Sequence[Structure],
+    measure: Callable[[Length], float] = size_of,
+    vertical_range: float | None = None,
+) -> list[Term]:
     return [
-        Term(FAMILIES[each.covariance], each.partial_sill, measure(each.range), each.smoothness or 0.0)
+        Term(
+            FAMILIES[each.covariance],
+            each.partial_sill,
+            measure(each.range),
+            each.smoothness or 0.0,
+            vertical_range,
+        )
         for each in structure
     ]
 
 
-def stated_keywords(covariance: Structured, ranges: Sequence[Length]) -> dict[str, Any]:
-    """The keywords of Model that state this covariance, given each term's range in the user's unit."""
+def stated_keywords(
+    covariance: Structured, ranges: Sequence[Length], vertical_range: Length | None = None
+) -> dict[str, Any]:
+    """The keywords of Model that state this covariance, given its ranges in the user's unit."""
     structure = [
         Structure(term.family.name, term.partial_sill, length, term.smoothness or None)
         for term, length in zip(covariance.terms, ranges, strict=True)
     ]
-    return {"structure": structure, "nugget": covariance.nugget, "anisotropy": covariance.anisotropy}
+    return {
+        "structure": structure,
+        "nugget": covariance.nugget,
+        "anisotropy": covariance.anisotropy,
+        "vertical_range": vertical_range,
+    }

@@ -27,13 +27,14 @@ _PLAIN_KEYS = (
     "fit",
 )
 _RANGE_KEYS = ("range", "range_unit", "display_unit")
+_VERTICAL_KEYS = ("vertical_range", "vertical_range_unit")
 # Format 2 moves the others into its structures.
 _SHARED_KEYS = tuple(
     key for key in _PLAIN_KEYS if key not in ("covariance", "partial_sill", "nugget", "smoothness")
 )
 _KEYS = {
     1: (*_PLAIN_KEYS, "format", *_RANGE_KEYS, "practical_range"),
-    2: ("format", "variables", "structures", *_SHARED_KEYS, "history"),
+    2: ("format", "variables", "structures", *_SHARED_KEYS, *_VERTICAL_KEYS, "history"),
 }
 _STRUCTURE_KEYS = ("covariance", "sills", *_RANGE_KEYS, "smoothness")
 _EXAMPLE = '{"covariance": "spherical", "range": 900, "range_unit": "m", "sills": [[0.5]]}'
@@ -47,7 +48,9 @@ def to_document(fields: Mapping[str, Any], practical_range: Length | None) -> di
         own = fields["covariance"]
         return {"covariance": type(own).__name__, "parameters": own.parameter_values, **shared}
     learnt = {"history": fields["history"]} if fields["history"] else {}
-    if fields["structure"] or fields["structures"] or learnt:
+    if (vertical := fields["vertical_range"]) is not None:
+        shared |= dict(zip(_VERTICAL_KEYS, (vertical.value, vertical.unit), strict=True))
+    if fields["structure"] or fields["structures"] or learnt or vertical:
         return {"format": 2, "structures": _entries(fields), **shared, **learnt}
     head = {
         "format": 1,
@@ -70,8 +73,9 @@ def of_several(
         "variables": list(documents),
         "structures": list(map(_shared_entry, shared)),
     }
-    for key in _SHARED_KEYS:
-        own = {name: document[key] for name, document in documents.items()}
+    has_depth = any("vertical_range" in document for document in documents.values())
+    for key in _SHARED_KEYS + _VERTICAL_KEYS * has_depth:
+        own = {name: document.get(key) for name, document in documents.items()}
         first, *others = own.values()
         whole[key] = first if all(other == first for other in others) else own
     fits = {name: document["fit"] for name, document in documents.items()}
@@ -105,9 +109,22 @@ def from_document(document: Mapping[str, Any]) -> dict[str, Any]:
         stated["history"] = (
             {name: parse_history(each) for name, each in learnt.items()} if several else parse_history(learnt)
         )
+    if (vertical := _vertical_range(*map(document.get, _VERTICAL_KEYS))) is not None:
+        stated["vertical_range"] = vertical
     if len(names) > 1:
         return {"variables": names, **_matrix_keywords(entries), **stated}
     return _structure_keywords(entries) | stated
+
+
+def _vertical_range(size: Any, unit: Any) -> Any:
+    """Either may be an object, by variable."""
+    named = next((each for each in (size, unit) if isinstance(each, Mapping)), None)
+    if named is not None:
+        own = (
+            [each.get(name) if isinstance(each, Mapping) else each for each in (size, unit)] for name in named
+        )
+        return {name: _vertical_range(*pair) for name, pair in zip(named, own, strict=True)}
+    return None if size is None else parse_length(f"{size} {'' if unit is None else unit}", "vertical range")
 
 
 def _entries(fields: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from geonetdesign.base.errors import ModelError, warn
 from geonetdesign.base.units import Length
 from geonetdesign.model.nested import sum_of
 from geonetdesign.model.structured import Structured
-from geonetdesign.spec.covariances import solver_terms, stated_keywords
+from geonetdesign.spec.covariances import size_of, solver_terms, stated_keywords
 from geonetdesign.spec.model import Model, structures_of
 
 _FARTHEST = 2.5
@@ -46,7 +46,8 @@ def model_parameters(model: Model) -> dict[str, float]:
 def _covariance(model: Model) -> Structured:
     if not (structure := structures_of(model)):
         raise ModelError("The model has no parameters to draw round. Fit it first.")
-    return sum_of(solver_terms(structure), model.nugget or 0.0, model.anisotropy)
+    vertical = None if model.vertical_range is None else size_of(model.vertical_range)
+    return sum_of(solver_terms(structure, size_of, vertical), model.nugget or 0.0, model.anisotropy)
 
 
 def _recorded(fit: Mapping[str, Any] | None, values: Mapping[str, float]) -> tuple[list[str], Array]:
@@ -118,7 +119,10 @@ def _shifted(
         Length(stated.range.value * (new.range / old.range), stated.range.unit)
         for stated, old, new in zip(structures_of(model), centre.terms, drawn.terms, strict=True)
     ]
-    return model.replace(**stated_keywords(drawn, ranges), fit=None)
+    vertical = model.vertical_range
+    if vertical is not None:
+        vertical = Length(vertical.value * math.exp(shifts.get("vertical_range", 0.0)), vertical.unit)
+    return model.replace(**stated_keywords(drawn, ranges, vertical), fit=None)
 
 
 def _nugget(nugget: float, shift: float, spread: float) -> float:

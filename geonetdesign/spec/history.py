@@ -29,11 +29,12 @@ def history_entries(learnt: Learnt) -> dict[str, Any]:
     entries = {key: getattr(learnt, key) for key in _KEYS}
     entries = {key: each.tolist() if isinstance(each, np.ndarray) else each for key, each in entries.items()}
     triangle = [row[:count] for count, row in enumerate(entries["covariance"], 1)]
-    return entries | {"stations": list(learnt.stations), "covariance": triangle}
+    depths = {} if learnt.depths is None else {"depths": learnt.depths.tolist()}
+    return entries | {"stations": list(learnt.stations), "covariance": triangle, **depths}
 
 
 def parse_history(entries: object) -> Learnt:
-    if not isinstance(entries, Mapping) or entries.keys() != set(_KEYS):
+    if not isinstance(entries, Mapping) or entries.keys() - {"depths"} != set(_KEYS):
         raise ModelError(f'Its "history" must be an object with the keys {name_some(_KEYS, 10)}. {_REMEDY}')
     stations = entries["stations"]
     if not isinstance(stations, list) or not stations or not all(isinstance(name, str) for name in stations):
@@ -51,6 +52,7 @@ def parse_history(entries: object) -> Learnt:
         _symmetric(entries["covariance"], count),
         _numbers(entries["noise"], "noise", (count,)),
         entries["period"],
+        depths=_numbers(entries["depths"], "depths", (count,)) if "depths" in entries else None,
     )
     sizes = np.linalg.eigvalsh(learnt.covariance)
     if (

@@ -44,7 +44,16 @@ from geonetdesign.writers.formats.documents import write_json
 Name = str | os.PathLike[str]
 
 # The keywords that a Covariance object stands for.
-_PARAMETRIC = ("partial_sill", "range", "structure", "structures", "nugget", "smoothness", "anisotropy")
+_PARAMETRIC = (
+    "partial_sill",
+    "range",
+    "structure",
+    "structures",
+    "nugget",
+    "smoothness",
+    "anisotropy",
+    "vertical_range",
+)
 IN_ITS_UNIT = ("partial_sill", "structure", "nugget", "error_variance", "mean")
 """The keywords whose numbers depend on the unit of the measurements."""
 
@@ -73,6 +82,8 @@ class Model:
         ν of the Matern family, or the power of the powered exponential.
     anisotropy
         (azimuth of the major axis in degrees clockwise from north, minor over major range).
+    vertical_range
+        The range along the depth, which all the structures share. Only for sites that have a `depth`.
     trend
         known, constant, linear or quadratic.
     covariates, categorical
@@ -105,6 +116,7 @@ class Model:
     error_variance: float | str
     smoothness: float | None
     anisotropy: tuple[float, float] | None
+    vertical_range: Length | None
     trend: str
     covariates: tuple[str, ...]
     categorical: tuple[str, ...]
@@ -137,6 +149,7 @@ class Model:
         error_variance: float | str = 0.0,
         smoothness: float | None = None,
         anisotropy: Sequence[float] | str | None = None,
+        vertical_range: LengthLike | None = None,
         trend: str = "constant",
         covariates: Name | Sequence[Name] = (),
         categorical: Name | Sequence[Name] = (),
@@ -178,6 +191,7 @@ class Model:
             error_variance=checks.error_variance(error_variance),
             smoothness=None if smoothness is None else checks.number(smoothness, "smoothness"),
             anisotropy=None if anisotropy is None else checks.anisotropy(anisotropy),
+            vertical_range=None if vertical_range is None else parse_length(vertical_range, "vertical range"),
             trend=choose(trend, TRENDS, "trend", ModelError),
             covariates=checks.names(covariates),
             categorical=checks.names(categorical),
@@ -297,7 +311,7 @@ class Model:
             for name, value in vars(self).items()
             if value and name not in ("covariance", "fit", "_file", "_former_fit")
         }
-        shown = {**given, "range": str(self.range)} if self.range else given
+        shown = {name: str(value) if isinstance(value, Length) else value for name, value in given.items()}
         if self.structure:
             shown["structure"] = [str(each) for each in self.structure]
         return (
@@ -340,9 +354,11 @@ class Model:
             raise ModelError(
                 "Variables that are learnt from a history cannot be cokriged. Give cross sills of 0."
             )
-        if self.coregionalisation and len({each.anisotropy for each in variables.values()}) > 1:
+        shapes = {(each.anisotropy, each.vertical_range) for each in variables.values()}
+        if self.coregionalisation and len(shapes) > 1:
             raise ModelError(
-                "Cokriged variables share their structures, and so their anisotropy. Give one for all."
+                "Cokriged variables share their structures, and so their anisotropy and vertical range. "
+                "Give one for all."
             )
 
     def _check_covariance(self) -> None:

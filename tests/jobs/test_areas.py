@@ -203,8 +203,9 @@ def test_a_ranking_agrees_with_adding_each_candidate_from_scratch(fine):
     scores = found.candidates.sort_values("name")
     np.testing.assert_allclose(scores.mean_variance, each.mean(axis=1), rtol=0.01)
     np.testing.assert_allclose(scores.max_variance, each.max(axis=1), rtol=0.01)
-    assert f"One area decides max-variance: {list(SHAPES)[limits(fine).argmax()]}" in " ".join(
-        repr(found).split()
+    assert (
+        f"One area decides max-variance: the variance is largest in {list(SHAPES)[limits(fine).argmax()]}"
+        in " ".join(repr(found).split())
     )
 
 

@@ -130,6 +130,7 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
     value: Any = like(MeasurementOptions, "value", if_repeated="A second one is refused.")
     likelihood: str | None = like(MeasurementOptions, "likelihood", recorded=Recorded.NO)
     seed: int = like(RunOptions, "seed", in_python=False)
+    depth: str | None = like(LayerOptions, "depth", in_python=False, on_command_line=False)
 
     def check_together(self) -> None:
         super().check_together()

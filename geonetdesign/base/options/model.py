@@ -54,6 +54,7 @@ class ModelOptions(Options):
     anisotropy: Sequence[float] | str | None = _parameter(
         None, "AZIMUTH,RATIO", "Major axis from north, and minor over major range."
     )
+    vertical_range: LengthLike | None = _parameter(None, "LENGTH", "The range along --depth.")
     trend: str = _parameter("constant", None, "The form of the mean.", choices=TRENDS)
     covariates: Names = _parameter(
         (), "RASTER_OR_COLUMN", "A term of the trend.", flag="covariate", repeatable=True

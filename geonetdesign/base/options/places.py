@@ -64,6 +64,13 @@ class ReadOptions(Options):
     input_crs: Any = _setting(None, "CRS", "The CRS of inputs that state none.")
     x_column: str | None = _setting(None, "COLUMN", "A table's x or longitude, if its name is unusual.")
     y_column: str | None = _setting(None, "COLUMN", "A table's y or latitude, if its name is unusual.")
+    depth: str | None = option(
+        None,
+        Topic.PLACES,
+        "COLUMN",
+        "Each site's depth, a third coordinate; or Z, for the Z values of the points.",
+        recorded=Recorded.SETTING,
+    )
     encoding: str | None = _setting(
         None, "NAME", "The text encoding of files that do not show theirs.", check=_text_encoding
     )

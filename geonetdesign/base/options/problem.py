@@ -11,7 +11,7 @@ from geonetdesign.base.options.declaration import REQUIRED, Options, Recorded, T
 from geonetdesign.base.options.model import MeasurementOptions
 from geonetdesign.base.options.places import LayerOptions
 from geonetdesign.base.options.running import RunOptions
-from geonetdesign.base.options.support import AreaOptions
+from geonetdesign.base.options.support import AreaOptions, LevelOptions
 from geonetdesign.base.options.variables import VariableOptions, numbers_by_name
 from geonetdesign.base.units import LengthLike
 
@@ -35,7 +35,9 @@ def _satellite_count(count: Any) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProblemOptions(RunOptions, VariableOptions, MeasurementOptions, AreaOptions, LayerOptions):
+class ProblemOptions(
+    RunOptions, VariableOptions, MeasurementOptions, LevelOptions, AreaOptions, LayerOptions
+):
     model: Any = option(
         None,
         Topic.MODEL,

@@ -49,7 +49,9 @@ def with_enough_detail(context: Context) -> Context:
     context = _at(context, areas, levels)
     for each in context.models:
         if isinstance(each.covariance, Averaged):
-            each.covariance.memory.keep_only(each.target_sites(context.targets.load()))
+            each.covariance.memory.keep_only(
+                each.target_sites(context.study.at_depths(context.targets.load()))
+            )
     return context
 
 
@@ -151,7 +153,7 @@ class _Variances:
         assert places.support is not None
         block, found = TargetBlock(places, np.ones(len(places)), None), []
         for model, kriging in self._networks:
-            sites = model.target_sites(block)
+            sites = model.target_sites(model.study.at_depths(block))
             field = kriging.covariance.diagonal(replace(sites[:1], support=None))
             found.append(kriging.variance(sites) / field)
         concentration = np.array([each.weights @ each.weights for each in places.support])

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from geonetdesign.base.surface import RasterGrid, Surface
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
@@ -23,13 +25,15 @@ def _with_one(content: Content, context: Context, study_model: StudyModel) -> Co
     name = _NAME + variable.suffix
     if source is None:
         return content
+    names = [name + level.suffix for level in context.study.levels]
     if source.grid is not None:
-        content = replace(
-            content, rasters={**content.rasters, name: _surface(context, study_model, source.grid)}
-        )
+        surfaces = dict(zip(names, _surfaces(context, study_model, source.grid), strict=True))
+        content = replace(content, rasters={**content.rasters, **surfaces})
     elif (layer := content.targets_layer) is not None:
-        points = content.layers[layer]
-        points = replace(points, frame=attach(points.frame, {name: study_model.chances(source.load())}))
+        points, chances = content.layers[layer], study_model.chances(context.study.at_depths(source.load()))
+        points = replace(
+            points, frame=attach(points.frame, dict(zip(names, np.split(chances, len(names)), strict=True)))
+        )
         content = replace(content, layers={**content.layers, layer: points})
     else:
         return content
@@ -40,9 +44,11 @@ def _with_one(content: Content, context: Context, study_model: StudyModel) -> Co
     return replace(content, story=replace(content.story, figures=figures))
 
 
-def _surface(context: Context, study_model: StudyModel, grid: RasterGrid) -> Surface:
-    surface = Surface(grid)
-    for block in context.targets.blocks():
+def _surfaces(context: Context, study_model: StudyModel, grid: RasterGrid) -> list[Surface]:
+    """One for each depth."""
+    surfaces = [Surface(grid) for _ in context.study.levels]
+    for block in map(context.study.at_depths, context.targets.blocks()):
         assert block.valid is not None
-        surface.append_cells(block.valid, study_model.chances(block))
-    return surface
+        for surface, part in zip(surfaces, np.split(study_model.chances(block), len(surfaces)), strict=True):
+            surface.append_cells(block.valid, part)
+    return surfaces

@@ -127,7 +127,11 @@ def _coregionalisation(
 ) -> Coregionalisation:
     """In the solver's unit, where each variable has a sill of 1."""
     first, shared = alone[0], model.coregionalisation
-    shapes = Model(structure=[each.shape for each in shared if each.shape], anisotropy=first.model.anisotropy)
+    shapes = Model(
+        structure=[each.shape for each in shared if each.shape],
+        anisotropy=first.model.anisotropy,
+        vertical_range=first.model.vertical_range,
+    )
     form = solver_covariance(shapes, first.study, None, first.covariance.likelihood)
     assert isinstance(form, Structured)
     nugget = sum((np.array(each.sills) for each in shared if not each.shape), np.zeros((len(alone),) * 2))

@@ -137,20 +137,25 @@ class Context:
             )
         return self.study.targets
 
+    @property
+    def most_targets(self) -> int:
+        """Counting each depth, and a grid's cells whether valid or not."""
+        return self.targets.size * len(self.study.levels)
+
     def load_targets(self) -> TargetBlock:
         """All the targets, in memory."""
         return self._loaded
 
     @cached_property
     def _loaded(self) -> TargetBlock:
-        block = self.targets.load()
+        block = self.study.at_depths(self.targets.load())
         self._check_chances(self._largest_chances(block))
         return block
 
     def target_blocks(self) -> Iterator[TargetBlock]:
         """All the targets, a strip at a time."""
         largest = np.zeros(len(self.thresholded))
-        for block in self.targets.blocks():
+        for block in map(self.study.at_depths, self.targets.blocks()):
             largest = np.maximum(largest, self._largest_chances(block))
             yield block
         self._check_chances(largest)
@@ -165,7 +170,7 @@ class Context:
         if self.study.candidates is not None:
             return self.study.candidates
         if self.study.areas is not None:
-            return self.study.areas.candidates()
+            return self.study.cells_at_depths(self.study.areas.candidates())
         if self.study.targets is None:
             raise InputError("There are no candidates. Give --candidates, or targets to choose among.")
         return self.load_targets().places

@@ -16,6 +16,7 @@ from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.thinning import joined
 from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.sites import Sites, Targets
+from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, PredictionCriterion
 from geonetdesign.solver.criteria.reductions import Part, Tally, as_one_target
@@ -41,8 +42,8 @@ class Evaluation:
     """The comparisons' "steps" and "closures", as values of their criterion averaged over the models."""
     by_variable: Mapping[str, Array] = field(default_factory=dict)
     """(variables, 2): each criterion before and after, for each variable alone and in the solver's unit."""
-    worst_names: Mapping[Key, str] = field(default_factory=dict)
-    """What the targets in `worst` are called."""
+    worst_places: Mapping[Key, Places] = field(default_factory=dict)
+    """The targets in `worst` with all that is known of them, one row each."""
     criteria: Sequence[Criterion] = ()
     variables: Sequence[Variable] = (Variable(),)
 
@@ -121,7 +122,7 @@ def _stream(
         itemise(itemised)
         parts.append(part)
         block, rows = under_way[0]
-        cells = len(block.places) if block.valid is None else block.valid.size
+        cells = context.targets.size if block.valid is None else block.valid.size
         executor.progress("Mapping the variance", done + cells * len(parts) / len(rows), context.targets.size)
         if len(parts) == len(rows):
             under_way.popleft()
@@ -165,7 +166,7 @@ class _Totals:
         self._count = 0
         self._tallies: dict[Key, list[Tally]] = {}
         self._worst: dict[Key, tuple[float, tuple[float, float]]] = {}
-        self._worst_names: dict[Key, str] = {}
+        self._worst_places: dict[Key, Places] = {}
         self._itemised: dict[str, list[Tally]] = {}
         self._rasters: dict[str, Surface] = {}
         self._columns: dict[str, Array] = {}
@@ -208,7 +209,7 @@ class _Totals:
             self._count,
             itemised,
             by_variable,
-            self._worst_names,
+            self._worst_places,
             self._criteria,
             variables,
         )
@@ -229,7 +230,7 @@ class _Totals:
             if counted.max(initial=-1.0) > self._worst.get(own, (-1.0,))[0]:
                 x, y = block.places.xy[np.argmax(counted)]
                 self._worst[own] = float(counted.max()), (float(x), float(y))
-                self._worst_names[own] = block.places.names[int(np.argmax(counted))]
+                self._worst_places[own] = block.places[[int(np.argmax(counted))]]
 
     def _values(self, criterion: Criterion, side: str) -> Array:
         """One a model."""
@@ -250,7 +251,7 @@ class _Totals:
         )[:, 0]
 
     def _keep_maps(self, block: TargetBlock, fields: Mapping[Key, Array]) -> None:
-        context, grid = self._context, self._context.targets.grid
+        context, grid, levels = self._context, self._context.targets.grid, self._context.study.levels
         variances = {
             f"variance_{side}" if self._changed else "variance": context.by_variable(fields["variance", side])
             for side in SIDES
@@ -262,12 +263,14 @@ class _Totals:
                 maps["prediction"] = math.sqrt(each.unit) * fields["prediction", "before"][row]
                 if each.model.transform == "log":
                     maps["median"] = np.exp(np.minimum(maps["prediction"], _LARGEST_LOGARITHM))
-            if grid is None or block.valid is None:
-                self._columns |= {name + each.variable.suffix: values for name, values in maps.items()}
-                continue
-            if {"variance_before", "variance_after"} <= maps.keys():
+            if block.valid is not None and {"variance_before", "variance_after"} <= maps.keys():
                 maps["variance_reduction"] = maps["variance_before"] - maps["variance_after"]
             for name, values in maps.items():
-                if (stem := name + each.variable.suffix) not in self._rasters:
-                    self._rasters[stem] = Surface(grid, scale_of(name, each.model.transform))
-                self._rasters[stem].append_cells(block.valid, values)
+                for level, part in zip(levels, np.split(values, len(levels)), strict=True):
+                    stem = name + each.variable.suffix + level.suffix
+                    if grid is None or block.valid is None:
+                        self._columns[stem] = part
+                        continue
+                    if stem not in self._rasters:
+                        self._rasters[stem] = Surface(grid, scale_of(name, each.model.transform))
+                    self._rasters[stem].append_cells(block.valid, part)

@@ -1,6 +1,7 @@
 """A model learnt from a history, tied to the stations and the readings of a study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pyproj import CRS
@@ -13,7 +14,7 @@ from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.history.extended import Extended
 from geonetdesign.model.history.learnt import Learnt
-from geonetdesign.model.sites import Sites, coincident_groups
+from geonetdesign.model.sites import coincident_groups
 from geonetdesign.readers.crs.projections import reproject
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import counted
@@ -34,11 +35,17 @@ class KnownStations:
 
     def __init__(self, learnt: Learnt, study: Study) -> None:
         self.learnt, self._study = learnt, study
-        self.places = study.locate(_positions(learnt, study))
+        if (learnt.depths is None) != (study.network.depth is None):
+            learnt_with = "without" if learnt.depths is None else "with"
+            raise ModelError(
+                f"The model's history was learnt {learnt_with} --depth. Use it so too, or fit again."
+            )
+        depth = None if learnt.depths is None else learnt.depths.copy()
+        self.places = replace(study.locate(_positions(learnt, study)), depth=depth)
         self.rows: Indices = self._matched()
         """For each of the model's stations, its row of the network, or −1."""
         present = self.rows >= 0
-        for name in ("xy", "position", "covariates"):
+        for name in ("xy", "position", "covariates", *["depth"] * (depth is not None)):
             getattr(self.places, name)[present] = getattr(study.network, name)[self.rows[present]]
 
     @property
@@ -51,7 +58,7 @@ class KnownStations:
         ]
 
     def extend(self, stationary: Covariance) -> Extended:
-        sites = Sites.at(self.places.position)
+        sites = self.places.as_sites()
         first = np.unique(coincident_groups(sites.identity, stationary.metric.tolerance), return_index=True)[
             1
         ]
@@ -95,19 +102,19 @@ class KnownStations:
             row_of = {name: row for row, name in enumerate(network.names)}
             rows = np.array([row_of.pop(name, -1) for name in self.learnt.stations])
             self._check_moves(rows, close)
-        tree, taken = KDTree(network.position), set(rows.tolist())
+        tree, taken = KDTree(network.location), set(rows.tolist())
         for station in np.flatnonzero(rows < 0):
-            place = self.places.position[station]
+            place = self.places.location[station]
             if free := sorted(set(tree.query_ball_point(place, close)) - taken):
                 rows[station] = min(
-                    free, key=lambda row: float(np.linalg.norm(network.position[row] - place))
+                    free, key=lambda row: float(np.linalg.norm(network.location[row] - place))
                 )
                 taken.add(int(rows[station]))
         return rows
 
     def _check_moves(self, rows: Indices, close: float) -> None:
         study = self._study
-        straight = np.linalg.norm(study.network.position[rows] - self.places.position, axis=1)
+        straight = np.linalg.norm(study.network.location[rows] - self.places.location, axis=1)
         apart = np.where(rows >= 0, study.metric.length(straight), 0.0)
         moved = [each for each in np.argsort(-apart) if apart[each] > close]
         listed = name_some(

@@ -1,6 +1,7 @@
 """The layers and sentences that the results of rank, map and design share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from geonetdesign.readers.study.study import Study
 from geonetdesign.results.record import Record
 from geonetdesign.spec.model import model_document
 from geonetdesign.writers.content.columns import attach, stack
-from geonetdesign.writers.content.parts import Content, Layer, Map, Story
+from geonetdesign.writers.content.parts import Chart, Content, Layer, Map, Story
+
+_MOST_DEPTHS_DRAWN = 4
 
 
 def sites_layer(study: Study, added: Places | None = None, columns: Mapping[str, Any] | None = None) -> Layer:
@@ -42,7 +45,36 @@ def content(
     whole = Content(
         story, summary, layers, evaluation.rasters, documents=documents, input_paths=record.input_paths
     )
-    return with_variables(with_chance_map(whole, context), context, evaluation, alone)
+    return with_variables(
+        _with_depths(with_chance_map(whole, context), context.study), context, evaluation, alone
+    )
+
+
+def _with_depths(content: Content, study: Study) -> Content:
+    """Each map once for each depth, or for some of them if there are many; and the summary's `depths`."""
+    levels = study.levels
+    if study.vertical is None or not levels[0].label:
+        return content
+    rows = np.unique(np.linspace(0, len(levels) - 1, _MOST_DEPTHS_DRAWN).round().astype(int))
+    figures: list[Map | Chart] = []
+    for figure in content.story.figures:
+        if not isinstance(figure, Map) or figure.background is None:
+            figures.append(figure)
+            continue
+        marks = figure.marks if len(levels) == 1 else {}
+        figures += [
+            replace(
+                figure,
+                title=each.titled(figure.title),
+                background=figure.background + each.suffix,
+                marks=marks,
+            )
+            for each in (levels[row] for row in rows)
+        ]
+    stated = study.vertical.column.stated(np.array([each.depth for each in levels])).tolist()
+    listed = [{"depth": depth, "suffix": each.suffix} for depth, each in zip(stated, levels, strict=True)]
+    story = replace(content.story, figures=figures)
+    return replace(content, story=story, summary={**content.summary, "depths": listed})
 
 
 def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
@@ -50,7 +82,10 @@ def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
     layers = {}
     if evaluation.columns and study.targets is not None and study.targets.points is not None:
         points = study.targets.points
-        names = (name + evaluation.variables[0].suffix for name in ("variance_after", "variance"))
+        names = (
+            name + evaluation.variables[0].suffix + study.levels[0].suffix
+            for name in ("variance_after", "variance")
+        )
         style = next((name for name in names if name in evaluation.columns), None)
         name = "targets" if study.areas is None else "areas"
         layers[name] = Layer(attach(points.frame, evaluation.columns), points.name_column, style)
@@ -70,7 +105,7 @@ def before_and_after(
                 f"variance_{side}{variable.suffix}",
                 evaluation.worst.get((criterion + variable.suffix, side)),
             )
-            if name in evaluation.rasters or name in evaluation.columns:
+            if any(each.startswith(name) for each in (*evaluation.rasters, *evaluation.columns)):
                 shown, marks = (
                     layers if side == "after" else ("sites",),
                     {"Worst cell": worst} if worst else {},
@@ -81,42 +116,25 @@ def before_and_after(
 
 def deciding_note(study: Study, evaluation: Evaluation, criterion: str, *alike: str) -> list[str]:
     """Where the one target lies that decides a maximum criterion (and those `alike`), before and after."""
-    before, after = (evaluation.worst.get((criterion, side)) for side in ("before", "after"))
-    place = before or after
-    if place is None:
+    keys = [(criterion, side) for side in ("before", "after") if (criterion, side) in evaluation.worst]
+    if not keys:
         return []
+    where, *later = (show_worst(study, evaluation, key) for key in keys)
+    if later:
+        where += " both today and afterwards" if later == [where] else f" today, and {later[0]} afterwards"
     names = " and ".join([criterion, *alike])
     if study.areas is not None:
-        return [f"One area decides {names}: {_before_and_after(evaluation, criterion)}."]
-    where = show_place(study, place)
-    if before is not None and after is not None:
-        where += (
-            " both today and afterwards"
-            if before == after
-            else f" today, and at {show_place(study, after)} afterwards"
-        )
+        return [f"One area decides {names}: the variance is largest {where}."]
     unit = "target" if evaluation.columns else "cell"
-    return [
-        f"One {unit} decides {names}, so the answer hangs on the study area's outline. It lies at {where}."
-    ]
-
-
-def _before_and_after(evaluation: Evaluation, criterion: str) -> str:
-    before, after = (evaluation.worst_names.get((criterion, side)) for side in ("before", "after"))
-    if before is None or after is None:
-        return str(before or after)
-    return (
-        f"{before} both today and afterwards"
-        if before == after
-        else f"{before} today, and {after} afterwards"
-    )
+    return [f"One {unit} decides {names}, so the answer hangs on the study area's outline. It lies {where}."]
 
 
 def show_worst(study: Study, evaluation: Evaluation, key: tuple[str, str]) -> str:
     """Where the target that decides a criterion is: at a place, or in an area."""
+    place = evaluation.worst_places[key]
     if study.areas is not None:
-        return f"in the area {evaluation.worst_names[key]}"
-    return f"at {show_place(study, evaluation.worst[key])}"
+        return f"in {place.names[0]}"
+    return f"at {show_place(study, evaluation.worst[key])}{place.at_depth(0)}"
 
 
 def deciding_places(study: Study, evaluation: Evaluation) -> dict[str, dict[str, list[float]]]:
@@ -136,7 +154,16 @@ def wrapped(study: Study, xy: Sequence[float]) -> tuple[float, float]:
 
 def site_name(study: Study, places: Places, row: int) -> str:
     """A site's own name or, for one without, where it is."""
-    return places.names[row] if places.name_column else show_place(study, places.xy[row])
+    return (
+        places.names[row] if places.name_column else show_place(study, places.xy[row]) + places.at_depth(row)
+    )
+
+
+def depth_entry(places: Places, row: int) -> dict[str, float]:
+    """For summary.json, beside a site's x and y."""
+    if places.depth is None or places.depth_column is None:
+        return {}
+    return {"depth": float(places.depth_column.stated(places.depth)[row])}
 
 
 def added_names(study: Study, added: Places) -> list[str]:

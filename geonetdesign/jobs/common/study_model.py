@@ -42,6 +42,8 @@ from geonetdesign.spec.covariances import solver_terms
 from geonetdesign.spec.model import Model, structures_of
 from geonetdesign.spec.structure import FORM, Structure
 
+_FLAT = 500e3
+"""Metres over which the Earth's curve hardly shows."""
 _NEARLY_SINGULAR = 1e-8
 _LEAST_WEIGHT = 1e-100
 _SMOOTH_REMEDY = (
@@ -70,7 +72,7 @@ class StudyModel:
         self._jobs = jobs
         self._chances: WeakKeyDictionary[Places, Array] = WeakKeyDictionary()
         self.trend = study_trend(model.trend, study)
-        self.groups: Indices = coincident_groups(study.network.position, study.metric.tolerance)
+        self.groups: Indices = coincident_groups(study.network.location, study.metric.tolerance)
         """For each row of the network, the number of its station. Coincident rows share one."""
         self._set_covariance(estimate, likelihood)
         at_stations = self.variable.at_stations
@@ -159,6 +161,10 @@ class StudyModel:
         self.refuse_history(job, "needs a stationary covariance")
         if self.study.areas is not None:
             raise InputError(f"--areas cannot be used with {job}. Give those polygons as --region instead.")
+        if self.study.vertical is not None:
+            raise InputError(
+                f"--depth cannot be used with {job}. Take the stations of one depth, with --where."
+            )
         if not isinstance(self.covariance, Structured) or not structures_of(self.model):
             raise ModelError(
                 f"The covariance {self.model.covariance_name} cannot be used with {job}, which needs the built-in "
@@ -210,14 +216,18 @@ class StudyModel:
     def measured_at(self, places: Places, error_variance: float | str | None = None) -> Sites:
         stated = self.model.error_variance if error_variance is None else error_variance
         noise = error_variances(self.study, places, stated) / self.unit
-        return Sites(places.position, self._basis(places), noise)
+        return places.as_sites(self._basis(places), noise)
 
     def _mean_variance(self, covariance: Covariance) -> float:
         """The sill or, where the variance differs from place to place, its mean over the stations."""
         study = self.study
         if isinstance(covariance, Structured):
             return covariance.sill
-        places = study.network or study.candidates or (study.targets and study.targets.load().places)
+        places = (
+            study.network
+            or study.candidates
+            or (study.targets and study.at_depths(study.targets.load()).places)
+        )
         return (
             float(
                 covariance.diagonal(self.target_sites(TargetBlock(places, np.ones(len(places)), None))).mean()
@@ -232,8 +242,7 @@ class StudyModel:
         return targets if unweighted_too or targets.weights.all() else targets[targets.weights > 0]
 
     def target_sites(self, block: TargetBlock) -> Sites:
-        places = block.places
-        return Sites(places.position, self._basis(places), np.zeros(len(places)), support=places.support)
+        return block.places.as_sites(self._basis(block.places))
 
     def _basis(self, places: Places) -> Array:
         """Departures from usual values have a known mean."""
@@ -377,7 +386,7 @@ class StudyModel:
     def _describe_pair(self, sites: Sites, names: Sequence[str], pair: tuple[int, int]) -> str:
         first, second = pair
         apart = self.study.metric.length(
-            float(np.linalg.norm(sites.position[first] - sites.position[second]))
+            float(np.linalg.norm(sites.location[first] - sites.location[second]))
         )
         return f"the closest are {names[first]} and {names[second]}, {self.study.show_length(float(apart))} apart"
 
@@ -398,6 +407,15 @@ def check_ranges(structure: Sequence[Structure], study: Study) -> None:
 
 
 def warn_of_chords(covariance: Structured) -> None:
+    if covariance.depth_range is not None:
+        # Chords and a depth make four dimensions, in which this family fails once the sphere's curve shows.
+        if covariance.metric.spherical and any(
+            t.family.compact and t.range > _FLAT for t in covariance.terms
+        ):
+            warn(
+                "With depth, a spherical covariance of so long a range may not be valid. Use another family."
+            )
+        return
     for name in dict.fromkeys(
         term.family.name for term in covariance.terms if term.uses_chords(covariance.metric)
     ):
@@ -438,7 +456,13 @@ def _built_in(model: Model, study: Study) -> Structured:
             "Anisotropy needs planar distances, but these are great-circle. Give a projected --crs that suits "
             "the study area, or leave the anisotropy out."
         )
-    terms = solver_terms(structures_of(model), lambda length: study.length(length, "range"))
+    if study.vertical is not None and model.vertical_range is None:
+        raise ModelError(
+            "The sites have depths, so the model needs a range along them. Give --vertical-range, or fit the model "
+            "with --depth."
+        )
+    vertical = study.vertical_length(model.vertical_range)
+    terms = solver_terms(structures_of(model), lambda length: study.length(length, "range"), vertical)
     anisotropy = None if study.metric.spherical else model.anisotropy
     covariance = sum_of(terms, model.nugget or 0.0, anisotropy, metric=study.metric)
     warn_of_chords(covariance)

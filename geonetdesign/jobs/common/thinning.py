@@ -20,30 +20,35 @@ _EXTREME_CELLS = 50
 def estimated_targets(context: Context) -> int:
     """About how many targets there are, without reading them all."""
     if context.targets.grid is None:
-        return context.targets.size
+        return context.most_targets
     step = max(1, math.isqrt(context.targets.size // _SAMPLE))
-    return len(context.targets.load(step).places) * step**2
+    return len(context.targets.load(step).places) * step**2 * len(context.study.levels)
 
 
 def thinned(context: Context, most: int) -> tuple[int, TargetBlock | None]:
     """The side of squares that leave about `most` cells to stand for the grid, and those; 1 and None if no need."""
-    if context.targets.grid is None or context.targets.size <= most:
+    if context.targets.grid is None or context.most_targets <= most:
         return 1, None
     step = math.ceil(math.sqrt(estimated_targets(context) / most))
     if step <= 1:
         return 1, None
-    block = central_cells(context.targets, step)
+    block = standing_for_squares(context, step)
     # Cells that are scattered, or strung along rivers, touch more squares than their number suggests.
     while len(block.places) > _SLACK * most:
         step = math.ceil(step * math.sqrt(len(block.places) / most))
-        block = central_cells(context.targets, step)
+        block = standing_for_squares(context, step)
     # A small patch that has all the weight needs more than a few cells to stand for it.
     while np.count_nonzero(context.primary.weights(block)) < most / 100 and len(block.places) <= 100 * most:
         step //= 2
         if step == 1:
             return 1, None
-        block = central_cells(context.targets, step)
+        block = standing_for_squares(context, step)
     return step, block
+
+
+def standing_for_squares(context: Context, side: int, near: Filter | None = None) -> TargetBlock:
+    """`central_cells`, at every depth."""
+    return context.study.at_depths(central_cells(context.targets, side, near))
 
 
 def ground_radius(context: Context, reach: float) -> float:
@@ -70,7 +75,7 @@ def around(context: Context, centres: Array, reach: float) -> Filter:
 
 def cells_near(context: Context, centres: Array, reach: float, stride: int = 1) -> TargetBlock:
     """One cell in `stride` squared, within `reach` cell widths of the positions `centres`."""
-    return central_cells(context.targets, stride, around(context, centres, reach))
+    return standing_for_squares(context, stride, around(context, centres, reach))
 
 
 def edge_cells(context: Context, stride: int) -> TargetBlock:
@@ -88,7 +93,7 @@ def edge_cells(context: Context, stride: int) -> TargetBlock:
         on_row, on_column = (rows + first_row) % stride == 0, columns % stride == 0
         return np.flatnonzero((counted & (beside & (vertical | on_row) | vertical & on_column))[valid])
 
-    return _gather(context, rim)
+    return context.study.at_depths(_gather(context, rim))
 
 
 def extreme_cells(context: Context, step: int) -> TargetBlock | None:
@@ -103,13 +108,13 @@ def extreme_cells(context: Context, step: int) -> TargetBlock | None:
     found = highest_cells(
         context.targets, step, lambda places: places.covariates @ directions, _EXTREME_CELLS
     )
-    return scaled(found, 1 / step**2)
+    return scaled(context.study.at_depths(found), 1 / step**2)
 
 
 def with_places(context: Context, places: Places, more: Places) -> Places:
     """With those of `more` that are new."""
     return Places.concatenate(
-        [places, without_repeats(more, places.position, context.study.metric.tolerance)]
+        [places, without_repeats(more, places.location, context.study.metric.tolerance)]
     )
 
 
@@ -136,11 +141,11 @@ def _gather(context: Context, pick: Callable[[TargetBlock, Mask, int], Indices])
 
 
 def without_repeats(places: Places, known: Array, tolerance: float) -> Places:
-    """The places that lie on none of the positions `known`."""
+    """The places that lie on none of the locations `known`."""
     if not len(known):
         return places
     return places[
-        np.flatnonzero(np.isinf(KDTree(known).query(places.position, distance_upper_bound=tolerance)[0]))
+        np.flatnonzero(np.isinf(KDTree(known).query(places.location, distance_upper_bound=tolerance)[0]))
     ]
 
 

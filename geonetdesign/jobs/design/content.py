@@ -42,8 +42,11 @@ def design_content(
             {
                 "name": name,
                 **dict(zip("xy", layers.wrapped(study, xy), strict=True)),
+                **layers.depth_entry(found.added, row),
             }
-            for name, xy in zip(layers.added_names(study, found.added), found.added.xy, strict=True)
+            for row, (name, xy) in enumerate(
+                zip(layers.added_names(study, found.added), found.added.xy, strict=True)
+            )
         ],
         removed=[
             study.network.names[row]

@@ -13,7 +13,7 @@ from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.jobs.common.squares import Filter, central_cells, cheapest_cells
+from geonetdesign.jobs.common.squares import Filter, cheapest_cells
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.thinning import (
     around,
@@ -25,6 +25,7 @@ from geonetdesign.jobs.common.thinning import (
     joined,
     part_of,
     scaled,
+    standing_for_squares,
     thinned,
     with_cells_beside,
     with_places,
@@ -66,7 +67,7 @@ class DesignSpace:
         criterion, study = get_criterion(request.criterion), context.study
         predicts = criterion.uses_targets
         large = (predicts or (request.adds and study.candidates is None)) and study.targets is not None
-        large = large and context.targets.size > WHOLE_GRID and estimated_targets(context) > WHOLE_GRID
+        large = large and context.most_targets > WHOLE_GRID and estimated_targets(context) > WHOLE_GRID
         step, cells = thinned(context, THINNED_CELLS) if large else (1, None)
         extremes = None if cells is None else extreme_cells(context, step)
         if not request.adds:
@@ -161,7 +162,7 @@ class DesignSpace:
         )
 
     def with_cells_as_candidates(self, stride: int) -> "DesignSpace":
-        cells = central_cells(self.context.targets, stride)
+        cells = standing_for_squares(self.context, stride)
         return replace(self, offered=_as_candidates(self.context, self.constraint_layers, cells, stride))
 
     @property
@@ -182,7 +183,7 @@ class DesignSpace:
             pool = _as_candidates(context, self.constraint_layers, fine, stride, close)
         else:
             pool = self.candidates
-        near = without_repeats(pool[close(pool.position)], chosen.position, tolerance)
+        near = without_repeats(pool[close(pool.position)], chosen.location, tolerance)
         offered = Places.concatenate([chosen, near])
         if context.study.candidates is None and self.criterion.uses_parameters:
             offered = with_cells_beside(context, offered, chosen.position)
@@ -230,7 +231,9 @@ def _as_candidates(
     """The cells that stand for the squares or, under constraints, those that suit these best."""
     if not constraint_layers.tells_cells_apart:
         return cells.places
-    suited = cheapest_cells(context.targets, side, constraint_layers.rating, near)
+    suited = context.study.cells_at_depths(
+        cheapest_cells(context.targets, side, constraint_layers.rating, near)
+    )
     if not context.study.weighted:
         return suited
     return with_places(context, suited, cells.places)

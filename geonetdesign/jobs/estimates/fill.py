@@ -19,7 +19,6 @@ from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.estimates.usual import UsualValues
 from geonetdesign.model.history.gaps import estimate_gaps
 from geonetdesign.model.history.scores import in_own_unit
-from geonetdesign.model.sites import Sites
 from geonetdesign.results.filling import Filling
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.solver.kriging.system import Kriging
@@ -120,7 +119,7 @@ def _with_strangers(study_model: StudyModel, usual: Array) -> tuple[Array, Array
     kriging = Kriging(surface.covariance, surface.sites)
     projected = kriging.project(surface.sites_at(places))
     guessed = surface.mean + (surface.at_sites(usual) - surface.mean) @ kriging.weights(projected).T
-    sites = Sites.at(known.places.position) + Sites.at(places.position)
+    sites = known.places.as_sites() + places.as_sites()
     covariance = study_model.unit * study_model.covariance.between(sites, sites)
     covariance[:count, :count] = known.learnt.of_readings
     # A trace of noise, since one of them may stand on another station.

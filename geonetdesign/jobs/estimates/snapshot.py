@@ -6,6 +6,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError
+from geonetdesign.jobs.common.area_detail import with_enough_detail
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.history import readings_of, usual_values_at
 from geonetdesign.jobs.common.study_model import StudyModel
@@ -31,8 +32,8 @@ class Snapshot(StudyModel):
         if readings is not None:
             parts += self._measured(learnt, surface, usual, readings)
         self.stations = Sites.concatenate([sites for sites, _ in parts])
-        self.covariance = TwoParts(
-            scaled(surface.covariance, 1 / self.unit), learnt.covariance, metric=self.study.metric
+        self.covariance = self.for_targets(
+            TwoParts(scaled(surface.covariance, 1 / self.unit), learnt.covariance, metric=self.study.metric)
         )
         self.variable = replace(learnt.variable, values=readings)
         if readings is None:
@@ -97,7 +98,7 @@ def with_snapshots(context: Context, time: object) -> tuple[Context, list[str]]:
             "The prediction is each place's usual value, and the variance is that of a reading's departure from it. "
             "Give --time for the readings of one time, with their whole error."
         ]
-    return replace(context, models=models), notes
+    return with_enough_detail(replace(context, models=models)), notes
 
 
 def _at_time(study_model: StudyModel, row: int) -> Snapshot:

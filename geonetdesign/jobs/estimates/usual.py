@@ -1,7 +1,5 @@
 """The usual value of places that have no record, kriged from those of the stations that have."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from geonetdesign.base.arrays import Array
@@ -40,7 +38,7 @@ class UsualValues:
     def sites_at(self, places: Places) -> Sites:
         """With the trend, and without error."""
         basis = self._study_model.trend.basis(places.xy, places.covariates)
-        return replace(Sites.at(places.position), basis=basis)
+        return places.as_sites(basis)
 
     def at_sites(self, values: Array) -> Array:
         """A last axis of the model's stations as one of `sites`."""
@@ -51,10 +49,11 @@ class UsualValues:
         """Exponential with a nugget. A few stations can settle only its size, and borrow the rest."""
         like, metric = self._study_model.stationary, self._study_model.study.metric
         assert isinstance(like, Structured)
+        vertical = like.depth_range and like.practical_range_of("vertical_range") / 3
 
         def sized(sill: float) -> Structured:
             share = min(max(like.nugget / like.sill, 0.01), 0.99)
-            term = Term(FAMILIES["exponential"], (1 - share) * sill, like.practical_range / 3, 0.0)
+            term = Term(FAMILIES["exponential"], (1 - share) * sill, like.practical_range / 3, 0.0, vertical)
             return sum_of([term], share * sill, like.anisotropy, metric=metric, likelihood="reml")
 
         sample, least = Sample(self.sites, values - self.mean, metric), _LEAST_SILL * like.sill
@@ -62,7 +61,7 @@ class UsualValues:
         if not freedom or sample.variance < least:
             return sized(least if freedom else like.sill)
         if freedom >= _FREEDOM_FOR_A_FIT:
-            space = whole_space(sample, sized(1.0), ("partial_sill", "range", "nugget"))
+            space = whole_space(sample, sized(1.0), sized(1.0).scales)
             if (peak := maximise(sample, space, lambda: None)) is not None:
                 return peak.covariance
         evaluation = sample.evaluate(sized(1.0))

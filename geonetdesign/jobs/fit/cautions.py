@@ -100,6 +100,11 @@ def _meaning(parameter: Parameter, side: str) -> str:
         ("nugget", "lower"): "it is estimated as 0. Give --nugget 0 to hold it there."
         if parameter.value == 0
         else "only a trace is kept, without which the covariance would be singular.",
+        ("vertical_range", "lower"): "no correlation shows between different depths. Check their unit.",
+        (
+            "vertical_range",
+            "upper",
+        ): "the values hardly change with depth. Hold --vertical-range, or drop --depth.",
         ("smoothness", "lower"): "the field is hardly smoother than noise. Try the exponential family.",
         ("smoothness", "upper"): "the data look as smooth as this family can be. Try the gaussian family.",
         ("ratio", "lower"): f"a ratio of {LEAST_RATIO:g} suggests stations in a line, or a missing trend.",
@@ -123,5 +128,8 @@ def _neighbour_correlation(estimate: Estimate[Structured], sample: Sample) -> fl
     """The correlation with its nearest neighbour that a tenth of the stations exceed."""
     covariance = estimate.covariance
     position = covariance.isotropic(sample.sites.position)
+    if covariance.depth_range is not None and sample.sites.depth is not None:
+        stretched = sample.sites.depth * covariance.shortest_range / covariance.depth_range
+        position = np.column_stack([position, stretched])
     near = np.quantile(KDTree(position).query(position, k=2)[0][:, 1], [0.1])
     return float(covariance.at_distance(near)[0] / (covariance.sill + np.median(sample.sites.error_variance)))

@@ -36,8 +36,11 @@ def stated_model(request: FitPlan, study: Study, covariance: Structured, **evide
         given if given is not None and given.unit else Length(term.range, None if study.crs is None else "m")
         for given, term in zip(held, covariance.terms, strict=True)
     ]
+    vertical = asked.vertical_range
+    if covariance.depth_range is not None and not (vertical and vertical.unit):
+        vertical = Length(covariance.depth_range, None if study.crs is None else "m")
     return Model(
-        **stated_keywords(covariance, ranges),
+        **stated_keywords(covariance, ranges, vertical),
         error_variance=asked.error_variance,
         trend=asked.trend,
         covariates=asked.covariates,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -95,9 +94,11 @@ def refitted(study_model: StudyModel, values: Array, times: np.ndarray) -> Model
         harmonics,
         lambda sample, _: (climbed(sample, covariance, free), free),
     )
-    unit = None if study.crs is None else "m"
+    unit, vertical = None if study.crs is None else "m", lesson.stationary.depth_range
     stated = stated_keywords(
-        lesson.stationary, [Length(term.range, unit) for term in lesson.stationary.terms]
+        lesson.stationary,
+        [Length(term.range, unit) for term in lesson.stationary.terms],
+        None if vertical is None else Length(vertical, unit),
     )
     return Model(
         **stated, error_variance=model.error_variance, transform=model.transform, history=lesson.learnt
@@ -106,7 +107,7 @@ def refitted(study_model: StudyModel, values: Array, times: np.ndarray) -> Model
 
 def _bare_sites(study: Study, model: Model) -> Sites:
     noise = error_variances(study, study.network, model.error_variance)
-    return replace(Sites.at(study.network.position), error_variance=noise)
+    return study.network.as_sites(error_variance=noise)
 
 
 def _harmonics(history: History) -> int:

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from geonetdesign.base.choices import DEFAULT_COVARIANCE
 from geonetdesign.base.errors import InputError, ModelError, about, collect_warnings
 from geonetdesign.base.options.binding import forwarded
@@ -100,6 +102,8 @@ def fit(
     smoothness: float | None = None,
     anisotropy: Sequence[float] | str | None = None,
     fit_anisotropy: bool = False,
+    depth: str | None = None,
+    vertical_range: LengthLike | None = None,
     trend: str = "constant",
     covariates: Name | Sequence[Name] = (),
     categorical: Name | Sequence[Name] = (),
@@ -144,6 +148,8 @@ def fit(
         The number of terms to fit, shortest range first; or terms to hold, as in `Model`.
     anisotropy, fit_anisotropy
         An (azimuth, ratio) to hold, or True to estimate both. By default the field is isotropic.
+    depth, vertical_range
+        The column of the stations' depths, and the range along them, which is estimated unless it is given.
     error_variance, trend, covariates, categorical, mean, transform
         As in `Model`.
     likelihood
@@ -225,6 +231,16 @@ def _check(request: FitPlan, study: Study) -> None:
         raise ModelError(
             "Anisotropy needs planar distances, but these are great-circle. Give a projected --crs that suits "
             "the study area, or leave the anisotropy out."
+        )
+    depths = study.network.depth
+    if (
+        study.vertical_length(request.model.vertical_range) is None
+        and depths is not None
+        and not np.ptp(depths)
+    ):
+        raise ModelError(
+            f"All the stations are{study.network.at_depth(0)}, so they cannot show a vertical range. Give "
+            "--vertical-range, or leave --depth out."
         )
     if request.model.range is not None:
         study.check_range(study.length(request.model.range, "range"))

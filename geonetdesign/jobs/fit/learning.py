@@ -104,6 +104,7 @@ def learn(
         noise,
         study.history.period,
         [Fold(fold.start, *by_station(fold.means - found.means, fold.covariance)) for fold in found.folds],
+        study.network[rows].depth,
     )
     return Lesson(learnt, stationary, sample, rows, anomalies, found.times)
 

@@ -1,7 +1,7 @@
 """Which families a fit tries, and which of their parameters it holds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geonetdesign.model.families import FAMILIES, Family
 from geonetdesign.model.nested import sum_of
@@ -81,6 +81,8 @@ class FitPlan:
         held = {stem for stem, value in given.items() if value is not None or self.structure}
         if model.nugget is not None:
             held.add("nugget")
+        if model.vertical_range is not None:
+            held.add("vertical_range")
         if not self.anisotropic:
             held |= {"azimuth", "ratio"}
         return [each.name for each in template.parameters if each.stem not in held]
@@ -89,6 +91,9 @@ class FitPlan:
         anisotropy = (
             None if study.metric.spherical else (0.0, 1.0) if self.anisotropic else self.model.anisotropy
         )
+        if study.vertical is not None:
+            vertical = study.vertical_length(self.model.vertical_range) or 1.0
+            terms = [replace(term, vertical_range=vertical) for term in terms]
         return sum_of(
             terms, self.model.nugget or 0.0, anisotropy, metric=study.metric, likelihood=self.likelihood
         )

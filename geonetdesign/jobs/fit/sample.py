@@ -52,8 +52,8 @@ def measured_stations(
     require_measured_classes(study, rows)
     places, values, trend = study.network[rows], everywhere[rows], study_trend(model.trend, study)
     noise = error_variances(study, places, model.error_variance) / study.repeats(value)[rows]
-    each = Sites(places.position, trend.basis(places.xy, places.covariates), noise)
-    stations = coincident_groups(places.position, study.metric.tolerance)
+    each = places.as_sites(trend.basis(places.xy, places.covariates), noise)
+    stations = coincident_groups(places.location, study.metric.tolerance)
     sites, merged = merge_sites(each, stations), merge_values(values, noise, stations)
     names = [places.names[row] for row in np.unique(stations, return_index=True)[1]]
     _require_enough(value, names, sites.basis.shape[1], free)

@@ -203,6 +203,8 @@ def distance_axis(study: Study, covariance: Structured, variogram: Variogram) ->
     farthest, label = variogram.distance.max(), "Distance"
     if covariance.anisotropy is not None:
         label += ", as if along the major axis"
+    if covariance.depth_range is not None:
+        label += ", with depth stretched to match"
     unit = 1000.0 if study.crs is not None and farthest > 5000 else 1.0
     if study.crs is not None:
         label += " (km)" if unit > 1 else " (m)"

@@ -146,6 +146,7 @@ def _winner(
         "name": layers.site_name(context.study, scores.candidates, row),
         "x": x,
         "y": y,
+        **layers.depth_entry(scores.candidates, row),
         "value": columns[name][row],
         "gain_percent": columns[f"{name}_gain"][row],
         "wins": columns[f"{name}_wins"][row] if f"{name}_wins" in columns else math.nan,

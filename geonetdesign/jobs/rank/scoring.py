@@ -74,7 +74,7 @@ def _is_large(context: Context, criteria: Sequence[Criterion]) -> bool:
     if context.study.targets is None or (given is not None and (not predicts or len(given) <= 4 * SHORTLIST)):
         return False
     affordable = ALL_CELLS_AS_CANDIDATES if given is None else EXACT_PAIRS // len(given)
-    return context.targets.size > affordable and estimated_targets(context) > affordable
+    return context.most_targets > affordable and estimated_targets(context) > affordable
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,11 @@ class _Scorer:
     ) -> Indices:
         second = criterion.tie_breaker
         if second is None:
-            return best_first(self.context.average(scores), candidates.position)
+            return best_first(self.context.average(scores), candidates.location)
         score = self.exact if exact else self.screen
         return best_first(
             self.context.average(scores),
-            candidates.position,
+            candidates.location,
             lambda tied: self.context.average(score(second, candidates[tied])),
         )
 
@@ -130,7 +130,7 @@ def _refine(
     while context.study.candidates is None and step > 1:
         best = np.concatenate([np.argsort(context.average(scores))[:centres] for scores in exact.values()])
         stride = math.ceil(step / _ZOOM)
-        known = np.vstack([screened.candidates.position, finalists.position])
+        known = np.vstack([screened.candidates.location, finalists.location])
         near = cells_near(context, finalists.position[best], step, stride).places
         near = without_repeats(near, known, context.study.metric.tolerance)
         if len(near):

@@ -30,6 +30,8 @@ class Learnt:
     period: str | None = None
     folds: Sequence[Fold] = field(default=(), compare=False)
     """What was learnt without each block of times. Not saved."""
+    depths: Array | None = None
+    """In metres, or as bare numbers without a CRS."""
 
     def usual(self, times: np.ndarray) -> Array:
         """(T, n): the means, with any seasonal cycle."""

@@ -28,7 +28,7 @@ from geonetdesign.readers.readings.quantities import (
     read_quantities,
     value_columns,
 )
-from geonetdesign.readers.readings.rows import Rows, as_label, coded, count_of, differing
+from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, count_of, differing
 from geonetdesign.readers.readings.series import history_of
 from geonetdesign.readers.readings.stations import Placed, Stations, find_stations, is_long
 from geonetdesign.readers.readings.times import read_times, time_columns
@@ -132,6 +132,7 @@ def _from_rows(
         _refuse_mixing(placed, wanted)
         return Monitored(_named_by(layer.checked(each_row(layer, rows, kept, options), options), keys))
     rows = placed.rows
+    keys = _with_depth(keys, rows, options.depth)
     timed = rows.require(asked.time_column, "--time-column") if asked.time_column else []
     times = read_times(rows, timed, asked.date_order) if timed else None
     measured = [heading for name in wanted.values if (heading := find_column(rows.frame, name))]
@@ -174,6 +175,14 @@ def _named_by(stations: InputLayer, keys: Sequence[str]) -> InputLayer:
         as_label(cell) or name for cell, name in zip(stations.frame[keys[0]], stations.names, strict=True)
     ]
     return replace(stations, names=names, name_column=keys[0])
+
+
+def _with_depth(keys: list[str], rows: Rows, depth: str | None) -> list[str]:
+    """A well that is sampled at several depths is as many stations."""
+    if not keys or (heading := rows.find([depth] if depth else None)) is None or heading[0] in keys:
+        return keys
+    station = combined(coded(rows.frame[name])[0] for name in keys)
+    return [*keys, *heading] if differing(coded(rows.frame[heading[0]])[0], station).any() else keys
 
 
 def _refuse_mixing(placed: Placed, wanted: Wanted) -> None:

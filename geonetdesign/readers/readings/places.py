@@ -11,10 +11,11 @@ from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.crs.longitudes import Shapes
 from geonetdesign.readers.readings.rows import Rows, coded, combined, first_rows
 from geonetdesign.readers.readings.stations import Placed
+from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.readers.vectors.coordinates import location_columns
 from geonetdesign.readers.vectors.degrees import AXES, is_hemispheres
 from geonetdesign.readers.vectors.features import Features
-from geonetdesign.readers.vectors.layers import OpenLayer
+from geonetdesign.readers.vectors.layers import OpenLayer, takes_z
 
 _SAMPLE_ROWS = 2000
 
@@ -30,12 +31,21 @@ def place_rows(layer: OpenLayer, rows: Rows, kept: Mask, options: ReadOptions) -
         features = layer.located(options, rows.take(first_rows(spelling)).table())
         # WKT has become the shapes.
         rows = replace(rows, frame=rows.frame[list(features.attributes.columns)])
-    place = _distinct(features.shapes)
+    place = _distinct(features.shapes, _depth_codes(features, options.depth))
     return Placed(rows, place[spelling], features.take(first_rows(place)))
 
 
-def _distinct(shapes: Shapes) -> Indices:
-    """One number for each location, in order of appearance, and -1 for none."""
+def _depth_codes(features: Features, depth: str | None) -> Indices:
+    if takes_z(features, depth):
+        return pd.factorize(shapely.get_z(features.shapes))[0]
+    heading = depth and find_column(features.attributes, depth)
+    return (
+        coded(features.attributes[heading])[0] if heading else np.zeros(len(features.shapes), dtype=np.intp)
+    )
+
+
+def _distinct(shapes: Shapes, depths: Indices) -> Indices:
+    """One number for each location and depth, in order of appearance, and -1 for none."""
     points = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
     located = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
     x, y = np.full((2, len(shapes)), np.nan)
@@ -43,7 +53,9 @@ def _distinct(shapes: Shapes) -> Indices:
     located &= ~points | np.isfinite(x + y)
     others, place = np.full((2, len(shapes)), -1)
     others[~points] = pd.factorize(shapely.to_wkb(shapes[~points]))[0]
-    place[located] = combined([pd.factorize(x[located])[0], pd.factorize(y[located])[0], others[located]])
+    place[located] = combined(
+        [pd.factorize(x[located])[0], pd.factorize(y[located])[0], others[located], depths[located]]
+    )
     return np.asarray(place)
 
 
@@ -67,5 +79,6 @@ def _spellings(rows: Rows, options: ReadOptions) -> Indices:
     if whole_degrees:  # Their minutes and seconds may be in any column.
         return np.arange(len(rows))
     columns += [name for name in sample if any(is_hemispheres(sample[name], axis) for axis in AXES)]
+    columns += filter(None, [options.depth and find_column(sample, options.depth)])
     spelling = combined(coded(rows.frame[name])[0] for name in columns)
     return spelling if 2 * spelling.max() < len(rows) else np.arange(len(rows))

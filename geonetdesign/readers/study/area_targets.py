@@ -35,11 +35,17 @@ class AreaTargets:
     """In the working CRS."""
     weights: Array
     levels: Indices
+    depth: Array | None = None
     grid: None = None
 
     @classmethod
     def over(
-        cls, layer: InputLayer, cells: GridTargets, importance: str | None, options: ReadOptions
+        cls,
+        layer: InputLayer,
+        cells: GridTargets,
+        importance: str | None,
+        options: ReadOptions,
+        depth: Array | None,
     ) -> "AreaTargets":
         weights = np.ones(len(layer.frame))
         if importance is not None:
@@ -50,7 +56,7 @@ class AreaTargets:
             require_some_weight(bool(weights.any()))
         nodes = AreaNodes(layer, cells)
         frame = reproject_frame(layer.frame, cells.space.crs, layer.label)
-        return cls(nodes, frame, weights, nodes.coarsest_levels)
+        return cls(nodes, frame, weights, nodes.coarsest_levels, depth)
 
     def encode(self, covariates: Covariates) -> None:
         """Once the classes of the covariates are known. It brings out the polygons that lack values."""
@@ -82,7 +88,8 @@ class AreaTargets:
         support = np.fromiter((each.support for each in summaries), object, len(summaries))
         xy = np.array([each.centre for each in summaries])
         covariates = np.array([each.covariates for each in summaries])
-        return Places(xy, space.position(xy), covariates, space.crs, support=support)
+        depth = None if self.depth is None else self.depth[rows]
+        return Places(xy, space.position(xy), covariates, space.crs, support=support, depth=depth)
 
     def blocks(self) -> Iterator[TargetBlock]:
         yield self.load()

@@ -12,9 +12,27 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.sites import Selection
+from geonetdesign.base.units import Length
+from geonetdesign.model.sites import Selection, Sites
 from geonetdesign.readers.crs.longitudes import unwrap
 from geonetdesign.readers.crs.projections import in_degrees
+
+
+@dataclass(frozen=True)
+class DepthColumn:
+    """How the user writes depths."""
+
+    heading: str
+    size: float
+    """Of its unit, in the solver's."""
+    unit: str | None
+
+    def stated(self, depth: Array) -> Array:
+        """Without the round-off of going to the solver's unit and back."""
+        return np.round(depth / self.size, 10)
+
+    def show(self, depth: float) -> str:
+        return Length(depth / self.size + 0.0, self.unit).rounded(7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +51,9 @@ class Places:
     name_column: str | None = None
     support: NDArray[np.object_] | None = None
     """Where the rows are the means over polygons, a `Support` each. `features` then holds the polygons."""
+    depth: Array | None = None
+    """In the solver's unit."""
+    depth_column: DepthColumn | None = None
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -43,7 +64,27 @@ class Places:
         labels = None if self.labels is None else [self.labels[row] for row in np.arange(len(self))[chosen]]
         arrays = self.xy[chosen], self.position[chosen], self.covariates[chosen]
         support = None if self.support is None else self.support[chosen]
-        return Places(*arrays, self.crs, features, labels, self.name_column, support)
+        depth = None if self.depth is None else self.depth[chosen]
+        return Places(
+            *arrays, self.crs, features, labels, self.name_column, support, depth, self.depth_column
+        )
+
+    @property
+    def location(self) -> Array:
+        """The position, with any depth as one more coordinate."""
+        return self.position if self.depth is None else np.column_stack([self.position, self.depth])
+
+    def as_sites(self, basis: Array | None = None, error_variance: Array | None = None) -> Sites:
+        """By default with no trend and no error."""
+        basis = np.zeros((len(self), 0)) if basis is None else basis
+        noise = np.zeros(len(self)) if error_variance is None else error_variance
+        return Sites(self.position, basis, noise, depth=self.depth, support=self.support)
+
+    def at_depth(self, row: int) -> str:
+        """Such as " at 10 m", to follow a place's name; or nothing."""
+        if self.depth is None or self.depth_column is None:
+            return ""
+        return f" at {self.depth_column.show(float(self.depth[row]))}"
 
     @cached_property
     def frame(self) -> gpd.GeoDataFrame:
@@ -52,7 +93,9 @@ class Places:
             return self.features
         x, y = self.xy.T
         x = unwrap(x, 0.0) if in_degrees(self.crs) else x
-        return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=self.crs)
+        column = self.depth_column
+        depths = {} if self.depth is None or column is None else {column.heading: column.stated(self.depth)}
+        return gpd.GeoDataFrame(depths, geometry=gpd.points_from_xy(x, y), crs=self.crs)
 
     @property
     def names(self) -> Sequence[str]:
@@ -68,14 +111,26 @@ class Places:
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("xy", "position", "covariates")
         )
+        depths = [part.depth for part in parts if part.depth is not None]
+        depth, column = np.concatenate(depths) if depths else None, parts[0].depth_column
         if all(part.features is None for part in parts):
-            return cls(xy, position, covariates, parts[0].crs)
+            return cls(xy, position, covariates, parts[0].crs, depth=depth, depth_column=column)
         geometry = parts[0].frame.geometry.name
         frames = [part.frame.rename(columns={part.frame.geometry.name: geometry}) for part in parts]
         features = pd.concat([frame.set_geometry(geometry) for frame in frames], ignore_index=True)
         labels = [name for part in parts for name in part.names]
         name_column = next((part.name_column for part in parts if part.name_column), None)
-        return cls(xy, position, covariates, parts[0].crs, features, labels, name_column)
+        return cls(
+            xy,
+            position,
+            covariates,
+            parts[0].crs,
+            features,
+            labels,
+            name_column,
+            depth=depth,
+            depth_column=column,
+        )
 
 
 class _NamesByLocation(Sequence[str]):

@@ -15,7 +15,7 @@ from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.places import LayerOptions, ReadOptions, Source, SpaceOptions
 from geonetdesign.base.options.readings import ReadingsOptions
-from geonetdesign.base.options.support import AreaOptions
+from geonetdesign.base.options.support import AreaOptions, LevelOptions
 from geonetdesign.base.units import Length, LengthLike, parse_length
 from geonetdesign.model.metric import Metric
 from geonetdesign.readers.crs.overlap import check_degrees, warn_if_apart
@@ -35,7 +35,8 @@ from geonetdesign.readers.study.covariates import finite_or_nan, read_covariates
 from geonetdesign.readers.study.grid_targets import GridTargets, raster_spacing
 from geonetdesign.readers.study.inputs import read_inputs, require_crs
 from geonetdesign.readers.study.places import Places
-from geonetdesign.readers.study.targets import PointTargets, TargetSource
+from geonetdesign.readers.study.targets import PointTargets, TargetBlock, TargetSource
+from geonetdesign.readers.study.vertical import Level, Vertical
 from geonetdesign.readers.study.weights import point_weights, polygon_weights
 from geonetdesign.readers.tables.columns import find_column, measured_values, numeric_column
 from geonetdesign.readers.vectors.layers import InputLayer, read_layer
@@ -70,6 +71,7 @@ class Study:
         wanted: Wanted = _NO_READINGS,
         stations_as_targets: bool = False,
         means: AreaOptions = _NO_AREAS,
+        depths: str | None = None,
     ) -> None:
         if means.areas is not None and targets is None and spacing is not None:
             targets, spacing = grid_over(means.areas, spacing=spacing), None
@@ -87,11 +89,13 @@ class Study:
         self._covariates = read_covariates(covariates, categorical, frames, self._shelf, options)
         weighting = None if weights is None else self._shelf.resolve(weights, "weights", frames)
         self._settle_space(crs, distance)
+        self.vertical = Vertical(options.depth, depths, self.space) if options.depth or depths else None
 
         self.region = self._read.region_in(self.crs)
         self.network = self._sites(
             self._read.network, column_names(measured and (self.variables or measured))
         )
+        self._require_depths(self.network, self._read.network)
         self._raw_network = self.network.covariates
         self.network_is_a_result = self._read.network is not None and self._read.network.is_a_result
         self.targets_are_stations = stations_as_targets and targets is None and len(self.network) > 0
@@ -99,6 +103,12 @@ class Study:
         self.candidate_spacing = (cells_or_points and cells_or_points.spacing) or 0.0
         """Where candidates are laid, or are the cells of a grid."""
         self.candidates = self._candidates(spacing, cells_or_points)
+        self.levels = (
+            self.vertical.levels_of(cells_or_points, self.candidates) if self.vertical else [Level()]
+        )
+        """The depths at which each target is taken; or one that is blank, if they have their own or none."""
+        if self.vertical and self.candidates is not None and self._read.candidates:
+            self.candidates = self.vertical.at_levels(self.candidates, self._read.candidates.label)
         self.classes_without_station: list[str] = []
         """As 'covariate=class'. While there are any, today's network cannot estimate the trend."""
         self.targets: TargetSource | None = self._encode_classes(cells_or_points)
@@ -120,7 +130,7 @@ class Study:
         error_variance: float | str = 0.0,
     ) -> "Study":
         """The study that a job's options describe, with the columns that its model names."""
-        attributes = column_names([*covariates, *categorical, layers.weights])
+        attributes = column_names([*covariates, *categorical, layers.weights, layers.depth])
         noise = error_variance if isinstance(error_variance, str) else None
         return cls(
             network=layers.network,
@@ -137,6 +147,7 @@ class Study:
             wanted=Wanted(layers.part(ReadingsOptions), column_names(value), attributes, noise),
             stations_as_targets=stations_as_targets,
             means=layers.part(AreaOptions),
+            depths=layers.part(LevelOptions).depths,
         )
 
     @property
@@ -156,6 +167,16 @@ class Study:
         """The grid of the targets, or the one that their areas are laid on."""
         source = self.targets if self.areas is None else replace(self.areas.nodes.cells, weights=None)
         return source if isinstance(source, GridTargets) else None
+
+    def at_depths(self, block: TargetBlock) -> TargetBlock:
+        """Targets that have no depths, at each of `levels` in turn. `valid` stays that of one level."""
+        if self.vertical is None or block.places.depth is not None:
+            return block
+        places = self.vertical.at_levels(block.places, "the cells")
+        return TargetBlock(places, np.tile(block.weights, len(self.vertical.levels)), block.valid)
+
+    def cells_at_depths(self, cells: Places) -> Places:
+        return cells if self.vertical is None else self.vertical.at_levels(cells, "the cells")
 
     def with_targets(self, targets: TargetSource) -> "Study":
         other = copy.copy(self)
@@ -189,13 +210,24 @@ class Study:
 
     def describe(self) -> dict[str, str]:
         """Lines for people."""
+        lines = self.space.describe() | (self.vertical.describe() if self.vertical else {})
         if self.targets_are_stations:
-            return self.space.describe() | {"Targets": "the stations"}
-        return self.space.describe() | ({} if self.targets is None else {"Targets": self.targets.describe()})
+            return lines | {"Targets": "the stations"}
+        return lines | ({} if self.targets is None else {"Targets": self.targets.describe()})
 
     def length(self, value: LengthLike, what: str, allow_zero: bool = False) -> float:
         """A length in solver units."""
         return self.space.length(value, what, allow_zero)
+
+    def vertical_length(self, value: LengthLike | None) -> float | None:
+        """A vertical range in solver units. It is refused if the sites have no depths."""
+        if value is not None and self.vertical is None:
+            raise InputError(
+                f"The model has a vertical range, {value}, but the sites have no depths. Give --depth."
+            )
+        return (
+            None if value is None or self.vertical is None else self.vertical.length(value, "vertical range")
+        )
 
     def show_length(self, solver_length: float, like: Length | None = None) -> str:
         return self.space.show_length(solver_length, like)
@@ -293,7 +325,9 @@ class Study:
 
     def places(self, source: Source, role: str) -> Places:
         """Another point layer, with its covariates."""
-        return self._encoded(self._sites(self._another(source, role, "point")))
+        places = self._sites(layer := self._another(source, role, "point"))
+        self._require_depths(places, layer)
+        return self._encoded(places)
 
     def locate(self, xy: Array) -> Places:
         """Places at bare coordinates of the working CRS. Covariates are NaN where no raster gives them."""
@@ -329,10 +363,14 @@ class Study:
     def _sites(self, layer: InputLayer | None, measured: Sequence[str] = ()) -> Places:
         """A point layer with raw covariates."""
         if layer is None:
-            return self._covariates.require(self._bare(np.empty((0, 2))), "")
+            none = self._covariates.require(self._bare(np.empty((0, 2))), "")
+            return (
+                replace(none, depth=np.empty(0), depth_column=self.vertical.column) if self.vertical else none
+            )
         frame = reproject_frame(layer.frame, self.crs, layer.label)
         bare = self._bare(shapely.get_coordinates(frame.geometry.to_numpy()))
         named = replace(bare, features=frame, labels=layer.names, name_column=layer.name_column)
+        named = self.vertical.read(named, layer) if self.vertical else named
         needed = None
         if measured:
             needed = np.logical_or.reduce([~np.isnan(self.measured(named, column)) for column in measured])
@@ -368,7 +406,8 @@ class Study:
         require_raster_weights(weights)
         cells = self._targets(weights)
         assert isinstance(cells, GridTargets) and self._read.areas is not None
-        return AreaTargets.over(self._read.areas, cells, means.area_weights, self.read_options)
+        depth = self.vertical.of_layer(self._read.areas) if self.vertical else None
+        return AreaTargets.over(self._read.areas, cells, means.area_weights, self.read_options, depth)
 
     def _candidates(self, spacing: LengthLike | None, targets: TargetSource | None) -> Places | None:
         layer = self._read.candidates
@@ -385,7 +424,16 @@ class Study:
                 "spacing. Give one, such as --spacing '1 km'."
             )
         self.candidate_spacing = step
-        return self._covariates.where_known(lay_candidates(layer, step, self.space), layer.label)
+        laid = self._covariates.where_known(lay_candidates(layer, step, self.space), layer.label)
+        return (
+            self.vertical.read(laid, replace(layer, frame=laid.frame, names=list(laid.names)))
+            if self.vertical
+            else laid
+        )
+
+    def _require_depths(self, stations: Places, layer: InputLayer | None) -> None:
+        if self.vertical is not None and layer is not None:
+            self.vertical.require(stations, layer.label)
 
     def _encode_classes(
         self, targets: GridTargets | PointTargets | AreaTargets | None

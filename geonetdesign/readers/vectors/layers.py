@@ -17,6 +17,7 @@ from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.decoding import decode
 from geonetdesign.readers.files.locations import Location, is_path, locate, readable, sentence
 from geonetdesign.readers.files.staging import with_sidecars
+from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.readers.tables.parquet import is_parquet, read_parquet
 from geonetdesign.readers.tables.sniffing import HeaderTest
 from geonetdesign.readers.tables.tables import (
@@ -95,6 +96,7 @@ class OpenLayer:
         features = without_unobserved(without_removed(features, role, label), role, label)
         is_a_result = "status" in features.mark.get("columns", ())
         features = without_our_columns(features)
+        features = _with_z_column(features, options.depth)
         if role == "areas":
             _require_area(features, label)
         features, kind = clean(features, self.kinds, label, options)
@@ -194,6 +196,17 @@ def _from_array(source: Source, label: str) -> Features:
             f"{sentence(label)} has shape {xy.shape}, but must be (n, 2). Give one row of x and y a site."
         )
     return Features(pd.DataFrame(index=range(len(xy))), shapely.points(xy), None, list(range(1, len(xy) + 1)))
+
+
+def takes_z(features: Features, depth: str | None) -> bool:
+    """Whether --depth asks for the Z values of the points. A column of that name comes first."""
+    return depth is not None and depth.lower() == "z" and find_column(features.attributes, depth) is None
+
+
+def _with_z_column(features: Features, depth: str | None) -> Features:
+    if not takes_z(features, depth) or np.isnan(z := shapely.get_z(features.shapes)).all():
+        return features
+    return replace(features, attributes=features.attributes.assign(**{str(depth): z}))
 
 
 def _require_area(features: Features, label: str) -> None:

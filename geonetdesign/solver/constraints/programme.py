@@ -94,18 +94,24 @@ class _Rows:
         """A disc as wide as the spacing holds one new site at most."""
         inside = self._within(centre, self._rules.spacing / 2)
         inside = inside[~self._rules.closes[inside]]
-        self._at_most(inside if self._rules.spacing else inside[self._rules.error_free[inside]], 1)
+        if self._rules.spacing:
+            self._at_most(inside, 1)
+            return
+        exact = inside[self._rules.error_free[inside]]
+        for depth in np.unique(self._rules.depth[exact]):
+            self._at_most(exact[self._rules.depth[exact] == depth], 1)
 
     def _separate(self, site: int, others: Indices) -> None:
         rules = self._rules
         near = self._within(rules.position[site], max(rules.spacing, rules.tolerance))
         for other in near[rules.closes[near] | np.isin(near, others) & (near > site)]:
             pair = np.array([site, other])
+            level = np.ptp(rules.depth[pair]) < rules.tolerance
             if rules.closes[other]:
-                if np.linalg.norm(rules.position[site] - rules.position[other]) < rules.tolerance:
+                if level and np.linalg.norm(rules.position[site] - rules.position[other]) < rules.tolerance:
                     self._at_most(pair, 1)
                 if rules.spacing:
                     self._rows.append((pair, np.array([1.0, -1.0]), 0))
-            elif rules.spacing or rules.error_free[pair].any():
+            elif rules.spacing or (level and rules.error_free[pair].any()):
                 self._at_most(pair, 1)
                 self._crowd(rules.position[pair].mean(axis=0))

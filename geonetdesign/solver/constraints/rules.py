@@ -19,6 +19,8 @@ class Rules(NamedTuple):
     closes: Mask
     usable: Mask
     position: Array
+    depth: Array
+    """It tells sites at one place apart, and plays no part in the spacing."""
     error_free: Mask
     crowding: Indices
     """How many stations lie within the spacing of a candidate, and must all close to let it in."""
@@ -37,7 +39,7 @@ class Rules(NamedTuple):
 
     def among(self, changes: Indices) -> "Rules":
         """The same rules for some of the changes, numbered afresh."""
-        names = ("closes", "usable", "position", "error_free", "crowding", "cost", "zones")
+        names = ("closes", "usable", "position", "depth", "error_free", "crowding", "cost", "zones")
         return self._replace(**{name: getattr(self, name)[changes] for name in names})
 
 
@@ -46,10 +48,12 @@ def rules_of(task: Task) -> Rules:
     count, metric = task.candidate_count, first.covariance.metric
     position = np.concatenate([task.sites.candidates, task.sites.stations]).astype(float)
     closes = np.arange(len(position)) >= count
-    error_free = np.zeros(len(position), dtype=bool)
+    error_free, depth = np.zeros(len(position), dtype=bool), np.zeros(len(position))
     for one in task.models:
         for rows, offset in ((one.candidates, 0), (one.stations, count)):
             error_free[offset + rows.site_numbers[rows.error_variance == 0]] = True
+            if rows.depth is not None:
+                depth[offset + rows.site_numbers] = rows.depth
     removable = (
         np.ones(task.station_count, bool) if task.removable is None else np.array(task.removable, bool)
     )
@@ -73,6 +77,7 @@ def rules_of(task: Task) -> Rules:
         closes,
         np.concatenate([usable, removable]),
         position,
+        depth,
         error_free,
         np.concatenate([crowding, np.zeros(len(removable))]).astype(np.intp),
         cost,
@@ -124,11 +129,16 @@ def _has_room(rules: Rules, design: Indices, slot: int) -> bool:
         gap = _squared_distance(rules.position, site, change)
         if other == slot or gap >= max(rules.spacing, rules.tolerance) ** 2:
             continue
+        same = gap < rules.tolerance**2 and abs(rules.depth[site] - rules.depth[change]) < rules.tolerance
         if rules.closes[change]:
-            if gap < rules.tolerance**2:
+            if same:
                 return False
-            cleared += 1
-        elif change == site or rules.spacing > 0 or rules.error_free[site] or rules.error_free[change]:
+            cleared += gap < rules.spacing**2
+        elif (
+            change == site
+            or rules.spacing > 0
+            or (same and (rules.error_free[site] or rules.error_free[change]))
+        ):
             return False
     return cleared == rules.crowding[site]
 
@@ -218,6 +228,7 @@ class Draft:
         offsets = rules.position - rules.position[change]
         gaps = np.einsum("ij,ij->i", offsets, offsets)
         near, same = gaps < rules.spacing**2, gaps < rules.tolerance**2
+        same &= np.abs(rules.depth - rules.depth[change]) < rules.tolerance
         if rules.closes[change]:
             self._crowding -= near
             self._free &= ~same | rules.closes
