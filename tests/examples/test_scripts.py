@@ -50,7 +50,7 @@ def test_the_acid_study_sets_the_papers_winners_beside_ours(run):
     )
 
 
-@pytest.mark.parametrize("script", ["cabannes_satellites.py", "fedorov_components.py"])
+@pytest.mark.parametrize("script", ["cabannes_satellites.py", "fedorov_components.py", "leeway.py"])
 def test_a_script_draws_its_figures(run, tmp_path, script):
     assert run(script)
     assert min(picture.stat().st_size for picture in tmp_path.rglob("*.png")) > 10_000

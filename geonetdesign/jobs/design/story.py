@@ -42,6 +42,9 @@ def design_story(
 ) -> Story:
     context, study, criterion = space.context, space.context.study, found.criterion
     names = layers.added_names(study, found.added)
+    places = (
+        [] if found.added.name_column else [layers.show_place(study, xy) for xy in found.added.xy[:_ROWS]]
+    )
     notes = [
         *_goal_note(space, found),
         _search_note(space, outcome),
@@ -59,7 +62,11 @@ def design_story(
         headline=_headline(space, found, names),
         notes=[*notes, *layers.deciding_note(study, found.evaluation, criterion.name)],
         figures=figures,
-        tables=[table for table in (_added_table(found, names), _closing_table(space, found)) if table.rows],
+        tables=[
+            table
+            for table in (_added_table(found, names, places), _closing_table(space, found))
+            if table.rows
+        ],
         facts={} if costs is None else {"Cost": f"{costs.sum():,.10g}{budget}"},
     )
 
@@ -128,7 +135,8 @@ def _step_gains(found: Assessment) -> list[float]:
     return [gain(found.criterion, *pair) for pair in pairwise(found.steps)]
 
 
-def _added_table(found: Assessment, names: list[str]) -> Table:
+def _added_table(found: Assessment, names: list[str], places: list[str]) -> Table:
+    """`places` are for sites whose names say nothing of where they are."""
     rows = [
         [str(order), name, number(value), percent(own), percent(gain(found.criterion, found.before, value))]
         for order, (name, value, own) in enumerate(
@@ -148,7 +156,12 @@ def _added_table(found: Assessment, names: list[str]) -> Table:
     if found.criterion.name == "entropy":
         heads, rows = heads[:3], [row[:3] for row in rows]
         note += " Lower is better among networks of one size; between sizes, entropy depends on the unit."
-    return Table("Sites to add, in build order", heads, rows, text_columns=2, note=note)
+    if places:
+        for row, place in zip(
+            [heads, *rows], ["Place", *[""] * (len(rows) - len(places)), *places], strict=True
+        ):
+            row.insert(2, place)
+    return Table("Sites to add, in build order", heads, rows, text_columns=2 + bool(places), note=note)
 
 
 def _closing_table(space: DesignSpace, found: Assessment) -> Table:
@@ -194,7 +207,11 @@ def _charts(
     known = np.flatnonzero(np.isfinite(gains))
     if len(known) > 1:
         few = len(names) <= _MOST_BARS
-        where = [f"{row + 1}. {names[row]}" for row in known] if few else (known + 1).tolist()
+        where = (
+            [f"{row + 1}. " * bool(found.added.name_column) + names[row] for row in known]
+            if few
+            else (known + 1).tolist()
+        )
         bars = Series(name, where, gains[known], "bars")
         charts.append(Chart("What each added site gains", "Build order", f"Fall in {name} (%)", [bars]))
     return charts

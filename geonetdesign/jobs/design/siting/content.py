@@ -1,6 +1,5 @@
 """What siting adds to a design's layers, summary and story, and the crew's list."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
-from geonetdesign.jobs.design.siting.leeway import Leeway, Substitute
+from geonetdesign.jobs.design.siting.leeway import Leeway
 from geonetdesign.jobs.design.siting.off_grid import OffGrid
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.readers.crs.longitudes import unwrap
@@ -38,7 +37,7 @@ def with_siting(
             else each
             for each in figures
         ]
-        tables.append(_leeway_table(study, found, names, leeway))
+        tables.append(_leeway_table(study, names, leeway))
     if any(leeway.substitutes):
         tables.append(_substitutes_table(study, names, leeway))
     added = [{**each, **_of_site(study, leeway, site)} for site, each in enumerate(content.summary["added"])]
@@ -80,30 +79,32 @@ def _leeway_layer(study: Study, names: list[str], leeway: Leeway) -> Layer:
     return Layer(attach(frame[rows].reset_index(drop=True), kept), "name")
 
 
-def _leeway_table(study: Study, found: Assessment, names: list[str], leeway: Leeway) -> Table:
+def _leeway_table(study: Study, names: list[str], leeway: Leeway) -> Table:
     rows = [
-        [name, layers.show_place(study, xy), *(_length(study, each) for each in edges)]
-        for name, xy, edges in zip(names[:_ROWS], found.added.xy, leeway.edges, strict=False)
+        [name, *(_length(study, each) for each in edges)]
+        for name, edges in zip(names[:_ROWS], leeway.edges, strict=False)
     ]
     note = (
         f"Within its polygon of the layer leeway, a site keeps the constraints and loses under {leeway.percent:g} % of "
         "its own gain, if the others stay."
     )
-    return Table("How far each site can move", ["Site", "Place", "Any way", "At most"], rows, 2, note)
+    return Table("How far each site can move", ["Site", "In any direction", "In the best"], rows, note=note)
 
 
 def _substitutes_table(study: Study, names: list[str], leeway: Leeway) -> Table:
     rows = [
-        [name, ", ".join(_described(study, each) for each in substitutes) or "none"]
-        for name, substitutes in zip(names[:_ROWS], leeway.substitutes, strict=False)
+        [
+            "" if place else name,
+            layers.site_name(study, each.places, each.row),
+            study.show_length(float(f"{each.distance:.2g}")),
+            percent(each.loss),
+        ]
+        for name, substitutes in zip(names[: _ROWS // 3], leeway.substitutes, strict=False)
+        for place, each in enumerate(substitutes)
     ]
-    note = "Each keeps the constraints if the other sites stay. In brackets is the share of the site's own gain lost."
-    return Table("If a site is out of reach", ["Site", "Best substitutes"], rows, 2, note)
-
-
-def _described(study: Study, substitute: Substitute) -> str:
-    name = layers.site_name(study, substitute.places, substitute.row)
-    return name if math.isnan(substitute.loss) else f"{name} ({percent(substitute.loss)})"
+    note = "Each keeps the constraints if the other sites stay. The loss is a share of the site's own gain."
+    note += " sites.csv covers all the sites." * (len(names) > _ROWS // 3)
+    return Table("If a site is out of reach", ["Site", "Substitute", "Distance", "Loss"], rows, 2, note)
 
 
 def _length(study: Study, length: float) -> str:
