@@ -78,7 +78,7 @@ class Review:
         if backtest is None or len(self.findings) > 1:
             return replace(story, figures=figures)
         headline = (
-            f"With {np.count_nonzero(self.closed):,} of the {counted(len(study.network), 'station')} closed, estimates of their "
+            f"With {self.closed.sum():,} of the {counted(len(study.network), 'station')} closed, estimates of their "
             f"readings are typically off by {number(backtest.errors.rmse, 3)}, at times left out of the choice."
         )
         return replace(story, headline=headline, notes=[story.headline, *story.notes], figures=figures)

@@ -135,7 +135,8 @@ def warn_of_exceedances(table: pd.DataFrame, study_model: StudyModel, closed: Ma
         warn(
             f"This design closes {listed}, with the most readings of {variable.name} "
             f"above {variable.threshold:g} of any station: {counts.max():,}. The stations that stay would have missed "
-            f"{'up to ' * (len(rows) > 1)}{table['exceedances_missed'][rows].max():,} of them. To protect a station, give --keep a yes/no column."
+            f"{'up to ' * (len(rows) > 1)}{table['exceedances_missed'][rows].max():,} of them. To protect a "
+            "station, give --keep a yes/no column."
         )
 
 
