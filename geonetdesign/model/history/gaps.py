@@ -7,6 +7,7 @@ the observed block K_oo is the smaller one to invert. Everything else is a few l
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack, solve
@@ -31,12 +32,12 @@ class Gaps:
     def _patterns(self) -> list[tuple[Indices, Indices, bool]]:
         """Each group's times, the fewer of its missing and its observed stations, and whether those are missing."""
         groups = _pattern_numbers(self.missing)
-        patterns = []
-        for times in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
-            absent = self.missing[times[0]]
-            few_missing = 2 * np.count_nonzero(absent) <= len(absent)
-            patterns.append((times, np.flatnonzero(absent == few_missing), bool(few_missing)))
-        return patterns
+        absent = self.missing[np.unique(groups, return_index=True)[1]]
+        few_missing = 2 * absent.sum(axis=1) <= absent.shape[1]
+        fewer = absent == few_missing[:, None]
+        times = _pieces(np.argsort(groups, kind="stable"), np.bincount(groups))
+        stations = _pieces(np.nonzero(fewer)[1], fewer.sum(axis=1))
+        return list(zip(times, stations, few_missing.tolist(), strict=True))
 
     def completed(self, covariance: Array) -> tuple[Array, Array]:
         """The table with conditional means in its gaps, and the sum of their covariances over the times."""
@@ -74,7 +75,7 @@ class Gaps:
         return np.hstack([filled, filled @ loadings]), variances
 
     def leave_one_out(self, covariance: Array) -> tuple[Array, Array]:
-        """Each reading's estimate from the others of its time, and that error's variance; NaN in gaps."""
+        """Each value's estimate from the other readings of its time, and that error's variance, or NaN in gaps."""
         precision, filled = _inverse(covariance)[0], self.values.copy()
         own = np.tile(precision.diagonal(), (len(self), 1))
         for times, stations, few_missing, inverse in self._conditioned(covariance, filled):
@@ -83,7 +84,7 @@ class Gaps:
             else:
                 own[times[:, None], stations] = inverse.diagonal()
         own[self.missing] = np.nan
-        return filled - filled @ precision / own, 1 / own
+        return np.where(self.missing, filled, filled - filled @ precision / own), 1 / own
 
     def log_density(self, covariance: Array) -> float:
         """Of the readings that there are, without the constant."""
@@ -163,6 +164,11 @@ def affordable_times(missing: Mask, work: float) -> Indices:
 def _pattern_numbers(missing: Mask) -> Indices:
     packed = np.ascontiguousarray(np.packbits(missing, axis=1))
     return np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+
+
+def _pieces(numbers: Indices, lengths: Indices) -> list[Indices]:
+    """Like np.split, which is slow for many."""
+    return [numbers[start:end] for start, end in pairwise([0, *np.cumsum(lengths).tolist()])]
 
 
 def _block(matrix: Array, rows: Indices) -> Array:

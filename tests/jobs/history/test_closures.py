@@ -223,3 +223,23 @@ def test_ozone_closures_hold_on_other_weeks():
     closed, later = (design.sites["status"] == "removed").to_numpy(), history[~training].to_numpy()
     errors = (histories.estimates(problem.model, later, closed)[0] - later)[:, closed]
     assert len(stations) == 147 and np.sqrt(np.nanmean(errors**2)) <= 7.4
+
+
+def test_area_means_are_averages_of_the_learnt_covariance(model):
+    boxes = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 40, 40), shapely.box(50, 60, 90, 100)])
+    problem = NETWORK.problem(model, areas=boxes, spacing=2)
+    design, expected = problem.design(remove=3), []
+    kept = NETWORK.xy[~closed_in(design)]
+    for west, south in boxes.bounds[["minx", "miny"]].to_numpy():
+        nodes = np.mgrid[west + 1 : west + 40 : 2, south + 1 : south + 40 : 2].reshape(2, -1).T
+        towards = histories.covariance_of(model, kept, nodes).mean(axis=1)
+        within = histories.covariance_of(model, nodes, nodes).mean() - model.nugget / len(nodes)
+        expected.append(
+            within - towards @ np.linalg.solve(histories.covariance_of(model, kept, kept), towards)
+        )
+    assert design.values["mean-variance"]["after"] == pytest.approx(np.mean(expected), rel=0.01)
+    assert design.backtest["rmse"] > 0 and design.sites["weight_served"].sum() == pytest.approx(1)
+    time, points = NETWORK.readings.index[3], NETWORK.problem(model, targets=nodes)
+    assert problem.map(time=time).prediction[1] == pytest.approx(
+        points.map(time=time).prediction.mean(), rel=1e-3
+    )

@@ -20,7 +20,7 @@ from geonetdesign.jobs.common.history import (
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
-from geonetdesign.model.history.gaps import Gaps, affordable_times, estimate_gaps
+from geonetdesign.model.history.gaps import Gaps, affordable_times
 from geonetdesign.model.history.scores import best_neighbours, column_means
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.readers.crs.projections import reproject
@@ -62,15 +62,20 @@ class StandIns:
         self._closed: Mask = np.isin(study_model.groups[known.rows], removed) & (known.rows >= 0)
 
     def at(self, rows: Indices) -> Array:
-        """(times, the model's stations), in the measurements' unit. NaN where an open station has no reading."""
+        """(times, the model's stations), in the measurements' unit."""
         learnt, kept = self._known.learnt, ~self._closed
         whole = [(np.arange(len(rows)), np.zeros(len(kept)), learnt.of_readings)]
         estimates = learnt.usual(self._history.times[rows])
         for block, shift, covariance in learnt.held_out(rows) if self.held_out else whole:
-            anomalies = np.where(kept, self._anomalies[rows[block]] - shift, np.nan)
-            part = estimate_gaps(covariance, anomalies)[0]
+            part = np.zeros((len(block), len(kept)))
             if kept.any():
-                part[:, kept] = Gaps(anomalies[:, kept]).leave_one_out(covariance[np.ix_(kept, kept)])[0]
+                gaps, among = (
+                    Gaps((self._anomalies[rows[block]] - shift)[:, kept]),
+                    covariance[np.ix_(kept, kept)],
+                )
+                part[:, kept] = others = gaps.leave_one_out(among)[0]
+                loadings = np.linalg.solve(among, covariance[np.ix_(kept, ~kept)])
+                part[:, ~kept] = np.where(gaps.missing, others, gaps.values) @ loadings
             estimates[block] += shift + part
         return np.exp(estimates) if self._logged else estimates
 
