@@ -11,6 +11,7 @@ from geonetdesign.jobs.design.areas import as_evaluated, in_context, solve_in_de
 from geonetdesign.jobs.design.certificate import certify
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
+from geonetdesign.jobs.design.review.backtest import with_time_to_repeat
 from geonetdesign.jobs.design.review.content import check_review, review_of
 from geonetdesign.jobs.design.siting.content import with_siting
 from geonetdesign.jobs.design.siting.leeway import find_leeway
@@ -34,7 +35,9 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
                 f"The grid is large, so the search ran on one cell in {space.step**2:,} and then on finer cells "
                 "near the sites it chose. All reported values are on the full grid."
             )
-        outcome, found = solve_in_detail(with_time_to_move(with_time_to_spare(space)), executor)
+        outcome, found = solve_in_detail(
+            with_time_to_move(with_time_to_repeat(with_time_to_spare(space))), executor
+        )
         space, on_grid = in_context(space, found.searched.context), found
         outcome, found, moved = leave_grid(space, outcome, found, executor)
         if found is not on_grid:

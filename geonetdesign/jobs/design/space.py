@@ -118,10 +118,13 @@ class DesignSpace:
         method: str | None = None,
         time_limit: float | None = None,
         start: Outcome | None = None,
+        brief: bool = False,
     ) -> Outcome:
+        # A mean over the stations themselves settles early.
+        brief = brief or (self.context.study.targets_are_stations and self.criterion.name == "mean-variance")
         try:
             return search(
-                replace(self.task, add=add),
+                replace(self.task, add=add, brief=brief),
                 method=method or self.request.method,
                 seed=self.seed,
                 time_limit=time_limit,

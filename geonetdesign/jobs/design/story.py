@@ -166,11 +166,13 @@ def _added_table(found: Assessment, names: list[str], places: list[str]) -> Tabl
 
 def _closing_table(space: DesignSpace, found: Assessment) -> Table:
     """Only where stations are closed: those first, then the others that would be missed least."""
+    # The review has a fuller table, and no loss can be a percentage of 0.
+    reviewed = space.context.study.history is not None and found.before == 0
     names, closed = (
         space.context.primary.station_names,
         np.isin(np.arange(len(found.closures)), found.removed),
     )
-    order = np.lexsort((found.closures, ~closed))[: _ROWS if len(found.removed) else 0]
+    order = np.lexsort((found.closures, ~closed))[: _ROWS if len(found.removed) and not reviewed else 0]
     rows = [
         [
             names[row],

@@ -89,6 +89,8 @@ class Task:
     constraints: Constraints = Constraints()
     positions: SitePositions | None = None
     """Needed only if some site has no row under any model."""
+    brief: bool = False
+    """Whether to search no longer than a small problem gets, unless there is a time limit."""
 
     @cached_property
     def sites(self) -> SitePositions:

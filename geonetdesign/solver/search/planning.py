@@ -103,7 +103,8 @@ def plan_epochs(run: Run, setup: ChainSetup, seconds: float | None) -> Plan:
         )
     )
     if seconds is None:
-        wanted = float(np.clip(move * costs.size * _AMPLE_MOVES + 8 * table, _USUAL_SECONDS, _MOST_SECONDS))
+        most = _USUAL_SECONDS if run.scorer.task.brief else _MOST_SECONDS
+        wanted = float(np.clip(move * costs.size * _AMPLE_MOVES + 8 * table, _USUAL_SECONDS, most))
         seconds = min(wanted, _CYCLES * cycle)
         epoch = max(_EPOCH_SECONDS, min(4 * table, seconds / 8))
         # Nominal epochs count only the walking, so the tables are paid for here.

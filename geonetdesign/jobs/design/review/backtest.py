@@ -70,7 +70,7 @@ def backtests(space: DesignSpace, found: Assessment, executor: Executor) -> list
         models = [contextvars.Context().run(_earlier_model, each, split) for each in context.primaries]
         earlier = replace(space, context=replace(context, models=models))
         limit = with_time_to_repeat(with_time_to_spare(space)).request.time_limit
-        outcome = earlier.search(len(found.added), executor, time_limit=limit)
+        outcome = earlier.search(len(found.added), executor, time_limit=limit, brief=True)
         if outcome.stopped == "interrupted":
             raise KeyboardInterrupt
         return [_judged(each, split, outcome.removed, space.constraint_layers.removable) for each in models]
