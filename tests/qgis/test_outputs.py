@@ -34,6 +34,9 @@ def seen(acid, tmp_path_factory):
             model, **layers, targets=gnd.grid(acid / "region.geojson", spacing="3 mi")
         ).map(),
         "points": gnd.Problem(model, **layers, targets=acid / "candidates.gpkg").rank(),
+        "design": gnd.Problem(
+            model, network=layers["network"], targets=gnd.grid(acid / "region.geojson", spacing="80 mi")
+        ).design(add=3, method="greedy", leeway=30),
         "allocate": gnd.allocate(model, candidates=candidates, observations=20, error_variance=1),
     }
     for name, result in results.items():
@@ -97,3 +100,12 @@ def test_a_render_shows_the_sites_over_the_raster(seen):
     columns, rows = ((xy - (west, north)) / (east - west, south - north) * image.shape[1::-1]).astype(int).T
     assert np.abs(image[rows, columns] - to_rgb(palette.STATUS["existing"])).max() < 0.05
     assert (image[..., 0] - image[..., 2] > 0.3).mean() > 0.2
+
+
+def test_the_leeway_is_a_wash_under_the_sites(seen):
+    for key in ("project", "alone"):
+        assert [layer["renderer"] for layer in seen["design"][key][:2]] == [
+            "categorizedSymbol",
+            "singleSymbol",
+        ]
+    assert [layer["name"] for layer in seen["design"]["project"][:3]] == ["Sites", "Leeway", "Region"]

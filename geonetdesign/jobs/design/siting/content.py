@@ -1,5 +1,6 @@
 """What siting adds to a design's layers, summary and story, and the crew's list."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -108,8 +109,11 @@ def _substitutes_table(study: Study, names: list[str], leeway: Leeway) -> Table:
 
 
 def _length(study: Study, length: float) -> str:
-    """To two digits, which is what the outline is good for; and 0 for a site on the edge."""
-    return study.show_length(float(f"{length:.2g}")) if length > 1e-4 * study.candidate_spacing else "0"
+    """Rounded down to two digits, which is what the outline is good for; and 0 for a site on the edge."""
+    if length < 2e-3 * study.candidate_spacing:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(length)) - 1)
+    return study.show_length(math.floor(length / unit) * unit)
 
 
 def _of_site(study: Study, leeway: Leeway, site: int) -> dict[str, Any]:
