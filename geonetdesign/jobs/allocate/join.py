@@ -16,7 +16,9 @@ from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.base.options.places import LayerOptions, ReadOptions, Source
 from geonetdesign.base.options.readings import ReadingsOptions
-from geonetdesign.jobs.common.study_model import study_trend
+from geonetdesign.jobs.common.assumptions import (
+    study_trend,
+)
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.files.locations import is_path, locate
 from geonetdesign.readers.study.places import Places

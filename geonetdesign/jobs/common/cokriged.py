@@ -9,10 +9,14 @@ import numpy as np
 
 from geonetdesign.base.arrays import Indices
 from geonetdesign.base.errors import ModelError, name_some
-from geonetdesign.jobs.common.study_model import StudyModel, estimated_parameters, solver_covariance
+from geonetdesign.jobs.common.assumptions import (
+    estimated_parameters,
+    solver_covariance,
+)
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.coregionalisation import Coregionalisation, joint_rows, rows_of_variable, variables_of
 from geonetdesign.model.sites import Sites
-from geonetdesign.model.structured import Structured
+from geonetdesign.model.structured import NUGGET_SHARE, Structured
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.kriging.prediction import Predictor
@@ -138,9 +142,16 @@ def _coregionalisation(
     roots = np.sqrt([each.unit for each in alone])
     sills = np.array([*(each.sills for each in shared if each.shape), nugget]) / np.outer(roots, roots)
     joint = Coregionalisation.of(form, sills)
-    kinds = {"variance": "partial_sill", "length": "range", "nugget": "nugget"}
-    wanted = {"partial_sill", "range", *["nugget"] * bool(nugget.any())}
+    named = [name for name in form.scales if name != "nugget" or nugget.any()]
     if estimate is not None:
-        named = estimated_parameters(estimate, form, form.scales)
-        wanted = {each.stem for each in form.parameters if each.name in named}
-    return replace(joint, estimated=tuple(p.name for p in joint.parameters if kinds.get(p.kind) in wanted))
+        named = list(estimated_parameters(estimate, form, form.scales))
+    if NUGGET_SHARE in named:
+        raise ModelError(
+            "--estimate nugget-share is for one variable, and cannot be cokriged. Name the nugget instead."
+        )
+    # A sill stands for its whole matrix.
+    matrices = {(each.kind, each.term) for each in form.parameters if each.is_variance and each.name in named}
+    counted = (
+        each.name for each in joint.parameters if each.name in named or (each.kind, each.term) in matrices
+    )
+    return replace(joint, estimated=tuple(counted))

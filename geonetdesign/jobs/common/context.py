@@ -16,7 +16,7 @@ from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.jobs.common.threshold import check_chances
+from geonetdesign.jobs.common.variable import check_chances
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock

@@ -9,7 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.errors import warn
-from geonetdesign.jobs.common.study_model import warn_of_chords
+from geonetdesign.jobs.common.assumptions import (
+    warn_of_chords,
+)
 from geonetdesign.model.covariance import Parameter
 from geonetdesign.model.fitting.estimate import Estimate
 from geonetdesign.model.fitting.likelihood import Sample

@@ -11,9 +11,13 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import Length
+from geonetdesign.jobs.common.assumptions import (
+    study_trend,
+    warn_of_chords,
+)
 from geonetdesign.jobs.common.history import readings_of
 from geonetdesign.jobs.common.measurements import error_variances
-from geonetdesign.jobs.common.study_model import StudyModel, study_trend, warn_of_chords
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.fit import evidence
 from geonetdesign.jobs.fit.families import Contender, compare_families
 from geonetdesign.jobs.fit.history_story import history_story

@@ -18,8 +18,10 @@ from geonetdesign.base.options.places import LayerOptions, Source
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.progress import Progress, silent
 from geonetdesign.base.units import LengthLike
+from geonetdesign.jobs.common.assumptions import (
+    check_ranges,
+)
 from geonetdesign.jobs.common.history import require_history_for
-from geonetdesign.jobs.common.study_model import check_ranges
 from geonetdesign.jobs.common.variable import measured_names, warn_of_shared_numbers
 from geonetdesign.jobs.fit.families import fitting_threads
 from geonetdesign.jobs.fit.history import fit_history

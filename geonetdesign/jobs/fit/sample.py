@@ -8,13 +8,15 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, ModelError, name_some, warn
 from geonetdesign.base.limits import require_memory
+from geonetdesign.jobs.common.assumptions import (
+    study_trend,
+)
 from geonetdesign.jobs.common.measurements import (
     error_variances,
     known_mean,
     measurements,
     require_measured_classes,
 )
-from geonetdesign.jobs.common.study_model import study_trend
 from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.sites import Sites, coincident_groups, merge_sites, merge_values
 from geonetdesign.model.trend import Trend

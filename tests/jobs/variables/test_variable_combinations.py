@@ -9,6 +9,7 @@ import pytest
 import shapely
 
 import geonetdesign as gnd
+from tests.coregional import Metals
 
 NAMES = ["lead", "zinc"]
 SILLS, NUGGET = np.array([[1.0, 80.0], [80.0, 1e4]]), np.array([[0.1, 2.0], [2.0, 500.0]])
@@ -93,3 +94,27 @@ def test_on_a_thinned_grid_values_are_those_of_all_the_cells(model):
         assert after == pytest.approx(evaluated[f"mean-variance_{name}"])
         assert after == pytest.approx(np.nanmean(design.raster(f"variance_after_{name}")), rel=1e-5)
         assert entry["alone"] <= after
+
+
+@pytest.mark.parametrize("joint", [False, True], ids=["alone", "cokriged"])
+def test_wells_at_one_place_measure_their_own_variables_at_their_own_depths(joint):
+    case = Metals.random(4, joint, variables=2)
+    case.measured[:, 7:] = True
+    # The evaluator works on the plane, so its second coordinate serves as the depth, in a unit ten times as large.
+    case.xy[:, 0] = case.xy[np.arange(len(case.xy)) % 3, 0]
+    wells, targets = (
+        pd.DataFrame({"x": xy[:, 0], "y": 0.0, "z": xy[:, 1] / 10}) for xy in (case.xy, case.target_xy)
+    )
+    wells[NAMES] = np.where(case.measured.T, 1.0, np.nan)
+    sills = case.sills * (1 if joint else np.eye(2))
+    structure = [("exponential", sills[0], case.range)]
+    model = gnd.Model(variables=NAMES, structure=structure, nugget=sills[1], vertical_range=case.range / 10)
+    places = {"network": wells[:7], "candidates": wells[7:], "targets": targets}
+    problem = gnd.Problem(model, **places, depth="z", value=NAMES, variable_weight={"zinc": 2})
+    design = problem.design(add=2, remove=1)
+    best = min(case.value("mean-variance", *each) for each in case.designs(2, 1)) / 3
+    assert design.values["mean-variance"]["after"] == pytest.approx(best, rel=1e-8)
+    assert problem.evaluate(design)["mean-variance"] == pytest.approx(best, rel=1e-8)
+    assert problem.rank().values["mean-variance"]["after"] == pytest.approx(
+        min(case.value("mean-variance", *each) for each in case.designs(1, 0)) / 3, rel=1e-8
+    )

@@ -76,6 +76,7 @@ def run(line):
         (f"{MAP} --value lead --measure lead", ["--measure", "several"]),
         (f"{MAP} --value lead --cokriging", ["--cokriging", "two variables"]),
         (f"{MAP} {BOTH} --model plain.json --cokriging", ["--cokriging", "cross sills"]),
+        (f"{MAP} --model joint.json --estimate nugget-share", ["nugget-share", "cokriged"]),
         (f"{MAP} {BOTH} --cokriging --robust", ["--robust", "cokriged"]),
         (f"{MAP} {BOTH} --model plain.json --model logged.json", ["which of lead, zinc"]),
         (f"{MAP} --model plain.json --model logged.json", ["only in logged.json", "--value", "same --transform"]),
