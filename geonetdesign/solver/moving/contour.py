@@ -25,7 +25,7 @@ Outlines: TypeAlias = list[list[Array]]
 
 USUAL_EVALUATIONS, USUAL_BATCHES = 400, 10
 COMPASS = np.column_stack([np.cos(np.arange(8) * np.pi / 4), np.sin(np.arange(8) * np.pi / 4)])
-_RAY_STEPS, _MARGIN = 5, 1.4
+_RAY_STEPS, _MARGIN = 6, 1.4
 _CELLS_A_SIDE, _HALVINGS, _MOST_EVALUATIONS = 4, 4, 1500
 # These three are in terms of the loss's root.
 _CEILING, _BAND, _TOLERANCE = 3.0, 0.08, 0.03
@@ -47,17 +47,12 @@ def run_together(tracers: Sequence[Asking[Found]], losses: Callable[[Indices, Ar
     return [found[number] for number in range(len(tracers))]
 
 
-def trace(guess: float, least: float, limits: Array, allowed: Callable[[Array], Mask]) -> Asking[Outlines]:
-    """One of the polygons holds the site. There are none if even a step of `least` loses too much.
+def trace(guess: float, limits: Array, allowed: Callable[[Array], Mask]) -> Asking[Outlines]:
+    """One of the polygons holds the site.
 
     `limits` are the lowest and the highest offsets worth trying. Where `allowed` fails, the edge is not sought.
     """
-    first = yield np.vstack([least * COMPASS[::2], guess * COMPASS])
-    # In a smooth field so short a step can be lost in round-off, and then scores infinity.
-    if (first[:4] >= 1).all() and np.isfinite(first[:4]).all():
-        return []
-    limits = limits + np.array([[-least], [least]])
-    ends = _MARGIN * COMPASS * (yield from _radii(guess, first[4:], 2 * np.abs(limits).max()))[:, None]
+    ends = _MARGIN * COMPASS * (yield from _radii(guess, 2 * np.abs(limits).max()))[:, None]
     box, spent = np.array([ends.min(axis=0), ends.max(axis=0)]), 0
     while True:
         box = np.clip(box, *limits)
@@ -74,16 +69,16 @@ def trace(guess: float, least: float, limits: Array, allowed: Callable[[Array], 
         box = box + open_sides * np.array([[-0.7], [0.7]]) * (box[1] - box[0])
 
 
-def _radii(guess: float, losses: Array, farthest: float) -> Asking[Array]:
+def _radii(guess: float, farthest: float) -> Asking[Array]:
     """Roughly where each ray leaves the area."""
     radii, moving = np.full(len(COMPASS), guess), np.arange(len(COMPASS))
-    for left in range(_RAY_STEPS, -1, -1):
+    for _ in range(_RAY_STEPS):
+        losses = yield COMPASS[moving] * radii[moving, None]
         factors = 1 / np.sqrt(np.clip(np.nan_to_num(losses, nan=1.0), 1 / 9, 25))
         radii[moving] *= factors
         moving = moving[(np.abs(np.log(factors)) > 0.3) & (radii[moving] < farthest)]
-        if not (left and len(moving)):
+        if not len(moving):
             break
-        losses = yield COMPASS[moving] * radii[moving, None]
     return radii
 
 

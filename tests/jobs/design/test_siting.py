@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import pdist
 
 import geonetdesign as gnd
+from geonetdesign.jobs.design.siting import off_grid
 from tests import designs, reference
 from tests.designs import FIELD, MODEL, STATIONS, after, final, xy
 from tests.rasters import points
@@ -53,9 +54,10 @@ def rim(area, count=12):
     return shapely.get_coordinates(area.boundary.interpolate(np.arange(count) / count, normalized=True))
 
 
-def scatter(area, count=300):
+def scatter(area, count):
     places = np.random.default_rng(0).uniform(*np.reshape(area.bounds, (2, 2)), (count, 2))
-    return np.vstack([places[shapely.contains_xy(area, places)], shapely.get_coordinates(area)])
+    corners = shapely.get_coordinates(area)
+    return np.vstack([places[shapely.contains_xy(area, places)], corners[:: 1 + len(corners) // count]])
 
 
 @pytest.mark.parametrize(
@@ -102,7 +104,8 @@ def test_the_leeway_on_the_sphere_across_the_antimeridian():
 
 
 @pytest.mark.parametrize("criterion", ["mean-variance", "CP", "max-variance", "entropy"])
-def test_moved_sites_and_their_leeway_keep_every_constraint(criterion, tmp_path):
+def test_moved_sites_and_their_leeway_keep_every_constraint(criterion, tmp_path, monkeypatch):
+    monkeypatch.setattr(off_grid, "_MOST_BATCHES", 30)
     prices = np.random.default_rng(2).uniform(1, 3, (8, 8))
     prices[:2, :2] = np.nan
     grid = {"width": 8, "height": 8, "transform": rasterio.Affine(12.5, 0, 0, 0, -12.5, 100)}
@@ -186,9 +189,20 @@ def test_substitutes_are_the_best_that_keep_the_budget():
     assert design.leeway is None
 
 
-def test_a_site_that_cannot_move_is_explained():
-    pinned = on_square(MODEL, spacing=25).design(add=2)
-    assert pinned.leeway is None and "the least move loses over 10 %" in " ".join(repr(pinned).split())
+def test_a_site_that_a_nugget_holds_on_a_target_gets_its_share_on_top():
+    design = on_square(MODEL, spacing=25).design(add=2)
+    assert "the least move loses over 10 %" in " ".join(repr(design).split())
+    for site, (area, stated) in enumerate(
+        zip(design.leeway.geometry, design.leeway.loss_percent, strict=True)
+    ):
+        places = [xy(design.added)[site] + 1e-4, *rim(area)]
+        lost = losses(design, site, places, lambda at: value(at, field=FIELD, noise=0, targets=centres(25)))
+        assert stated == pytest.approx(lost[0] + 10, abs=0.01) and lost[1:] == pytest.approx(
+            [stated] * 12, abs=0.5
+        )
+
+
+def test_an_indispensable_site_is_explained():
     needed = on_square(network=None).design(add=1)
     assert needed.leeway is None and "cannot be estimated without 1 of" in " ".join(repr(needed).split())
 

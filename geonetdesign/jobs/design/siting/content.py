@@ -45,7 +45,6 @@ def with_siting(
     summary = {
         **content.summary,
         "added": added,
-        "leeway_percent": leeway.percent if leeway.areas else None,
         "off_grid": moved and {"value_on_grid": moved.on_grid, "least_separation": moved.separation},
     }
     story = replace(story, notes=[*story.notes, *notes, *leeway.notes], figures=figures, tables=tables)
@@ -70,26 +69,29 @@ def _leeway_layer(study: Study, names: list[str], leeway: Leeway) -> Layer:
     columns = {
         "name": names,
         "build_order": np.arange(1, len(names) + 1),
-        "loss_percent": leeway.percent,
+        "loss_percent": leeway.percents,
         "nearest_edge": nearest,
         "farthest_edge": farthest,
     }
     frame = gpd.GeoDataFrame(geometry=leeway.areas, crs=study.crs)
     rows = ~frame.is_empty.to_numpy()
-    kept = {name: np.broadcast_to(values, len(names))[rows] for name, values in columns.items()}
+    kept = {name: np.asarray(values)[rows] for name, values in columns.items()}
     return Layer(attach(frame[rows].reset_index(drop=True), kept), "name")
 
 
 def _leeway_table(study: Study, names: list[str], leeway: Leeway) -> Table:
     rows = [
-        [name, *(_length(study, each) for each in edges)]
-        for name, edges in zip(names[:_ROWS], leeway.edges, strict=False)
+        [name, *(_length(study, each) for each in edges), f"{loss:.3g} %"]
+        for name, edges, loss in zip(names[:_ROWS], leeway.edges, leeway.percents, strict=False)
+        if edges[1]
     ]
     note = (
-        f"Within its polygon of the layer leeway, a site keeps the constraints and loses under {leeway.percent:g} % of "
-        "its own gain, if the others stay."
+        "Within its polygon of the layer leeway, a site keeps the constraints and loses under that share of its own "
+        "gain, if the others stay."
     )
-    return Table("How far each site can move", ["Site", "In any direction", "In the best"], rows, note=note)
+    return Table(
+        "How far each site can move", ["Site", "In any direction", "In the best", "Loss"], rows, note=note
+    )
 
 
 def _substitutes_table(study: Study, names: list[str], leeway: Leeway) -> Table:
@@ -118,7 +120,9 @@ def _length(study: Study, length: float) -> str:
 
 def _of_site(study: Study, leeway: Leeway, site: int) -> dict[str, Any]:
     if leeway.edges:
-        return {"leeway": dict(zip(("nearest_edge", "farthest_edge"), leeway.edges[site], strict=True))}
+        nearest, farthest = leeway.edges[site]
+        known = {"loss_percent": leeway.percents[site], "nearest_edge": nearest, "farthest_edge": farthest}
+        return {"leeway": known if farthest else None}
     if not leeway.substitutes:
         return {}
     substitutes = [

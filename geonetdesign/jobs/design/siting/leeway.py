@@ -1,5 +1,6 @@
 """What a crew can do when a site is out of reach: move it within a polygon, or take another listed candidate."""
 
+import itertools
 import math
 from dataclasses import dataclass, field, replace
 
@@ -41,6 +42,8 @@ class Leeway:
     """Empty for a site that cannot move."""
     edges: list[tuple[float, float]] = field(default_factory=list)
     """How far the nearest and the farthest point of each area's edge are."""
+    percents: list[float] = field(default_factory=list)
+    """What each area's edge loses: `percent`, or more where the least move loses that much."""
     substitutes: list[list[Substitute]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -98,49 +101,53 @@ class _Losses:
 
 def _with_areas(leeway: Leeway, losses: _Losses) -> Leeway:
     placement, ground = losses.placement, Ground(losses.placement)
-    xy, scale, study = (
-        placement.added.xy,
-        ground.per_length(placement.added.xy),
-        placement.space.context.study,
-    )
+    xy, study = placement.added.xy, placement.space.context.study
+    every, scale = np.arange(len(xy)), ground.per_length(xy)
     open_ground = [ground.area(site) for site in range(len(xy))]
     traced = np.flatnonzero(np.isfinite(losses.gains) & ~shapely.is_empty(open_ground))
-    allowance = np.maximum(losses.gains * leeway.percent / 100, losses.noise)
-    neighbours = np.minimum(
-        placement.nearest(np.arange(len(xy)), placement.added.position)[0], study.diameter / 2
-    )
-    batches = iter(range(10**9))
+    least = max(10 * study.metric.tolerance, 1e-5 * ground.cell)
+    neighbours = np.minimum(placement.nearest(every, placement.added.position)[0], study.diameter / 2)
+    batches = itertools.count()
+
+    def rises(sites: Indices, offsets: Array) -> Array:
+        losses.executor.progress("Finding each site's leeway", 1 - 0.8 ** next(batches), 1)
+        places, values = placement.at(sites, xy[sites] + offsets * scale[sites]), np.full(len(sites), np.nan)
+        rows = np.flatnonzero(placement.can_score(places))
+        values[rows] = losses.rises(sites[rows], places[rows], np.arange(len(rows)))
+        return values
 
     def tracer(site: int) -> contour.Asking[contour.Outlines]:
         def allowed(offsets: Array) -> Mask:
             return shapely.intersects_xy(open_ground[site], xy[site] + offsets * scale[site])
 
         shapely.prepare(open_ground[site])
-        limits = (np.reshape(open_ground[site].bounds, (2, 2)) - xy[site]) / scale[site]
-        least = max(10 * study.metric.tolerance, 1e-5 * ground.cell)
-        limits = np.array([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
-        return contour.trace(max(0.3 * neighbours[site], 2 * least), least, limits, allowed)
+        low, high = (np.reshape(open_ground[site].bounds, (2, 2)) - xy[site]) / scale[site]
+        limits = np.array([np.minimum(low, 0) - least, np.maximum(high, 0) + least])
+        return contour.trace(max(0.3 * neighbours[site], 2 * least), limits, allowed)
 
-    def measured(owners: Indices, offsets: Array) -> Array:
-        losses.executor.progress("Finding each site's leeway", 1 - 0.8 ** next(batches), 1)
-        sites, shares = traced[owners], np.full(len(owners), np.nan)
-        places = placement.at(sites, xy[sites] + offsets * scale[sites])
-        rows = np.flatnonzero(placement.can_score(places))
-        shares[rows] = losses.rises(sites[rows], places[rows], np.arange(len(rows))) / allowance[sites[rows]]
-        return shares
-
+    # Under a nugget, a site on a target makes that target exact, and the least step loses that at once.
+    nudged = rises(np.repeat(every, 4), np.tile(least * contour.COMPASS[::2], (len(xy), 1)))
+    jumps = np.nan_to_num(np.fmin.reduce(nudged.reshape(-1, 4), axis=1), posinf=0.0).clip(0)
+    share = np.maximum(losses.gains * leeway.percent / 100, losses.noise)
+    widened = jumps >= share
+    room, percents = np.where(widened, share, share - jumps), leeway.percent * (1 + widened * jumps / share)
+    outlines = contour.run_together(
+        [tracer(site) for site in traced.tolist()],
+        lambda owners, offsets: (
+            (rises(traced[owners], offsets) - jumps[traced[owners]]) / room[traced[owners]]
+        ),
+    )
     areas = [shapely.MultiPolygon()] * len(xy)
-    outlines = contour.run_together([tracer(site) for site in traced.tolist()], measured)
     for site, polygons in zip(traced.tolist(), outlines, strict=True):
         rings = ([xy[site] + ring * scale[site] for ring in polygon] for polygon in polygons)
         parts = [shapely.Polygon(outer, holes) for outer, *holes in rings]
-        if parts:
-            areas[site] = ground.clip(
-                site, min(parts, key=shapely.Point(xy[site]).distance).buffer(0) & open_ground[site]
-            )
+        own = min(parts, key=shapely.Point(xy[site]).distance).buffer(0)
+        areas[site] = ground.clip(site, own & open_ground[site])
     edges = [_edges(area, at, per_length) for area, at, per_length in zip(areas, xy, scale, strict=True)]
-    notes = _stuck_notes(int(np.isinf(losses.gains).sum()), outlines.count([]), leeway.percent)
-    return replace(leeway, areas=areas, edges=edges, notes=[*leeway.notes, *notes])
+    notes = _notes(int(np.isinf(losses.gains).sum()), int(widened.sum()), leeway.percent)
+    return replace(
+        leeway, areas=areas, edges=edges, percents=percents.tolist(), notes=[*leeway.notes, *notes]
+    )
 
 
 def _edges(area: shapely.Geometry, xy: Array, per_length: Array) -> tuple[float, float]:
@@ -150,15 +157,15 @@ def _edges(area: shapely.Geometry, xy: Array, per_length: Array) -> tuple[float,
     return rim.distance(shapely.Point(0, 0)), float(np.hypot(*shapely.get_coordinates(rim).T).max())
 
 
-def _stuck_notes(indispensable: int, pinned: int, percent: float) -> list[str]:
+def _notes(indispensable: int, widened: int, percent: float) -> list[str]:
     notes = [
         f"The model cannot be estimated without {indispensable:,} of the sites, so they have no gain to take a share "
         "of, and no leeway is given for them.",
-        f"There is no leeway for {pinned:,} of the sites: the least move loses over {percent:g} % of their gain. That "
-        "happens under a nugget, where a site on a target makes that one target exact. Use a finer grid, or a larger "
-        "--leeway.",
+        f"For {widened:,} of the sites the least move loses over {percent:g} % of their gain, so their leeway allows "
+        f"{percent:g} % on top of that. Under a nugget, a site on a target makes that one target exact; a finer grid "
+        "makes this matter less.",
     ]
-    return [note for note, count in zip(notes, (indispensable, pinned), strict=True) if count]
+    return [note for note, count in zip(notes, (indispensable, widened), strict=True) if count]
 
 
 def _with_substitutes(leeway: Leeway, losses: _Losses, candidates: Places, everywhere: bool) -> Leeway:
