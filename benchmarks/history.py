@@ -1,6 +1,6 @@
-"""Closures chosen from a history and judged on other times, and what the review of a long record costs.
+"""Closures chosen from a history and judged on other times, beside other ways of choosing them.
 
-python benchmarks/history.py [ozone] [wind] [colorado] [cost]
+python benchmarks/history.py [ozone] [wind] [colorado]
 
 The rival needs python-sensors. The Irish wind comes from R's gstat, and Colorado's temperatures from R's fields.
 """
@@ -8,14 +8,12 @@ The rival needs python-sensors. The Irish wind comes from R's gstat, and Colorad
 import io
 import subprocess
 import sys
-import tempfile
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import isolated, report
+from measure import report
 from scipy.spatial.distance import cdist
 
 import geonetdesign as gnd
@@ -154,60 +152,8 @@ def colorado():
     compare("The same, seasonal", stations, history, first_half(history), keep, seasonal=True)
 
 
-def simulated(count, times, gaps):
-    rng = np.random.default_rng(0)
-    xy = rng.uniform(0, 1000, (count, 2))
-    root = np.linalg.cholesky(np.exp(-cdist(xy, xy) / 200) + 0.1 * np.eye(count))
-    values = (
-        40 + rng.normal(0, 3, count) + rng.uniform(5, 10, count) * (rng.normal(size=(times, count)) @ root.T)
-    )
-    values[rng.random(values.shape) < gaps] = np.nan
-    stations = pd.DataFrame({"station": [f"s{each}" for each in range(count)], "x": xy[:, 0], "y": xy[:, 1]})
-    dates = pd.Index(pd.date_range("1970-01-01", periods=times).strftime("%Y-%m-%d"), name="date")
-    return stations, pd.DataFrame(values.round(2), dates, stations["station"])
-
-
-def processor_seconds(work):
-    start = time.process_time()
-    outcome = work()
-    return time.process_time() - start, outcome
-
-
-def reviewed(gaps):
-    stations, history = simulated(500, 20_000, gaps)
-    wide = history.reset_index()
-    gnd.Problem(network=stations[:30], history=wide.iloc[:50, :31]).design(
-        remove=10
-    )  # Loads the compiled loops.
-    learning, problem = processor_seconds(
-        lambda: gnd.Problem(network=stations, history=wide, threshold=65, jobs=1)
-    )
-    designing, _ = processor_seconds(lambda: problem.design(remove=100))
-    plain = gnd.Problem(problem.model.replace(history=None), network=stations, targets=stations, jobs=1)
-    return learning, designing, processor_seconds(lambda: plain.design(remove=100))[0]
-
-
-def parsing():
-    stations, history = simulated(500, 20_000, 0.0)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "readings.csv")
-        history.stack().rename("value").reset_index().merge(stations).to_csv(path, index=False)
-        return processor_seconds(lambda: pd.read_csv(path))[0]
-
-
-def cost():
-    parse = isolated(parsing)[0]
-    print(f"500 stations at 20,000 times, closing 100. pandas parses them as a long table in {parse:.1f} s")
-    for gaps in (0.0, 0.05, 0.3):
-        (learning, designing, plain), memory = isolated(reviewed, gaps)
-        note = f"learning {learning:.1f} s, design and review {designing:.1f} s, a plain design {plain:.1f} s"
-        ratio = (learning + designing) / (parse + plain)
-        report(f"  {gaps:.0%} gaps: processor time over parsing plus a plain design", ratio, note=note)
-        report("  peak memory, GB", memory, most=3)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {"ozone": ozone, "wind": wind, "colorado": colorado, "cost": cost}
+    parts = {"ozone": ozone, "wind": wind, "colorado": colorado}
     for name in sys.argv[1:] or parts:
         parts[name]()

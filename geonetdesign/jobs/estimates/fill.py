@@ -155,7 +155,7 @@ def _notes(completed: Completed) -> list[str]:
     return [
         f"The estimates of {study_model.variable.name} have a typical standard error of "
         f"{number(completed.typical_error, 3)}, in its own unit. That is the model's figure: at times unlike those "
-        f"it learnt from, the true error is larger.{median}"
+        f"it learnt from, the true error can be larger.{median}"
     ]
 
 
