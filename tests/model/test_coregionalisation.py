@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from geonetdesign.model.areas.averaged import Averaged
 from geonetdesign.model.coregionalisation import Coregionalisation, joint_rows, rows_of_variable
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import Metric
-from geonetdesign.model.sites import Sites
+from geonetdesign.model.sites import Sites, Support
 from geonetdesign.solver.kriging import patches
 from geonetdesign.solver.kriging.closures import Closures
 from geonetdesign.solver.kriging.system import Kriging, closest_pair
@@ -89,3 +90,18 @@ def test_two_variables_at_one_station_are_not_blamed_for_a_singular_matrix():
     stations = joint_rows([Sites.at(np.array([[0.0, 0], [5, 0], [5.1, 0]]))] * 2)
     covariance = Coregionalisation.of(form_of("gaussian"), [np.eye(2), np.zeros((2, 2))])
     assert closest_pair(covariance, stations) == (1, 2)
+
+
+def test_an_areas_mean_has_the_mean_covariance_of_its_nodes_without_the_nugget():
+    rng = np.random.default_rng(3)
+    sills, nodes, weights = random_sills(rng, 3, 2), rng.uniform(0, 3, (70, 2)), np.full(70, 1 / 70)
+    covariance = Averaged.of(
+        Coregionalisation.of(form_of("exponential"), sills, metric=Metric(tolerance=1e-9))
+    )
+    support = np.full(2, Support(1, nodes, nodes, weights))
+    means = replace(Sites.at(np.full((2, 2), 1.5)), variable=np.array([2, 0]), support=support)
+    stations, xy = rows(rng, nodes[:5], 12)
+    towards, within = (Field(range=1.0).covariance(each, nodes) @ weights for each in (xy, nodes))
+    expected = sills[0][np.ix_(stations.variable, means.variable)] * towards[:, None]
+    assert covariance.between(stations, means) == pytest.approx(expected)
+    assert covariance.diagonal(means) == pytest.approx(sills[0].diagonal()[[2, 0]] * within.mean())
