@@ -1,26 +1,36 @@
 """The lower bound on a design, or the reason that there is none."""
 
 import math
+import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from geonetdesign.base.arrays import Indices
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.bounds import BOUNDED, MOST_CANDIDATES, Bound, is_cheap, lower_bound
+from geonetdesign.solver.bounds import BOUNDED, MOST_CANDIDATES, Bound, Limits, is_cheap, lower_bound
+from geonetdesign.solver.constraints.rules import rules_of
 from geonetdesign.solver.search import TaskModel
 
 ENUMERATION = "enumeration"
 _TODAY = "today's network"
 _ROUND_OFF = 1e-10
 _MOST_CELLS = 2_000_000
+_STAGE = "Working out the lower bound"
 
 
-def certify(space: DesignSpace, found: Assessment, proven: bool, executor: Executor) -> Bound:
-    """`space` is the first one searched, which holds every candidate unless cells were thinned."""
+def certify(
+    space: DesignSpace, found: Assessment, proven: bool, executor: Executor, deadline: float = math.inf
+) -> Bound:
+    """`space` is the first one searched, which holds every candidate unless cells were thinned.
+
+    The work stops at the `deadline`, on the monotonic clock, or at an interrupt, with the best bound so far.
+    """
     request, context = space.request, space.context
     if request.bound is False:
         return Bound(None)
@@ -46,14 +56,50 @@ def certify(space: DesignSpace, found: Assessment, proven: bool, executor: Execu
             return Bound(None, reason=reason)
         if not request.bound:
             return Bound(None, reason=f"{reason} Give --bound for one on the full grid.")
-    bounds = [_averaged(space, found, request.remove > 0, executor)]
-    if request.remove and space.criterion.name != "entropy":
-        # Closing a station never lowers a variance, so a bound with none closed holds too, and is often tighter.
-        bounds.append(_averaged(space, found, False, executor))
-    return max(bounds, key=lambda bound: -math.inf if bound.value is None else bound.value)
+    # Closing a station never lowers a variance, so a bound with none closed holds too, and can be tighter.
+    ways = [False, True] if request.remove and space.criterion.name != "entropy" else [request.remove > 0]
+    known = [Bound(None, reason="No lower bound is given, because the run was interrupted.")] * len(ways)
+    runs = len(ways) if len(found.added) else 1
+    try:
+        for way, closing in enumerate(ways):
+
+            def watch(bound: Bound | None, done: float, way: int = way) -> None:
+                known[way] = bound or known[way]
+                executor.progress(_STAGE, (way + done) / len(ways) if runs > 1 else done, 1)
+
+            until = _share_of(deadline, len(ways) - way)
+            known[way] = _averaged(space, found, closing, bool(request.bound) / runs, until, watch)
+    except KeyboardInterrupt:
+        return replace(_highest(known), interrupted=True)
+    return _highest(known)
 
 
-def _averaged(space: DesignSpace, found: Assessment, closing: bool, executor: Executor) -> Bound:
+def gain_share(found: Assessment, bound: Bound) -> float | None:
+    """The least share that the design gets of the greatest possible gain over today's network."""
+    if bound.value is None or found.criterion.name == "entropy" or not found.after < found.before < math.inf:
+        return None
+    most = found.before - min(bound.value, found.after)
+    return 1.0 if bound.method == ENUMERATION else (found.before - found.after) / most
+
+
+def _highest(bounds: list[Bound]) -> Bound:
+    return max(reversed(bounds), key=lambda bound: -math.inf if bound.value is None else bound.value)
+
+
+def _share_of(deadline: float, parts: int) -> float:
+    """When the first of so many equal parts of the work must end."""
+    now = time.monotonic()
+    return now + (deadline - now) / parts
+
+
+def _averaged(
+    space: DesignSpace,
+    found: Assessment,
+    closing: bool,
+    effort: float,
+    deadline: float,
+    watch: Callable[[Bound | None, float], None],
+) -> Bound:
     """The mean of the models' bounds, over designs that close stations or that only add them."""
     context = space.context
     if not closing and not len(found.added):
@@ -63,55 +109,60 @@ def _averaged(space: DesignSpace, found: Assessment, closing: bool, executor: Ex
         _relaxed(space, *each, found, closing)
         for each in zip(context.counted, space.task.models, strict=True)
     ]
-    quick = len(relaxed) <= 3 and is_cheap(
-        space.criterion, relaxed[0].stations, relaxed[0].candidates, relaxed[0].targets
-    )
+    first = relaxed[0][0]
+    quick = len(relaxed) <= 3 and is_cheap(space.criterion, first.stations, first.candidates, first.targets)
     if space.request.bound is None and not quick:
         reason = "No lower bound was worked out, as it would take a while here. Give --bound for one."
-        if len(relaxed[0].candidates) > MOST_CANDIDATES:
+        if len(first.candidates) > MOST_CANDIDATES:
             reason = f"No lower bound is given, as there are more than {MOST_CANDIDATES:,} candidates."
         return Bound(None, reason=reason)
     size = context.primary.station_count - closing * len(found.removed) + len(found.added)
     fixed = int((~(space.constraint_layers.removable & closing)).sum())
-    bounds = []
-    for done, each in enumerate(relaxed):
-        executor.progress("Working out the lower bound", done, len(relaxed))
-        # Where some sites do not measure a variable, it is bounded as if all that are chosen did.
-        sites, count = (each.stations, each.candidates, each.targets), min(size - fixed, len(each.candidates))
-        chosen = np.arange(len(each.candidates) - count, len(each.candidates))
-        bounds.append(
-            lower_bound(space.criterion, each.covariance, *sites, count, design=chosen, jobs=context.jobs)
+    limits = Limits.of(rules_of(replace(space.task, add=len(found.added)))) if effort else None
+    bounds: list[Bound] = []
+
+    def mean(last: Bound) -> Bound | None:
+        values = [bound.value for bound in (*bounds, last) if bound.value is not None]
+        whole = len(values) == len(relaxed)
+        return Bound(float(values @ space.task.shares), [*bounds, last][0].method) if whole else None
+
+    for done, (each, changes, design) in enumerate(relaxed):
+        watch(None, done / len(relaxed))
+        rows = np.full(space.task.candidate_count + space.task.station_count, -1)
+        rows[changes] = np.arange(len(changes))
+        bound = lower_bound(
+            space.criterion,
+            each.covariance,
+            each.stations,
+            each.candidates,
+            each.targets,
+            # Where some sites do not measure a variable, it is bounded as if all that are chosen did.
+            min(size - fixed, len(each.candidates)),
+            design=design,
+            limits=limits and limits.onto(rows, len(changes)),
+            effort=effort / len(relaxed),
+            time_limit=_share_of(deadline, len(relaxed) - done) - time.monotonic(),
+            jobs=context.jobs,
+            watch=lambda best, share: watch(mean(best), (len(bounds) + share) / len(relaxed)),
         )
-        if bounds[-1].value is None:
-            return bounds[-1]
-    return Bound(float(np.array([bound.value for bound in bounds]) @ space.task.shares), bounds[0].method)
+        if bound.value is None or done == len(relaxed) - 1:
+            break
+        bounds.append(bound)
+    return mean(bound) or bound
 
 
 def _relaxed(
     space: DesignSpace, study_model: StudyModel, task_model: TaskModel, found: Assessment, closing: bool
-) -> TaskModel:
-    """Stations that may close count as candidates. Those that the design uses come last."""
-    movable = space.constraint_layers.removable & closing
-    closed = np.isin(np.arange(len(movable)), found.removed) & closing
-    added = study_model.sites(found.added)
-    unused = _without(task_model.candidates, added)
+) -> tuple[TaskModel, Indices, Sites]:
+    """The problem in which stations that may close are candidates, each one's change, and the design's own."""
     stations, numbers = study_model.stations, study_model.stations.site_numbers
-    pool = unused + stations[closed[numbers]] + stations[(movable & ~closed)[numbers]] + added
+    movable = (space.constraint_layers.removable & closing)[numbers]
+    offered = task_model.candidates
+    pool = offered + stations[movable]
     if pool.row_counts().max(initial=0) <= 1:
         pool = replace(pool, site=None)
+    changes = np.append(offered.site_numbers, space.task.candidate_count + numbers[movable])
+    design = stations[movable & ~np.isin(numbers, found.removed)] + study_model.sites(found.added)
     thinned = space.step > 1 and space.targets is not None
     targets = study_model.targets(space.context.load_targets()) if thinned else task_model.targets
-    return TaskModel(study_model.covariance, stations[~movable[numbers]], pool, targets)
-
-
-def _without(candidates: Sites, chosen: Sites) -> Sites:
-    """Less one row for each chosen site."""
-    left = np.ones(len(candidates), dtype=bool)
-    for row in range(len(chosen)):
-        same = (candidates.position == chosen.position[row]).all(axis=1) & (
-            candidates.basis == chosen.basis[row]
-        ).all(axis=1)
-        left[np.flatnonzero(left & same & (candidates.error_variance == chosen.error_variance[row]))[:1]] = (
-            False
-        )
-    return candidates[left]
+    return TaskModel(study_model.covariance, stations[~movable], pool, targets), changes, design

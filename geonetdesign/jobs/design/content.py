@@ -9,6 +9,7 @@ import pandas as pd
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.certificate import gain_share
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.jobs.design.story import design_story
 from geonetdesign.solver.bounds import Bound
@@ -34,7 +35,7 @@ def design_content(
         found.evaluation.values,
         bound.value,
         criterion=found.criterion.name,
-        bound={"method": bound.method, "reason": bound.reason},
+        bound={"method": bound.method, "reason": bound.reason, "gain_share": gain_share(found, bound)},
         method=outcome.method,
         proven_optimal=outcome.proven_optimal,
         interrupted=outcome.stopped == "interrupted",

@@ -44,10 +44,9 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
             found = as_evaluated(context, outcome, found, executor)
             space = in_context(space, found.searched.context)
         bound = Bound(None, reason="No lower bound is given, because the run was interrupted.")
-        try:
-            if outcome.stopped != "interrupted":
-                bound = certify(space, found, outcome.proven_optimal, executor)
-        except KeyboardInterrupt:
+        if outcome.stopped != "interrupted":
+            bound = certify(space, found, outcome.proven_optimal, executor)
+        if bound.interrupted:
             outcome = replace(outcome, stopped="interrupted")
         if outcome.stopped == "interrupted":
             warn("The run was interrupted, so this is the best design found until then.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
-from geonetdesign.jobs.design.certificate import ENUMERATION
+from geonetdesign.jobs.design.certificate import ENUMERATION, gain_share
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.phrases import change, counted, gain, number, percent
 from geonetdesign.results.record import Record
@@ -19,6 +19,7 @@ from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
 _ROWS = 100
 _MOST_BARS = 15
 _NAMED = 3
+_WIDE_GAP = 0.05
 _TITLES = {
     (False, False): "Where to add stations",
     (True, False): "Where to add stations",
@@ -48,7 +49,7 @@ def design_story(
     notes = [
         *_goal_note(space, found),
         _search_note(space, outcome),
-        *_bound_note(found, bound, space.request.constrained),
+        *_bound_note(space, found, bound),
     ]
     figures: list[Map | Chart] = [
         *layers.before_and_after(found.evaluation, criterion.name, "With the new design", ("sites",)),
@@ -110,7 +111,7 @@ def _search_note(space: DesignSpace, outcome: Outcome) -> str:
     return f"The design{on_grid} was found by {outcome.method} search{_ENDINGS[outcome.stopped]}."
 
 
-def _bound_note(found: Assessment, bound: Bound, constrained: bool) -> list[str]:
+def _bound_note(space: DesignSpace, found: Assessment, bound: Bound) -> list[str]:
     if bound.value is None:
         return [bound.reason] if bound.reason else []
     gap = max(found.after - bound.value, 0.0)
@@ -120,14 +121,23 @@ def _bound_note(found: Assessment, bound: Bound, constrained: bool) -> list[str]
         else ""
     )
     claim = f"No design of this size from these candidates can go below {number(bound.value)}{closing}"
+    if space.request.constrained and (bound.method == ENUMERATION or space.request.bound):
+        claim += " under the constraints"
     if bound.method == ENUMERATION:
-        allowed = " under the constraints" if constrained else ""
-        return [f"{claim}{allowed}."]
+        return [f"{claim}."]
     if found.criterion.name == "entropy" or bound.value <= max(1e-9 * found.after, 0) or found.after == 0:
         within = number(gap, 3)
     else:
         within = percent(100 * gap / bound.value)
-    return [f"{claim}; this one is within {within}."]
+    sentences, share = [f"{claim}; this one is within {within}."], gain_share(found, bound)
+    if share is not None:
+        least = math.floor(1000 * share) / 10
+        sentences.append(
+            f"It gets at least {least:g} % of the most that any could gain over today's network."
+        )
+    if space.request.bound is None and found.criterion.name != "entropy" and gap > _WIDE_GAP * bound.value:
+        sentences.append("Give --bound for a tighter bound, which takes longer.")
+    return [" ".join(sentences)]
 
 
 def _step_gains(found: Assessment) -> list[float]:

@@ -2,21 +2,21 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from geonetdesign.base.arrays import Indices
 from geonetdesign.base.executor import blas_threads, core_count
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates
 from geonetdesign.solver.bounds.entropy import entropy_bounds
+from geonetdesign.solver.bounds.limits import Limits
 from geonetdesign.solver.bounds.relaxation import WorkLimit
 from geonetdesign.solver.bounds.variance import MAXIMUM_TARGETS, max_variance_bounds, mean_variance_bounds
+from geonetdesign.solver.bounds.windows import spread_out
 from geonetdesign.solver.criteria.criterion import Criterion
 
-__all__ = ["BOUNDED", "MOST_CANDIDATES", "MOST_PAIRS", "Bound", "is_cheap", "lower_bound"]
+__all__ = ["BOUNDED", "MOST_CANDIDATES", "MOST_PAIRS", "Bound", "Limits", "is_cheap", "lower_bound"]
 
 BOUNDED = ("mean-variance", "max-variance", "entropy")
 MOST_CANDIDATES = 4000
@@ -34,6 +34,7 @@ class Bound:
     method: str | None = None
     reason: str | None = None
     """Why there is no value."""
+    interrupted: bool = False
 
 
 def is_cheap(criterion: Criterion, kept: Sites, candidates: Sites, targets: Targets) -> bool:
@@ -53,14 +54,18 @@ def lower_bound(
     targets: Targets,
     add: int,
     *,
-    design: Indices | None = None,
+    design: Sites | None = None,
+    limits: Limits | None = None,
+    effort: float = 0.0,
     time_limit: float | None = None,
     jobs: int | None = None,
+    watch: Callable[[Bound, float], None] | None = None,
 ) -> Bound:
     """The best bound found on the criterion of `kept` plus any `add` candidates.
 
-    It holds under any further constraints, and however early the work stops. A good `design` only
-    helps to choose the targets that a bound on the maximum rests on.
+    It holds for the designs within `limits`, which have a weight for each candidate, and however early the
+    work stops. An `effort` above 0, where 1 is a full run, adds the slow bounds. A good `design` only helps to
+    choose the windows and targets that they rest on. `watch` hears of the best bound so far, and the share done.
     """
     if criterion.name not in BOUNDED:
         return Bound(
@@ -77,25 +82,31 @@ def lower_bound(
         return Bound(None, reason=reason)
     if criterion.name == "mean-variance" and len(candidates) * len(targets) > MOST_PAIRS:
         return Bound(None, reason=f"Lower bounds stop at {MOST_PAIRS:,} pairs of a candidate and a target.")
-    limit = WorkLimit(math.inf if time_limit is None else time.monotonic() + time_limit)
+    limit = WorkLimit(math.inf if time_limit is None else time.monotonic() + time_limit, effort)
+    count = min(add, len(candidates))
+    if design is None or len(design) != count:
+        design = candidates[spread_out(candidates.position, count)]
+    best = Bound(None, reason="No lower bound applies, as the candidates' covariance is too near singular.")
     with blas_threads().limit(limits=core_count(jobs)):
         conditional = ConditionalCandidates(covariance, kept, candidates)
-        if criterion.name == "entropy":
-            found = entropy_bounds(conditional, add, limit)
-        elif criterion.name == "mean-variance":
-            found = mean_variance_bounds(conditional, targets, add, limit)
-        else:
-            chosen = None if design is None else kept + candidates[np.asarray(design, dtype=np.intp)]
-            found = max_variance_bounds(conditional, targets, add, chosen, limit)
-    finite = {method: value for method, value in found.items() if math.isfinite(value)}
-    if not finite:
-        return Bound(
-            None, reason="No lower bound applies, as the candidates' covariance is too near singular."
+        limits = (limits or Limits.counting(len(candidates), count)).onto(
+            conditional.groups, len(conditional)
         )
-    method = max(finite, key=finite.__getitem__)
-    if criterion.name == "entropy":
-        return Bound(finite[method] - _MARGIN * (1 + abs(finite[method])), method)
-    return Bound(max(finite[method] - _MARGIN * conditional.scale, 0.0), method)
+        if criterion.name == "entropy":
+            proofs = entropy_bounds(conditional, add, limits, limit)
+        else:
+            prove = mean_variance_bounds if criterion.name == "mean-variance" else max_variance_bounds
+            proofs = prove(conditional, targets, design, limits, limit)
+        for method, value, done in proofs:
+            if criterion.name == "entropy":
+                value -= _MARGIN * (1 + abs(value))
+            elif math.isfinite(value):
+                value = max(value - _MARGIN * conditional.scale, 0.0)
+            if math.isfinite(value) and (best.value is None or value > best.value):
+                best = Bound(float(value), method)
+            if watch is not None:
+                watch(best, done)
+    return best
 
 
 def _unchanged(value: float) -> Bound:

@@ -6,6 +6,8 @@ variances, and Anstreicher's convex relaxation by a tangent plane.
 """
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -13,33 +15,36 @@ from scipy.optimize import minimize_scalar
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates
-from geonetdesign.solver.bounds.relaxation import Tangent, WorkLimit, descend
+from geonetdesign.solver.bounds.limits import Limits
+from geonetdesign.solver.bounds.relaxation import Proof, Tangent, WorkLimit, descend
 
 _TOLERANCE = 1e-3
 # The relaxation squares the covariance, so it is trusted only where half the digits are to spare.
 _WELL_CONDITIONED = 1e-5
 
 
-def entropy_bounds(conditional: ConditionalCandidates, count: int, limit: WorkLimit) -> dict[str, float]:
+def entropy_bounds(
+    conditional: ConditionalCandidates, count: int, limits: Limits, limit: WorkLimit
+) -> Iterator[Proof]:
     """No n rows have a determinant above the product of the n largest eigenvalues, or of their variances."""
     size, kept = len(conditional), -conditional.kept.log_determinant
+    if count == 0:
+        yield Proof("no choice", kept)
     if count == 0 or count > size:
-        return {"no choice": kept} if count == 0 else {}
+        return
     eigenvalues = np.linalg.eigvalsh(conditional.covariance)[::-1].astype(float)
     leading = np.maximum(eigenvalues[:count], 0.0) + size * 1e-15 * conditional.scale
-    bounds = {
-        "eigenvalues": kept - np.log(leading).sum(),
-        "variances": kept - np.log(np.sort(np.diag(conditional.covariance))[-count:]).sum(),
-    }
+    yield Proof("eigenvalues", kept - np.log(leading).sum())
+    yield Proof("variances", kept - np.log(np.sort(np.diag(conditional.covariance))[-count:]).sum())
     if count < size and leading[-1] > _WELL_CONDITIONED * leading[0]:
         scale = _best_scale(eigenvalues, count)
-        scaled = scale * conditional.covariance
-        start = np.full(size, count / size)
-        relaxed, _ = descend(
-            lambda w: _linx(scaled, w), start, count, _TOLERANCE, limit.steps(4 * size**3), limit
-        )
-        bounds["convex relaxation"] = kept + relaxed + count * math.log(scale) - 1e-6 * count
-    return bounds
+        linx, steps = partial(_linx, scale * conditional.covariance), limit.steps(4 * size**3)
+        offset = kept + count * math.log(scale) - 1e-6 * count
+        relaxed, weights = descend(linx, np.full(size, count / size), count, _TOLERANCE, steps, limit)
+        yield Proof("convex relaxation", offset + relaxed)
+        if limit.effort and not limits.allow(weights):
+            relaxed, _ = descend(linx, limits.nearest(weights), count, _TOLERANCE, steps, limit, limits)
+            yield Proof("convex relaxation", offset + relaxed)
 
 
 def _linx(covariance: Array, weights: Array) -> Tangent:

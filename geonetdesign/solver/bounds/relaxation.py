@@ -2,16 +2,27 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.solver.bounds.limits import Limits
 
 _OPERATIONS = 1.2e12
 _FEWEST_STEPS, _MOST_STEPS = 8, 150
 _REMEMBERED = 8
+
+
+class Proof(NamedTuple):
+    """A value that no design goes below, and the argument for it."""
+
+    method: str
+    value: float
+    done: float = 0.0
+    """The share of the long work that is behind it."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,16 @@ class Tangent:
 @dataclass(frozen=True)
 class WorkLimit:
     deadline: float = math.inf
+    effort: float = 0.0
+    """The share of a full run to spend beyond the quick bounds."""
+
+    def stages(self, steps: int) -> Iterator[float]:
+        """The share that is done before each step: of the steps, or of the time to the deadline if that is more."""
+        began = time.monotonic()
+        for step in range(steps):
+            if (now := time.monotonic()) >= self.deadline:
+                return
+            yield max(step / steps, (now - began) / (self.deadline - began))
 
     def steps(self, operations_each: float) -> int:
         return int(np.clip(_OPERATIONS / max(operations_each, 1.0), _FEWEST_STEPS, _MOST_STEPS))
@@ -39,31 +60,41 @@ def descend(
     tolerance: float,
     steps: int,
     limit: WorkLimit,
+    limits: Limits | None = None,
 ) -> tuple[float, Array]:
     """The highest bound met, and the last weights, by spectral projected gradients.
 
     The bound at w is the tangent's least value over the feasible set: its height, plus the
     `count` smallest gradients, less gradient·w. So convergence affects only how tight it is.
+    With `limits`, the feasible set is theirs.
     """
+
+    def floor(tangent: Tangent, at: Array) -> float:
+        least = (
+            np.sort(tangent.gradient)[:count].sum() if limits is None else -limits.ceiling(-tangent.gradient)
+        )
+        return float(tangent.height + least - tangent.gradient @ at)
+
     here = _try(tangent_at, weights)
     if here is None:
         return -math.inf, weights
-    best = _floor(here, weights, count)
+    best = floor_here = floor(here, weights)
     recent = [here.objective]
     length = weights.mean() / max(float(np.ptp(here.gradient)), 1e-300)
     for _ in range(steps):
-        if here.height - _floor(here, weights, count) <= tolerance or time.monotonic() > limit.deadline:
+        if here.height - floor_here <= tolerance or time.monotonic() > limit.deadline:
             break
-        move = project(weights - length * (here.gradient - here.gradient.mean()), count) - weights
+        aim = weights - length * (here.gradient - here.gradient.mean())
+        move = (project(aim, count) if limits is None else limits.nearest(aim)) - weights
         there = _try(tangent_at, weights + move)
-        if there is not None:
-            best = max(best, _floor(there, weights + move, count))
+        floor_there = -math.inf if there is None else floor(there, weights + move)
+        best = max(best, floor_there)
         if there is None or there.objective > max(recent[-_REMEMBERED:]) + 1e-4 * (here.gradient @ move):
             length /= 4
             continue
         bend = move @ (there.gradient - here.gradient)
         length = (move @ move) / bend if bend > 0 else 4 * length
-        weights, here = weights + move, there
+        weights, here, floor_here = weights + move, there, floor_there
         recent.append(here.objective)
     return best, weights
 
@@ -75,10 +106,6 @@ def project(point: Array, count: int) -> Array:
         middle = (low + high) / 2
         low, high = (middle, high) if np.clip(point - middle, 0, 1).sum() > count else (low, middle)
     return np.clip(point - low, 0, 1)
-
-
-def _floor(tangent: Tangent, weights: Array, count: int) -> float:
-    return float(tangent.height + np.sort(tangent.gradient)[:count].sum() - tangent.gradient @ weights)
 
 
 def _try(tangent_at: Callable[[Array], Tangent], weights: Array) -> Tangent | None:

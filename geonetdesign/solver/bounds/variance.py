@@ -1,13 +1,15 @@
 """Bounds on the mean and the largest kriging variance.
 
-Two arguments are used. First, n measurements can explain no more than the n largest eigenvalues of the
+Two arguments are made here. First, n measurements can explain no more than the n largest eigenvalues of the
 targets' covariance. Second, choosing sites can be relaxed to weights from 0 to 1, with noise on each
 candidate that is infinite at 0 and nothing at 1. The variance is convex in those weights, so any
 tangent plane lies under every true design. A maximum is at least any weighted mean of the targets.
+The bounds from `closures` and `local` join them. Each is given as soon as it is known.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -17,8 +19,11 @@ from scipy.special import logsumexp, softmax
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import ModelError
 from geonetdesign.model.sites import Sites, Targets
-from geonetdesign.solver.bounds.conditional import ConditionalCandidates
-from geonetdesign.solver.bounds.relaxation import Tangent, WorkLimit, descend
+from geonetdesign.solver.bounds.closures import closure_bound
+from geonetdesign.solver.bounds.conditional import ConditionalCandidates, solve_trend
+from geonetdesign.solver.bounds.limits import Limits
+from geonetdesign.solver.bounds.local import local_bounds
+from geonetdesign.solver.bounds.relaxation import Proof, Tangent, WorkLimit, descend
 from geonetdesign.solver.kriging.system import Kriging, blocks
 
 MAXIMUM_TARGETS = 1200
@@ -70,7 +75,7 @@ class VirtualNoise:
         sides = root[:, None] * np.hstack([self._basis, covariances])
         spread, simple = np.hsplit(root[:, None] * cho_solve(factor, sides, check_finite=False), [len(trend)])
         missed = trend - self._basis.T @ simple
-        multipliers = _solve_trend(self._information + self._basis.T @ spread, missed)
+        multipliers = solve_trend(self._information + self._basis.T @ spread, missed)
         explained = (simple * covariances).sum(axis=0) - (missed * multipliers).sum(axis=0)
         return explained, covariances + self._basis @ multipliers - self._shared @ (
             simple + spread @ multipliers
@@ -78,12 +83,18 @@ class VirtualNoise:
 
 
 def mean_variance_bounds(
-    conditional: ConditionalCandidates, targets: Targets, count: int, limit: WorkLimit
-) -> dict[str, float]:
-    count, shares = min(count, len(conditional)), targets.weights / targets.weights.sum()
+    conditional: ConditionalCandidates, targets: Targets, design: Sites, limits: Limits, limit: WorkLimit
+) -> Iterator[Proof]:
+    """For designs with as many candidates as `design`."""
+    count, shares = min(len(design), len(conditional)), targets.weights / targets.weights.sum()
     relaxed = VirtualNoise.of(conditional)
     if relaxed is None:
-        return _spectrum_of_targets(conditional, targets.sites, shares, count)
+        yield from _spectrum_of_targets(conditional, targets.sites, shares, count)
+        if limit.effort and len(conditional):
+            yield from local_bounds(
+                conditional, *_summed_columns(conditional, targets.sites, shares), design, limits, limit
+            )
+        return
     present, columns = _summed_columns(conditional, targets.sites, shares)
 
     def tangent(weights: Array) -> Tangent:
@@ -91,25 +102,43 @@ def mean_variance_bounds(
         return Tangent(present - explained.sum(), present - explained.sum(), -np.vecdot(slopes, slopes))
 
     spectral = present - _explainable(conditional, columns, count)
-    convex = _relax([tangent], conditional, columns, count, _TOLERANCE * max(spectral, 1e-6 * present), limit)
-    return {"eigenvalues": spectral, "convex relaxation": convex}
+    yield Proof("eigenvalues", spectral)
+    if count < len(conditional) <= 2 * count:
+        with suppress(np.linalg.LinAlgError):
+            yield Proof("closures", closure_bound(conditional, present, columns, count, limits))
+    tolerance = _TOLERANCE * max(spectral, 1e-6 * present)
+    yield Proof("convex relaxation", _relax([tangent], conditional, columns, count, tolerance, limit))
+    yield from local_bounds(conditional, present, columns, design, limits, limit)
 
 
 def max_variance_bounds(
-    conditional: ConditionalCandidates, targets: Targets, count: int, design: Sites | None, limit: WorkLimit
-) -> dict[str, float]:
+    conditional: ConditionalCandidates, targets: Targets, design: Sites, limits: Limits, limit: WorkLimit
+) -> Iterator[Proof]:
     """Every weighting of the targets gives a mean that the maximum cannot be under."""
-    count, sites = min(count, len(conditional)), _witnesses(conditional, targets.sites, design)
-    shares = np.full(len(sites), 1 / len(sites))
-    relaxed = VirtualNoise.of(conditional)
-    if relaxed is None:
-        return _spectrum_of_targets(conditional, sites, shares, count)
+    count, sites = min(len(design), len(conditional)), _witnesses(conditional, targets.sites, design)
     present, columns = conditional.towards(sites)
-    spectral = present.mean() - _explainable(conditional, columns * np.sqrt(shares), count)
+    if (relaxed := VirtualNoise.of(conditional)) is None:
+        yield from _spectrum_of_targets(conditional, sites, np.full(len(sites), 1 / len(sites)), count)
+    else:
+        yield from _smoothed_maximum(conditional, relaxed, present, columns, count, limit)
+    yield from local_bounds(conditional, present, columns, design, limits, limit)
+
+
+def _smoothed_maximum(
+    conditional: ConditionalCandidates,
+    relaxed: VirtualNoise,
+    present: Array,
+    columns: Array,
+    count: int,
+    limit: WorkLimit,
+) -> Iterator[Proof]:
+    spectral = present.mean() - _explainable(conditional, columns / math.sqrt(len(present)), count)
+    yield Proof("eigenvalues", spectral)
     try:
         everything = float((present - relaxed.solve(np.ones(len(conditional)), columns)[0]).max())
     except np.linalg.LinAlgError:
-        return {"eigenvalues": spectral}
+        return
+    yield Proof("all candidates", everything)
     size = max(spectral, everything, 1e-6 * conditional.scale)
 
     def tangent(sharpness: float, weights: Array) -> Tangent:
@@ -121,8 +150,9 @@ def max_variance_bounds(
         )
 
     stages = [partial(tangent, sharpness / size) for sharpness in _SHARPNESS]
-    convex = _relax(stages, conditional, columns, count, 10 * _TOLERANCE * size, limit)
-    return {"eigenvalues": spectral, "all candidates": everything, "convex relaxation": convex}
+    yield Proof(
+        "convex relaxation", _relax(stages, conditional, columns, count, 10 * _TOLERANCE * size, limit)
+    )
 
 
 def _relax(
@@ -140,15 +170,6 @@ def _relax(
         bound, weights = descend(stage, weights, count, tolerance, steps, limit)
         best = max(best, bound)
     return best
-
-
-def _solve_trend(information: Array, missed: Array) -> Array:
-    if not len(information):
-        return missed
-    values, vectors = np.linalg.eigh(information)
-    if not values[0] > 1e-9 * values[-1]:
-        raise np.linalg.LinAlgError("These weights cannot estimate the trend.")
-    return vectors @ (vectors.T @ missed / values[:, None])
 
 
 def _summed_columns(conditional: ConditionalCandidates, sites: Sites, shares: Array) -> tuple[float, Array]:
@@ -171,24 +192,22 @@ def _explainable(conditional: ConditionalCandidates, columns: Array, count: int)
 
 def _spectrum_of_targets(
     conditional: ConditionalCandidates, sites: Sites, shares: Array, count: int
-) -> dict[str, float]:
+) -> Iterator[Proof]:
     """The same from the targets' own covariance, which needs no inverse of the candidates'."""
     if len(sites) > _EIGENVALUE_TARGETS:
-        return {}
+        return
     projected = conditional.kept.project(sites)
     weighted = conditional.kept.error_covariance(projected, projected) * np.sqrt(np.outer(shares, shares))
-    return {"eigenvalues": float(np.linalg.eigvalsh(weighted)[::-1][count:].sum())}
+    yield Proof("eigenvalues", float(np.linalg.eigvalsh(weighted)[::-1][count:].sum()))
 
 
-def _witnesses(conditional: ConditionalCandidates, sites: Sites, design: Sites | None) -> Sites:
+def _witnesses(conditional: ConditionalCandidates, sites: Sites, design: Sites) -> Sites:
     """An even spread of the targets, and those where a good design is weakest."""
     if len(sites) <= MAXIMUM_TARGETS:
         return sites
     spread = np.random.default_rng(0).choice(len(sites), 2 * MAXIMUM_TARGETS // 3, replace=False)
     try:
-        variance = (
-            conditional.kept if design is None else Kriging(conditional.kept.covariance, design)
-        ).variance(sites)
+        variance = Kriging(conditional.kept.covariance, conditional.stations + design).variance(sites)
     except ModelError:
         variance = conditional.kept.variance(sites)
     return sites[np.union1d(spread, np.argsort(variance)[-MAXIMUM_TARGETS // 3 :])]
