@@ -1,9 +1,22 @@
 """Block kriging from scratch, on as many points as a test cares to pay for."""
 
+import geopandas as gpd
 import numpy as np
 import shapely
 
 from tests.reference import polynomial_basis
+
+CRS = "EPSG:28992"
+ORIGIN = np.array([150_000.0, 450_000.0])
+
+
+def layer(shapes, **columns):
+    moved = shapely.transform(np.asarray(shapes), lambda xy: xy + ORIGIN)
+    return gpd.GeoDataFrame(columns, geometry=moved, crs=CRS)
+
+
+def points(xy, **columns):
+    return layer(shapely.points(xy), **columns)
 
 
 def points_in(polygon, about=2500):

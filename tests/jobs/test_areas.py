@@ -15,12 +15,10 @@ from scipy.spatial.distance import cdist
 
 import geonetdesign as gnd
 from geonetdesign.cli.main import main
-from tests.area_reference import block_kriging, points_in
+from tests.area_reference import CRS, ORIGIN, block_kriging, layer, points, points_in
 from tests.conftest import ROOT
 from tests.reference import Field
 
-CRS = "EPSG:28992"
-ORIGIN = np.array([150_000.0, 450_000.0])
 MODEL = gnd.Model(partial_sill=1, range=300, nugget=0.1)
 SHAPES = {
     "square": shapely.box(100, 100, 500, 500),
@@ -34,15 +32,6 @@ SHAPES = {
 
 def exponential(a, b):
     return np.exp(-cdist(a, b) / 300)
-
-
-def layer(shapes, **columns):
-    moved = shapely.transform(np.asarray(shapes), lambda xy: xy + ORIGIN)
-    return gpd.GeoDataFrame(columns, geometry=moved, crs=CRS)
-
-
-def points(xy, **columns):
-    return layer(shapely.points(xy), **columns)
 
 
 def raster(path, values, side):
