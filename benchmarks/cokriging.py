@@ -70,8 +70,8 @@ def mapped(model, stations, cells, value):
 
 
 def map_speed():
-    stations = simulated(500)
-    for cells in (lattice(50), lattice(100)):
+    for gaps, cells in ((0.0, lattice(50)), (0.0, lattice(100)), (0.25, lattice(100))):
+        stations = simulated(500, gaps=gaps)
         seconds, ours = processor_time(partial(mapped, MODEL, stations, cells, NAMES), 3)
         theirs, expected = gstat(stations, cells, "given", REACH)
         found = [[ours[f"{column}_{name}"] for column in ("prediction", "variance")] for name in NAMES]
@@ -79,7 +79,7 @@ def map_speed():
         assert difference < 1e-6, f"gstat differs by {difference:.1e}"
         note = f"{theirs:.1f} s against {seconds:.2f} s; within {difference:.0e}"
         report(
-            f"500 stations, {len(cells):,} cells: times faster than gstat",
+            f"{len(cells):,} cells, {gaps:.0%} missing: times faster than gstat",
             theirs / seconds,
             least=10,
             note=note,
@@ -118,7 +118,7 @@ def hidden_errors(table, names, hidden):
     stations.loc[hidden, names[0]] = np.nan
     joint = gnd.fit(stations, value=names, cokriging=True, jobs=1).model
     predictions = {
-        "cokriging": mapped(joint, stations, cells, names)[f"prediction_{names[0]}"],
+        "cokriging": mapped(joint, stations, cells, names)[f"prediction_{names[0].lower()}"],
         "alone": mapped(gnd.Model(), stations[~hidden], cells, names[0])["prediction"],
     }
     for way in (("Exp", "all"), ("Exp", "full"), ("Sph", "full")):

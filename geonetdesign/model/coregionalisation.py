@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.model.covariance import Covariance, Parameter
 from geonetdesign.model.nested import sum_of
 from geonetdesign.model.sites import Sites
@@ -120,6 +120,12 @@ class Coregionalisation(Covariance):
             total += rows.spread(correlation.between(*rows.places)) * rows.entries(sills)
         total[coincident] = self.sills.sum(axis=0)[rows.first[coincident[0]], rows.second[coincident[1]]]
         return total
+
+    def correlations_between(self, first: Sites, second: Sites) -> tuple[Array, Mask]:
+        """Each ρₛ, side by side; and which rows coincide with one of `second`, and are therefore not to be used."""
+        marked = self._marking.between(first, second)
+        others = [each.between(first, second) for each in self.correlations[1:]]
+        return np.hstack([marked, *others]) if others else marked, marked.max(axis=1, initial=0.0) > 1.5
 
     def diagonal(self, sites: Sites) -> Array:
         return self.sills.sum(axis=0).diagonal()[variables_of(sites)]

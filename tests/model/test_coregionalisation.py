@@ -15,6 +15,7 @@ from geonetdesign.model.sites import Sites, Support
 from geonetdesign.solver.kriging import patches
 from geonetdesign.solver.kriging.closures import Closures
 from geonetdesign.solver.kriging.system import Kriging, closest_pair
+from geonetdesign.solver.kriging.updating import Addition
 from tests.coregional import form_of, joint_covariance, random_sills
 from tests.reference import Field
 
@@ -77,13 +78,33 @@ def test_patches_agree_with_the_dense_method(depth):
     form = form_of("exponential", vertical_range=depth).with_values({"range": 0.1})
     stations = sites(rng.random((400, 2)), rng.random(400))
     kriging = Kriging(Coregionalisation.of(form, random_sills(rng, 2, 2)), joint_rows([stations] * 2))
-    cells = rows_of_variable(sites(0.4 + 0.1 * rng.random((1500, 2)), 0.5), 1, [1, 1])
-    ((_, patch),), dense = patches.projections(kriging, cells), kriging.project(cells)
-    assert patch.span is not None and patch.variance == pytest.approx(dense.variance, abs=1e-7)
-    closures, weights = Closures(kriging), np.ones(len(cells))
+    cells = rows_of_variable(sites(0.4 + 0.03 * rng.random((4000, 2)), 0.5), 1, [1, 1])
+    inside, patch = next(patches.projections(kriging, cells))
+    dense = kriging.project(cells[inside])
+    assert len(patch.span) < len(stations) and patch.variance == pytest.approx(dense.variance, abs=1e-7)
+    closures, weights = Closures(kriging), np.ones(len(inside))
     assert closures.means(patch, weights) == pytest.approx(closures.means(dense, weights), abs=1e-7)
-    mixed = replace(cells, variable=np.arange(len(cells)) % 2)
+    mixed = replace(cells[:900], variable=np.arange(900) % 2)
     assert all(each.span is None for _, each in patches.projections(kriging, mixed))
+
+
+@pytest.mark.parametrize(("terms", "present"), [(1, 0.7), (2, 1.0)])
+def test_kriging_by_place_agrees_with_the_dense_method(terms, present):
+    rng = np.random.default_rng(4)
+    xy = rng.random((200, 2))
+    xy[1], xy[120:125] = xy[0], xy[2:7]
+    everywhere = Sites(xy, np.column_stack([np.ones(200), xy]), 0.1 * (np.arange(200) < 2))
+    stations = joint_rows([everywhere[:120][rng.random(120) < present] for _ in range(3)])
+    form = form_of("spherical", terms).with_values({"range_1": 0.2})
+    kriging = Kriging(Coregionalisation.of(form, random_sills(rng, 3, terms + 1)), stations)
+    cells = rows_of_variable(everywhere[120:], 2, [3] * 3)
+    addition = Addition(kriging, joint_rows([everywhere[-2:]] * 3))
+    (inside, compressed), (on_stations, _) = patches.projections(kriging, cells)
+    assert compressed.span is not None and sorted([*inside, *on_stations]) == list(range(80))
+    dense = kriging.project(cells[inside])
+    assert patches.patched_variance(kriging, cells) == pytest.approx(kriging.variance(cells), abs=1e-9)
+    assert addition.variances(compressed) == pytest.approx(addition.variances(dense), abs=1e-9)
+    assert kriging.weights(compressed) == pytest.approx(kriging.weights(dense), abs=1e-9)
 
 
 def test_two_variables_at_one_station_are_not_blamed_for_a_singular_matrix():

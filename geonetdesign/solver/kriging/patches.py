@@ -16,6 +16,7 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.model.sites import Sites
+from geonetdesign.solver.kriging.by_place import by_place
 from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
 
 TOLERANCE = 5e-9
@@ -51,18 +52,20 @@ def tasks(kriging: Kriging, position: Array) -> Sequence[slice | Indices]:
 
 def projections(kriging: Kriging, sites: Sites) -> Iterator[tuple[slice | Indices, Projection]]:
     """Projections that together cover `sites`, each with its rows; compressed where that pays and is accurate."""
-    if not (compresses(kriging) and _differ_only_in_position(sites)):
-        yield from (
-            (block, kriging.project(sites[block])) for block in blocks(len(sites), kriging.block_size)
-        )
+    cokriged, left = by_place(kriging, sites), np.ones(len(sites), dtype=bool)
+    width = len(kriging.sites if cokriged is None else cokriged.span)
+    if compresses(kriging) and _differ_only_in_position(sites):
+        for rows, patch in _patches(kriging, sites.position, np.arange(len(sites))):
+            if patch and (compressed := _compress_if_accurate(kriging, sites[rows], patch, width)):
+                left[rows] = False
+                yield rows, compressed
+    rest = np.flatnonzero(left)
+    if cokriged is not None:
+        yield from ((rest[rows], each) for rows, each in cokriged.projections(kriging, sites[rest]))
         return
-    for rows, patch in _patches(kriging, sites.position, np.arange(len(sites))):
-        compressed = None if patch is None else _compress_if_accurate(kriging, sites[rows], patch)
-        if compressed is not None:
-            yield rows, compressed
-            continue
-        for block in blocks(len(rows), kriging.block_size):
-            yield rows[block], kriging.project(sites[rows[block]])
+    for block in blocks(len(rest), kriging.block_size):
+        run = block if len(rest) == len(sites) else rest[block]
+        yield run, kriging.project(sites[run])
 
 
 def patched_variance(kriging: Kriging, sites: Sites) -> Array:
@@ -141,12 +144,12 @@ def _patches(kriging: Kriging, position: Array, rows: Indices) -> Iterator[tuple
         yield rows, patch if patch.is_flat else None
 
 
-def _compress_if_accurate(kriging: Kriging, sites: Sites, patch: _Patch) -> Projection | None:
-    """Counting more stations as near if need be; None where that costs too much, or still misses the checks."""
+def _compress_if_accurate(kriging: Kriging, sites: Sites, patch: _Patch, width: int) -> Projection | None:
+    """Counting more stations as near if need be. None where that misses the checks, or hardly beats `width` terms."""
     stations, checks, exact = len(kriging.sites), patch.checks(), None
     for margin in _MARGINS:
         near = patch.near(kriging.sites.position, margin)
-        if _cost(stations, len(near), len(sites)) > _WORTHWHILE * stations * (stations + _ENTRY_COST):
+        if _cost(stations, len(near), len(sites)) > _WORTHWHILE * width * (width + _ENTRY_COST):
             break
         exact = kriging.variance(sites[checks]) if exact is None else exact
         compressed = _compress(kriging, sites, patch, near)

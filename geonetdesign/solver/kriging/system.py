@@ -207,8 +207,14 @@ class Kriging:
         distant[:, near] = 0.0
         span = np.vstack([self.whiten(distant), self.whitened_stations(near)])
         loadings = np.hstack([terms, self.covariance.between(sites, self.sites[near])])
+        return self.project_spanned(sites, loadings, span, span @ span.T, near)
+
+    def project_spanned(
+        self, sites: Sites, loadings: Array, span: Array, products: Array, near: Indices
+    ) -> Projection:
+        """The same for sites whose whitened covariances are `loadings` @ `span`. `products` is span @ span.T."""
         trend, prior = self.missed_trend(sites.basis, loadings, span), self.covariance.diagonal(sites)
-        simple = np.maximum(prior - quadratic_forms(loadings, span @ span.T), 0.0)
+        simple = np.maximum(prior - quadratic_forms(loadings, products), 0.0)
         variance = simple + np.einsum("ij,ij->i", trend, trend)
         return Projection(sites, loadings, trend, prior, simple, variance, span, near)
 
@@ -237,7 +243,8 @@ class Kriging:
         assert patch.span is not None and patch.near is not None
         series = patch.span[: len(patch.span) - len(patch.near)]
         rows = multiply_rows(np.vstack([self._trend_span.T, series]).copy(), self._whitener, transposed=True)
-        return np.hstack([patch.trend, patch.explained]), np.vstack([rows, self._inverse[patch.near]])
+        exact = [self._inverse[patch.near]] if len(patch.near) else []
+        return np.hstack([patch.trend, patch.explained]), np.vstack([rows, *exact])
 
     @cached_property
     def _inverse(self) -> Array:

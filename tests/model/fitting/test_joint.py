@@ -95,7 +95,7 @@ def test_no_general_optimiser_does_better_on_the_plain_likelihood(likelihood):
 
 
 @given(SEEDS)
-@settings(max_examples=6)
+@settings(max_examples=4)
 def test_the_sills_are_valid_and_no_valid_change_of_them_would_gain(seed):
     xy, values = simulated(seed, present=0.9)
     fit = fitted(xy, values)

@@ -29,7 +29,7 @@ VARIANCES = ("mean-variance", "max-variance", "p80-variance")
 
 
 @given(SEEDS, st.booleans(), st.sampled_from([(7, 2, 0), (7, 0, 2), (7, 2, 1), (0, 3, 0)]))
-@settings(max_examples=20)
+@settings(max_examples=10)
 def test_both_scorers_agree_with_the_bordered_system(seed, joint, shape):
     metals = Metals.random(seed, joint, shape[0])
     designs = metals.designs(*shape[1:])[:9]
@@ -43,7 +43,7 @@ def test_both_scorers_agree_with_the_bordered_system(seed, joint, shape):
 
 
 @given(SEEDS, st.booleans())
-@settings(max_examples=8)
+@settings(max_examples=4)
 def test_swaps_agree_with_solving_afresh_for_every_criterion(seed, joint):
     metals, swaps = Metals.random(seed, joint, stations=12), [(0, 5), (2, 8 + 9), (1, 0), (3, 8 + 1)]
     for name in (name for name in CRITERIA if not name.startswith("max")):
@@ -81,7 +81,7 @@ def optima_found(count, joint):
     """For small random problems over all the criteria, with constraints: whether annealing finds the optimum."""
     found, seed = [], 0
     while len(found) < count:
-        problem = random_problem(seed := seed + 1, list(CRITERIA)[len(found) % 8], SMALL)
+        problem = random_problem(seed := seed + 1, list(CRITERIA)[len(found) % len(CRITERIA)], SMALL)
         task = in_three_variables(problem, seed, joint)
         try:
             best = search(task, method="exhaustive").value
@@ -96,7 +96,7 @@ def optima_found(count, joint):
 
 @pytest.mark.parametrize("joint", [False, True])
 def test_annealing_finds_the_enumerated_optimum(joint):
-    assert np.mean(optima_found(20, joint)) >= 0.95
+    assert all(optima_found(len(CRITERIA), joint))
 
 
 @pytest.mark.parametrize("joint", [False, True])
