@@ -44,7 +44,9 @@ def design_story(
     context, study, criterion = space.context, space.context.study, found.criterion
     names = layers.added_names(study, found.added)
     places = (
-        [] if found.added.name_column else [layers.show_place(study, xy) for xy in found.added.xy[:_ROWS]]
+        []
+        if found.added.name_column
+        else [layers.site_name(study, found.added, row) for row in range(len(names[:_ROWS]))]
     )
     notes = [
         *_goal_note(space, found),

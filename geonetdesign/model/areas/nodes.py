@@ -8,7 +8,7 @@ is moved just beyond the distance within which sites coincide. That needs to kno
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate, pairwise, starmap
+from itertools import accumulate
 
 import numpy as np
 
@@ -34,8 +34,8 @@ class Nodes:
         supports, self.metric = areas.supports, metric
         counts = [len(each) for each in supports]
         self.owner = np.repeat(np.arange(len(areas)), counts)
-        self.spans = list(starmap(slice, pairwise(accumulate(counts, initial=0))))
-        """The nodes of each area."""
+        self.starts = list(accumulate(counts, initial=0))
+        """The first node of each area, and then the number of nodes."""
         self.weights = np.concatenate([each.weights for each in supports])
         position = np.concatenate([each.position for each in supports])
         self.sites = replace(replace(areas, support=None, site=None)[self.owner], position=position)

@@ -6,7 +6,8 @@ Two degrees are tried. Where they disagree, as across the range of a spherical m
 covariance, the boxes are halved instead, down to the plain sum. So nothing is assumed of the covariance.
 """
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +20,7 @@ from geonetdesign.model.sites import Sites
 
 _PLAIN_SUM = 3000
 """Up to this many nodes, every pair is visited."""
-_LEAF = 500
+_LEAF, _TOGETHER = 500, 128
 _DEGREES = (5, 7)
 _SEPARATION = 1.2
 """Of two boxes' centres, over the sum of their radii."""
@@ -33,12 +34,25 @@ Rule = tuple[Sites, Array]
 def variances_within(matrices: Matrices, nodes: Nodes) -> Iterator[Array]:
     """For each area, the weighted sums of some symmetric matrices over its pairs of nodes, without any nugget."""
     one, other = (nudged(nodes.sites, nodes.metric, side) for side in (1, -1))
-    for span in nodes.spans:
+    for first, stop in _runs(nodes.starts):
+        span = slice(nodes.starts[first], nodes.starts[stop])
         weights = nodes.weights[span]
-        if len(weights) <= _LEAF:
-            yield np.array([weights @ block @ weights for block in matrices(one[span], other[span])])
-        else:
+        if len(weights) > _LEAF:
             yield _PairSum(matrices, nodes.sites[span], nodes.metric).within(_Box(nodes.sites[span], weights))
+            continue
+        by_area = (nodes.owner[span] == np.arange(first, stop)[:, None]) * weights
+        yield from np.array(
+            [np.vecdot(by_area @ block, by_area) for block in matrices(one[span], other[span])]
+        ).T
+
+
+def _runs(starts: Sequence[int]) -> Iterator[tuple[int, int]]:
+    """Areas with few nodes go several at a time, since a call costs as much as thousands of entries."""
+    first = 0
+    while first < len(starts) - 1:
+        stop = max(bisect_right(starts, starts[first] + _TOGETHER) - 1, first + 1)
+        yield first, stop
+        first = stop
 
 
 class _Box:

@@ -204,17 +204,15 @@ class AreaNodes:
 @compiled
 def _gathered(pieces: Array, side: float) -> Array:
     """The pieces that share a square, as one at their centre of weight."""
-    columns, rows = np.floor(pieces[:, 0] / side), np.floor(pieces[:, 1] / side)
-    squares = (rows - rows.min()) * (columns.max() - columns.min() + 1) + columns - columns.min()
-    order = np.argsort(squares, kind="mergesort")
-    sums, count = np.zeros_like(pieces), -1
-    for place in range(len(order)):
-        piece = order[place]
-        count += place == 0 or squares[piece] != squares[order[place - 1]]
-        sums[count, 0] += pieces[piece, 0] * pieces[piece, 2]
-        sums[count, 1] += pieces[piece, 1] * pieces[piece, 2]
-        sums[count, 2] += pieces[piece, 2]
-    for node in range(count + 1):
+    sums, nodes, square, node = np.zeros_like(pieces), {(0.0, 0.0): 0}, (np.nan, np.nan), 0
+    nodes.clear()  # Its one entry only told the compiler the types.
+    for column, row, weight in pieces:
+        if square != (own := (np.floor(column / side), np.floor(row / side))):
+            square, node = own, nodes.setdefault(own, len(nodes))
+        sums[node, 0] += column * weight
+        sums[node, 1] += row * weight
+        sums[node, 2] += weight
+    for node in range(len(nodes)):
         sums[node, 0] /= sums[node, 2]
         sums[node, 1] /= sums[node, 2]
-    return sums[: count + 1].copy()
+    return sums[: len(nodes)].copy()

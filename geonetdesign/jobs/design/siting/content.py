@@ -154,21 +154,27 @@ def _waypoints(space: DesignSpace, found: Assessment, names: list[str], leeway: 
         table["longitude"], table["latitude"] = unwrap(longitude, 0.0).round(8), latitude
     if not study.space.geographic:
         table["x"], table["y"] = xy.T
+    if study.vertical is not None:
+        table["depth"] = [
+            layers.depth_entry(each, row)["depth"]
+            for each in (found.added, closed)
+            for row in range(len(each))
+        ]
     table["instruction"] = [
-        *(_instruction(study, leeway, site) for site in range(len(names))),
-        *["Close."] * len(closed),
+        *(f"Build{found.added.at_depth(site)}.{_freedom(study, leeway, site)}" for site in range(len(names))),
+        *(f"Close{closed.at_depth(row)}." for row in range(len(closed))),
     ]
     return table
 
 
-def _instruction(study: Study, leeway: Leeway, site: int) -> str:
+def _freedom(study: Study, leeway: Leeway, site: int) -> str:
     if leeway.edges and leeway.edges[site][1]:
         nearest, farthest = (_length(study, each) for each in leeway.edges[site])
         any_way = "" if nearest == "0" else f"{nearest} any way, and "
-        return f"Build. It can move {any_way}up to {farthest} within its leeway."
+        return f" It can move {any_way}up to {farthest} within its leeway."
     if leeway.substitutes and leeway.substitutes[site]:
         others = "; ".join(
             layers.site_name(study, each.places, each.row) for each in leeway.substitutes[site]
         )
-        return f"Build. Substitutes, best first: {others}."
-    return "Build."
+        return f" Substitutes, best first: {others}."
+    return ""
