@@ -204,15 +204,18 @@ class AreaNodes:
 @compiled
 def _gathered(pieces: Array, side: float) -> Array:
     """The pieces that share a square, as one at their centre of weight."""
-    sums, nodes, square, node = np.zeros_like(pieces), {(0.0, 0.0): 0}, (np.nan, np.nan), 0
-    nodes.clear()  # Its one entry only told the compiler the types.
-    for column, row, weight in pieces:
-        if square != (own := (np.floor(column / side), np.floor(row / side))):
-            square, node = own, nodes.setdefault(own, len(nodes))
-        sums[node, 0] += column * weight
-        sums[node, 1] += row * weight
-        sums[node, 2] += weight
-    for node in range(len(nodes)):
-        sums[node, 0] /= sums[node, 2]
-        sums[node, 1] /= sums[node, 2]
-    return sums[: len(nodes)].copy()
+    columns, rows = np.floor(pieces[:, 0] / side), np.floor(pieces[:, 1] / side)
+    squares = ((rows - rows.min()) * (columns.max() - columns.min() + 1) + columns - columns.min()).astype(
+        np.int64
+    )
+    if squares.max() >= 4 * len(squares):
+        squares = np.searchsorted(np.unique(squares), squares)
+    sums = np.zeros((squares.max() + 1, 3))
+    for piece, square in enumerate(squares):
+        sums[square, 0] += pieces[piece, 0] * pieces[piece, 2]
+        sums[square, 1] += pieces[piece, 1] * pieces[piece, 2]
+        sums[square, 2] += pieces[piece, 2]
+    nodes = sums[sums[:, 2] > 0]
+    for node in nodes:
+        node[0], node[1] = node[0] / node[2], node[1] / node[2]
+    return nodes
