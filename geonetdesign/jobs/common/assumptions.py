@@ -18,8 +18,6 @@ from geonetdesign.spec.structure import FORM, Structure
 
 _FLAT = 500e3
 """Metres over which the Earth's curve hardly shows."""
-_FLAT = 500e3
-"""Metres over which the Earth's curve hardly shows."""
 
 
 def study_trend(name: str, study: Study) -> Trend:
