@@ -5,7 +5,6 @@ python benchmarks/bound_proofs.py [PROBLEMS [FIRST_SEED]]
 
 import sys
 from collections import Counter
-from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +16,9 @@ from tests.bound_problems import trial
 
 
 def main(problems=500, first=0):
-    feasible = ((seed, found) for seed in count(first) if (found := trial(seed)) is not None)
     features, methods, ratios, passed = Counter(), Counter(), [], []
-    for seed, found in islice(feasible, problems):
+    for seed in range(first, first + problems):
+        found = trial(seed)
         bound = found.bound.lower_bound
         features.update(found.features)
         methods[found.bound.summary["bound"]["method"] or "none"] += 1

@@ -1,6 +1,7 @@
 """Seeded design problems that are small enough to enumerate, over everything that the lower bounds cover."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -21,21 +22,22 @@ class Trial:
 
 
 def trial(seed):
-    """The bound of a greedy design beside the enumerated optimum; None if the constraints allow no design."""
+    """The bound of a greedy design beside the enumerated optimum. Problems that allow no design are drawn again."""
+    rng = np.random.default_rng(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gnd.GeoNetDesignWarning)
-        problem, request, features = small_problem(seed)
-        try:
-            best = problem.design(**request, method="exhaustive", bound=False)
-        except gnd.InfeasibleError:
-            return None
+        while True:
+            problem, request, features = small_problem(rng)
+            with suppress(gnd.InfeasibleError):
+                best = problem.design(**request, method="exhaustive", bound=False)
+                break
         bounded = problem.design(**request, method="greedy", bound=True)
     return Trial(features, bounded, best.values[request["criterion"]]["after"])
 
 
-def small_problem(seed):
+def small_problem(rng):
     """A problem, the arguments of its `design`, and the names of what it exercises."""
-    rng, features = np.random.default_rng(seed), []
+    features = []
 
     def has(feature, chance):
         if drawn := rng.random() < chance:

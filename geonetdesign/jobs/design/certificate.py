@@ -13,11 +13,20 @@ from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.bounds import BOUNDED, MOST_CANDIDATES, Bound, Limits, is_cheap, lower_bound
+from geonetdesign.solver.bounds import (
+    BOUNDED,
+    MOST_CANDIDATES,
+    Bound,
+    Limits,
+    is_cheap,
+    lower_bound,
+    pruned_optimum,
+)
 from geonetdesign.solver.constraints.rules import rules_of
-from geonetdesign.solver.search import TaskModel
+from geonetdesign.solver.search import Outcome, TaskModel
 
 ENUMERATION = "enumeration"
+PRUNED = "pruned enumeration"
 _TODAY = "today's network"
 _ROUND_OFF = 1e-10
 _MOST_CELLS = 2_000_000
@@ -72,6 +81,32 @@ def certify(
     except KeyboardInterrupt:
         return replace(_highest(known), interrupted=True)
     return _highest(known)
+
+
+def settle(
+    space: DesignSpace, outcome: Outcome, bound: Bound, executor: Executor, deadline: float = math.inf
+) -> Outcome:
+    """The optimum, where the bound rules out so many designs that the rest can be tried."""
+    request = space.request
+    if (
+        bound.cut is None
+        or request.method != "auto"
+        or request.add is None
+        or request.remove
+        or space.step > 1
+    ):
+        return outcome
+    try:
+        best = pruned_optimum(
+            replace(space.task, add=request.add), bound.cut, outcome.added, executor, deadline
+        )
+    except KeyboardInterrupt:
+        return replace(outcome, stopped="interrupted")
+    return (
+        outcome
+        if best is None
+        else replace(outcome, added=best, method=PRUNED, proven_optimal=True, stopped=None)
+    )
 
 
 def gain_share(found: Assessment, bound: Bound) -> float | None:
@@ -148,7 +183,7 @@ def _averaged(
         if bound.value is None or done == len(relaxed) - 1:
             break
         bounds.append(bound)
-    return mean(bound) or bound
+    return replace(mean(bound) or bound, cut=None if closing or bounds else bound.cut)
 
 
 def _relaxed(

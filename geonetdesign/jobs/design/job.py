@@ -8,7 +8,8 @@ from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.design.alone import best_alone, with_time_to_spare
 from geonetdesign.jobs.design.areas import as_evaluated, in_context, solve_in_detail
-from geonetdesign.jobs.design.certificate import certify
+from geonetdesign.jobs.design.assessment import assess
+from geonetdesign.jobs.design.certificate import certify, settle
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
 from geonetdesign.jobs.design.review.backtest import with_time_to_repeat
@@ -46,8 +47,17 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
         bound = Bound(None, reason="No lower bound is given, because the run was interrupted.")
         if outcome.stopped != "interrupted":
             bound = certify(space, found, outcome.proven_optimal, executor)
-        if bound.interrupted:
-            outcome = replace(outcome, stopped="interrupted")
+        searched = outcome
+        outcome = (
+            replace(outcome, stopped="interrupted")
+            if bound.interrupted
+            else settle(space, outcome, bound, executor)
+        )
+        if outcome.proven_optimal and not searched.proven_optimal:
+            if outcome.added is not searched.added:
+                found = as_evaluated(context, outcome, assess(space, outcome, executor), executor)
+                space = in_context(space, found.searched.context)
+            bound = certify(space, found, True, executor)
         if outcome.stopped == "interrupted":
             warn("The run was interrupted, so this is the best design found until then.")
         if len(found.added) == request.remove > 0 and found.after > found.before:

@@ -8,7 +8,7 @@ import numpy as np
 
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
-from geonetdesign.jobs.design.certificate import ENUMERATION, gain_share
+from geonetdesign.jobs.design.certificate import ENUMERATION, PRUNED, gain_share
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.phrases import change, counted, gain, number, percent
 from geonetdesign.results.record import Record
@@ -108,7 +108,8 @@ def _goal_note(space: DesignSpace, found: Assessment) -> list[str]:
 def _search_note(space: DesignSpace, outcome: Outcome) -> str:
     if outcome.proven_optimal:
         which = "that meets the request" if space.request.until is None else "of this size"
-        return f"Every design {which} was tried, so this one is proven optimal."
+        tried = "tried or ruled out by a lower bound" if outcome.method == PRUNED else "tried"
+        return f"Every design {which} was {tried}, so this one is proven optimal."
     on_grid = " on the grid" if space.request.off_grid else ""
     return f"The design{on_grid} was found by {outcome.method} search{_ENDINGS[outcome.stopped]}."
 

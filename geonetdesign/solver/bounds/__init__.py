@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geonetdesign.base.executor import blas_threads, core_count
 from geonetdesign.model.covariance import Covariance
@@ -11,12 +11,22 @@ from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates
 from geonetdesign.solver.bounds.entropy import entropy_bounds
 from geonetdesign.solver.bounds.limits import Limits
-from geonetdesign.solver.bounds.relaxation import WorkLimit
+from geonetdesign.solver.bounds.pruning import Cut, pruned_optimum
+from geonetdesign.solver.bounds.relaxation import MARGIN, WorkLimit
 from geonetdesign.solver.bounds.variance import MAXIMUM_TARGETS, max_variance_bounds, mean_variance_bounds
 from geonetdesign.solver.bounds.windows import spread_out
 from geonetdesign.solver.criteria.criterion import Criterion
 
-__all__ = ["BOUNDED", "MOST_CANDIDATES", "MOST_PAIRS", "Bound", "Limits", "is_cheap", "lower_bound"]
+__all__ = [
+    "BOUNDED",
+    "MOST_CANDIDATES",
+    "MOST_PAIRS",
+    "Bound",
+    "Limits",
+    "is_cheap",
+    "lower_bound",
+    "pruned_optimum",
+]
 
 BOUNDED = ("mean-variance", "max-variance", "entropy")
 MOST_CANDIDATES = 4000
@@ -24,8 +34,6 @@ MOST_PAIRS = 10**9
 """Candidates times targets, for the mean variance."""
 _CHEAP_CANDIDATES = 800
 _CHEAP_OPERATIONS = 2e10
-# Taken off every bound, so that round-off cannot lift it above an optimum that it equals.
-_MARGIN = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,8 @@ class Bound:
     reason: str | None = None
     """Why there is no value."""
     interrupted: bool = False
+    cut: Cut | None = None
+    """For the mean and a few sites: a bound for each design, to prune an enumeration with."""
 
 
 def is_cheap(criterion: Criterion, kept: Sites, candidates: Sites, targets: Targets) -> bool:
@@ -97,13 +107,14 @@ def lower_bound(
         else:
             prove = mean_variance_bounds if criterion.name == "mean-variance" else max_variance_bounds
             proofs = prove(conditional, targets, design, limits, limit)
-        for method, value, done in proofs:
+        for method, value, done, cut in proofs:
             if criterion.name == "entropy":
-                value -= _MARGIN * (1 + abs(value))
+                value -= MARGIN * (1 + abs(value))
             elif math.isfinite(value):
-                value = max(value - _MARGIN * conditional.scale, 0.0)
+                value = max(value - MARGIN * conditional.scale, 0.0)
             if math.isfinite(value) and (best.value is None or value > best.value):
-                best = Bound(float(value), method)
+                best = Bound(float(value), method, cut=best.cut)
+            best = replace(best, cut=cut or best.cut)
             if watch is not None:
                 watch(best, done)
     return best
@@ -113,4 +124,4 @@ def _unchanged(value: float) -> Bound:
     """Where new sites measure nothing under this model, every design has the kept stations' value."""
     if not math.isfinite(value):
         return Bound(None, reason="No lower bound applies, as the kept stations cannot estimate the model.")
-    return Bound(value - _MARGIN * abs(value), "exact")
+    return Bound(value - MARGIN * abs(value), "exact")

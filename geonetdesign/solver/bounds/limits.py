@@ -5,7 +5,7 @@ only propose π here, so neither their tolerances nor their failures can spoil a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -85,6 +85,11 @@ class Limits:
         return Limits(
             self.rows[:, np.flatnonzero(rows)], self.most, self.usable[rows], self.new[rows], self.spacing
         )
+
+    def eased(self, above_zero: float, below_one: float) -> "Limits":
+        """With room for weights that keep so far from 0 and from 1."""
+        room = above_zero * self.rows.maximum(0).sum(axis=1) - below_one * self.rows.minimum(0).sum(axis=1)
+        return replace(self, most=self.most + room)
 
     def allow(self, weights: Array) -> bool:
         return bool((self.rows @ weights <= self.most + 1e-6).all() and not weights[~self.usable].any())

@@ -30,7 +30,8 @@ from geonetdesign.solver.bounds.atoms import Mixture
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates, solve_trend
 from geonetdesign.solver.bounds.emphasis import Emphasis, PeakEmphasis
 from geonetdesign.solver.bounds.limits import Limits
-from geonetdesign.solver.bounds.relaxation import Proof, WorkLimit
+from geonetdesign.solver.bounds.pruning import MOST_SITES, Cut
+from geonetdesign.solver.bounds.relaxation import MARGIN, Proof, WorkLimit
 from geonetdesign.solver.bounds.relaxed_design import RelaxedDesign
 from geonetdesign.solver.bounds.remainder import Remainder, upper_factor
 from geonetdesign.solver.bounds.windows import lay_windows
@@ -74,7 +75,7 @@ def local_bounds(
     )
     place = conditional.kept.covariance.isotropic
     windows = lay_windows(
-        *(place(each) for each in (conditional.position, design.position, conditional.stations.position))
+        place(conditional.position), place(design.position), place(conditional.stations.position)
     )
     relaxed = RelaxedDesign(windows, conditional.position, len(design), limits)
     stages = work.stages(_steps(windows, columns.shape[1], work.effort))
@@ -100,16 +101,23 @@ def _tighten(
             for atoms, each in zip(remainder.atoms, relaxed.patterns, strict=True)
         ]
         explained, doubt = _krige(conditional, emphasis, remainder, mixtures)
-        value, gains = (
-            float(emphasis.present - emphasis.shares @ explained),
-            [each.gains for each in mixtures],
-        )
-        used = sum(each.used for each in mixtures)
+        value = float(emphasis.present - emphasis.shares @ explained)
+        gains, used = [each.gains for each in mixtures], sum(each.used for each in mixtures)
         if not (0 < value < math.inf and all(0 < each.single.mean() < math.inf for each in gains)):
             return
         relaxed.improve(gains, emphasis.dues, 1 - _FORGETTING * (1 - early))
-        bound = value + used - doubt - relaxed.most_gained(gains, emphasis.dues)
-        yield Proof("local atoms", bound, done)
+        constant, cut = value + used - doubt, None
+        bound = constant - relaxed.most_gained(gains, emphasis.dues)
+        if bound > proven and relaxed.count <= MOST_SITES and not isinstance(emphasis, PeakEmphasis):
+            cut = Cut(
+                constant - MARGIN * conditional.scale,
+                conditional.groups,
+                conditional.position,
+                relaxed.windows,
+                [each.allowed(gain) for each, gain in zip(relaxed.patterns, gains, strict=True)],
+                [each.prices.copy() for each in relaxed.patterns],
+            )
+        yield Proof("local atoms", bound, done, cut)
         proven = max(proven, bound)
         if step > 1 and early < 1:
             weight = _BARRIER[0] * (_BARRIER[1] / _BARRIER[0]) ** early

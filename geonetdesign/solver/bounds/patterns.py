@@ -58,13 +58,17 @@ class Patterns:
         self._tilt -= fall
         self._settle()
 
+    def allowed(self, gains: PerPattern) -> PerPattern:
+        """Hugely negative for the patterns that no design may hold."""
+        return PerPattern(*(gain + barred for gain, barred in zip(gains, self._barred, strict=True)))
+
     def surplus(self, gains: PerPattern) -> Array:
         """For each window, the most by which any allowed pattern's gain exceeds its price."""
-        prices, ordered = self.prices, np.sort(self.prices, axis=1)
-        pairs = (gains.pair + self._barred.pair - prices[:, None, :]).max(axis=2) - prices
+        gains, prices, ordered = self.allowed(gains), self.prices, np.sort(self.prices, axis=1)
+        pairs = (gains.pair - prices[:, None, :]).max(axis=2) - prices
         cheapest_crowd = ordered[:, :3].sum(axis=1) + np.minimum(ordered[:, 3:], 0).sum(axis=1)
         best = np.maximum(gains.single - prices, pairs).max(axis=1, initial=0.0)
-        return np.maximum(best, gains.crowd + self._barred.crowd - cheapest_crowd)
+        return np.maximum(best, gains.crowd - cheapest_crowd)
 
     def _settle(self) -> None:
         """Set `chances`, and `presence`: the log odds that each candidate is in its window's pattern."""

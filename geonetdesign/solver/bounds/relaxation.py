@@ -10,7 +10,10 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.solver.bounds.limits import Limits
+from geonetdesign.solver.bounds.pruning import Cut
 
+MARGIN = 1e-9
+"""Taken off every bound, as a share, so that round-off cannot lift it above an optimum that it equals."""
 _OPERATIONS = 1.2e12
 _FEWEST_STEPS, _MOST_STEPS = 8, 150
 _REMEMBERED = 8
@@ -23,6 +26,7 @@ class Proof(NamedTuple):
     value: float
     done: float = 0.0
     """The share of the long work that is behind it."""
+    cut: Cut | None = None
 
 
 @dataclass(frozen=True)

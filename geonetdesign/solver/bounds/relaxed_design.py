@@ -27,7 +27,8 @@ _EDGE = 3e-3
 
 def _longest_rate(gains: PerPattern) -> Array:
     """Gains fall with the square of the chances, so a step much beyond their inverse overshoots."""
-    usual = np.maximum(gains.single.mean(axis=1), _CROWD_SHARE * gains.crowd)
+    greatest = np.maximum(gains.crowd, gains.pair.max(axis=(1, 2)))
+    usual = np.maximum(gains.single.mean(axis=1), _CROWD_SHARE * greatest)
     return _RATE / (usual + 0.1 * gains.single.mean())
 
 
@@ -35,11 +36,12 @@ class RelaxedDesign:
     """Lists have an entry for each size of window. `dues` are what each candidate loses by being chosen."""
 
     def __init__(self, windows: list[Indices], position: Array, count: int, limits: Limits) -> None:
-        self._windows, self._limits, self._count = windows, limits, count
+        self.windows, self._limits, self.count = windows, limits, count
         mean = min(count / len(position), 0.99)
         self._range = logit([_EDGE * mean, 1 - _EDGE * (1 - mean)])
         self.weights = np.full(len(position), mean)
         self.patterns = [Patterns(self.weights[each], _clashes(each, position, limits)) for each in windows]
+        self._eased = limits.eased(_EDGE * mean, _EDGE * (1 - mean))
         self._multipliers = np.zeros(len(limits.most))
         self._rates = [np.full(len(each), np.inf) for each in windows]
         self._begun = False
@@ -49,7 +51,7 @@ class RelaxedDesign:
         for patterns, rate, gain in zip(self.patterns, self._rates, gains, strict=True):
             if first:
                 patterns.prices = _FIRST_PRICE * gain.single
-            rate[:] = np.minimum(_longest_rate(gain), _QUICKENING * rate)
+            rate[:] = np.minimum(_longest_rate(patterns.allowed(gain)), _QUICKENING * rate)
             patterns.favour(gain, rate, memory)
         for _ in range(_FIRST_SWEEPS if first else 1):
             self._agree(dues)
@@ -58,7 +60,7 @@ class RelaxedDesign:
         """A number that no allowed design's gains, summed over the windows and less its dues, can pass."""
         surplus = sum(each.surplus(gain).sum() for each, gain in zip(self.patterns, gains, strict=True))
         prices = self._summed([each.prices for each in self.patterns]) - dues
-        dearest = np.maximum(np.sort(prices)[::-1][: self._count], 0).sum()
+        dearest = np.maximum(np.sort(prices)[::-1][: self.count], 0).sum()
         paid = min(dearest, self._limits.ceiling(prices, self._multipliers))
         sizes = surplus + sum(np.abs(each.prices).sum() for each in self.patterns)
         return float(surplus + paid + len(prices) * _EPSILON * sizes)
@@ -79,15 +81,15 @@ class RelaxedDesign:
             return float(stiffness @ (np.logaddexp(0, odds) + weights * (wanted - odds)) / unit), weights
 
         pliancy = (self.weights * (1 - self.weights) + 1e-3) * unit / stiffness
-        self._multipliers = unit * self._limits.balance(respond, pliancy, self._multipliers / unit)
+        self._multipliers = unit * self._eased.balance(respond, pliancy, self._multipliers / unit)
         self.weights = respond(self._limits.rows.T @ self._multipliers / unit)[1]
         odds = logit(self.weights)
-        for patterns, rate, members in zip(self.patterns, self._rates, self._windows, strict=True):
+        for patterns, rate, members in zip(self.patterns, self._rates, self.windows, strict=True):
             patterns.charge(_DAMPING * (patterns.presence - odds[members]), rate)
 
     def _summed(self, parts: list[Array]) -> Array:
         """For each candidate, over the windows that hold it."""
-        members = np.concatenate([each.ravel() for each in self._windows])
+        members = np.concatenate([each.ravel() for each in self.windows])
         return np.bincount(members, np.concatenate([part.ravel() for part in parts])).astype(float)
 
 
