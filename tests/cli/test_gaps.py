@@ -45,6 +45,7 @@ USES = [
     (f"map --network s.csv --targets t.csv {MODEL} --value v", "s", 0),
     (f"map --network s.csv --targets t.csv {MODEL} --covariate v", "t", 2),
     (f"map --network s.csv --region z.csv --spacing 8 {MODEL} --weights v", "z", 0),
+    (f"map --network s.csv --targets t.csv {MODEL} --depth v --vertical-range 5", "s", 2),
     (f"rank {ALL} --weights v", "t", 2),
     (f"rank {ALL} --error-variance v", "s", 2),
     (f"design {ALL} --add 1 --cost v --budget 10", "c", 2),

@@ -89,7 +89,7 @@ class Study:
         self._covariates = read_covariates(covariates, categorical, frames, self._shelf, options)
         weighting = None if weights is None else self._shelf.resolve(weights, "weights", frames)
         self._settle_space(crs, distance)
-        self.vertical = Vertical(options.depth, depths, self.space) if options.depth or depths else None
+        self.vertical = Vertical(options, depths, self.space) if options.depth or depths else None
 
         self.region = self._read.region_in(self.crs)
         self.network = self._sites(

@@ -7,6 +7,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.base.options.support import parse_depths
 from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike, parse_length
 from geonetdesign.readers.crs.space import Space
@@ -51,8 +52,9 @@ class Vertical:
     Otherwise it is in the unit of a projected CRS, or in metres.
     """
 
-    def __init__(self, heading: str | None, depths: str | None, space: Space) -> None:
-        self._heading, self._space = heading, space
+    def __init__(self, options: ReadOptions, depths: str | None, space: Space) -> None:
+        heading = options.depth
+        self._heading, self._space, self._options = heading, space, options
         named = next((_UNIT_WORDS[word] for word in words(heading or "") if word in _UNIT_WORDS), None)
         own = next(
             (name for name, size in METRES_PER_UNIT.items() if abs(size / space.unit - 1) < 1e-9), None
@@ -73,7 +75,10 @@ class Vertical:
         if self._heading is None or find_column(layer.frame, self._heading) is None:
             return None
         what = f"the depths of {layer.label}"
-        return self.column.size * numeric_column(layer.frame, self._heading, names=layer.names, what=what)
+        depths = numeric_column(
+            layer.frame, self._heading, names=layer.names, what=what, options=self._options
+        )
+        return self.column.size * depths
 
     def read(self, places: Places, layer: InputLayer) -> Places:
         return replace(places, depth=self.of_layer(layer), depth_column=self.column)
