@@ -255,3 +255,22 @@ def test_without_a_crs_there_is_no_gpx_and_a_network_named_sites_is_left_alone(t
     assert table.name.tolist() == ["New 2", "New 4"] and table[["x", "y"]].to_numpy() == pytest.approx(
         xy(design.added)
     )
+
+
+def test_a_site_keeps_its_depth_and_another_depth_can_stand_in_for_it(tmp_path):
+    model, layers = (
+        SMOOTH.replace(vertical_range=4),
+        {"network": points(STATIONS, None, z=[2] * 7), "depth": "z"},
+    )
+    problem = on_square(model, spacing=20, depths="2,9", **layers)
+    design = problem.design(add=2, off_grid=True, method="greedy")
+    design.write(tmp_path, report=False)
+    assert (
+        after(design) == pytest.approx(problem.evaluate(design)["mean-variance"]) and len(design.leeway) == 2
+    )
+    assert pd.read_csv(tmp_path / "sites.csv").depth.tolist() == design.added.z.tolist() == [9, 9]
+    nest = points([[50, 50]] * 2, None, z=[9, 8])
+    listed = (
+        on_square(model, spacing=20, depths="9", candidates=nest, **layers).design(add=1).summary["added"][0]
+    )
+    assert [(each["depth"], each["distance"]) for each in listed["substitutes"]] == [(8, 0)]

@@ -129,6 +129,7 @@ def _of_site(study: Study, leeway: Leeway, site: int) -> dict[str, Any]:
         {
             "name": layers.site_name(study, each.places, each.row),
             **dict(zip("xy", layers.wrapped(study, each.places.xy[each.row]), strict=True)),
+            **layers.depth_entry(each.places, each.row),
             "distance": each.distance,
             "loss_percent": each.loss,
         }

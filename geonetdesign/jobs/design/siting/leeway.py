@@ -123,7 +123,7 @@ def _with_areas(leeway: Leeway, losses: _Losses) -> Leeway:
         shapely.prepare(open_ground[site])
         low, high = (np.reshape(open_ground[site].bounds, (2, 2)) - xy[site]) / scale[site]
         limits = np.array([np.minimum(low, 0) - least, np.maximum(high, 0) + least])
-        return contour.trace(max(0.3 * neighbours[site], 2 * least), limits, allowed)
+        return contour.trace(max(0.3 * neighbours[site], ground.cell / 20), limits, allowed)
 
     # Under a nugget, a site on a target makes that target exact, and the least step loses that at once.
     nudged = rises(np.repeat(every, 4), np.tile(least * contour.COMPASS[::2], (len(xy), 1)))
@@ -173,8 +173,8 @@ def _with_substitutes(leeway: Leeway, losses: _Losses, candidates: Places, every
     count = len(placement.added)
     most = len(candidates) if everywhere and count * len(candidates) <= _MOST_PAIRS else _NEAREST_TRIED
     options = []
-    for site, own in enumerate(placement.added.position):
-        gaps = np.linalg.norm(candidates.position - own, axis=1)
+    for site, own in enumerate(placement.added.location):
+        gaps = np.linalg.norm(candidates.location - own, axis=1)
         rows = np.argsort(gaps, kind="stable")[: most + 1]
         options.append(np.column_stack([np.full(len(rows), site), rows])[gaps[rows] >= metric.tolerance])
     sites, rows = np.vstack(options).T

@@ -69,10 +69,14 @@ class Placement:
     def allows(self, sites: Indices, places: Places, rows: Indices | None = None) -> Mask:
         """Whether the constraints hold with each site alone moved to its place, or to that row of `places`."""
         rows = np.arange(len(sites)) if rows is None else rows
-        layers, tolerance = self.space.constraint_layers, self.space.context.study.metric.tolerance
+        layers = self.space.constraint_layers
         gaps = self.nearest(sites, places.position[rows])[0]
         costs = layers.rating(places)[1][rows]
-        allowed = (gaps >= max(self.spacing * (1 - _SLACK), tolerance)) & np.isfinite(costs)
+        allowed = (
+            (gaps >= self.spacing * (1 - _SLACK))
+            & np.isfinite(costs)
+            & ~self._taken(sites, places.location[rows])
+        )
         allowed &= costs <= self.allowances[sites]
         if self.zone_needs is not None and layers.zones is not None:
             (inside, outside), held = (
@@ -81,6 +85,15 @@ class Placement:
             )
             allowed &= ~((inside[sites] & ~held) | (outside[sites] & held)).any(axis=1)
         return allowed
+
+    def _taken(self, sites: Indices, location: Array) -> Mask:
+        """Whether another site or a station is at that very place and depth."""
+        staying = np.delete(self.space.constraint_layers.stations.location, self.removed, axis=0)
+        tree = KDTree(np.vstack([self.added.location, *staying]))
+        gaps, rows = tree.query(location, [1, 2])
+        return np.asarray(
+            ((gaps < self.space.context.study.metric.tolerance) & (rows != sites[:, None])).any(axis=1)
+        )
 
     @cached_property
     def allowances(self) -> Array:
