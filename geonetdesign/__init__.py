@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from geonetdesign.problem import Problem, simulate
     from geonetdesign.readers.rasters.grids import grid
     from geonetdesign.results.allocation import Allocation
+    from geonetdesign.results.comparison import ProposalRanking
     from geonetdesign.results.design import Design
     from geonetdesign.results.filling import Filling
     from geonetdesign.results.fit import Fit
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Allocation": "results.allocation",
+    "ProposalRanking": "results.comparison",
     "Design": "results.design",
     "Filling": "results.filling",
     "Fit": "results.fit",
@@ -70,6 +72,7 @@ __all__ = [
     "ModelError",
     "OutputError",
     "Problem",
+    "ProposalRanking",
     "Ranking",
     "Satellites",
     "Simulation",

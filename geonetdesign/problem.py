@@ -10,7 +10,13 @@ from geonetdesign.base.errors import InputError
 from geonetdesign.base.options.binding import forwarded
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.options.places import Source
-from geonetdesign.base.options.problem import MapOptions, ProblemOptions, RankOptions, SatelliteOptions
+from geonetdesign.base.options.problem import (
+    CompareOptions,
+    MapOptions,
+    ProblemOptions,
+    RankOptions,
+    SatelliteOptions,
+)
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.prepare import Models, prepare
@@ -21,6 +27,7 @@ if TYPE_CHECKING:
 
     from geonetdesign.base.arrays import Array
     from geonetdesign.readers.rasters.grids import Grid
+    from geonetdesign.results.comparison import ProposalRanking
     from geonetdesign.results.design import Design
     from geonetdesign.results.filling import Filling
     from geonetdesign.results.ranking import Ranking
@@ -241,6 +248,26 @@ class Problem:
             By default, wherever there is a history.
 
         An interrupt (Ctrl-C) ends the search, and gives the best design so far.
+        """
+
+    def _compare(self, options: CompareOptions, progress: Progress | None) -> "ProposalRanking":
+        from geonetdesign.jobs.compare.job import compare
+
+        return compare(self._context, options, progress)
+
+    @forwarded(CompareOptions, to=_compare)
+    def compare(
+        self,
+        design: "Design | Source | Sequence[Design | Source] | Mapping[str, Design | Source]",
+        *,
+        criterion: "str | Criterion | Sequence[str | Criterion]" = "mean-variance",
+        keep_network: bool = False,
+        progress: Progress | None = None,
+    ) -> "ProposalRanking":
+        """Score proposed networks side by side, and beside today's. The first criterion orders them.
+
+        `design` is a point layer or a `Design`, a list of those, or a dictionary of them by name. Each is a whole
+        network, unless `keep_network` says that today's stations stay in all of them.
         """
 
     def evaluate(

@@ -17,7 +17,7 @@ ORDER = {
     ("solver",): "kriging criteria scoring constraints search moving bounds allocation",
     ("readers",): "files tables crs vectors readings rasters study",
     ("writers",): "content formats drawing qgis",
-    ("jobs",): "common fit prepare estimates rank design allocate satellites",
+    ("jobs",): "common fit prepare estimates evaluate rank design compare allocate satellites",
 }
 TREES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))

@@ -6,7 +6,7 @@ import click
 
 from geonetdesign._version import __version__
 
-COMMANDS = ("example", "rank", "map", "design", "fit", "fill", "allocate", "satellites")
+COMMANDS = ("example", "rank", "map", "design", "compare", "fit", "fill", "allocate", "satellites")
 
 
 class _Commands(click.Group):

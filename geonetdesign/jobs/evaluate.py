@@ -16,6 +16,7 @@ from geonetdesign.jobs.common.evaluation import evaluate_networks, over_targets
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.results.design import Design
 from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, get_criterion
@@ -36,7 +37,7 @@ def evaluate(
     for criterion in chosen:
         context.require_meaning(criterion)
     with context.executor(progress) as executor:
-        today = np.arange(len(places)) if source is None else _rows_today(context, places)
+        today = np.arange(len(places)) if source is None else rows_today(study, places)
         if source is not None:
             context = detailed_for(context, lambda each: each.network_of(places, today))
         comparisons = [Comparison(_network(each, places, today)) for each in context.models]
@@ -49,14 +50,14 @@ def evaluate(
     return values
 
 
-def _rows_today(context: Context, places: Places) -> Indices:
+def rows_today(study: Study, places: Places) -> Indices:
     """The row of today's network that each place is, and so what it measures; −1 for a new site."""
-    network, rows = context.study.network, np.full(len(places), -1)
-    if not (context.has_several_variables and len(network)):
+    network, rows = study.network, np.full(len(places), -1)
+    if not len(network):
         return rows
     status = find_column(places.frame, "status")
     added = np.zeros(len(places), bool) if status is None else places.frame[status].isin(["added"]).to_numpy()
-    near = KDTree(network.location).query_ball_point(places.location, context.study.metric.tolerance)
+    near = KDTree(network.location).query_ball_point(places.location, study.metric.tolerance)
     free = set(range(len(network)))
     for place in np.flatnonzero(~added):
         rows[place] = min(free.intersection(near[place]), default=-1)

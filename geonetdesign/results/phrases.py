@@ -9,6 +9,8 @@ from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.spec.model import Model, structures_of
 from geonetdesign.spec.structure import Structure
 
+_LARGEST_LOGARITHM = 700
+
 
 def number(value: float, digits: int = 5) -> str:
     """A value for a table; infinity means that something cannot be estimated."""
@@ -45,6 +47,28 @@ def change(criterion: Criterion, before: float, after: float) -> str:
     if abs(fall) < 1e-4:
         return f"leaves {criterion.meaning} as it is"
     return f"{'lowers' if fall > 0 else 'raises'} {criterion.meaning} by {percent(abs(fall))}"
+
+
+def typical_error(error: float, *, logged: bool, digits: int = 3) -> str:
+    """A standard error in the measurements' unit or, if it is of their logarithm, as the factor that it means.
+
+    >>> typical_error(12.345, logged=False), typical_error(0.0123, logged=True)
+    ('12.3', 'a factor of 1.0124')
+    """
+    return (
+        f"a factor of {error_number(error, logged, digits)}"
+        if logged
+        else error_number(error, logged, digits)
+    )
+
+
+def error_number(error: float, logged: bool, digits: int = 3) -> str:
+    """The number alone. A factor's digits are counted in its excess over 1."""
+    shown = math.expm1(error) if logged and error < _LARGEST_LOGARITHM else math.inf if logged else error
+    if not 1e-9 < shown < 1e12:
+        return number(shown + logged, digits)
+    places = digits - 1 - math.floor(math.log10(float(f"{shown:.{digits}g}")))
+    return f"{round(shown + logged, places):,.{max(places, 0)}f}"
 
 
 def counted(count: int, noun: str) -> str:

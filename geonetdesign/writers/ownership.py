@@ -17,6 +17,7 @@ _COMPARED = ("variance_before", "variance_after", "variance_reduction")
 _RASTERS = {
     "rank": _COMPARED,
     "design": _COMPARED,
+    "compare": _COMPARED,
     "satellites": _COMPARED,
     "map": ("variance",),
     "allocate": ("sensitivity",),
@@ -29,7 +30,17 @@ _DOCUMENTS = {
 # QGIS and GDAL leave these beside a file. Beside its successor they would be stale, or corrupt it.
 _COMPANIONS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
 _PACKAGE = "design.gpkg"
-_LAYERS = {"sites", "candidates", "allocation", "satellites", "leeway", "targets", "areas", "region"}
+_LAYERS = {
+    "sites",
+    "proposals",
+    "candidates",
+    "allocation",
+    "satellites",
+    "leeway",
+    "targets",
+    "areas",
+    "region",
+}
 _HOUSEKEEPING = ("gpkg_", "gpkgext_", "rtree_", "sqlite_")
 _MARKED_LAYERS = """
 SELECT table_name FROM gpkg_metadata_reference JOIN gpkg_metadata ON id = md_file_id

@@ -16,7 +16,13 @@ from geonetdesign.base.options.declaration import REQUIRED, Topic, declared
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.options.fit import FitOptions
 from geonetdesign.base.options.model import ModelOptions
-from geonetdesign.base.options.problem import MapOptions, ProblemOptions, RankOptions, SatelliteOptions
+from geonetdesign.base.options.problem import (
+    CompareOptions,
+    MapOptions,
+    ProblemOptions,
+    RankOptions,
+    SatelliteOptions,
+)
 from geonetdesign.cli.flags import CommandLine
 from geonetdesign.cli.main import COMMANDS, main
 from geonetdesign.results.record import Record, model_flags
@@ -47,6 +53,7 @@ def in_the_acid_folder(acid, monkeypatch):
         (gnd.Problem, ProblemOptions, {"progress"}),
         (gnd.Problem.rank, RankOptions, {"self", "more", "progress"}),
         (gnd.Problem.design, DesignOptions, {"self", "progress"}),
+        (gnd.Problem.compare, CompareOptions, {"self", "progress"}),
         (gnd.Problem.map, MapOptions, {"self", "progress"}),
         (gnd.Problem.satellites, SatelliteOptions, {"self", "progress"}),
         (gnd.fit, FitOptions, {"progress"}),

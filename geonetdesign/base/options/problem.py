@@ -1,7 +1,8 @@
 """What a `Problem` is made from, and the smaller questions that are put to it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from geonetdesign.base.choices import CRITERIA
@@ -26,6 +27,17 @@ def _switch_or_draws(robust: object) -> bool | int:
 def _criteria(given: Any) -> tuple[Any, ...]:
     listed = given if isinstance(given, list | tuple) else [given]
     return tuple(dict.fromkeys(map(criterion_or_name, listed)))
+
+
+def _proposals(given: Any) -> Any:
+    """A list of coordinate pairs is one network."""
+    pairs = isinstance(given, list | tuple) and any(
+        isinstance(row, list | tuple) and len(row) and isinstance(row[0], Real) for row in given
+    )
+    listed = given if isinstance(given, Mapping | list | tuple) and not pairs else [given]
+    if not listed or given is None:
+        raise InputError("There is nothing to compare. Give --design once for each proposed network.")
+    return dict(listed) if isinstance(listed, Mapping) else tuple(listed)
 
 
 def _satellite_count(count: Any) -> int:
@@ -102,6 +114,27 @@ class RankOptions(Options):
         recorded=Recorded.ALWAYS,
     )
     """Once checked, a tuple in which each is a full name or a `Criterion`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(RankOptions):
+    design: Any = option(
+        REQUIRED,
+        Topic.QUESTION,
+        "FILE",
+        "A proposed network: all its stations, old and new.",
+        check=_proposals,
+        repeatable=True,
+        recorded=Recorded.NO,
+    )
+    """Once checked, a tuple of layers, or a dictionary of them by name."""
+    keep_network: bool = option(
+        False,
+        Topic.QUESTION,
+        None,
+        "Today's stations all stay, so each --design need list only new sites.",
+        check=bool,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """Putting scored candidates in order."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,6 +24,11 @@ def best_first(
     if tie_breaker is not None and len(tied):
         second[tied] = _levels(tie_breaker(tied))
     return np.lexsort((*position.T[::-1], second, levels))
+
+
+def tie(first: float, second: float) -> bool:
+    """Whether two scores differ only by round-off."""
+    return math.isclose(first, second, rel_tol=_TIE)
 
 
 def _levels(scores: Array) -> Indices:

@@ -20,7 +20,17 @@ from geonetdesign.writers.formats.markup import node
 from geonetdesign.writers.qgis.markup import QGIS_VERSION, document
 from geonetdesign.writers.qgis.styles import Style, has_labels
 
-_TOP_DOWN = ("sites", "satellites", "allocation", "candidates", "leeway", "region", "targets", "areas")
+_TOP_DOWN = (
+    "sites",
+    "proposals",
+    "satellites",
+    "allocation",
+    "candidates",
+    "leeway",
+    "region",
+    "targets",
+    "areas",
+)
 _RASTERS_TOP_DOWN = (
     "sensitivity",
     "variance",
@@ -88,8 +98,8 @@ def write_project(
 def _vector(content: Content, name: str, style: Style) -> _Entry:
     frame = content.layers[name].frame
     kind = {"type": "vector", "geometry": "Polygon" if name in ("region", "leeway", "areas") else "Point"}
-    # A candidate on every cell would hide the raster.
-    shown = not (name == "candidates" and content.rasters and len(frame) > 500)
+    # A candidate on every cell would hide the raster, and the proposals the best of them.
+    shown = name != "proposals" and not (name == "candidates" and content.rasters and len(frame) > 500)
     return _Entry(
         name, name.capitalize(), f"./design.gpkg|layername={name}", "ogr", frame.crs, style, shown, kind
     )

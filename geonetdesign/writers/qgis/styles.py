@@ -52,7 +52,7 @@ def layer_style(name: str, layer: Layer) -> Style:
         return [_single(outline(palette.OUTLINE))]
     if name == "leeway":
         return [_single(wash(palette.STATUS["added"]))]
-    if name == "sites":
+    if name in ("sites", "proposals"):
         return _sites(layer, shrink)
     values = pd.Series(dtype=float) if column is None else pd.to_numeric(frame[column]).dropna()
     values = values[np.isfinite(values)]

@@ -1,0 +1,1 @@
+"""Scoring networks that the user proposes, side by side."""
