@@ -1,7 +1,7 @@
 """The area round a site within which a loss stays under 1, from few evaluations of that loss.
 
-Near a best place a loss grows as the square of the distance, so its root is nearly a cone, and interpolates well.
-Eight rays find the size of the area. A lattice is laid over it, with the site on a node, and is halved again and again.
+Eight rays find the size of the area, on the guess that the loss grows as the square of the distance. A lattice is laid
+over it, with the site on a node, and is halved until interpolation foretells the new nodes well.
 Only the cells that the edge may cross get true values at their new nodes. The area need not be convex or whole:
 that of a site with a close partner is an arc of a ring.
 
@@ -26,9 +26,8 @@ Outlines: TypeAlias = list[list[Array]]
 USUAL_EVALUATIONS, USUAL_BATCHES = 400, 10
 COMPASS = np.column_stack([np.cos(np.arange(8) * np.pi / 4), np.sin(np.arange(8) * np.pi / 4)])
 _RAY_STEPS, _MARGIN = 6, 1.4
-_CELLS_A_SIDE, _HALVINGS, _MOST_EVALUATIONS = 4, 4, 1500
-# These three are in terms of the loss's root.
-_CEILING, _BAND, _TOLERANCE = 3.0, 0.08, 0.03
+_CELLS_A_SIDE, _HALVINGS, _MOST_EVALUATIONS = 4, 4, 2500
+_CEILING, _BAND, _TOLERANCE = 9.0, 0.15, 0.06
 
 
 def run_together(tracers: Sequence[Asking[Found]], losses: Callable[[Indices, Array], Array]) -> list[Found]:
@@ -57,7 +56,7 @@ def trace(guess: float, limits: Array, allowed: Callable[[Array], Mask]) -> Aski
     while True:
         box = np.clip(box, *limits)
         lattice = _Lattice(box, allowed)
-        spent += yield from lattice.evaluate(np.ones(lattice.roots.shape, dtype=bool))
+        spent += yield from lattice.evaluate(np.ones(lattice.losses.shape, dtype=bool))
         for halving in range(_HALVINGS + 1):
             open_sides = lattice.sides_reached() & (box != limits)
             settled = halving == _HALVINGS or (halving and lattice.error < _TOLERANCE)
@@ -87,33 +86,33 @@ class _Lattice:
         shares = np.linspace(-1, 1, 2 * _CELLS_A_SIDE + 1)
         self._x, self._y = (np.abs(shares) * np.where(shares < 0, low, high) for low, high in box.T)
         self._allowed = allowed
-        self.roots: Array = np.zeros((len(shares), len(shares)))
+        self.losses: Array = np.zeros((len(shares), len(shares)))
         self.error = np.inf
         """The most by which interpolation missed, near the edge, at the latest nodes."""
 
     def evaluate(self, wanted: Mask) -> Asking[int]:
-        centre, expected = len(self._x) // 2, self.roots.copy()
+        centre, expected = len(self._x) // 2, self.losses.copy()
         wanted[centre, centre] = False
         if wanted.any():
-            self.roots[wanted] = np.sqrt(np.clip((yield self._nodes[wanted]), 0, _CEILING**2))
-        unknown = np.isnan(self.roots)
+            self.losses[wanted] = np.clip((yield self._nodes[wanted]), -_CEILING, _CEILING)
+        unknown = np.isnan(self.losses)
         if unknown.any():
-            self.roots = self.roots[tuple(ndimage.distance_transform_edt(unknown, return_indices=True)[1])]
-        near = wanted & (np.minimum(expected, self.roots) < 1.2) & (np.maximum(expected, self.roots) > 0.8)
-        self.error = np.abs(self.roots - expected)[near & ~unknown].max(initial=0.0)
+            self.losses = self.losses[tuple(ndimage.distance_transform_edt(unknown, return_indices=True)[1])]
+        near = wanted & (np.minimum(expected, self.losses) < 1.4) & (np.maximum(expected, self.losses) > 0.6)
+        self.error = np.abs(self.losses - expected)[near & ~unknown].max(initial=0.0)
         return int(wanted.sum())
 
     def halve(self) -> Mask:
         """Interpolate a node between each two, and say which of the new ones need true values."""
-        corners, beside = _corners(self.roots), _corners(self._inside()).any(axis=0)
+        corners, beside = _corners(self.losses), _corners(self._inside()).any(axis=0)
         crossed = beside & (corners.min(axis=0) < 1 + _BAND) & (corners.max(axis=0) > 1 - _BAND)
         crossed &= ndimage.binary_dilation(_corners(self._open()).any(axis=0))
-        self._x, self._y, self.roots = (
+        self._x, self._y, self.losses = (
             _doubled(self._x),
             _doubled(self._y),
-            _doubled(_doubled(self.roots).T).T,
+            _doubled(_doubled(self.losses).T).T,
         )
-        middles = np.zeros(self.roots.shape, dtype=bool)
+        middles = np.zeros(self.losses.shape, dtype=bool)
         middles[1::2, 1::2] = crossed
         wanted = ndimage.binary_dilation(middles, np.ones((3, 3), dtype=bool))
         wanted[::2, ::2] = False
@@ -125,9 +124,10 @@ class _Lattice:
         return np.array([[inside[:, end].any(), inside[end].any()] for end in (0, -1)])
 
     def area(self) -> Outlines:
-        generator = contourpy.contour_generator(self._x, self._y, self.roots, fill_type="OuterOffset")
+        generator = contourpy.contour_generator(self._x, self._y, self.losses, fill_type="OuterOffset")
         return [
-            np.split(points, starts[1:-1]) for points, starts in zip(*generator.filled(-1, 1), strict=True)
+            np.split(points, starts[1:-1])
+            for points, starts in zip(*generator.filled(-2 * _CEILING, 1), strict=True)
         ]
 
     @property
@@ -136,12 +136,12 @@ class _Lattice:
 
     def _open(self) -> Mask:
         """The site's own node counts, so that a narrow strip of allowed ground is not missed."""
-        allowed = self._allowed(self._nodes.reshape(-1, 2)).reshape(self.roots.shape)
+        allowed = self._allowed(self._nodes.reshape(-1, 2)).reshape(self.losses.shape)
         allowed[len(self._x) // 2, len(self._x) // 2] = True
         return allowed
 
     def _inside(self) -> Mask:
-        labels = ndimage.label(self.roots < 1, np.ones((3, 3)))[0]
+        labels = ndimage.label(self.losses < 1, np.ones((3, 3)))[0]
         return labels == labels[len(self._x) // 2, len(self._x) // 2]
 
 

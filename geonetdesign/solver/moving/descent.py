@@ -39,6 +39,9 @@ class Terrain(Protocol):
     def towards(self, xy: Array, wanted: Array) -> Array:
         """The design nearest `wanted` that was found to keep the constraints."""
 
+    def touching(self, xy: Array) -> Indices:
+        """A number for each site, shared by those that are about the least separation apart."""
+
     def partners(self, xy: Array, rng: np.random.Generator) -> tuple[Indices, Array]:
         """Sites, each with a place close beside another site or a station; none if that cannot help."""
 
@@ -56,12 +59,17 @@ class Descent:
         turns = max(batches // 100, 1)
         for turn in range(turns):
             start, reach = self._least, self._terrain.cell / (4 if turn == 0 else 16)
-            self._follow_gradients(reach, int(0.6 * batches / turns))
-            self._try_rings(reach, int(0.4 * batches / turns))
+            share = batches // (3 * turns)
+            self._follow_gradients(reach, share, np.arange(len(self.best)))
+            # Partners at the least separation pull at each other so hard that they would barely move as a pair.
+            if (groups := self._terrain.touching(self.best)).max() + 1 < len(groups):
+                self._follow_gradients(reach, share, groups)
+            self._try_rings(reach, share)
             if start - self._least <= 1e-5 * abs(start):
                 return
 
-    def _follow_gradients(self, reach: float, batches: int) -> None:
+    def _follow_gradients(self, reach: float, batches: int, groups: Indices) -> None:
+        """The sites of a group move as one."""
         terrain, xy, count = self._terrain, self.best, len(self.best)
         steps, course = np.full(count, reach), np.zeros((count, 2))
         sites, record, stale = np.repeat(np.arange(count), 4), (np.inf, xy), 0
@@ -73,7 +81,7 @@ class Descent:
             value, around = terrain.scores(xy, sites, places.reshape(-1, 2), smooth=True)
             record, stale = ((value, xy), 0) if value < record[0] else (record, stale + 1)
             around = np.where(np.isfinite(around), around, np.nan).reshape(count, 2, 2)
-            downhill = _unit(np.nan_to_num(around[:, 1] - around[:, 0]))
+            downhill = _unit((groups[:, None] == groups) @ np.nan_to_num(around[:, 1] - around[:, 0]))
             turn = np.vecdot(downhill, course)
             steps = np.minimum(
                 steps * np.where(turn < 0, 0.5, np.where(turn > 0.5, _GROWTH, 1.0)), terrain.cell

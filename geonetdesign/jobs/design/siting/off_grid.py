@@ -17,6 +17,7 @@ from geonetdesign.jobs.design.assessment import Assessment, assess
 from geonetdesign.jobs.design.siting.ground import Ground, has_ground
 from geonetdesign.jobs.design.siting.placement import Placement
 from geonetdesign.jobs.design.space import DesignSpace
+from geonetdesign.model.sites import coincident_groups
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import percent
 from geonetdesign.solver.criteria.criterion import PredictionCriterion
@@ -217,6 +218,9 @@ class _Terrain:
                 return wanted
             wanted[sites[~usable]], moving[sites[~usable]] = xy[sites[~usable]], False
         return xy
+
+    def touching(self, xy: Array) -> Indices:
+        return coincident_groups(self._study.space.position(xy), 1.2 * self.separation)
 
     def partners(self, xy: Array, rng: np.random.Generator) -> tuple[Indices, Array]:
         sites = np.repeat(self._sites, _JUMPS * self.placement.space.criterion.uses_parameters)
