@@ -74,3 +74,15 @@ def test_help_is_printed_and_nothing_is_written(run, capsys, tmp_path, script):
         run(script, "--help")
     assert capsys.readouterr().out.startswith("usage:")
     assert not list(tmp_path.iterdir())
+
+
+def test_each_design_is_the_better_one_for_the_means_or_the_points_that_it_was_made_for(run):
+    cuts = [
+        int(words.split()[0])
+        for words in run("state_means.py").split("The design for ", 1)[1].split(" by ")[1:]
+    ]
+    assert cuts[0] > cuts[1] and cuts[3] > cuts[2]
+
+
+def test_new_screens_go_to_the_depth_that_lacks_them(run):
+    assert run("well_screens.py").endswith("are at " + ", ".join(["30 m"] * 6))

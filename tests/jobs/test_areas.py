@@ -127,6 +127,28 @@ def test_on_the_sphere_cells_count_by_their_area(box):
     assert found.map().variance == pytest.approx([expected], rel=0.01)
 
 
+def test_a_raster_in_degrees_weights_the_mean_by_area_too(tmp_path):
+    people = np.random.default_rng(6).uniform(1, 5, (5, 4))
+    layout = {"height": 5, "width": 4, "count": 1, "dtype": "float64", "crs": "EPSG:4326"}
+    with rasterio.open(
+        tmp_path / "people.tif", "w", transform=rasterio.Affine(10, 0, 160, 0, -10, 80), **layout
+    ) as file:
+        file.write(people, 1)
+    cells = np.array(list(itertools.product(np.arange(160.5, 200), np.arange(30.5, 80))))
+    weights = people[((80 - cells[:, 1]) // 10).astype(int), (cells[:, 0] // 10 - 16).astype(int)]
+    stations = np.random.default_rng(7).uniform([160, 30], [200, 80], (6, 2))
+    covariance = Field(range=2e6, sphere=True).covariance
+    expected = block_kriging(covariance, 0, stations, cells, weights * np.cos(np.radians(cells[:, 1])))[0]
+    found = gnd.Problem(
+        gnd.Model(partial_sill=1, range="2000 km"),
+        network=gpd.GeoSeries(shapely.points(stations), crs=4326),
+        areas=gpd.GeoSeries([shapely.box(160, 30, 180, 80) | shapely.box(-180, 30, -160, 80)], crs=4326),
+        spacing="500 km",
+        weights=tmp_path / "people.tif",
+    )
+    assert found.map().variance == pytest.approx([expected], rel=0.01)
+
+
 def test_a_raster_weights_the_mean_and_a_town_is_not_missed(tmp_path):
     people = np.ones((10, 10))
     people[7, 2], people[0, 0] = 400, 0

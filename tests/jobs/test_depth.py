@@ -313,6 +313,10 @@ def test_a_design_is_written_by_depth_and_can_be_the_next_network(command, tmp_p
         ),
         (f"map --network wells.gpkg --depth depth {STATED} {GRID} --depths 5,500cm", "same depth"),
         (f"map --network wells.gpkg --depth depth {STATED} {GRID} --depths 5,deep", "deep"),
+        (
+            f"allocate --candidates wells.gpkg {STATED} --observations 5 --error-variance 1",
+            "allocate does not",
+        ),
         ("fit --network shallow.gpkg --depth depth --value nitrate", "--vertical-range"),
         (
             f"satellites --network wells.gpkg --depth depth {STATED} {GRID} --depths 5 --offset 9",

@@ -127,6 +127,13 @@ def allocate(
     """
 
 
+def _refuse_depth(model: Model) -> None:
+    if model.vertical_range is not None:
+        raise InputError(
+            "allocate does not work with depth, and the model has a --vertical-range. Use design, or leave it out."
+        )
+
+
 def _without_model(options: AllocateOptions) -> AllocationInputs:
     for name in ("network", "targets", "spacing", "value"):
         if getattr(options, name) is not None and (name != "value" or options.history is None):
@@ -137,6 +144,7 @@ def _without_model(options: AllocateOptions) -> AllocationInputs:
     assumed = Model(
         **{"trend": "constant" if options.covariates else "known"} | options.keywords(ModelOptions)
     )
+    _refuse_depth(assumed)
     reading = options.part(ReadOptions)
     if options.covariance_matrix is not None:
         given = from_matrix(options.covariance_matrix, reading)
@@ -157,6 +165,7 @@ def _under_model(options: AllocateOptions, progress: Progress | None) -> Allocat
         (options.weights, None) if options.targets is None else (None, options.weights)
     )
     model = own.replace(**at_stations.keywords(ModelOptions))
+    _refuse_depth(model)
     context = prepare(options.part(ProblemOptions, model=model, weights=of_targets), progress)
     return field_inputs(context, noise, options.criterion, of_candidates, options.subset or ())
 

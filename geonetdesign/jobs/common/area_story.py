@@ -9,7 +9,7 @@ from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.readers.study.area_targets import AreaTargets
 from geonetdesign.results.phrases import number, percent
 from geonetdesign.writers.content.names import split_name
-from geonetdesign.writers.content.parts import Story, Table
+from geonetdesign.writers.content.parts import Map, Story, Table
 
 _ROWS = 25
 _HEADS = {
@@ -17,7 +17,7 @@ _HEADS = {
     "median": "Geometric mean",
     "variance": "Standard error",
     "variance_before": "Standard error today",
-    "variance_after": "Afterwards",
+    "variance_after": "Standard error after",
 }
 
 
@@ -35,7 +35,13 @@ def with_areas(story: Story, context: Context, evaluation: Evaluation) -> Story:
     suffixes = dict.fromkeys(split_name(name)[1] for name in evaluation.columns)
     of_logs = tuple(each.variable.suffix for each in logged)
     tables = [_table(areas, evaluation, suffix, suffix.startswith(of_logs)) for suffix in suffixes]
-    return replace(story, notes=[*story.notes, *notes], tables=[*story.tables, *tables])
+    figures = [
+        replace(each, marks={text.replace("cell", "area"): xy for text, xy in each.marks.items()})
+        if isinstance(each, Map)
+        else each
+        for each in story.figures
+    ]
+    return replace(story, figures=figures, notes=[*story.notes, *notes], tables=[*story.tables, *tables])
 
 
 def _table(areas: AreaTargets, evaluation: Evaluation, suffix: str, logged: bool) -> Table:

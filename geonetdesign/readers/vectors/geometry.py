@@ -86,6 +86,7 @@ def _kind(features: Features, kinds: tuple[str, ...], label: str) -> str:
         remedy = "their centroids" if "point" in kinds else "an outline drawn round them"
         if "polygon" in held and label.startswith("the targets"):
             remedy = "lay cells over these: --region with --spacing, or gnd.grid(polygons, spacing=...)"
+            remedy += ". For each polygon's mean, give them as --areas"
         raise InputError(
             f"{holds}, but must hold {' or '.join(f'{kind}s' for kind in kinds)}. Give another layer, or {remedy}."
         )
