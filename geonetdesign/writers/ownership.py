@@ -112,6 +112,7 @@ def earlier_files(folder: Path) -> list[str]:
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, LookupError, TypeError):
         return []
     listed |= {f"{name}{ending}" for name in listed for ending in _COMPANIONS}
+    listed |= {f"{name}t" for name in listed if name.endswith(".csv")}  # The columns' types, for GDAL.
     # Matched against what is there, so that the list cannot name anything outside the folder.
     found = [path.name for path in sorted(folder.iterdir()) if path.name in listed and path.is_file()]
     return sorted(found, key=lambda name: name != SUMMARY)

@@ -14,10 +14,11 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterFolderDestination,
+    QgsVectorLayer,
 )
 
-from . import environment, outputs, process, replacing
-from .inputs import Call, Input
+from . import environment, loading, outputs, process, replacing, sources
+from .inputs import Call, Features, Input
 
 FIXED_FLAGS = ("--out", "--progress")
 _LINES_OF_A_CRASH = 12
@@ -67,6 +68,13 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         for name in self.command.outputs:
             self.addOutput(outputs.definition(name))
 
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        """geonetdesign reads files that QGIS may not, such as Parquet and RDB, so it is left to judge files."""
+        layers = [each.name for each in self.command.inputs if isinstance(each, Features)]
+        files = [name for name in layers if sources.existing_file(parameters.get(name))]
+        stand_in = QgsVectorLayer("Point", "", "memory")
+        return super().checkParameterValues({**parameters, **dict.fromkeys(files, stand_in)}, context)
+
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         program = environment.program()
         folder = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
@@ -94,7 +102,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         feedback.setProgress(100)
         found = outputs.collect(folder)
         if self.parameterAsBoolean(parameters, "LOAD", context) and context.project() is not None:
-            outputs.load_on_completion(found, self.command.title, context)
+            loading.load_on_completion(outputs.layers(folder), self.command.title, context)
         return {"OUTPUT": str(folder), **{outputs.output_name(n): found.get(n) for n in self.command.outputs}}
 
     def _flags(self, call: Call) -> list[str]:

@@ -1,21 +1,32 @@
 """One algorithm for each command: its help, its inputs in the dialog's order, and its outputs."""
 
-from . import shared
+from . import readings, shared
 from .algorithm import Command
 from .compatibility import POLYGONS
-from .inputs import Choice, Features, Field, File, Length, Number, Raster, Switch, Text
-from .shared import LENGTH_HELP, advanced
+from .inputs import Choice, Features, Field, File, Length, Number, PointLayers, Raster, Switch, Text, advanced
+from .shared import LENGTH_HELP
 
 _HOW_TO = (
     "Say where predictions matter with a study area and a cell size, or a raster, or points. Then give the "
     "model: its partial sill and range, or a field of measurements to fit them to, or a saved model."
 )
 _ALWAYS = ("REPORT", "SUMMARY")
-_MAPPED = (*_ALWAYS, "PROJECT", "SITES", "TARGETS", "REGION", "MODEL")
+_MAPPED = (*_ALWAYS, "PROJECT", "SITES", "TARGETS", "AREAS", "REGION", "MODEL", "RASTERS")
 _COMPARED = (*_MAPPED, "VARIANCE_BEFORE", "VARIANCE_AFTER", "VARIANCE_REDUCTION", "BEFORE", "AFTER")
 _TABLES = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
 _RUNNING = (shared.SEED, *shared.RUNNING, shared.SCHEDULER)
 _NETWORK = shared.NETWORK.but(required=True)
+_STUDY = (*shared.TARGETS, *shared.SUPPORT, *shared.MODEL, readings.HISTORY, *readings.DETAILS)
+_MORE_CRITERIA = Choice(
+    "MORE_CRITERIA",
+    "--criterion",
+    "More criteria to score by",
+    "Each adds its own columns. The order stays that of the first criterion.",
+    advanced=True,
+    repeatable=True,
+    options=shared.CRITERIA,
+    several=True,
+)
 _TIME_LIMIT = Number(
     "TIME_LIMIT",
     "--time-limit",
@@ -33,18 +44,9 @@ RANK = Command(
         shared.CANDIDATES,
         shared.CANDIDATE_SPACING,
         shared.CRITERION,
-        *shared.TARGETS,
-        *shared.MODEL,
-        Choice(
-            "MORE_CRITERIA",
-            "--criterion",
-            "More criteria to score by",
-            "Each adds its own columns. The order stays that of the first criterion.",
-            advanced=True,
-            repeatable=True,
-            options=shared.CRITERIA,
-            several=True,
-        ),
+        shared.PERCENTILE,
+        _MORE_CRITERIA,
+        *_STUDY,
         shared.ESTIMATE,
         *_RUNNING,
     ),
@@ -64,8 +66,8 @@ DESIGN = Command(
         Number("ADD", "--add", "Stations to add", "How many new stations there may be.", whole=True),
         Number("REMOVE", "--remove", "Stations to remove", "How many of today's must close.", whole=True),
         shared.CRITERION,
-        *shared.TARGETS,
         *advanced(
+            shared.PERCENTILE,
             Number(
                 "UNTIL",
                 "--until",
@@ -123,6 +125,26 @@ DESIGN = Command(
                 options=("network", "added"),
             ),
             Switch(
+                "OFF_GRID",
+                "--off-grid",
+                "Let new sites leave the grid",
+                "After the search they move freely within the allowed area.",
+            ),
+            Number(
+                "LEEWAY",
+                "--leeway",
+                "Leeway, in percent",
+                "Maps where each new site can move and lose under this much of its gain; 0 for no map. If empty, 10 "
+                "where that is quick.",
+            ),
+            Switch(
+                "BACKTEST",
+                "--backtest",
+                "Insist on the backtest",
+                "Closures are judged on the latest readings wherever they can be. With this, it is an error if not.",
+            ),
+            Switch("NO_BACKTEST", "--no-backtest", "Skip the backtest", "Saves a second fit and search."),
+            Switch(
                 "BOUND",
                 "--bound",
                 "Always work out the lower bound",
@@ -139,11 +161,42 @@ DESIGN = Command(
             ),
             _TIME_LIMIT,
         ),
-        *shared.MODEL,
+        *_STUDY,
         shared.ESTIMATE,
         *_RUNNING,
     ),
-    (*_COMPARED, "LOWER_BOUND"),
+    (*_COMPARED, "LEEWAY", "CREW", "WAYPOINTS", "LOWER_BOUND", "BACKTEST_RMSE"),
+)
+
+COMPARE = Command(
+    "compare",
+    "Compare proposed networks",
+    "Scores your own proposals side by side, against today's network.",
+    f"Give one point layer for each proposal.\n{_HOW_TO}",
+    (
+        shared.NETWORK,
+        PointLayers(
+            "DESIGNS",
+            "--design",
+            "Proposals",
+            "Each layer is a whole network, old stations and new. An earlier result's Sites will do.",
+            required=True,
+            repeatable=True,
+        ),
+        Switch(
+            "KEEP_NETWORK",
+            "--keep-network",
+            "The existing stations all stay",
+            "Each proposal then need list only its new sites.",
+        ),
+        shared.CRITERION,
+        shared.PERCENTILE,
+        _MORE_CRITERIA,
+        *_STUDY,
+        shared.ESTIMATE,
+        *_RUNNING,
+    ),
+    (*_COMPARED, "PROPOSALS", "COMPARISON"),
 )
 
 MAP = Command(
@@ -151,8 +204,40 @@ MAP = Command(
     "Map prediction variance",
     "Maps how well the network predicts and, given measurements, what it predicts.",
     _HOW_TO,
-    (_NETWORK, *shared.TARGETS, *shared.MODEL, *_RUNNING),
-    (*_MAPPED, "VARIANCE", "PREDICTION"),
+    (
+        _NETWORK,
+        *_STUDY,
+        Text(
+            "TIME",
+            "--time",
+            "Time to map",
+            "Such as 2024-06-18. Predicts from the past readings of that time.",
+            advanced=True,
+        ),
+        *_RUNNING,
+    ),
+    (*_MAPPED, "VARIANCE", "PREDICTION", "MEDIAN"),
+)
+
+FILL = Command(
+    "fill",
+    "Fill gaps in readings",
+    "Estimates missing readings, and those of closed stations, with standard errors.",
+    "Give the stations and their past readings, or one layer with a row a reading and its time field. The model is "
+    "learnt from the readings, unless you give one that was learnt before.",
+    (
+        _NETWORK,
+        readings.HISTORY,
+        shared.MODEL_FILE,
+        *advanced(shared.VALUES),
+        *readings.DETAILS,
+        *shared.DEPTH,
+        *advanced(shared.COVARIANCE, *shared.PARAMETERS, shared.TREND, *shared.ERROR_VARIANCE),
+        *shared.MODEL_DETAILS,
+        *shared.FITTING,
+        *shared.RUNNING,
+    ),
+    (*_ALWAYS, "READINGS", "MODEL"),
 )
 
 FIT = Command(
@@ -163,7 +248,8 @@ FIT = Command(
     "model. A parameter that you fill in under Advanced Parameters is held at that value.",
     (
         _NETWORK,
-        shared.VALUE.but(required=True),
+        shared.VALUES,
+        readings.HISTORY.but(label="Or past readings"),
         shared.COVARIANCE.but(help="Exponential, if empty. auto picks the best by AIC."),
         shared.TREND.but(help="How the mean varies with position. Constant, if empty."),
         *advanced(*shared.PARAMETERS, *shared.ERROR_VARIANCE),
@@ -176,6 +262,9 @@ FIT = Command(
         ),
         *shared.MODEL_DETAILS,
         *shared.FITTING,
+        readings.COKRIGING,
+        *shared.DEPTH,
+        *readings.DETAILS,
         *shared.RUNNING,
     ),
     (*_ALWAYS, "PROJECT", "SITES", "MODEL"),
@@ -195,17 +284,22 @@ ALLOCATE = Command(
             "OBSERVATIONS", "--observations", "Observations", "How many to share.", required=True, whole=True
         ),
         shared.ERROR_VARIANCE[0],
-        shared.CRITERION.but(options=("mean-variance", "max-variance", "entropy", "trend-parameters")),
+        shared.CRITERION.but(
+            options=("mean-variance", "max-variance", "entropy", "trend-parameters", "trend-trace")
+        ),
         *shared.TARGETS,
         shared.COVARIANCE,
         *shared.PARAMETERS,
         shared.TREND,
         shared.MODEL_FILE,
         File("MATRIX", "--covariance-matrix", "Or a covariance matrix", _MATRIX_HELP, kinds=_TABLES),
-        File("HISTORY", "--history", "Or past readings, a column a site", _MATRIX_HELP, kinds=_TABLES),
+        readings.HISTORY.but(label="Or past readings", help=_MATRIX_HELP),
         *advanced(
             shared.NETWORK,
             shared.VALUE,
+            Text("HISTORY_VALUE", "--value", "Value field of the past readings", readings.VALUES.help),
+            *readings.OVER_TIME,
+            *readings.ROWS,
             Text(
                 "NETWORK_ERROR_VARIANCE",
                 "--network-error-variance",
@@ -286,10 +380,12 @@ SATELLITES = Command(
             advanced=True,
         ),
         *shared.TARGETS,
+        *shared.SUPPORT,
         *shared.MODEL,
+        *readings.ROWS,
         *_RUNNING,
     ),
     (*_COMPARED, "SATELLITES", "CANDIDATES"),
 )
 
-COMMANDS = (RANK, DESIGN, MAP, FIT, ALLOCATE, SATELLITES)
+COMMANDS = (RANK, DESIGN, COMPARE, MAP, FIT, FILL, ALLOCATE, SATELLITES)

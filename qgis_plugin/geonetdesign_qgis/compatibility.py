@@ -17,6 +17,8 @@ def _source_type(name: str) -> Any:
 POINTS = _source_type("VectorPoint")
 POLYGONS = _source_type("VectorPolygon")
 ANY_GEOMETRY = _source_type("VectorAnyGeometry")
+TABLES = _source_type("Vector")
+"""Any vector layer, with geometry or without."""
 RASTERS = _source_type("Raster")
 FILES = _source_type("File")
 ADVANCED = _member(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -66,6 +67,11 @@ class Input:
         return [call.get("String", self.name)]
 
 
+def advanced(*inputs: Input) -> tuple[Input, ...]:
+    """The same inputs, folded away under Advanced Parameters."""
+    return tuple(each.but(advanced=True) for each in inputs)
+
+
 class Text(Input):
     """If it is repeatable, each line is a value."""
 
@@ -94,8 +100,10 @@ class Features(Input):
     def _values(self, call: Call) -> list[str]:
         source, layer = call.get("Source", self.name), self._layer(call)
         if source is None:
+            if path := sources.existing_file(call.raw(self.name)):
+                return [path]
             raise core.QgsProcessingException(call.algorithm.invalidSourceError(call.parameters, self.name))
-        return [sources.vector_file(source, layer, self.name, call.context, call.feedback)]
+        return [sources.vector_file(source, layer, self.name.lower(), call.context, call.feedback)]
 
     def _layer(self, call: Call) -> Any:
         given = call.raw(self.name)
@@ -104,6 +112,30 @@ class Features(Input):
         # QGIS does not itself find the layer behind "Selected features only".
         name = given.source.valueAsString(call.context.expressionContext())[0]
         return core.QgsProcessingUtils.mapLayerFromString(name, call.context)
+
+
+class PointLayers(Input):
+    """A copy takes its layer's name, since the results go by the files' names."""
+
+    def _parameter(self) -> Any:
+        return core.QgsProcessingParameterMultipleLayers(
+            self.name, self.label, compatibility.POINTS, optional=not self.required
+        )
+
+    def _values(self, call: Call) -> list[str]:
+        layers, given = call.get("LayerList", self.name), call.raw(self.name)
+        if len(layers) < (len(given) if isinstance(given, list) else 1):
+            raise core.QgsProcessingException(f'A layer of "{self.label}" could not be opened.')
+        return [
+            sources.vector_file(
+                core.QgsProcessingFeatureSource(layer, call.context),
+                layer,
+                re.sub(r"[^\w '()-]+", "_", layer.name())[:60].strip() or self.name,
+                call.context,
+                call.feedback,
+            )
+            for layer in layers
+        ]
 
 
 @dataclass(frozen=True)
@@ -171,6 +203,8 @@ class Choice(Input):
     several: bool = False
     joined: bool = False
     """Whether several choices make one word, with commas."""
+    unless: str = ""
+    """The input that takes this one's place when it is filled in."""
 
     def _parameter(self) -> Any:
         return core.QgsProcessingParameterEnum(
@@ -184,6 +218,8 @@ class Choice(Input):
         )
 
     def _values(self, call: Call) -> list[str]:
+        if call.raw(self.unless) is not None:
+            return []
         # Read as given: QGIS would quietly put the default in place of a name that it does not know.
         given = call.raw(self.name)
         names = [str(name) for name in given] if isinstance(given, list) else str(given).split(",")
@@ -208,6 +244,11 @@ class Number(Input):
     def _values(self, call: Call) -> list[str]:
         number = call.get("Double", self.name)
         return [str(int(number)) if number.is_integer() else repr(number)]
+
+
+class Percentile(Number):
+    def _values(self, call: Call) -> list[str]:
+        return [f"p{number}-variance" for number in super()._values(call)]
 
 
 class Length(Input):

@@ -1,22 +1,33 @@
-"""What a run leaves in its folder, as Processing outputs and as styled layers in the project."""
+"""What a run leaves in its folder, as Processing outputs and as layers for the project."""
 
 from __future__ import annotations
 
 import json
 import sqlite3
+import zipfile
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from qgis import core
 
+from . import tables
+
 LAYERS = {
-    "SATELLITES": "Satellites",
-    "ALLOCATION": "Allocation",
-    "SITES": "Sites",
-    "CANDIDATES": "Candidates",
-    "TARGETS": "Targets",
-    "REGION": "Region",
+    name: name.capitalize()
+    for name in (
+        "SITES",
+        "PROPOSALS",
+        "SATELLITES",
+        "ALLOCATION",
+        "CANDIDATES",
+        "LEEWAY",
+        "REGION",
+        "TARGETS",
+        "AREAS",
+    )
 }
 RASTERS = {
     "VARIANCE": "Variance",
@@ -25,20 +36,36 @@ RASTERS = {
     "VARIANCE_REDUCTION": "Variance reduction",
     "SENSITIVITY": "Sensitivity",
     "PREDICTION": "Prediction",
-    "MISCLASSIFICATION_CHANCE": "Chance of misclassing",
+    "MEDIAN": "Median",
 }
-"""Both from the top of the map down."""
 FILES = {
     "REPORT": ("Report", "report.html"),
     "SUMMARY": ("Summary", "summary.json"),
     "PROJECT": ("QGIS project", "project.qgz"),
     "MODEL": ("Fitted model", "model.json"),
     "TABLE": ("Allocation table", "allocation.csv"),
+    "READINGS": ("Filled readings", "readings.csv"),
+    "COMPARISON": ("Comparison", "comparison.csv"),
+    "CREW": ("Crew's list", "sites.csv"),
+    "WAYPOINTS": ("Waypoints", "sites.gpx"),
 }
-NUMBERS = {"BEFORE": "Criterion before", "AFTER": "Criterion after", "LOWER_BOUND": "Lower bound"}
+NUMBERS = {
+    "BEFORE": "Criterion before",
+    "AFTER": "Criterion after",
+    "LOWER_BOUND": "Lower bound",
+    "BACKTEST_RMSE": "Error in the backtest",
+}
+ALL_RASTERS = "RASTERS"
+"""With several variables or depths each raster has a suffix, and only this output lists them."""
+WAYPOINTS = "|layername=waypoints"
+_TABLES = ("READINGS", "COMPARISON", "CREW")
 
-_stylists: list[Any] = []
-"""QGIS calls these after the algorithm has gone, and does not itself keep their Python side alive."""
+
+@dataclass(frozen=True)
+class Layer:
+    title: str
+    source: str
+    visible: bool = True
 
 
 def output_name(name: str) -> str:
@@ -53,76 +80,59 @@ def definition(name: str) -> Any:
         return core.QgsProcessingOutputRasterLayer(name, RASTERS[name])
     if name in NUMBERS:
         return core.QgsProcessingOutputNumber(name, NUMBERS[name])
+    if name == ALL_RASTERS:
+        return core.QgsProcessingOutputMultipleLayers(name, "All rasters")
     kind = core.QgsProcessingOutputHtml if name == "REPORT" else core.QgsProcessingOutputFile
     return kind(output_name(name), FILES[name][0])
 
 
 def collect(folder: Path) -> dict[str, Any]:
-    """Everything that is there, by the names above."""
-    package = folder / "design.gpkg"
-    tables = _tables(package) if package.is_file() else set()
-    found: dict[str, Any] = {
-        name: f"{package}|layername={name.lower()}" for name in LAYERS if name.lower() in tables
-    }
-    paths = {name: folder / f"{name.lower()}.tif" for name in RASTERS}
-    paths.update({name: folder / file for name, (_, file) in FILES.items()})
-    found.update({name: str(path) for name, path in paths.items() if path.is_file()})
+    """What this run wrote, by the names above. The folder may hold its inputs too."""
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    written, package = summary["files"], folder / "design.gpkg"
+    stored = _layer_names(package) if package.name in written else set()
+    found: dict[str, Any] = {
+        name: f"{package}|layername={name.lower()}" for name in LAYERS if name.lower() in stored
+    }
+    files = {name: f"{name.lower()}.tif" for name in RASTERS}
+    files.update({name: file for name, (_, file) in FILES.items()})
+    found.update({name: str(folder / file) for name, file in files.items() if file in written})
     leading: dict[str, Any] = next(iter(summary.get("values", {}).values()), {})
-    numbers = {"BEFORE": leading.get("before"), "AFTER": leading.get("after")}
-    return {**found, **numbers, "LOWER_BOUND": summary.get("lower_bound")}
+    return {
+        **found,
+        ALL_RASTERS: [str(folder / file) for file in written if file.endswith(".tif")],
+        "BEFORE": leading.get("before"),
+        "AFTER": leading.get("after"),
+        "LOWER_BOUND": summary.get("lower_bound"),
+        "BACKTEST_RMSE": (summary.get("backtest") or {}).get("rmse"),
+    }
 
 
-def load_on_completion(found: dict[str, Any], group: str, context: Any) -> None:
-    """Ask Processing to add the layers when it is safe to, with only the top raster showing."""
-    titles = {name: title for name, title in {**LAYERS, **RASTERS}.items() if name in found}
-    covered = [name for name in titles if name in RASTERS][1:]
-    shelf = _Shelf(group)
-    for depth, (name, title) in enumerate(titles.items()):
-        details = core.QgsProcessingContext.LayerDetails(title, context.project(), output_name(name))
-        details.forceName = True
-        _stylists.append(_Stylist(shelf, depth, visible=name not in covered))
-        details.setPostProcessor(_stylists[-1])
-        context.addLayerToLoadOnCompletion(found[name], details)
+def layers(folder: Path) -> list[Layer]:
+    """From the top down: the tables, and then the map as the run's own project has it."""
+    found = collect(folder)
+    listed = [Layer(FILES[name][0], found[name]) for name in _TABLES if name in found]
+    for table in listed:
+        tables.declare_types(Path(table.source))
+    if "WAYPOINTS" in found:
+        listed.append(Layer(FILES["WAYPOINTS"][0], found["WAYPOINTS"] + WAYPOINTS, visible=False))
+    if "PROJECT" in found:
+        return listed + _in_project(folder)
+    listed += [Layer(title, found[name]) for name, title in LAYERS.items() if name in found]
+    return listed + [Layer(Path(path).stem, path, visible=False) for path in found[ALL_RASTERS]]
 
 
-def _tables(package: Path) -> set[str]:
+def _in_project(folder: Path) -> list[Layer]:
+    with zipfile.ZipFile(folder / FILES["PROJECT"][1]) as archive:
+        nodes = [
+            node.attrib
+            for node in ElementTree.fromstring(archive.read("project.qgs")).iter("layer-tree-layer")
+        ]
+    return [
+        Layer(node["name"], str(folder / node["source"]), node["checked"] == "Qt::Checked") for node in nodes
+    ]
+
+
+def _layer_names(package: Path) -> set[str]:
     with closing(sqlite3.connect(package)) as database:
         return {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
-
-
-class _Shelf:
-    """One run's group in the Layers panel. Processing adds layers in no useful order, so this sorts them."""
-
-    def __init__(self, title: str) -> None:
-        self._title = title
-        self._group: Any = None
-        self._depths: dict[str, int] = {}
-
-    def put(self, project: Any, layer: Any, depth: int, visible: bool) -> None:
-        root = project.layerTreeRoot()
-        loose = root.findLayer(layer.id())
-        if loose is None:
-            return
-        if self._group is None:
-            self._group = root.insertGroup(0, self._title)
-        # The desktop may have put the loose node in this very group, so places are counted among its children.
-        depths = [self._depths.get(child.layerId(), -1) for child in self._group.findLayers()]
-        place = next((place for place, other in enumerate(depths) if other > depth), len(depths))
-        node = self._group.insertLayer(place, layer)
-        self._depths[layer.id()] = depth
-        node.setItemVisibilityChecked(visible)
-        node.setExpanded(visible)
-        loose.parent().removeChildNode(loose)
-
-
-class _Stylist(core.QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, shelf: _Shelf, depth: int, visible: bool) -> None:
-        super().__init__()
-        self._shelf, self._depth, self._visible = shelf, depth, visible
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        layer.loadDefaultStyle()
-        if context.project() is not None:
-            self._shelf.put(context.project(), layer, self._depth, self._visible)
-        layer.triggerRepaint()

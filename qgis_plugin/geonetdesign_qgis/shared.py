@@ -1,11 +1,27 @@
 """The inputs that several algorithms have in common, with their help."""
 
-from .compatibility import ANY_GEOMETRY, POLYGONS
-from .inputs import Choice, Crs, Features, Field, File, Input, Length, Number, Raster, Switch, Text
+from . import readings
+from .compatibility import ANY_GEOMETRY, POLYGONS, TABLES
+from .inputs import (
+    Choice,
+    Crs,
+    Features,
+    Field,
+    File,
+    Length,
+    Number,
+    Percentile,
+    Raster,
+    Switch,
+    Text,
+    advanced,
+)
 
 CRITERIA = (
     "mean-variance",
     "max-variance",
+    "p90-variance",
+    "p95-variance",
     "covariance-parameters",
     "max-empirical",
     "mean-empirical",
@@ -18,12 +34,13 @@ _MODEL_FILES = "Models (*.json)"
 LENGTH_HELP = "Such as 40 km or 25 mi. A bare number is in the unit of the layers' CRS."
 
 
-def advanced(*inputs: Input) -> "tuple[Input, ...]":
-    """The same inputs, folded away under Advanced Parameters."""
-    return tuple(each.but(advanced=True) for each in inputs)
-
-
-NETWORK = Features("NETWORK", "--network", "Existing stations", "The stations that there are today.")
+NETWORK = Features(
+    "NETWORK",
+    "--network",
+    "Existing stations",
+    "The stations that there are today: points, or a table with coordinates. It may have a row for every reading.",
+    geometry=TABLES,
+)
 CANDIDATES = Features(
     "CANDIDATES",
     "--candidates",
@@ -42,11 +59,21 @@ CRITERION = Choice(
     "CRITERION",
     "--criterion",
     "What to minimise",
-    "mean-variance improves predictions on average, and max-variance where they are worst. The empirical and "
+    "mean-variance improves predictions on average, and max-variance where they are worst. p95-variance is "
+    "the variance that 95 % of the area stays under. The empirical and "
     "adjusted criteria add the cost of having estimated the model. covariance-parameters and trend-parameters "
     "pin the model itself down, and entropy gathers the most information.",
     options=CRITERIA,
     default="mean-variance",
+    unless="PERCENTILE",
+)
+PERCENTILE = Percentile(
+    "PERCENTILE",
+    "--criterion",
+    "Or minimise this percentile of the variance",
+    'From 1 to 99. It takes the place of "What to minimise".',
+    advanced=True,
+    whole=True,
 )
 TARGETS = (
     Features(
@@ -65,8 +92,8 @@ TARGETS = (
         "Or a raster's cells",
         "Predictions matter at its valid cells. Results use its grid.",
     ),
-    Features("TARGETS", "--targets", "Or target points", "The points at which predictions matter."),
     *advanced(
+        Features("TARGETS", "--targets", "Target points", "In place of a study area or a raster."),
         Raster("WEIGHTS_RASTER", "--weights", "Weights, from a raster", "The importance of each target."),
         Field(
             "WEIGHTS_FIELD",
@@ -77,12 +104,43 @@ TARGETS = (
         ),
     ),
 )
+AREAS = advanced(
+    Features(
+        "AREAS",
+        "--areas",
+        "Areas whose means matter",
+        "Polygons such as catchments. Their means are then the targets, and the cell size or the raster gives their "
+        "cells.",
+        geometry=POLYGONS,
+    ),
+    Field("AREA_WEIGHTS", "--area-weights", "Weights of the areas", "Equal, if empty.", layer="AREAS"),
+)
+DEPTH = advanced(
+    Text(
+        "DEPTH",
+        "--depth",
+        "Depth field",
+        "The name of the field with each site's depth, or Z for the points' own Z values.",
+    ),
+    Length("VERTICAL_RANGE", "--vertical-range", "Vertical range", "The range along the depth, such as 5 m."),
+)
+DEPTHS = Text(
+    "DEPTHS",
+    "--depths",
+    "Depths of the grid",
+    "Such as 5 m,10 m,20 m. Each gets its own rasters.",
+    advanced=True,
+)
+SUPPORT = (*AREAS, *DEPTH, DEPTHS)
 
 VALUE = Field(
     "VALUE",
     "--value",
     "Measurements",
     "The field of measured values. Any covariance parameter that you leave empty is fitted to them.",
+)
+VALUES = VALUE.but(
+    help=f"{VALUE.help} Choose several for one network that serves them all.", several=True, repeatable=True
 )
 MODEL_FILE = File(
     "MODEL",
@@ -163,6 +221,13 @@ MODEL_DETAILS = advanced(
 )
 FITTING = advanced(
     Choice("TRANSFORM", "--transform", "Transform", "Model the measurements' logarithm.", options=("log",)),
+    Text(
+        "TRANSFORMS",
+        "--transform",
+        "Transforms of single variables, one a line",
+        "Such as zinc=log or pH=none.",
+        repeatable=True,
+    ),
     Choice(
         "LIKELIHOOD",
         "--likelihood",
@@ -188,28 +253,38 @@ UNCERTAINTY = advanced(
         "THRESHOLD",
         "--threshold",
         "Limit to classify against",
-        "Weights each target by its chance of being put on the wrong side of this value. Needs measurements.",
+        "Weights each target by its chance of being put on the wrong side of this value. Needs measurements. "
+        "With past readings, counts those above it.",
         least=None,
+    ),
+    Text(
+        "THRESHOLDS",
+        "--threshold",
+        "Limits of single variables, one a line",
+        "Such as zinc=500.",
+        repeatable=True,
     ),
 )
 MODEL = (
     COVARIANCE,
     *PARAMETERS,
     TREND,
-    VALUE.but(label="Or fit to measurements"),
+    VALUES.but(label="Or fit to measurements"),
     MODEL_FILE,
     *advanced(*ERROR_VARIANCE),
     *MODEL_DETAILS,
     *FITTING,
     *UNCERTAINTY,
+    *readings.VARIABLES,
 )
 ESTIMATE = Choice(
     "ESTIMATE",
     "--estimate",
     "Parameters that count as estimated",
-    "For the criteria that allow for estimation. If empty: the partial sill, the range, and a nugget above 0.",
+    "For the criteria that allow for estimation. If empty: the partial sill, the range, and a nugget above 0. "
+    "nugget-share is its share of a known total sill.",
     advanced=True,
-    options=("partial-sill", "range", "nugget"),
+    options=("partial-sill", "range", "nugget", "nugget-share"),
     several=True,
     joined=True,
 )

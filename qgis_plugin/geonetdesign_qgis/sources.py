@@ -28,14 +28,18 @@ _NONE_OF_OURS = '{"columns": []}'
 
 def vector_file(source: Any, layer: Any, name: str, context: Any, feedback: Any) -> str:
     """The layer's own file if that is all there is to it, else a copy of the features as they are now."""
-    match = None if layer is None else _FILE_AND_LAYER.fullmatch(layer.source())
-    if match and _is_file(match[1]) and _is_as_saved(source, layer):
-        return str(Path(match[1]).absolute()) + (match[2] or "")
+    path = None if layer is None else existing_file(layer.source())
+    if path and _is_as_saved(source, layer):
+        return path
     return _copy_features(source, layer, name, context, feedback)
 
 
-def _is_file(source: str) -> bool:
-    return os.path.isfile(source)  # noqa: PTH113  Unlike Path, it takes a source too long to be a name.
+def existing_file(given: Any) -> str | None:
+    """The full path, with any layer's name, if that is all that was given."""
+    match = _FILE_AND_LAYER.fullmatch(given) if isinstance(given, str) else None
+    if match and os.path.isfile(match[1]):  # noqa: PTH113  Unlike Path, it takes a source of any length.
+        return str(Path(match[1]).absolute()) + (match[2] or "")
+    return None
 
 
 def _is_as_saved(source: Any, layer: Any) -> bool:
@@ -99,7 +103,7 @@ def _copy_features(source: Any, layer: Any, name: str, context: Any, feedback: A
     options.driverName, options.fileEncoding = "GPKG", "UTF-8"
     # QGIS's own export fails on a column called geom, and drops rows where one called fid repeats.
     options.layerOptions = [f"FID={_free_name('fid', fields)}", f"GEOMETRY_NAME={_free_name('geom', fields)}"]
-    path = QgsProcessingUtils.generateTempFilename(f"{name.lower()}.gpkg")
+    path = QgsProcessingUtils.generateTempFilename(f"{name}.gpkg")
     writer = QgsVectorFileWriter.create(
         path, fields, source.wkbType(), source.sourceCrs(), context.transformContext(), options
     )

@@ -42,6 +42,7 @@ def qgis(plugin_zip, tmp_path_factory):
     with zipfile.ZipFile(plugin_zip) as archive:
         archive.extractall(home / "plugins")
     variables = {**harness.environment(home), "QGIS_PLUGINPATH": str(home / "plugins")}
+    variables["TZ"] = "America/Chicago"  # In UTC, a time that is wrongly converted would not show.
     variables |= {name: value for name, value in os.environ.items() if name.startswith("NUMBA_")}
     command = [harness.PYTHON, Path(__file__).with_name("inside.py")]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -10,7 +10,7 @@ import traceback
 from functools import partial
 
 from qgis import core, gui, utils
-from qgis.PyQt.QtCore import QEventLoop
+from qgis.PyQt.QtCore import QDate, QEventLoop, QSize
 
 PLUGIN = "geonetdesign_qgis"
 
@@ -54,7 +54,7 @@ def algorithm_named(name):
 def layer_from(recipe):
     """A layer in the project, as a user might have prepared it."""
     kind = core.QgsRasterLayer if recipe["path"].endswith(".tif") else core.QgsVectorLayer
-    layer = kind(recipe["path"], "prepared")
+    layer = kind(recipe["path"], recipe.get("name", "prepared"), *recipe.get("provider", "").split())
     if recipe.get("memory"):
         layer = layer.materialize(core.QgsFeatureRequest())
     core.QgsProject.instance().addMapLayer(layer)
@@ -81,6 +81,12 @@ def layer_from(recipe):
     return layer.id()
 
 
+def prepared(value):
+    if isinstance(value, list):
+        return list(map(prepared, value))
+    return layer_from(value) if isinstance(value, dict) else value
+
+
 def run_in_background(algorithm, parameters, context, feedback):
     """As the dialog does."""
     loop, ending = QEventLoop(), []
@@ -99,7 +105,7 @@ def execute(algorithm, parameters, cancel_at=None, keep=False, background=False)
         project.clear()
     context, feedback = core.QgsProcessingContext(), Feedback(cancel_at)
     context.setProject(project)
-    parameters = {key: layer_from(v) if isinstance(v, dict) else v for key, v in parameters.items()}
+    parameters = {key: prepared(value) for key, value in parameters.items()}
     ok, complaint = algorithm.checkParameterValues(parameters, context)
     runner = partial(run_in_background, algorithm) if background else algorithm.run
     results, ok = runner(parameters, context, feedback) if ok else ({}, False)
@@ -116,7 +122,36 @@ def execute(algorithm, parameters, cancel_at=None, keep=False, background=False)
 
 def describe_node(node):
     layer = node.layer()
-    return {"name": layer.name(), "renderer": layer.renderer().type(), "visible": node.isVisible()}
+    renderer = layer.renderer().type() if layer.isSpatial() else None
+    return {"name": layer.name(), "renderer": renderer, "visible": node.isVisible()}
+
+
+def rows(name):
+    """The attributes of a layer of the project, with dates as text."""
+    [layer] = core.QgsProject.instance().mapLayersByName(name)
+    return [
+        {
+            field: cell.toString("yyyy-MM-dd") if isinstance(cell, QDate) else cell
+            for field, cell in zip(layer.fields().names(), feature.attributes(), strict=True)
+        }
+        for feature in layer.getFeatures()
+    ]
+
+
+def render(path):
+    """The project's visible layers as a picture, and how many colours it has."""
+    layers = [each for each in core.QgsProject.instance().layerTreeRoot().checkedLayers() if each.isSpatial()]
+    settings = core.QgsMapSettings()
+    settings.setLayers(layers)
+    settings.setDestinationCrs(layers[-1].crs())
+    settings.setOutputSize(QSize(600, 450))
+    settings.setExtent(settings.fullExtent())
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    image.save(path)
+    return len({image.pixel(x, y) for x in range(0, 600, 5) for y in range(0, 450, 5)})
 
 
 def run(algorithm, parameters, **how):

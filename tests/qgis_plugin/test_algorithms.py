@@ -3,49 +3,21 @@
 import json
 import shutil
 import subprocess
-from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import pytest
-import rasterio
 from click.testing import CliRunner
 
 from geonetdesign.cli.main import main
+from tests.qgis_plugin.expected import DATA, assert_same_results, command_line, summary
 
-DATA = Path(__file__).resolve().parents[2] / "data"
 STATIONS, CANDIDATES, REGION = (
     DATA / "acid" / n for n in ("stations.shp", "candidates.gpkg", "region.geojson")
 )
 MODEL = ["--region", REGION, "--spacing", "150km", "--partial-sill", "0.901", "--range", "51.7mi"]
 ACID = ["--network", STATIONS, "--candidates", CANDIDATES, *MODEL]
 SAMPLES, COVARIATE = DATA / "meuse" / "samples.csv", DATA / "meuse" / "sqrt_dist.tif"
-
-
-def command_line(folder, *words):
-    result = CliRunner().invoke(main, [*map(str, words), "--out", str(folder), "--no-report"])
-    assert result.exit_code == 0, result.output
-    return folder
-
-
-def summary(folder):
-    return json.loads(Path(folder, "summary.json").read_text(encoding="utf-8"))
-
-
-def assert_same_results(folder, expected):
-    assert summary(folder)["values"].keys() == summary(expected)["values"].keys()
-    for name, pair in summary(expected)["values"].items():
-        ours, theirs = (np.array([*each.values()], float) for each in (summary(folder)["values"][name], pair))
-        np.testing.assert_allclose(ours, theirs, rtol=1e-9)
-    assert summary(folder)["model"] == summary(expected)["model"]
-    for raster in expected.glob("*.tif"):
-        with rasterio.open(raster) as theirs, rasterio.open(Path(folder, raster.name)) as ours:
-            np.testing.assert_allclose(ours.read(), theirs.read(), rtol=1e-6)
-    for package in expected.glob("*.gpkg"):
-        for layer in gpd.list_layers(package).dropna()["name"]:
-            frames = [gpd.read_file(Path(each, package.name), layer=layer) for each in (folder, expected)]
-            pd.testing.assert_frame_equal(*(frame.to_wkt() for frame in frames))
 
 
 FIT = {"NETWORK": SAMPLES, "INPUT_CRS": "EPSG:28992", "VALUE": "zinc", "TRANSFORM": "log"}
@@ -100,7 +72,7 @@ def test_it_gives_the_command_lines_results_and_loads_them_styled(qgis, study, t
     rasters = [layer for layer in layers if layer["renderer"] == "singlebandpseudocolor"]
     assert len(rasters) == len(list(study["OUTPUT"].glob("*.tif")))
     assert layers[len(layers) - len(rasters) :] == rasters
-    assert [layer["visible"] for layer in rasters] == [True, False, False, False][: len(rasters)]
+    assert [layer["visible"] for layer in rasters] == [place == 0 for place in range(len(rasters))]
     assert all(layer["renderer"] != "singleSymbol" for layer in layers if layer["name"] == "Candidates")
 
 

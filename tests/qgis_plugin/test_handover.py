@@ -23,7 +23,13 @@ ONLY_FOR_SCRIPTS = {
     "fit": ["--seed"],
     "allocate": ["--seed"],
     "map": ["--candidates", "--candidate-spacing", "--estimate"],
-    "satellites": ["--estimate"],
+    "compare": ["--candidates", "--candidate-spacing"],
+    "satellites": ["--estimate", "--history", "--time-column", "--period", "--seasonal"],
+    "fill": [
+        *("--candidates", "--candidate-spacing", "--region", "--spacing", "--grid", "--targets", "--weights"),
+        *("--areas", "--area-weights", "--depths", "--estimate", "--threshold", "--robust", "--draws"),
+        *("--cokriging", "--variable-weight", "--measure", "--seed", "--scheduler"),
+    ],
 }
 ECHO = "sys.exit('Error: ' + json.dumps(sys.argv[1:]).replace('--', ''))"
 
@@ -77,8 +83,8 @@ def test_the_plugin_and_the_command_line_have_the_same_flags(described, name):
         assert option.multiple or not each["repeatable"]
         if isinstance(option.type, click.Choice) and each["options"]:
             assert set(each["options"]) == set(option.type.choices)
-        if each["flag"] == "--criterion" and name != "allocate":
-            assert set(each["options"]) == set(choices.CRITERIA)
+        if each["flag"] == "--criterion" and each["options"] and name != "allocate":
+            assert set(each["options"]) == {*choices.CRITERIA, "p90-variance", "p95-variance"}
         assert ("with a unit" in each["label"]) == (option.metavar == "LENGTH"), each["flag"]
     assert sum(not each["advanced"] for each in inputs) <= 16
 

@@ -33,7 +33,7 @@ def test_the_new_results_take_the_place_of_the_old(qgis, loaded, background):
     after = dict(qgis.call("shown"))
     assert after["Sites"] == before["Sites"] + 7
     with rasterio.open(loaded["OUTPUT"] / "variance_after.tif") as raster:
-        assert after["Variance after"] == pytest.approx(raster.read(masked=True).mean(), rel=1e-5)
+        assert after["Kriging variance after"] == pytest.approx(raster.read(masked=True).mean(), rel=1e-5)
 
 
 def test_a_model_in_the_background_replaces_them_too(qgis, loaded, tmp_path):

@@ -16,6 +16,9 @@ from geonetdesign.readers.readings.rows import Rows, coded, differing, keyed, pl
 from geonetdesign.readers.tables.columns import measured_values, require_column
 from geonetdesign.readers.tables.headings import is_time
 
+_ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
+"""What GIS programs call the row numbers that they add to a table."""
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -78,7 +81,7 @@ def value_columns(rows: Rows, station: Indices, wanted: Wanted, others: Collecti
     changing = [
         name
         for name in free
-        if name not in headed
+        if name not in headed and name.lower() not in _ROW_NUMBERS
         if (column := coded(rows.frame[name]))[1].dtype.kind in "fiu" and differing(column[0], station).any()
     ]
     found = headed or changing
