@@ -21,7 +21,7 @@ from tests.pictures import AWKWARD, points
 ALGORITHMS = [name for name in COMMANDS if name != "example"]
 ONLY_FOR_SCRIPTS = {
     "fit": ["--seed"],
-    "allocate": ["--seed"],
+    "allocate": ["--seed", "--vertical-range"],
     "map": ["--candidates", "--candidate-spacing", "--estimate"],
     "compare": ["--candidates", "--candidate-spacing"],
     "satellites": ["--estimate", "--history", "--time-column", "--period", "--seasonal"],
