@@ -25,6 +25,8 @@ from geonetdesign.solver.scoring.task import Task
 MOST_SITES = 12
 _MOST_SECONDS, _VISITS_A_SECOND = 30.0, 8e6
 """Nominal, for the sweep and again for scoring what it leaves."""
+_OPENING_SHARE = 0.2
+"""If the designs with one first site take more of the visits than this, the sweep is given up as hopeless."""
 _CHUNK = 100_000
 _MOST_SURVIVORS = 5_000_000
 _ROUND_OFF = 1e-9
@@ -53,12 +55,16 @@ class Cut:
         centred = self.position - self.position.mean(axis=0)
         sweep = np.argsort(centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1], kind="stable")
         needed = self.constant - value - _ROUND_OFF * abs(self.constant)
-        found = np.empty((_MOST_SURVIVORS, count), dtype=np.int32)
-        number = _sweep(
-            _tables(self, np.argsort(sweep), count), needed, int(seconds * _VISITS_A_SECOND), found
-        )
+        found, number = np.empty((_MOST_SURVIVORS, count), dtype=np.int32), 0
+        tables, visits = _tables(self, np.argsort(sweep), count), int(seconds * _VISITS_A_SECOND)
+        most_each = int(_OPENING_SHARE * visits)
+        for opening in range(len(sweep) - count + 1):
+            more, used = _sweep(tables, opening, needed, min(visits, most_each), found[number:])
+            if more < 0:
+                return None
+            number, visits = number + more, visits - used
         given = np.flatnonzero(self.groups >= 0)
-        return None if number < 0 else given[np.argsort(self.groups[given])][sweep][found[:number]]
+        return given[np.argsort(self.groups[given])][sweep][found[:number]]
 
 
 def pruned_optimum(
@@ -159,16 +165,19 @@ def _grouped(keys: Indices, count: int) -> tuple[Indices, Indices]:
 
 
 @compiled
-def _sweep(t: _Tables, needed: float, visits: int, found: np.ndarray) -> int:
-    """Fill `found` with the designs that gain `needed`, and give their number, or −1 if room or visits run out."""
-    count, windows, number = found.shape[1], len(t.surplus), 0
+def _sweep(t: _Tables, opening: int, needed: float, allowed: int, found: np.ndarray) -> tuple[int, int]:
+    """Fill `found` with the designs that start at `opening` and gain `needed`.
+
+    Gives their number, or −1 if the room or the allowed visits run out, and the visits made.
+    """
+    count, windows, number, visits = found.shape[1], len(t.surplus), 0, 0
     # One row for each depth: every window's pattern, its worth as it is and at best, and their sums with the prices.
     held, first = np.zeros((count + 1, windows), np.intp), np.zeros((count + 1, windows), np.intp)
     paid, worth = np.zeros((count + 1, windows)), np.zeros((count + 1, windows))
     best, gain, hope = np.zeros((count + 1, windows)), np.zeros(count + 1), np.zeros(count + 1)
     best[0], hope[0] = t.surplus, t.surplus.sum()
     design, depth = np.full(count + 1, -1), 0
-    while depth >= 0:
+    while depth > 0 or (depth == 0 and design[0] < opening):
         design[depth] += 1
         site, later = design[depth], count - depth - 1
         for k in t.by_last[t.last_starts[site] : t.last_starts[site + 1]]:
@@ -176,7 +185,9 @@ def _sweep(t: _Tables, needed: float, visits: int, found: np.ndarray) -> int:
         if hope[depth] + t.dearest[site, later + 1] < needed:
             depth -= 1
             continue
-        visits -= 1
+        if site < opening:
+            continue
+        visits += 1
         below, seats = depth + 1, t.seats[t.starts[site] : t.starts[site + 1]]
         gain[below], hope[below] = gain[depth], hope[depth]
         for seat in seats:
@@ -184,14 +195,14 @@ def _sweep(t: _Tables, needed: float, visits: int, found: np.ndarray) -> int:
             now, at_best = _seated(t, seat, held[depth, k], first[depth, k], paid[depth, k])
             gain[below] += t.price[seat] + now - worth[depth, k]
             hope[below] += t.price[seat] + at_best - best[depth, k]
-        if visits < 0 or number == len(found):
-            return -1
+        if visits > allowed or number == len(found):
+            return -1, visits
         if not later and gain[below] >= needed:
             for place in range(count):
                 found[number, place] = design[place]
             number += 1
         elif later and hope[below] + t.dearest[site + 1, later] >= needed:
-            visits -= windows // 50
+            visits += windows // 50
             for k in range(windows):
                 held[below, k], first[below, k], paid[below, k] = (
                     held[depth, k],
@@ -210,7 +221,7 @@ def _sweep(t: _Tables, needed: float, visits: int, found: np.ndarray) -> int:
                     paid[depth, k] + t.price[seat],
                 )
             design[below], depth = site, below
-    return number
+    return number, visits
 
 
 @inlined

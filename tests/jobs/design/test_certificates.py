@@ -11,7 +11,8 @@ from geonetdesign.solver.search import methods
 from tests.bound_problems import trial
 from tests.designs import after, choices, optimum, problem
 
-SAMPLE = range(8)
+SAMPLE = (0, 2, 3, 4, 5, 6, 12, 18, 20)
+"""Between them, these have every criterion, constraint and kind of model and target."""
 
 
 def words(design):
