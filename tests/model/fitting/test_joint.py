@@ -1,6 +1,7 @@
 """Fitting a linear model of coregionalisation."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -146,6 +147,22 @@ def test_a_correlation_is_found_between_variables_that_share_no_station():
     assert np.isnan(fit.estimate.standard_errors["nugget_1_2"])
     cross = fit.cross_variograms()[1]
     assert cross.from_covariances and cross.empirical.semivariance[-1] < cross.empirical.semivariance[0]
+
+
+def test_a_cross_variogram_is_half_the_mean_product_of_differences_at_shared_stations():
+    xy, values = simulated(11, variables=2)
+    values *= [1, 1e3]
+    fit, shared = fitted(xy, values), np.flatnonzero(np.isfinite(values).all(axis=1))
+    cross = fit.cross_variograms()[1]
+    pairs = sorted(
+        (np.linalg.norm(xy[i] - xy[j]), np.prod(values[i] - values[j]) / 2)
+        for i, j in combinations(shared, 2)
+    )
+    bins = np.split(np.array(pairs), np.cumsum(cross.empirical.pairs))[:-1]
+    found = np.column_stack([cross.empirical.distance, cross.empirical.semivariance])
+    assert found == pytest.approx(np.array([each.mean(axis=0) for each in bins]))
+    sills, reach = fit.covariance.sills[:, 0, 1], fit.covariance.form.range
+    assert cross.model(np.array([reach])) == pytest.approx(sills.sum() - sills[0] / np.e)
 
 
 def test_together_is_never_less_likely_than_alone_nor_two_terms_than_one():
