@@ -127,6 +127,18 @@ class Coregionalisation(Covariance):
         others = [each.between(first, second) for each in self.correlations[1:]]
         return np.hstack([marked, *others]) if others else marked, marked.max(axis=1, initial=0.0) > 1.5
 
+    def times(self, first: Sites, second: Sites, vector: Array) -> Array:
+        if not (len(first) and len(second)):
+            return np.zeros(len(first))
+        places, place = distinct_places(second)
+        by_variable = np.zeros((len(places), self.variable_count))
+        np.add.at(by_variable, (place, variables_of(second)), vector)
+        correlations, coincide = self.correlations_between(first, places)
+        each = correlations @ np.vstack(list(by_variable @ self.sills[:-1]))
+        product = each[np.arange(len(first)), variables_of(first)]
+        product[coincide] = self.between(first[coincide], second) @ vector
+        return product
+
     def diagonal(self, sites: Sites) -> Array:
         return self.sills.sum(axis=0).diagonal()[variables_of(sites)]
 

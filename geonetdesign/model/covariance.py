@@ -89,6 +89,10 @@ class Covariance(ABC):
         """The same for `diagonal`."""
         return [self._difference(name, lambda other: other.diagonal(sites)) for name in names]
 
+    def times(self, first: Sites, second: Sites, vector: Array) -> Array:
+        """`between` @ `vector`, which some covariances can give without the matrix."""
+        return self.between(first, second) @ vector
+
     def among(self, sites: Sites) -> Array:
         """The covariance of measurements at `sites`, error variance included: the papers' Σ."""
         matrix = self.between(sites, sites)

@@ -39,6 +39,8 @@ def test_it_is_the_sum_of_its_structures(seed, sphere, down, across):
     fields = [Field(range=each, sphere=sphere) for each in ranges]
     expected = joint_covariance(fields, sills, a, first.variable, b, second.variable)
     assert covariance.between(first, second) == pytest.approx(expected, abs=1e-9)
+    vector = rng.normal(size=across)
+    assert covariance.times(first, second, vector) == pytest.approx(expected @ vector, abs=1e-8)
     assert covariance.diagonal(first) == pytest.approx(covariance.between(first, first).diagonal())
 
 

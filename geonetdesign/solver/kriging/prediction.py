@@ -19,8 +19,9 @@ class Predictor:
     def predict(self, sites: Sites) -> Array:
         prediction = self._known_mean + sites.basis @ self._coefficients
         for block in blocks(len(sites), self.kriging.block_size):
-            covariances = self.kriging.covariance.between(sites[block], self.kriging.sites)
-            prediction[block] += covariances @ self._loadings
+            prediction[block] += self.kriging.covariance.times(
+                sites[block], self.kriging.sites, self._loadings
+            )
         return prediction
 
     def chance_misclassified(self, threshold: float, sites: Sites) -> Array:
