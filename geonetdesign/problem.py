@@ -214,6 +214,7 @@ class Problem:
         bound: bool | None = None,
         off_grid: bool = False,
         leeway: float | None = None,
+        baselines: bool | None = None,
         backtest: bool | None = None,
         progress: Progress | None = None,
     ) -> "Design":
@@ -243,6 +244,8 @@ class Problem:
             After the search, move the new sites to anywhere allowed, down to `min_spacing` apart.
         leeway
             The percentage of its own gain that a site may lose within its leeway. By default 10, where that is quick.
+        baselines
+            Whether to compare with random sites and a coverage design. By default, where that is quick.
         backtest
             Whether to judge closures on the latest times of a history, left out of a second fit and choice.
             By default, wherever there is a history.

@@ -11,6 +11,9 @@ from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
+from geonetdesign.jobs.common.meaning.plausible import warn_of_strays
+from geonetdesign.jobs.common.meaning.typical_error import TypicalError, typical_errors
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.estimates.snapshot import with_snapshots
 from geonetdesign.results.phrases import counted, number, percent
 from geonetdesign.results.variance_map import VarianceMap
@@ -31,6 +34,9 @@ def variance_map(context: Context, options: MapOptions, progress: Progress | Non
         comparisons = [Comparison(study_model.network) for study_model in context.models]
         evaluation = evaluate_networks(context, comparisons, criteria, executor, predict=True)
         of_predictions = _own_error_of_predictions(context, executor)
+        errors = typical_errors(context, evaluation, lambda each: each.stations, changed=False)
+        for each in context.primaries:
+            _check_predictions(each, evaluation)
         output = {"sites": layers.sites_layer(study), **layers.evaluated_layers(study, evaluation)}
     mean, largest = (evaluation.values[criterion.name][0] for criterion in criteria)
     record = context.record("map", options, warnings)
@@ -42,14 +48,28 @@ def variance_map(context: Context, options: MapOptions, progress: Progress | Non
     words = (
         _words_for_several(context, evaluation)
         if context.has_several_variables
-        else _words(context, evaluation, of_predictions)
+        else _words(context, evaluation, errors[0], of_predictions)
     )
     words["notes"] = [*of_history, *words.get("notes", ())]
     story = context.story(
         record, title="How well the network predicts", figures=_figures(context, evaluation), **words
     )
-    content = layers.content(context, record, story, summary, output, evaluation)
+    content = layers.content(context, record, story, summary, output, evaluation, errors=errors)
     return VarianceMap(content, context.primary.predictor is not None)
+
+
+def _check_predictions(model: StudyModel, evaluation: Evaluation) -> None:
+    history, logged = model.model.history, model.model.transform == "log"
+    measured = model.values if model.values is not None or history is None else history.means
+    if model.predictor is None or measured is None:
+        return
+    stem = ("median" if logged else "prediction") + model.variable.suffix
+    names = [stem + level.suffix for level in model.study.levels]
+    if evaluation.rasters:
+        parts = (rows for name in names for _, rows in evaluation.rasters[name].strips())
+    else:
+        parts = (evaluation.columns[name] for name in names)
+    warn_of_strays(model.variable.name, np.exp(measured) if logged else measured, parts)
 
 
 def _figures(context: Context, evaluation: Evaluation) -> list[Map]:
@@ -76,7 +96,9 @@ def _words_for_several(context: Context, evaluation: Evaluation) -> dict[str, An
     }
 
 
-def _words(context: Context, evaluation: Evaluation, of_predictions: list[str]) -> dict[str, Any]:
+def _words(
+    context: Context, evaluation: Evaluation, error: TypicalError, of_predictions: list[str]
+) -> dict[str, Any]:
     study = context.study
     mean, largest = (evaluation.values[name][0] for name in ("mean-variance", "max-variance"))
     rows = [
@@ -88,15 +110,14 @@ def _words(context: Context, evaluation: Evaluation, of_predictions: list[str]) 
         if of_predictions
         else f"Predictions from the {stations} are typically"
     )
+    typical, worst = ("about " * (not error.logged) + error.in_words(each**0.5) for each in (mean, largest))
     return {
-        "headline": f"{subject} off by about "
-        f"{number(mean**0.5, 3)}, and by about {number(largest**0.5, 3)} where the network is weakest, "
-        f"{layers.show_worst(study, evaluation, ('max-variance', 'before'))}.",
+        "headline": f"{subject} off by {typical}{error.limits_in_words}, and by {worst} where the network is "
+        f"weakest, {layers.show_worst(study, evaluation, ('max-variance', 'before'))}.",
         "notes": [
             *of_predictions,
-            "Errors, variances and predictions are on the scale of the natural logarithm."
-            if context.primary.model.transform
-            else "Errors are standard errors, in the unit of the measurements.",
+            *["The table, the variances and the prediction are on the scale of the natural logarithm."]
+            * error.logged,
         ],
         "tables": [Table("Over all targets", ["", "Variance", "Standard error"], rows)],
     }
@@ -120,9 +141,8 @@ def _own_error_of_predictions(context: Context, executor: Executor) -> list[str]
         "rows out of --network."
     )
     error = _mean_variance(context, kriging, executor) ** 0.5
-    return [
-        f"The predictions here use the {stations} with a value, and are typically off by about {number(error, 3)}."
-    ]
+    words = TypicalError(context.primary, error, error).in_words(error)
+    return [f"The predictions here use the {stations} with a value, and are typically off by about {words}."]
 
 
 def _mean_variance(context: Context, kriging: Kriging, executor: Executor) -> float:

@@ -159,6 +159,14 @@ class Targets:
         return Targets(self.sites[chosen], self.weights[chosen])
 
 
+def systematic_sample(weights: Array, count: int, rng: np.random.Generator) -> tuple[Indices, Array]:
+    """Rows that stand for all, one from each of `count` equal shares of the weight, and what each then weighs."""
+    ends = np.cumsum(weights)
+    drawn = np.searchsorted(ends, (np.arange(count) + rng.random(count)) * ends[-1] / count)
+    rows, times = np.unique(np.minimum(drawn, len(weights) - 1), return_counts=True)
+    return rows, times / count
+
+
 def coincident_groups(identity: Array, tolerance: float) -> Indices:
     """A number for each row of `Sites.identity`, shared by those that coincide, in order of appearance."""
     count = len(identity)

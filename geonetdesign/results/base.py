@@ -10,6 +10,7 @@ from geonetdesign.base.progress import Progress, silent
 from geonetdesign.writers.content.parts import Content
 
 if TYPE_CHECKING:
+    import folium
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
 
@@ -72,6 +73,15 @@ class Result:
         from geonetdesign.writers.drawing.figures import draw
 
         return draw(self._content)
+
+    def explore(self, *, tiles: str | None = "OpenStreetMap") -> "folium.Map":
+        """A map to pan and click in a notebook; `.save("map.html")` keeps it. It needs the extra `explore`.
+
+        `tiles` names the background, which the browser fetches. Give None for none.
+        """
+        from geonetdesign.writers.explorer import explorer
+
+        return explorer(self._content, tiles)
 
     def __repr__(self) -> str:
         from geonetdesign.writers.formats.terminal import story_text

@@ -47,6 +47,16 @@ class Design(Result):
         return self._content.summary["lower_bound"]
 
     @property
+    def standard_error(self) -> dict[str, Any]:
+        """The typical error `before` and `after`, and under a fitted model its 90 % `interval`, as in summary.json."""
+        return deepcopy(self._content.summary["standard_error"])
+
+    @property
+    def baselines(self) -> dict[str, Any] | None:
+        """The criterion of `random` sites and of a `coverage` design, and the `random_sites_needed`; or None."""
+        return deepcopy(self._content.summary["baselines"])
+
+    @property
     def backtest(self) -> dict[str, Any] | None:
         """The `rmse` and `bias` at closed stations on held-out times of a history, as in summary.json; or None."""
         return deepcopy(self._content.summary.get("backtest"))

@@ -49,26 +49,34 @@ def change(criterion: Criterion, before: float, after: float) -> str:
     return f"{'lowers' if fall > 0 else 'raises'} {criterion.meaning} by {percent(abs(fall))}"
 
 
-def typical_error(error: float, *, logged: bool, digits: int = 3) -> str:
-    """A standard error in the measurements' unit or, if it is of their logarithm, as the factor that it means.
+def as_factor(error: float) -> float:
+    """What an error in a natural logarithm multiplies or divides by."""
+    return math.exp(error) if error < _LARGEST_LOGARITHM else math.inf
 
-    >>> typical_error(12.345, logged=False), typical_error(0.0123, logged=True)
-    ('12.3', 'a factor of 1.0124')
+
+def shown_alike(
+    values: Sequence[float], limits: Sequence[float] = (), *, origin: float = 0.0, digits: int = 3
+) -> list[str]:
+    """Rounded to one decimal place, which the width of `limits` sets if there are any. Digits count from `origin`.
+
+    >>> shown_alike([213.4, 198.7], [150, 270]), shown_alike([1.01234], origin=1)
+    (['210', '200'], ['1.0123'])
     """
-    return (
-        f"a factor of {error_number(error, logged, digits)}"
-        if logged
-        else error_number(error, logged, digits)
-    )
+    sizes = [each - origin for each in limits or values if origin < each < math.inf]
+    if not sizes or not 1e-9 < min(sizes) <= max(sizes) < 1e12:
+        return [number(each, digits) for each in values]
+    place = math.floor(math.log10(min(sizes))) + 1 - digits
+    if len(sizes) == 2 and limits and limits[1] > limits[0]:
+        # The first digit of the margin, and its second too where the first is only 1 or 2.
+        place = math.floor(math.log10(min((limits[1] - limits[0]) / 6, sizes[0])))
+    return [
+        f"{round(each, -place):,.{max(-place, 0)}f}" if math.isfinite(each) else number(each)
+        for each in values
+    ]
 
 
-def error_number(error: float, logged: bool, digits: int = 3) -> str:
-    """The number alone. A factor's digits are counted in its excess over 1."""
-    shown = math.expm1(error) if logged and error < _LARGEST_LOGARITHM else math.inf if logged else error
-    if not 1e-9 < shown < 1e12:
-        return number(shown + logged, digits)
-    places = digits - 1 - math.floor(math.log10(float(f"{shown:.{digits}g}")))
-    return f"{round(shown + logged, places):,.{max(places, 0)}f}"
+def listed(words: Sequence[str]) -> str:
+    return ", and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def counted(count: int, noun: str) -> str:

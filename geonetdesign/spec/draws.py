@@ -26,7 +26,7 @@ def draw_models(model: Model, count: int, seed: int) -> list[Model]:
     principal axis is capped at 1: a factor of e, or half the sill for the nugget, or 45° of azimuth.
     """
     centre = _covariance(model)
-    names, uncertainty = _recorded(model.fit, centre.parameter_values)
+    names, uncertainty = recorded_uncertainty(model.fit, centre.parameter_values)
     by_kind = {"nugget": centre.sill / 2, "angle": 45.0}
     units = {each.name: by_kind.get(each.kind, each.value) for each in centre.parameters}
     scale = np.array([units[name] for name in names])
@@ -50,7 +50,9 @@ def _covariance(model: Model) -> Structured:
     return sum_of(solver_terms(structure, size_of, vertical), model.nugget or 0.0, model.anisotropy)
 
 
-def _recorded(fit: Mapping[str, Any] | None, values: Mapping[str, float]) -> tuple[list[str], Array]:
+def recorded_uncertainty(
+    fit: Mapping[str, Any] | None, values: Mapping[str, float]
+) -> tuple[list[str], Array]:
     """The estimated parameters and their covariance, checked, since people edit model.json."""
     try:
         names = list((fit or {})["estimated"])

@@ -122,6 +122,6 @@ def test_the_error_of_the_whole_network_is_not_claimed_for_predictions_from_part
     gaps = meuse_map("exponential", SAMPLES.assign(zinc=SAMPLES.zinc.mask(SAMPLES.index < 81)))
     story, own = gaps._content.story, meuse_map("exponential", SAMPLES[81:])
     assert story.headline.startswith("With a value at each of the 155 stations, predictions would")
-    assert "74 stations" in story.notes[0] and f"{own.variance.mean() ** 0.5:.3g}" in story.notes[0]
+    assert "74 stations" in story.notes[0] and f"{np.exp(own.variance.mean() ** 0.5):.3f}" in story.notes[0]
     assert "rests only on the 74 stations" in gaps.warnings[-1]
     assert own._content.story.headline.startswith("Predictions from the 74") and not own.warnings

@@ -131,6 +131,13 @@ class DesignOptions(Options):
     bound: bool | None = option(
         None, Topic.SEARCH, None, "Work out a lower bound. Default: where that is quick.", check=bool
     )
+    baselines: bool | None = option(
+        None,
+        Topic.SEARCH,
+        None,
+        "Compare with random sites and a coverage design. Default: where that is quick.",
+        check=bool,
+    )
     backtest: bool | None = option(
         None,
         Topic.SEARCH,

@@ -11,6 +11,7 @@ from geonetdesign.jobs.common.by_variable import BestAlone, with_variables
 from geonetdesign.jobs.common.chance_map import with_chance_map
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
+from geonetdesign.jobs.common.meaning.typical_error import TypicalError, error_entry, error_notes
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.record import Record
@@ -38,6 +39,7 @@ def content(
     layers: Mapping[str, Layer],
     evaluation: Evaluation,
     alone: BestAlone | None = None,
+    errors: Sequence[TypicalError] | None = None,
 ) -> Content:
     """A command's own parts with the maps, the region, and the model if it was fitted."""
     documents = {} if context.fitted is None else {"model": model_document(context.model)}
@@ -45,9 +47,18 @@ def content(
     whole = Content(
         story, summary, layers, evaluation.rasters, documents=documents, input_paths=record.input_paths
     )
-    return with_variables(
-        _with_depths(with_chance_map(whole, context), context.study), context, evaluation, alone
-    )
+    whole = _with_depths(with_chance_map(whole, context), context.study)
+    whole = with_variables(whole, context, evaluation, alone)
+    return whole if errors is None else _with_errors(whole, errors)
+
+
+def _with_errors(content: Content, errors: Sequence[TypicalError]) -> Content:
+    summary = {**content.summary, "standard_error": error_entry(errors)}
+    if len(errors) > 1:
+        pairs = zip(summary["variables"].items(), errors, strict=True)
+        summary["variables"] = {name: own | {"standard_error": each.entry} for (name, own), each in pairs}
+    story = replace(content.story, notes=[*content.story.notes, *error_notes(errors)])
+    return replace(content, story=story, summary=summary)
 
 
 def _with_depths(content: Content, study: Study) -> Content:
@@ -97,9 +108,11 @@ def evaluated_layers(study: Study, evaluation: Evaluation) -> dict[str, Layer]:
 def before_and_after(
     evaluation: Evaluation, criterion: str, after_title: str, layers: Sequence[str]
 ) -> list[Map]:
-    """Each variable's pair of variance maps, with the deciding cell marked under a maximum criterion."""
-    maps = []
+    """Each variable's pair of variance maps, with any deciding cell marked; and then their differences."""
+    maps: list[Map] = []
+    differences = []
     for variable in evaluation.variables:
+        sides = len(maps)
         for side, title in (("before", "Prediction variance today"), ("after", after_title)):
             name, worst = (
                 f"variance_{side}{variable.suffix}",
@@ -111,6 +124,10 @@ def before_and_after(
                     {"Worst cell": worst} if worst else {},
                 )
                 maps.append(Map(variable.titled(title), name, shown, side == "before", marks))
+        if len(maps) == sides + 2 and evaluation.values.get("mean-variance", (1.0,))[0]:
+            name = f"variance_reduction{variable.suffix}"
+            differences.append(Map(variable.titled("Where the variance changes"), name, layers))
+    maps += differences
     return maps if any(not each.before for each in maps) else [*maps, Map("Sites", None, layers)]
 
 

@@ -11,17 +11,20 @@ import pandas as pd
 from geonetdesign.base.errors import ModelError, collect_warnings
 from geonetdesign.base.options.problem import CompareOptions
 from geonetdesign.base.progress import Progress
+from geonetdesign.base.surface import Surface
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.area_detail import detailed_for
 from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import evaluate_networks
+from geonetdesign.jobs.common.meaning.effect import gain_split, with_companions
+from geonetdesign.jobs.common.meaning.typical_error import typical_errors
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.compare.proposals import Proposal, read_proposals
 from geonetdesign.jobs.compare.story import Scored, compare_story
 from geonetdesign.results.comparison import ProposalRanking
 from geonetdesign.results.phrases import column_name, gain
-from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, get_criterion
+from geonetdesign.solver.criteria.criterion import Criterion, get_criterion
 from geonetdesign.solver.criteria.order import tie
 from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.comparison import Comparison
@@ -38,14 +41,14 @@ def compare(context: Context, options: CompareOptions, progress: Progress | None
         for proposal in proposals:
             context = detailed_for(context, proposal.sites)
         study, today = context.study, [_todays(each) for each in context.models]
-        variances = [CRITERIA["mean-variance"], CRITERIA["max-variance"]] * (study.targets is not None)
-        wanted = list(dict.fromkeys([*criteria, *variances]))
+        wanted = with_companions(criteria, has_targets=study.targets is not None)
         scored = []
         for number, proposal in enumerate(proposals, 1):
             pairs = list(map(Comparison, today, map(proposal.network, context.models)))
             scored.append(Scored(number, proposal, evaluate_networks(context, pairs, wanted, executor)))
         scored = _ranked(scored, criteria[0])
         best = scored[0].evaluation
+        errors = typical_errors(context, best, scored[0].proposal.sites)
         output = {**_site_layers(context, scored), **layers.evaluated_layers(study, best)}
     record = context.record("compare", options, warnings)
     record = replace(record, inputs={**record.inputs, "design": [each.source for each in proposals]})
@@ -56,14 +59,27 @@ def compare(context: Context, options: CompareOptions, progress: Progress | None
         criterion=criteria[0].name,
         winner=leaders[0] if len(leaders) == 1 else None,
         designs=entries,
+        gain_split=gain_split(criteria[0], best),
         counts={"stations": len(study.network), "targets": best.count},
     )
-    story = compare_story(context, record, criteria, scored)
+    story = compare_story(context, record, criteria, scored, errors)
     own = np.min([each.evaluation.by_variable[criteria[0].name][:, 1] for each in scored], axis=0)
     content = layers.content(
-        context, record, story, summary, output, best, BestAlone(criteria[0], own, "proposal")
+        context, record, story, summary, output, best, BestAlone(criteria[0], own, "proposal"), errors
     )
-    return ProposalRanking(replace(content, tables={"comparison": _table(entries, wanted)}))
+    rasters = {
+        **content.rasters,
+        **{name: one for each in scored for name, one in _own_rasters(each).items()},
+    }
+    return ProposalRanking(replace(content, rasters=rasters, tables={"comparison": _table(entries, wanted)}))
+
+
+def _own_rasters(scored: Scored) -> dict[str, Surface]:
+    return {
+        scored.raster + name.removeprefix("variance_after"): surface
+        for name, surface in scored.evaluation.rasters.items()
+        if name.startswith("variance_after")
+    }
 
 
 def _todays(model: StudyModel) -> Kriging | None:

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from geonetdesign.base.errors import name_some
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
+from geonetdesign.jobs.common.meaning.effect import effect, split_notes
+from geonetdesign.jobs.common.meaning.typical_error import TypicalError
 from geonetdesign.jobs.compare.proposals import Proposal
-from geonetdesign.results.phrases import change, counted, error_number, gain, number, percent
+from geonetdesign.results.phrases import as_factor, change, counted, gain, number, percent, shown_alike
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.criteria.order import tie
-from geonetdesign.writers.content.parts import Story, Table
+from geonetdesign.writers.content.parts import Map, Story, Table
+
+_MOST_MAPS = 7
 
 
 @dataclass(frozen=True)
@@ -24,40 +28,68 @@ class Scored:
     evaluation: Evaluation
     rank: int | None = None
 
+    @property
+    def raster(self) -> str:
+        return f"variance_proposal_{self.number}"
+
     def value(self, criterion: Criterion) -> float:
         return self.evaluation.values[criterion.name][1]
 
 
 def compare_story(
-    context: Context, record: Record, criteria: Sequence[Criterion], scored: Sequence[Scored]
+    context: Context,
+    record: Record,
+    criteria: Sequence[Criterion],
+    scored: Sequence[Scored],
+    errors: Sequence[TypicalError],
 ) -> Story:
     """`scored` has the best first."""
     leading, best = criteria[0], scored[0]
-    notes = [note for criterion in criteria[1:] for note in _other_winner(criterion, scored)]
+    notes = split_notes(leading, best.evaluation)
+    notes += [note for criterion in criteria[1:] for note in _other_winner(criterion, scored)]
     if len({each.proposal.size for each in scored}) > 1:
         notes.append("The proposals differ in size, and the ranking takes no account of what they cost.")
     return context.story(
         record,
         title="Which proposal is best",
-        headline=_headline(leading, scored),
+        headline=_headline(leading, scored, errors),
         notes=notes,
-        figures=layers.before_and_after(
-            best.evaluation, leading.name, f"With {best.proposal.name}", ("sites",)
-        ),
+        figures=_maps(leading, scored),
         tables=[_table(context, criteria, scored)],
     )
 
 
-def _headline(criterion: Criterion, scored: Sequence[Scored]) -> str:
+def _maps(criterion: Criterion, scored: Sequence[Scored]) -> list[Map]:
+    """Today's network and the proposals on one colour scale, and then what the best of them changes."""
+    best = scored[0]
+    maps = layers.before_and_after(best.evaluation, criterion.name, f"With {best.proposal.name}", ("sites",))
+    others = []
+    for each in scored[1:_MOST_MAPS]:
+        own, mapped = (
+            each.proposal.name,
+            any(name.startswith("variance_after") for name in each.evaluation.rasters),
+        )
+        others += [
+            Map(variable.titled(f"With {own}"), each.raster + variable.suffix, ("proposals",), proposal=own)
+            for variable in each.evaluation.variables
+            if mapped
+        ] or [Map(f"With {own}", None, ("proposals",), proposal=own)]
+    changes = [each for each in maps if (each.background or "").startswith("variance_reduction")]
+    titled = [replace(each, title=f"{each.title} with {best.proposal.name}") for each in changes]
+    return [*maps[: len(maps) - len(changes)], *others, *titled]
+
+
+def _headline(criterion: Criterion, scored: Sequence[Scored], errors: Sequence[TypicalError]) -> str:
     leaders = [each.proposal.name for each in scored if each.rank == 1]
     if not leaders:
         return f"No proposal can be named the best: each leaves too little to work out {criterion.meaning}."
-    effect = change(criterion, *scored[0].evaluation.values[criterion.name])
-    if len(scored) == 1:
-        return f"The proposal {leaders[0]} {effect}."
     if len(leaders) > 1:
-        return f"No one proposal is the best, since {name_some(leaders)} tie: each {effect}."
-    return f"Of {counted(len(scored), 'proposal')}, {leaders[0]} is the best: it {effect}."
+        words = change(criterion, *scored[0].evaluation.values[criterion.name])
+        return f"No one proposal is the best, since {name_some(leaders)} tie: each {words}."
+    words = effect(criterion, scored[0].evaluation, errors)
+    if len(scored) == 1:
+        return f"The proposal {leaders[0]} {words}."
+    return f"Of {counted(len(scored), 'proposal')}, {leaders[0]} is the best: it {words}."
 
 
 def _other_winner(criterion: Criterion, scored: Sequence[Scored]) -> list[str]:
@@ -76,8 +108,9 @@ def _table(context: Context, criteria: Sequence[Criterion], scored: Sequence[Sco
     def scores(values: dict[str, float], fall: str) -> dict[str, str]:
         cells = {}
         if "mean-variance" in values and not context.has_several_variables:
-            error = error_number(math.sqrt(values["mean-variance"]), logged, 4)
-            cells["Error factor" if logged else "Typical error"] = error
+            error = math.sqrt(values["mean-variance"])
+            [shown] = shown_alike([as_factor(error) if logged else error], origin=logged)
+            cells["Error factor" if logged else "Typical error"] = shown
         cells[leading.name] = number(values[leading.name])
         cells |= {"Gain": fall} if math.isfinite(gain(leading, *[today[leading.name]] * 2)) else {}
         return cells | {each.name: number(values[each.name]) for each in criteria[1:]}

@@ -13,13 +13,14 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks, over_targets
+from geonetdesign.jobs.common.meaning.effect import with_companions
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.thinning import estimated_targets
 from geonetdesign.jobs.design.space import DesignSpace, todays
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import counted
-from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, KrigingVariance, PredictionCriterion
+from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, PredictionCriterion
 from geonetdesign.solver.criteria.reductions import NUMBERS_HELD
 from geonetdesign.solver.kriging.closures import Closures
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging
@@ -54,6 +55,11 @@ class Assessment:
     def after(self) -> float:
         return self.evaluation.values[self.criterion.name][1]
 
+    def sites(self, model: StudyModel) -> Sites:
+        """The rows of the whole new network."""
+        staying = np.delete(np.arange(model.station_count), self.removed)
+        return model.stations.of_sites(staying) + model.sites(self.added)
+
 
 def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessment:
     context, criterion = space.context, space.criterion
@@ -70,12 +76,8 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
         ]
     except InestimableTrendError:
         raise _too_small(space, outcome) from None
-    variances = (
-        [CRITERIA["mean-variance"], CRITERIA["max-variance"]] if context.study.targets is not None else []
-    )
-    evaluation = evaluate_networks(
-        context, comparisons, list(dict.fromkeys([criterion, *variances])), executor
-    )
+    criteria = with_companions([criterion], has_targets=context.study.targets is not None)
+    evaluation = evaluate_networks(context, comparisons, criteria, executor)
     before, after = evaluation.values[criterion.name]
     steps, closures = np.full(len(added) + 1, np.inf), np.full(context.primary.station_count, np.nan)
     if isinstance(criterion, KrigingVariance):

@@ -8,6 +8,8 @@ import pandas as pd
 
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.by_variable import BestAlone
+from geonetdesign.jobs.common.meaning.effect import gain_split
+from geonetdesign.jobs.common.meaning.typical_error import typical_errors
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.certificate import gain_share
 from geonetdesign.jobs.design.space import DesignSpace
@@ -28,6 +30,7 @@ def design_content(
     """`warnings` must still be collecting, since making the layers can add to it."""
     context, study = space.context, space.context.study
     output = {"sites": _sites_layer(space, found), **layers.evaluated_layers(study, found.evaluation)}
+    errors = typical_errors(context, found.evaluation, found.sites)
     record = context.record("design", space.request, warnings)
     record = replace(record, inputs={**record.inputs, **space.constraint_layers.inputs}, seed=space.seed)
     curve, costs = _curve(space, found), space.constraint_layers.costs(found.added)
@@ -36,6 +39,7 @@ def design_content(
         bound.value,
         criterion=found.criterion.name,
         bound={"method": bound.method, "reason": bound.reason, "gain_share": gain_share(found, bound)},
+        gain_split=gain_split(found.criterion, found.evaluation),
         method=outcome.method,
         proven_optimal=outcome.proven_optimal,
         interrupted=outcome.stopped == "interrupted",
@@ -62,8 +66,8 @@ def design_content(
             "targets": found.evaluation.count,
         },
     )
-    story = design_story(space, record, outcome, found, bound, curve)
-    return layers.content(context, record, story, summary, output, found.evaluation, alone)
+    story = design_story(space, record, outcome, found, bound, curve, errors)
+    return layers.content(context, record, story, summary, output, found.evaluation, alone, errors)
 
 
 def _sites_layer(space: DesignSpace, found: Assessment) -> Layer:

@@ -12,6 +12,9 @@ from geonetdesign.jobs.design.assessment import assess
 from geonetdesign.jobs.design.certificate import certify, settle
 from geonetdesign.jobs.design.constraints import ConstraintLayers
 from geonetdesign.jobs.design.content import design_content
+from geonetdesign.jobs.design.judging.baselines import find_baselines
+from geonetdesign.jobs.design.judging.content import with_baselines, with_partners
+from geonetdesign.jobs.design.judging.partners import close_partners
 from geonetdesign.jobs.design.review.backtest import with_time_to_repeat
 from geonetdesign.jobs.design.review.content import check_review, review_of
 from geonetdesign.jobs.design.siting.content import with_siting
@@ -66,5 +69,8 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
         review = review_of(space, found, executor, interrupted=interrupted)
         alone = best_alone(space, found, executor, interrupted=interrupted)
         leeway = find_leeway(space, found, moved, executor, interrupted=interrupted)
+        baselines = find_baselines(space, found, executor, interrupted=interrupted)
         content = design_content(space, outcome, found, bound, alone, warnings)
+        content = with_partners(content, space, found, close_partners(space, found))
+        content = with_baselines(content, space, found, baselines)
         return Design(review.added_to(with_siting(content, space, found, leeway, moved)))

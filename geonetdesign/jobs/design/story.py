@@ -1,16 +1,18 @@
 """A design in words, tables and figures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from geonetdesign.jobs.common import layers
+from geonetdesign.jobs.common.meaning.effect import effect, split_notes
+from geonetdesign.jobs.common.meaning.typical_error import TypicalError
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.certificate import ENUMERATION, PRUNED, gain_share
 from geonetdesign.jobs.design.space import DesignSpace
-from geonetdesign.results.phrases import change, counted, gain, number, percent
+from geonetdesign.results.phrases import counted, gain, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.search import Outcome
@@ -40,6 +42,7 @@ def design_story(
     found: Assessment,
     bound: Bound,
     curve: Mapping[str, list],
+    errors: Sequence[TypicalError],
 ) -> Story:
     context, study, criterion = space.context, space.context.study, found.criterion
     names = layers.added_names(study, found.added)
@@ -50,6 +53,7 @@ def design_story(
     )
     notes = [
         *_goal_note(space, found),
+        *split_notes(criterion, found.evaluation),
         _search_note(space, outcome),
         *_bound_note(space, found, bound),
     ]
@@ -62,7 +66,7 @@ def design_story(
     return context.story(
         record,
         title=_TITLES[bool(names), bool(len(found.removed))],
-        headline=_headline(space, found, names),
+        headline=_headline(space, found, names, errors),
         notes=[*notes, *layers.deciding_note(study, found.evaluation, criterion.name)],
         figures=figures,
         tables=[
@@ -74,10 +78,10 @@ def design_story(
     )
 
 
-def _headline(space: DesignSpace, found: Assessment, names: list[str]) -> str:
+def _headline(space: DesignSpace, found: Assessment, names: list[str], errors: Sequence[TypicalError]) -> str:
     if not names and not len(found.removed):
         return f"No station needs to be added: {found.criterion.meaning} is {number(found.after, 4)} already."
-    return f"{_action(space, found, names)} {change(found.criterion, found.before, found.after)}."
+    return f"{_action(space, found, names)} {effect(found.criterion, found.evaluation, errors)}."
 
 
 def _action(space: DesignSpace, found: Assessment, names: list[str]) -> str:
@@ -127,12 +131,15 @@ def _bound_note(space: DesignSpace, found: Assessment, bound: Bound) -> list[str
     if space.request.constrained and (bound.method == ENUMERATION or space.request.bound):
         claim += " under the constraints"
     if bound.method == ENUMERATION:
-        return [f"{claim}."]
+        return [f"{claim}, which is this one's value."]
     if found.criterion.name == "entropy" or bound.value <= max(1e-9 * found.after, 0) or found.after == 0:
         within = number(gap, 3)
     else:
         within = percent(100 * gap / bound.value)
-    sentences, share = [f"{claim}; this one is within {within}."], gain_share(found, bound)
+    sentences, share = (
+        [f"{claim}; this one is within {within}, at {number(found.after)}."],
+        gain_share(found, bound),
+    )
     if share is not None:
         least = math.floor(1000 * share) / 10
         sentences.append(

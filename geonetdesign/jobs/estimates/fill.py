@@ -15,6 +15,7 @@ from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.common.history import readings_of, usual_values_at
+from geonetdesign.jobs.common.meaning.plausible import warn_of_strays
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.estimates.usual import UsualValues
 from geonetdesign.model.history.gaps import estimate_gaps
@@ -107,6 +108,7 @@ def _completed(study_model: StudyModel) -> Completed:
     departures, variances = estimate_gaps(covariance, (table(transform) if transform else readings) - usual)
     estimates, squares = in_own_unit(departures + usual, variances, transform)
     gaps = np.isnan(readings)
+    warn_of_strays(name, readings, [estimates[gaps]])
     return Completed(study_model, stations, np.where(gaps, estimates, readings), gaps, np.sqrt(squares))
 
 

@@ -15,13 +15,17 @@ from geonetdesign.jobs.common.area_detail import detailed_for
 from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks
+from geonetdesign.jobs.common.meaning.effect import gain_split, with_companions
+from geonetdesign.jobs.common.meaning.typical_error import typical_errors
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.rank.scoring import CandidateScores, score_candidates
 from geonetdesign.jobs.rank.story import rank_story
+from geonetdesign.model.sites import Sites
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
-from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, KrigingVariance, get_criterion
+from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, get_criterion
+from geonetdesign.solver.criteria.order import tie
 from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.writers.content.columns import attach, free_name
@@ -45,31 +49,41 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
         order = scores.order[leading.name]
         winner = scores.candidates[order[:1]]
         comparisons = [_comparison(study_model, winner, criteria) for study_model in context.models]
-        errors = [CRITERIA["mean-variance"]] * (context.has_several_variables and study.targets is not None)
-        evaluation = evaluate_networks(
-            context, comparisons, list(dict.fromkeys([*criteria, *errors])), executor
-        )
+        wanted = with_companions(criteria, has_targets=study.targets is not None)
+        evaluation = evaluate_networks(context, comparisons, wanted, executor)
+        errors = typical_errors(context, evaluation, lambda each: _with(each, winner))
         _warn_if_inestimable(context, criteria, scores)
         columns = _columns(context, criteria, scores, evaluation)
+        decided = {
+            each.name: _has_winner(each, columns[column_name(each)], evaluation.values[each.name][0])
+            for each in criteria
+        }
+        style = f"{column_name(leading)}_rank" if decided[leading.name] else None
         ranked = attach(scores.candidates.frame, columns).iloc[order].reset_index(drop=True)
         output = {
-            "sites": layers.sites_layer(study, winner),
-            "candidates": Layer(ranked, scores.candidates.name_column, f"{column_name(leading)}_rank"),
+            "sites": layers.sites_layer(study, winner if decided[leading.name] else None),
+            "candidates": Layer(ranked, scores.candidates.name_column, style),
             **layers.evaluated_layers(study, evaluation),
         }
     record = context.record("rank", options, warnings)
+    reported = [*decided, *["mean-variance"] * context.has_several_variables]
     summary = record.summary(
-        evaluation.values,
-        winners={criterion.name: _winner(context, criterion, scores, columns) for criterion in criteria},
-        deciding_cell=layers.deciding_places(study, evaluation),
+        {name: pair for name, pair in evaluation.values.items() if name in reported},
+        winners={each.name: _winner(context, each, scores, columns, decided[each.name]) for each in criteria},
+        gain_split=gain_split(leading, evaluation),
+        deciding_cell={
+            name: place
+            for name, place in layers.deciding_places(study, evaluation).items()
+            if name.startswith(tuple(decided))
+        },
         counts={"stations": len(study.network), "candidates": len(order), "targets": evaluation.count},
     )
-    story = rank_story(context, record, criteria, scores, columns, evaluation)
+    story = rank_story(context, record, criteria, scores, columns, evaluation, errors, decided)
     exact = slice(None) if scores.on_full_grid is None else scores.on_full_grid
     alone = BestAlone(
         leading, context.by_variable(scores.by_model[leading.name])[:, exact].min(axis=1), "site"
     )
-    return Ranking(layers.content(context, record, story, summary, output, evaluation, alone))
+    return Ranking(layers.content(context, record, story, summary, output, evaluation, alone, errors))
 
 
 def _scored(
@@ -80,6 +94,17 @@ def _scored(
     winner = scores.candidates[scores.order[criteria[0].name][:1]]
     finer = detailed_for(context, lambda each: each.stations + each.sites(winner))
     return finer, scores if finer is context else score_candidates(finer, criteria, executor)
+
+
+def _with(study_model: StudyModel, winner: Places) -> Sites:
+    return study_model.stations + study_model.network.informative(study_model.sites(winner))
+
+
+def _has_winner(criterion: Criterion, values: Array, before: float) -> bool:
+    """Not if all are infinite or tie. Below a variance of 0, what differs is round-off."""
+    if len(values) > 1 and before == 0 and isinstance(criterion, KrigingVariance):
+        return False
+    return math.isfinite(values.min()) and (len(values) == 1 or not tie(values.min(), values.max()))
 
 
 def _comparison(study_model: StudyModel, winner: Places, criteria: Sequence[Criterion]) -> Comparison:
@@ -138,11 +163,11 @@ def _columns(
 
 
 def _winner(
-    context: Context, criterion: Criterion, scores: CandidateScores, columns: dict[str, Array]
+    context: Context, criterion: Criterion, scores: CandidateScores, columns: dict[str, Array], decided: bool
 ) -> dict[str, object]:
     row, name = int(scores.order[criterion.name][0]), column_name(criterion)
     x, y = layers.wrapped(context.study, scores.candidates.xy[row])
-    return {
+    entry = {
         "name": layers.site_name(context.study, scores.candidates, row),
         "x": x,
         "y": y,
@@ -151,3 +176,4 @@ def _winner(
         "gain_percent": columns[f"{name}_gain"][row],
         "wins": columns[f"{name}_wins"][row] if f"{name}_wins" in columns else math.nan,
     }
+    return entry if decided else dict.fromkeys(entry) | {key: entry[key] for key in ("value", "gain_percent")}

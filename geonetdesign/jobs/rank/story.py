@@ -1,6 +1,8 @@
 """A ranking in words, tables and figures."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
+from geonetdesign.jobs.common.meaning.effect import effect, split_notes
+from geonetdesign.jobs.common.meaning.typical_error import TypicalError
 from geonetdesign.jobs.rank.scoring import CandidateScores
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import change, column_name, counted, number, percent
@@ -27,13 +31,29 @@ def rank_story(
     scores: CandidateScores,
     columns: Mapping[str, Array],
     evaluation: Evaluation,
+    errors: Sequence[TypicalError],
+    decided: Mapping[str, bool],
 ) -> Story:
+    """`decided` says by which criteria there is a winner."""
     study, leading = context.study, criteria[0]
     order = scores.order[leading.name]
     names = [layers.site_name(study, scores.candidates, row) for row in order[:_ROWS]]
     winner = names[0] if scores.candidates.name_column else f"the site at {names[0]}"
-    notes = [_other_winner(study, criterion, scores, columns, evaluation) for criterion in criteria[1:]]
-    if (wins := columns.get(f"{column_name(leading)}_wins")) is not None:
+    headline = (
+        f"Of {counted(len(order), 'candidate')}, {winner} is the best: a station there "
+        f"{effect(leading, evaluation, errors)}."
+    )
+    notes = [
+        _other_winner(study, each, scores, columns, evaluation)
+        if decided[each.name]
+        else f"By {each.name} no candidate is the best: {_stalemate(each, columns, evaluation)}."
+        for each in criteria[1:]
+    ]
+    if not decided[leading.name]:
+        headline = f"No candidate is the best: {_stalemate(leading, columns, evaluation)}."
+        if leading.tie_breaker and math.isfinite(evaluation.values[leading.name][1]):
+            notes.insert(0, "They are listed by the mean instead. To choose by that, give a mean criterion.")
+    elif (wins := columns.get(f"{column_name(leading)}_wins")) is not None:
         models = len(context.models) // len(context.primaries)
         notes.insert(
             0, f"It is the best choice under {round(wins[order[0]] * models)} of the {models} models."
@@ -50,8 +70,11 @@ def rank_story(
             evaluation, leading.name, "With the best candidate added", ("sites", "candidates")
         )
     ]
+    if not decided[leading.name]:
+        today = [each for each in figures if isinstance(each, Map) and each.before] or [Map("Sites")]
+        figures = [replace(each, layers=("sites", "candidates")) for each in today]
     gains = columns[f"{column_name(leading)}_gain"][order[:_BARS]]
-    if len(gains) > 1 and np.isfinite(gains).all():
+    if decided[leading.name] and len(gains) > 1 and np.isfinite(gains).all():
         bars = Series(leading.name, names[:_BARS], gains, "bars")
         figures.append(
             Chart("What each candidate would gain", "Candidate", f"Fall in {leading.name} (%)", [bars])
@@ -59,12 +82,18 @@ def rank_story(
     return context.story(
         record,
         title="Where to add a station",
-        headline=f"Of {counted(len(order), 'candidate')}, {winner} is the best: a station there "
-        f"{change(leading, *evaluation.values[leading.name])}.",
-        notes=[*notes, *deciding],
+        headline=headline,
+        notes=[*(split_notes(leading, evaluation) if decided[leading.name] else ()), *notes, *deciding],
         figures=figures,
-        tables=[_table(criteria, names, order, columns, evaluation)],
+        tables=[_table(criteria, names, order, columns, evaluation, decided)],
     )
+
+
+def _stalemate(criterion: Criterion, columns: Mapping[str, Array], evaluation: Evaluation) -> str:
+    values, before = columns[column_name(criterion)], evaluation.values[criterion.name][0]
+    if math.isinf(values.min()):
+        return f"each leaves too little to work out {criterion.meaning}"
+    return f"all {len(values):,} tie, since each {change(criterion, before, float(values.min()) if before else 0.0)}"
 
 
 def _other_winner(
@@ -75,9 +104,9 @@ def _other_winner(
     evaluation: Evaluation,
 ) -> str:
     row = int(scores.order[criterion.name][0])
-    effect = change(criterion, evaluation.values[criterion.name][0], columns[column_name(criterion)][row])
+    words = change(criterion, evaluation.values[criterion.name][0], columns[column_name(criterion)][row])
     return (
-        f"By {criterion.name} the best is {layers.site_name(study, scores.candidates, row)}, which {effect}."
+        f"By {criterion.name} the best is {layers.site_name(study, scores.candidates, row)}, which {words}."
     )
 
 
@@ -87,6 +116,7 @@ def _table(
     order: np.ndarray,
     columns: Mapping[str, Array],
     evaluation: Evaluation,
+    decided: Mapping[str, bool],
 ) -> Table:
     leading, *others = (column_name(criterion) for criterion in criteria)
     wins = columns.get(f"{leading}_wins")
@@ -94,13 +124,22 @@ def _table(
     before = [number(evaluation.values[criterion.name][0]) for criterion in criteria]
     rows = [["", "(today's network)", before[0], *[""] * (len(heads) - 3), *before[1:]]]
     for place, (name, row) in enumerate(zip(names, order, strict=False), start=1):
-        cells = [str(place), name, number(columns[leading][row]), percent(columns[f"{leading}_gain"][row])]
+        cells = [
+            str(place) if decided[criteria[0].name] else "-",
+            name,
+            number(columns[leading][row]),
+            percent(columns[f"{leading}_gain"][row]),
+        ]
         cells += [] if wins is None else [f"{100 * wins[row]:.0f} %"]
-        rows.append(
-            cells + [f"{number(columns[other][row])} ({columns[f'{other}_rank'][row]})" for other in others]
-        )
+        for other, criterion in zip(others, criteria[1:], strict=True):
+            cells.append(
+                number(columns[other][row]) + f" ({columns[f'{other}_rank'][row]})" * decided[criterion.name]
+            )
+        rows.append(cells)
     note = "Lower values are better." + (" Brackets give the rank by that criterion." if others else "")
     if len(order) > len(names):
         note += f" The layer candidates holds all {len(order):,}."
     heads += [criterion.name for criterion in criteria[1:]]
-    return Table("Candidates, best first", heads, rows, text_columns=2, note=note)
+    return Table(
+        "Candidates" + ", best first" * decided[criteria[0].name], heads, rows, text_columns=2, note=note
+    )

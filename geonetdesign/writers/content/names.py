@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 from geonetdesign.writers.content.columns import free_name
 
-_COMPARED = ("before", "after", "reduction")
+_COMPARED = ("before", "after", "reduction", "proposal")
 _QUANTITY = re.compile(
-    rf"(variance(?:_(?:{'|'.join(_COMPARED)}))?|prediction|median|misclassification_chance|loo_standardised)(_.+)?"
+    r"(variance(?:_(?:before|after|reduction|proposal_\d+))?|prediction|median|misclassification_chance"
+    r"|loo_standardised)(_.+)?"
 )
 _LONGEST = 40
 

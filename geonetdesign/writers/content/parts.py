@@ -55,6 +55,8 @@ class Map:
     """Show the network as it is today: no added sites, and removed ones still standing."""
     marks: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Labelled points in the working CRS, such as the cell that decides a maximum."""
+    proposal: str | None = None
+    """Which one to show of the layer `proposals`."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Story:
 
     title: str
     headline: str
-    """One sentence that a non-statistician understands."""
+    """A sentence or two that a non-statistician understands."""
     notes: Sequence[str] = ()
     """Sentences that qualify it: the bound, the deciding cell, how the search ended."""
     figures: Sequence[Map | Chart] = ()
@@ -96,7 +98,7 @@ class Content:
     story: Story
     summary: Mapping[str, Any]
     layers: Mapping[str, Layer] = field(default_factory=dict)
-    """By name: sites, candidates, allocation, satellites, leeway, targets, areas, region."""
+    """By name: sites, proposals, candidates, allocation, satellites, leeway, targets, areas, region."""
     rasters: Mapping[str, Surface] = field(default_factory=dict)
     """By file stem: variance, variance_before, variance_after, variance_reduction, prediction, sensitivity."""
     tables: Mapping[str, "DataFrame"] = field(default_factory=dict)

@@ -30,8 +30,6 @@ _LEFT, _RIGHT, _ABOVE, _BELOW = 0.22, 0.88, 0.08, 0.62
 """Margins in inches, for the coordinates, the colour bar and the legend."""
 _CAPTIONS = {
     "variance": "Variance (lower is better)",
-    "variance_before": "Variance (lower is better)",
-    "variance_after": "Variance (lower is better)",
     "variance_reduction": "Fall in prediction variance",
     "loo_standardised": "Standardised error",
 }
@@ -49,7 +47,7 @@ def map_rectangle(width: float, height: float, headroom: float) -> tuple[float, 
 
 
 def draw_map(axes: Axes, view: View, spec: Map) -> None:
-    symbols = Symbols(axes, view, spec.before)
+    symbols = Symbols(axes, view, spec)
     scale = _background(axes, view, spec.background, symbols)
     if "region" in view.content.layers:
         axes.plot(*view.layer("region").T, color=palette.OUTLINE, linewidth=0.55, alpha=0.8, zorder=2)
@@ -74,16 +72,18 @@ def _background(axes: Axes, view: View, name: str | None, symbols: Symbols) -> S
     values = None if name is None else _values(view, name)
     if name is None or values is None:
         return None
-    family = [_values(view, other) for other in scales.sharing(name)]
+    targets = view.content.targets_layer
+    known = view.content.rasters if targets is None else map(str, view.content.layers[targets].frame)
+    family = [_values(view, other) for other in scales.sharing(name, known)]
     finite = scales.finite_values(each for each in family if each is not None)
     if not len(finite):
         return None
-    cap = scales.cap(finite)
-    low, high = float(finite.min()), float(finite.max()) if cap is None else cap
+    low, high, capped = scales.span(name, finite)
+    signed = scales.is_loss(name, low, high)
     if high - low <= 1e-7 * abs(high):
         low, high = low - (0.05 * abs(low)), high + (0.05 * abs(high) or 1.0)
-    scale = ScalarMappable(Normalize(low, high), colour_ramp(name))
-    scale.get_cmap().colorbar_extend = False if cap is None else "max"  # type: ignore[assignment]
+    scale = ScalarMappable(Normalize(low, high), colour_ramp(name, signed=signed))
+    scale.get_cmap().colorbar_extend = capped and ("both" if signed else "max")  # type: ignore[assignment]
     if name not in view.content.rasters:
         if view.content.targets_layer == "areas":
             fill_areas(axes, view, values, scale)
@@ -107,7 +107,12 @@ def _values(view: View, name: str) -> Array | None:
     if name in view.content.rasters:
         return view.picture(name).values
     targets = view.content.targets_layer
-    return None if targets is None else numbers(view.content.layers[targets], name)
+    if targets is None:
+        return None
+    if name.startswith("variance_reduction"):
+        before, after = (_values(view, name.replace("reduction", side, 1)) for side in ("before", "after"))
+        return None if before is None or after is None else before - after
+    return numbers(view.content.layers[targets], name)
 
 
 def _colour_bar(axes: Axes, scale: ScalarMappable, name: str) -> None:
@@ -115,6 +120,7 @@ def _colour_bar(axes: Axes, scale: ScalarMappable, name: str) -> None:
     bar.set_ticks(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=4))
     bar.formatter = FuncFormatter(lambda value, _: show_number(value))
     name = split_name(name)[0]
+    name = "variance" if name.startswith("variance") and name not in _CAPTIONS else name
     bar.set_label(drawable(_CAPTIONS.get(name, name.replace("_", " ").capitalize()), 40), **lettering())
     bar.ax.tick_params(labelsize=SMALL - 0.5, length=2.5, color=RULE, labelcolor=FAINT)
     bar.ax.spines[:].set_visible(False)

@@ -9,14 +9,31 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.base.surface import Surface
 from geonetdesign.writers.content.names import split_name
 
-ONE_SCALE = ("variance_before", "variance_after")
+_ONE_SCALE = ("variance_before", "variance_after", "variance_proposal")
 _PIXELS = 900
 
 
-def sharing(name: str) -> tuple[str, ...]:
-    """The rasters or columns that are on this one's scale, itself included."""
-    quantity, suffix = split_name(name)
-    return tuple(each + suffix for each in ONE_SCALE) if quantity in ONE_SCALE else (name,)
+def sharing(name: str, among: Iterable[str]) -> list[str]:
+    """Of some rasters or columns, those that are on this one's scale, itself included."""
+    if not name.startswith(_ONE_SCALE):
+        return [name]
+    return [
+        each for each in among if each.startswith(_ONE_SCALE) and split_name(each)[1] == split_name(name)[1]
+    ]
+
+
+def span(name: str, finite: Array) -> tuple[float, float, bool]:
+    """The ends of the scale, and whether values lie beyond them. A change that is anywhere a loss is centred on 0."""
+    if is_loss(name, finite.min(), finite.max()):
+        reach = cap(np.abs(finite))
+        end = reach or float(np.abs(finite).max())
+        return -end, end, reach is not None
+    high = cap(finite)
+    return float(finite.min()), float(finite.max()) if high is None else high, high is not None
+
+
+def is_loss(name: str, low: float, high: float) -> bool:
+    return name.startswith("variance_reduction") and low < -1e-6 * abs(high)
 
 
 def thinned(surface: Surface) -> tuple[Array, int]:

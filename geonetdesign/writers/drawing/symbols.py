@@ -1,6 +1,7 @@
 """The points of a map, with the legend entries and labels that go with them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.writers.content.parts import Layer
+from geonetdesign.writers.content.parts import Layer, Map
 from geonetdesign.writers.drawing import palette
 from geonetdesign.writers.drawing.labels import Label
 from geonetdesign.writers.drawing.text import FAINT, INK
@@ -35,8 +36,8 @@ _STATUSES = {
 """Legend text, marker, size in points, and place in the stack."""
 
 
-def colour_ramp(name: str) -> Colormap:
-    return LinearSegmentedColormap.from_list(name, list(palette.ramp(name)))
+def colour_ramp(name: str, *, signed: bool = False) -> Colormap:
+    return LinearSegmentedColormap.from_list(name, list(palette.ramp(name, signed=signed)))
 
 
 def numbers(layer: Layer, column: str | None) -> Array | None:
@@ -47,8 +48,8 @@ def numbers(layer: Layer, column: str | None) -> Array | None:
 
 
 class Symbols:
-    def __init__(self, axes: Axes, view: View, before: bool) -> None:
-        self._axes, self._view, self._before = axes, view, before
+    def __init__(self, axes: Axes, view: View, spec: Map) -> None:
+        self._axes, self._view, self._spec = axes, view, spec
         self.entries: list[tuple[Artist, str]] = []
         self.labels: list[Label] = []
         """The most important first."""
@@ -65,6 +66,9 @@ class Symbols:
             return
         if name == "leeway":
             self._leeway(layer)
+        elif name == "proposals":
+            own = (layer.frame["proposal"] == self._spec.proposal).to_numpy()
+            self._sites(replace(layer, frame=layer.frame[own]), xy[own], labelled=True)
         elif name == "candidates":
             self._candidates(layer, xy, values)
         elif name == "allocation" and values is not None:
@@ -108,7 +112,7 @@ class Symbols:
 
     def _sites(self, layer: Layer, xy: Array, labelled: bool) -> None:
         status = np.asarray(layer.frame.get("status", ["existing"] * len(xy)), dtype=str)
-        if self._before:
+        if self._spec.before:
             status = np.where(status == "added", "", "existing")
         for kind, (text, marker, size, zorder) in _STATUSES.items():
             rows = np.flatnonzero(status == kind)

@@ -39,7 +39,10 @@ class Statistics:
 
 
 def title_of(name: str) -> str:
-    return captioned(TITLES.get(split_name(name)[0], name), name)
+    quantity = split_name(name)[0]
+    if quantity.startswith("variance_proposal"):
+        return captioned(f"Kriging variance with proposal {quantity.rpartition('_')[2]}", name)
+    return captioned(TITLES.get(quantity, name), name)
 
 
 def write_geotiff(surface: Surface, name: str, path: Path) -> Statistics:

@@ -37,6 +37,7 @@ _RASTERS_TOP_DOWN = (
     "variance_after",
     "variance_before",
     "variance_reduction",
+    "variance_proposal",
     "median",
     "prediction",
     "misclassification_chance",
@@ -61,7 +62,12 @@ def write_project(
 ) -> None:
     """Styles go inline, since a project ignores both a GeoPackage's own styles and .qml files."""
     entries = [_vector(content, name, vectors[name]) for name in _TOP_DOWN if name in vectors]
-    stacked = (name for quantity in _RASTERS_TOP_DOWN for name in rasters if split_name(name)[0] == quantity)
+    stacked = (
+        name
+        for quantity in _RASTERS_TOP_DOWN
+        for name in rasters
+        if split_name(name)[0].rstrip("_0123456789") == quantity
+    )
     for place, name in enumerate(stacked):
         crs, kind = _raster_crs(content, content.rasters[name].grid), {"type": "raster"}
         entries.append(

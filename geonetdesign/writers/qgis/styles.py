@@ -71,8 +71,8 @@ def layer_style(name: str, layer: Layer) -> Style:
             labels(caption, gap=4.2),
         ]
     # Before and after share a scale, as their rasters do.
-    family = list(scales.sharing(column))
-    both = frame[family].to_numpy(float) if set(family) <= set(frame.columns) else values.to_numpy()
+    family = scales.sharing(column, map(str, frame.columns))
+    both = frame[family].to_numpy(float) if len(family) > 1 else values.to_numpy()
     low, high = np.nanmin(both), np.nanmax(both)
     if name == "areas":
         # The largest are drawn first, so that one which lies within another still shows.
@@ -84,11 +84,16 @@ def layer_style(name: str, layer: Layer) -> Style:
 def raster_styles(rasters: Mapping[str, Surface], statistics: Mapping[str, Statistics]) -> dict[str, Style]:
     styles = {}
     for name in rasters:
-        family = [other for other in scales.sharing(name) if other in rasters]
+        family = scales.sharing(name, rasters)
         low = min(statistics[other].minimum for other in family)
         high = max(statistics[other].maximum for other in family)
         cap = scales.cap(scales.finite_values(scales.thinned(rasters[other])[0] for other in family))
         high = high if cap is None else cap
+        if scales.is_loss(name, low, high):
+            low, high, _ = scales.span(
+                name, np.append(scales.finite_values([scales.thinned(rasters[name])[0]]), low)
+            )
+            cap = None
         styles[name] = [_shaded(name, low, high if high > low else low + 1, capped=cap is not None)]
     return styles
 
@@ -216,7 +221,7 @@ def _order(expression: str, ascending: bool) -> Element:
 
 
 def _shaded(name: str, low: float, high: float, *, capped: bool) -> Element:
-    colours = palette.ramp(name)
+    colours = palette.ramp(name, signed=scales.is_loss(name, low, high))
     items = (
         node("item", value=float(value), color=colour, alpha=255, label=f"{value:.3g}")
         for value, colour in zip(np.linspace(low, high, len(colours)), colours, strict=True)

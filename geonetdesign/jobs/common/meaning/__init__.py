@@ -1,0 +1,1 @@
+"""What the variances mean to an analyst: errors in their own unit, and how far to trust them."""

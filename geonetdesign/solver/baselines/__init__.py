@@ -1,0 +1,1 @@
+"""The simple designs that an optimised one is set beside."""
