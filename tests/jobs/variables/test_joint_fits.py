@@ -84,7 +84,7 @@ def test_a_unit_changed_by_a_million_changes_no_fitted_design(cokriging):
         ).design(add=2)
         for factor in (1, 1e6)
     ]
-    assert designs[0].summary["added"] == designs[1].summary["added"]
+    assert list(designs[0].added.geometry) == list(designs[1].added.geometry)
     assert designs[0].values["mean-variance"] == pytest.approx(designs[1].values["mean-variance"], rel=1e-4)
     assert designs[0].summary["cokriging"] is cokriging
 
