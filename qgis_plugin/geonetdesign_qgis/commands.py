@@ -138,6 +138,13 @@ DESIGN = Command(
                 "where that is quick.",
             ),
             Switch(
+                "BASELINES",
+                "--baselines",
+                "Always compare with random and evenly spread sites",
+                "Otherwise it is done only where it is quick.",
+            ),
+            Switch("NO_BASELINES", "--no-baselines", "Never compare with those", "Saves a little time."),
+            Switch(
                 "BACKTEST",
                 "--backtest",
                 "Insist on the backtest",

@@ -77,10 +77,11 @@ def test_a_percentile_takes_the_criterions_place(qgis, field):
 
 
 def test_a_design_off_the_grid_comes_with_its_leeway_and_the_crews_files(qgis, field):
-    parameters = {**STATED, "ADD": 2, "OFF_GRID": True, "LEEWAY": 20}
+    parameters = {**STATED, "ADD": 2, "OFF_GRID": True, "LEEWAY": 20, "BASELINES": True}
     _, layers = checked(
         qgis, field, "design", parameters, [*STATED_WORDS, "--add=2", "--off-grid", "--leeway=20"]
     )
+    assert summary(field["OUTPUT"])["baselines"]["random"]
     assert (layers["Leeway"]["visible"], layers["Waypoints"]["visible"]) == (True, False)
     for name in ("Crew's list", "Waypoints"):
         assert [row["name"] for row in qgis.call("rows", name=name)] == ["New 1", "New 2"]
