@@ -3,13 +3,13 @@
 import json
 import os
 import sqlite3
-import tempfile
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
 from geonetdesign.base.errors import OutputError, name_some
+from geonetdesign.base.folders import require_writable
 from geonetdesign.writers.staging import recover
 
 SUMMARY = "summary.json"
@@ -149,4 +149,4 @@ def _require_writable(folder: Path) -> None:
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise NotADirectoryError(f"{nearest} is a file, not a folder")
-    tempfile.TemporaryFile(dir=nearest).close()
+    require_writable(nearest)

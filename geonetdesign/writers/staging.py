@@ -4,11 +4,12 @@ import json
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
+
+from geonetdesign.base.folders import new_folder
 
 _PREFIX = ".geonetdesign-"
 
@@ -51,7 +52,7 @@ class Stage:
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Stage]:
-    stage = Stage(Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder)))
+    stage = Stage(new_folder(folder, _PREFIX))
     try:
         with (stage.root / "lock").open("w") as lock:
             _take(lock)

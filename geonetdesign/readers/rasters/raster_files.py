@@ -16,6 +16,7 @@ from rasterio.io import DatasetReader
 from rasterio.transform import Affine
 
 from geonetdesign.base.errors import InputError, name_some
+from geonetdesign.base.proj_database import require_proj_database
 from geonetdesign.base.surface import RasterGrid
 from geonetdesign.readers.crs.overlap import Footprint, check_degrees
 from geonetdesign.readers.crs.projections import WGS84, parse_crs
@@ -66,6 +67,7 @@ def names_a_file(source: str) -> bool:
 
 @contextmanager
 def open_dataset(address: str, label: str) -> Iterator[DatasetReader]:
+    require_proj_database()
     try:
         with rasterio.Env(**OFFLINE), rasterio.open(address, sharing=False) as dataset:
             yield dataset

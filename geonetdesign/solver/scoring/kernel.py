@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numba
 
-from geonetdesign.base.compiled import _OPTIONS, Function
+from geonetdesign.base.compiled import _OPTIONS, Function, cached
 
 _LEAN: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _fingerprints: list[int] = []
@@ -40,7 +40,4 @@ def entry(function: Function) -> Function:
     # Numba names its cache after the function, and would not notice a change to a kernel in another file.
     function.__qualname__ += f"_{sum(_fingerprints):x}"
     _note(function)
-    try:
-        return cast(Function, numba.njit(cache=True, **_LEAN)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_LEAN)(function))
+    return cached(function, _LEAN)

@@ -11,6 +11,7 @@ import rasterio.shutil
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
+from geonetdesign.base.proj_database import require_proj_database
 from geonetdesign.base.surface import Surface
 from geonetdesign.writers.content.names import captioned, split_name
 
@@ -52,6 +53,7 @@ def write_geotiff(surface: Surface, name: str, path: Path) -> Statistics:
     plain = path.with_suffix(".plain")
     layout = {"width": grid.width, "height": grid.height, "transform": grid.transform, "count": 1}
     crs = None if grid.crs is None else grid.crs.to_wkt()
+    require_proj_database()
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         with rasterio.open(plain, "w", "GTiff", dtype="float32", nodata=nodata, crs=crs, **layout) as raster:
