@@ -9,6 +9,10 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+
+from geonetdesign.cli import studies
+from geonetdesign.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
@@ -26,7 +30,11 @@ def wheel(folder):
     built = next(folder.glob("*.whl"))
     names = zipfile.ZipFile(built).namelist()
     assert "geonetdesign/py.typed" in names
-    assert {name.split("/")[2] for name in names if name.startswith("geonetdesign/data/")} == {"acid"}
+    assert {name.split("/")[2] for name in names if name.startswith("geonetdesign/data/")} == {
+        "acid",
+        "simulated-air",
+        "simulated-soil",
+    }
     return built
 
 
@@ -34,6 +42,27 @@ def git_url(folder):
     if shutil.which("git") is None or not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
     return f"git+{ROOT.as_uri()}"
+
+
+@pytest.fixture(scope="module")
+def unpacked_wheel(tmp_path_factory):
+    site = tmp_path_factory.mktemp("site")
+    zipfile.ZipFile(wheel(site)).extractall(site)
+    return site / "geonetdesign"
+
+
+@pytest.mark.parametrize("name", [name for name in studies.STUDIES if name != "acid-deposition"])
+def test_every_other_example_runs_on_the_wheels_data_and_says_that_it_is_simulated(
+    name, unpacked_wheel, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(studies, "_PACKAGE", unpacked_wheel)
+    monkeypatch.chdir(tmp_path)
+    done = CliRunner().invoke(main, ["example", name, "--no-report"])
+    assert done.exit_code == 0, done.output
+    assert done.stdout.startswith("These data are simulated")
+    summary = json.loads(Path(name, "summary.json").read_text())
+    assert any("simulated data" in warning for warning in summary["warnings"]) == (name == "meuse")
+    assert bool(summary.get("backtest")) == (name == "simulated-air")
 
 
 @pytest.mark.parametrize("source", [wheel, git_url])

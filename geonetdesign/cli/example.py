@@ -6,7 +6,7 @@ from geonetdesign.base.options.running import ExampleOptions, OutputOptions, Run
 from geonetdesign.cli.command import command
 from geonetdesign.cli.flags import CommandLine
 from geonetdesign.cli.running import check_output, messages
-from geonetdesign.cli.studies import STUDIES
+from geonetdesign.cli.studies import STUDIES, study_named
 
 
 @command(
@@ -20,7 +20,7 @@ def example(line: CommandLine, name: str) -> None:
     from geonetdesign.results.record import quote_command
     from geonetdesign.writers.formats.terminal import printable
 
-    study, output = STUDIES[name], line.options(OutputOptions)
+    (study, warnings), output = study_named(name), line.options(OutputOptions)
     out = output.out or name
     with messages():
         check_output(line, output.part(OutputOptions, out=out))
@@ -29,4 +29,6 @@ def example(line: CommandLine, name: str) -> None:
         equivalent = printable(quote_command(["geonetdesign", *words]))
         click.echo(f"{study.caveat}\n\nThis is the same as:\n  {equivalent}\n", err=output.json)
     words += line.words(OutputOptions, without="out")
-    click.get_current_context().find_root().command.main(words, standalone_mode=False, obj=line.warnings)
+    click.get_current_context().find_root().command.main(
+        words, standalone_mode=False, obj=[*line.warnings, *warnings]
+    )

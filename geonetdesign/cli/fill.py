@@ -6,8 +6,9 @@ from geonetdesign.cli.inputs import PROBLEM, build_problem
 from geonetdesign.cli.running import run
 
 _EXAMPLE = r"""
-# In the top folder of geonetdesign's source, which has the ozone history:
-geonetdesign fill --network data/ozone/stations.csv --history data/ozone/history.csv --out filled
+geonetdesign example simulated-air --out air
+geonetdesign fill --network air/inputs/simulated_stations.csv \
+  --history air/inputs/simulated_readings.csv --out filled
 """
 
 

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from geonetdesign import Fit
 
 _EXAMPLE = r"""
-# In the top folder of geonetdesign's source, which has the Meuse samples:
-geonetdesign fit --network data/meuse/samples.csv --input-crs EPSG:28992 \
+geonetdesign example simulated-soil --out soil
+geonetdesign fit --network soil/inputs/simulated_samples.csv --input-crs EPSG:32625 \
   --value zinc --transform log --out fit
 """
 

@@ -20,8 +20,8 @@ class ExampleStudy:
     files: Mapping[str, str]
     """Flag -> the name of a file in the study's folder."""
     flags: str
-    elsewhere: str = "Reinstall geonetdesign."
-    """What to do when the data is not there."""
+    stand_in: str | None = None
+    """The simulated study to run where the data is not there."""
 
     def arguments(self, inputs: Path) -> list[str]:
         files = [word for flag, name in self.files.items() for word in (flag, str(inputs / name))]
@@ -30,8 +30,12 @@ class ExampleStudy:
     def copy_inputs(self, out: str) -> Path:
         """Copy the data to `out`/inputs. Files that the user has changed there are never replaced."""
         inputs = Path(out, "inputs")
+        if (folder := self.source()) is None:
+            raise InputError(
+                f"The example's data, data/{self.folder}, was not found. Reinstall geonetdesign."
+            )
         try:
-            sources = [source for source in sorted(self._source().iterdir()) if source.is_file()]
+            sources = [source for source in sorted(folder.iterdir()) if source.is_file()]
             for source in sources:
                 copy = inputs / source.name
                 if copy.exists() and not filecmp.cmp(source, copy, shallow=False):
@@ -50,13 +54,13 @@ class ExampleStudy:
             ) from None
         return inputs
 
-    def _source(self) -> Path:
+    def source(self) -> Path | None:
         """The data's folder: in the wheel, in an editable checkout, or in the checkout that the user is in."""
         for root in (_PACKAGE, _PACKAGE.parent, Path.cwd()):
             folder = root / "data" / self.folder
             if all((folder / name).is_file() for name in self.files.values()):
                 return folder
-        raise InputError(f"The example's data, data/{self.folder}, was not found. {self.elsewhere}")
+        return None
 
 
 STUDIES = {
@@ -79,8 +83,39 @@ STUDIES = {
         command="design",
         files={"--network": "samples.csv", "--grid": "sqrt_dist.tif", "--covariate": "sqrt_dist.tif"},
         flags="--input-crs EPSG:28992 --value zinc --transform log --add 10",
-        elsewhere="It is under the GPL, so the wheel leaves it out. Run this in the top folder of geonetdesign's "
-        "source (a checkout, or the unpacked source archive), which has it. It comes from the R package sp "
-        "(Debian's r-cran-sp), and the source's data/meuse/export.py makes it from there.",
+        stand_in="simulated-soil",
+    ),
+    "simulated-soil": ExampleStudy(
+        summary="The same as meuse, on simulated samples.",
+        caveat="These data are simulated: nothing was measured, and the place does not exist. The trend of log(zinc)\n"
+        "follows a raster, the square root of the distance to a river. inputs/README.md has the true model.",
+        folder="simulated-soil",
+        command="design",
+        files={
+            "--network": "simulated_samples.csv",
+            "--grid": "simulated_river.tif",
+            "--covariate": "simulated_river.tif",
+        },
+        flags="--input-crs EPSG:32625 --value zinc --transform log --add 10",
+    ),
+    "simulated-air": ExampleStudy(
+        summary="Close 8 of 30 stations, on the evidence of their simulated readings.",
+        caveat="These data are simulated: nothing was measured, and the stations do not exist. They read ozone daily\n"
+        "for 120 days. inputs/README.md has the true model.",
+        folder="simulated-air",
+        command="design",
+        files={"--network": "simulated_stations.csv", "--history": "simulated_readings.csv"},
+        flags="--value ozone --threshold 70 --remove 8",
     ),
 }
+
+
+def study_named(name: str) -> tuple[ExampleStudy, list[str]]:
+    """It, or its stand-in where its licence has kept the data out; and the warnings for the run."""
+    study = STUDIES[name]
+    if study.stand_in is None or study.source() is not None:
+        return study, []
+    return STUDIES[study.stand_in], [
+        f"These results are of simulated data. Those of {name} are under the GPL and not installed, so "
+        f"{study.stand_in} ran instead. For the real study, run this in the top folder of geonetdesign's source."
+    ]

@@ -140,9 +140,9 @@ def test_map_predicts_meuse_with_a_raster_covariate():
     )
 
 
-def test_the_meuse_example_says_where_its_data_is(tmp_path, monkeypatch):
+def test_an_example_without_its_data_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(studies, "_PACKAGE", tmp_path / "site-packages" / "geonetdesign")
-    assert "r-cran-sp" in run("example meuse", status=2).stderr
+    assert "Reinstall geonetdesign" in run("example meuse", status=2).stderr
     assert not (tmp_path / "meuse").exists()
 
 
