@@ -40,11 +40,14 @@ _BOTTOM_UP = (
 _MOST_FEATURES, _MOST_RASTERS, _PIXELS = 5000, 12, 700
 _HIGHEST_LATITUDE = 85.0
 _RADII = {"existing": 4.5, "added": 8, "removed": 7}
-_CLICKS = """(feature, layer) => {
-  layer.bindPopup(feature.properties.popup, {maxHeight: 260});
-  if (feature.properties.label) layer.bindTooltip(feature.properties.label);
-}"""
-_KEY = """{% macro script(this, kwargs) %}
+_SCRIPT = """{% macro script(this, kwargs) %}
+{% for name in this.clickable %}
+{{ name }}.eachLayer(layer => {
+  const {popup, label} = layer.feature.properties;
+  layer.bindPopup(popup, {maxHeight: 260});
+  if (label) layer.bindTooltip(label);
+});
+{% endfor %}
 (map => {
   const key = L.control({position: "bottomleft"}), bars = {{ this.bars | tojson }};
   const box = L.DomUtil.create("div", "key");
@@ -52,7 +55,7 @@ _KEY = """{% macro script(this, kwargs) %}
   const show = name => { box.innerHTML = {{ this.words | tojson }} + (bars[name] || ""); };
   key.onAdd = () => box;
   key.addTo(map);
-  show({{ this.first | tojson }});
+  show({{ this.bars | first | default("") | tojson }});
   map.on("baselayerchange", event => show(event.name));
 })({{ this._parent.get_name() }});
 {% endmacro %}"""
@@ -78,21 +81,22 @@ def explorer(content: Content, tiles: str | None) -> "folium.Map":
     )
     if tiles and globe.on_earth:
         folium.TileLayer(tiles, control=False).add_to(page)
-    key = folium.MacroElement()
-    key._template, key.words, key.bars = Template(_KEY), _words(content), _add_rasters(page, globe)  # type: ignore[attr-defined]
-    key.first = next(iter(key.bars), "")  # type: ignore[attr-defined]
+    script: Any = folium.MacroElement()
+    script._template, script.words, script.clickable = Template(_SCRIPT), _words(content), []
+    script.bars = _add_rasters(page, globe)
     for name in (name for name in _BOTTOM_UP if name in content.layers and len(content.layers[name].frame)):
-        folium.GeoJson(
+        shown = folium.GeoJson(
             _features(name, content.layers[name], globe),
             name=name.capitalize(),
             marker=folium.CircleMarker(),
             style_function=lambda feature: feature["properties"]["style"],
-            on_each_feature=None if name == "region" else folium.JsCode(_CLICKS),
             show=name != "proposals",
             interactive=name != "region",
-        ).add_to(page)
+        )
+        page.add_child(shown)
+        script.clickable += [shown.get_name()] * (name != "region")
     folium.LayerControl().add_to(page)
-    page.add_child(key)
+    page.add_child(script)
     left, right, bottom, top = globe.view.window
     page.fit_bounds(globe.bounds(_lattice([left, bottom], [right, top], 20)))
     return page

@@ -1,39 +1,14 @@
 import dataclasses
-import os
 import re
-import shutil
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
 import pytest
 
+import geonetdesign as gnd
 from geonetdesign.writers.content.parts import Content, Story
 from geonetdesign.writers.report import render_fragment, render_report
 from tests.pictures import AWKWARD, full_content
-
-QUIET_BROWSER = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        (pytest.fail if os.environ.get("GEONETDESIGN_REQUIRE_TOOLS") else pytest.skip)(
-            "Chromium is not on PATH"
-        )
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=program, args=QUIET_BROWSER)
-        yield chromium
-        chromium.close()
 
 
 def visit(browser, path):
@@ -116,6 +91,27 @@ def test_the_awkward_name_goes_from_a_file_to_the_terminal_and_the_page(browser,
     assert AWKWARD in result.stdout
     seen = visit(browser, tmp_path / "out" / "report.html")
     assert AWKWARD in seen.page.locator("#answer").inner_text()
+    assert seen.events == []
+
+
+def test_a_design_shows_its_reduction_baselines_and_leeway(browser, tmp_path):
+    from tests.pictures import points
+
+    region = points([[0, 0]], 32632).buffer(1000, cap_style="square").to_frame("geometry")
+    network = points([[-600, -500], [500, -400], [0, 700]], 32632)
+    problem = gnd.Problem(
+        gnd.Model(partial_sill=4, range=800), network=network, targets=gnd.grid(region, spacing=200)
+    )
+    problem.design(add=3, method="greedy").write(tmp_path)
+    seen = visit(browser, tmp_path / "report.html")
+    assert "typical error from" in seen.page.locator("#answer").inner_text()
+    assert (
+        seen.page.get_by_alt_text("Map: Where the variance changes").evaluate("image => image.naturalWidth")
+        > 500
+    )
+    assert seen.page.get_by_alt_text("Chart: Beside simpler designs").count() == 1
+    results = seen.page.locator("#results").inner_text()
+    assert all(words in results for words in ("Even coverage", "sites placed at random", "How far each site"))
     assert seen.events == []
 
 

@@ -8,7 +8,7 @@ OUTLINE = "#555555"
 
 # Sequential schemes after Cynthia Brewer's ColorBrewer, and viridis.
 _BROWNS = ("#ffffe5", "#fee391", "#fec44f", "#fe9929", "#cc4c02")
-_GREENS = ("#f7fcf5", "#c7e9c0", "#74c476", "#238b45", "#00441b")
+_GREENS = ("#e5f5e0", "#b4e1ad", "#74c476", "#238b45", "#00441b")
 _BLUES_FALLING = ("#08306b", "#2171b5", "#6baed6", "#c6dbef", "#ffffff")
 _PURPLE_TO_GREEN = ("#762a83", "#c2a5cf", "#f7f7f7", "#a6dba0", "#1b7837")
 _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")

@@ -42,8 +42,12 @@ def with_baselines(content: Content, space: DesignSpace, found: Assessment, base
     }
     story = replace(
         story,
-        notes=[*_verdict(space, found, baselines), *story.notes, *notes],
-        tables=[*story.tables[:1], _table(space, found, values, entry), *story.tables[1:]],
+        notes=[*story.notes, *notes],
+        tables=[
+            *story.tables[:1],
+            _table(space, found, values, entry, _verdict(space, found, baselines)),
+            *story.tables[1:],
+        ],
         figures=[*story.figures, *_chart(found, values)],
     )
     return replace(content, story=story, summary={**content.summary, "baselines": entry})
@@ -86,7 +90,9 @@ def _verdict(space: DesignSpace, found: Assessment, baselines: Baselines) -> lis
     return notes
 
 
-def _table(space: DesignSpace, found: Assessment, values: dict[str, float], entry: dict[str, Any]) -> Table:
+def _table(
+    space: DesignSpace, found: Assessment, values: dict[str, float], entry: dict[str, Any], verdict: list[str]
+) -> Table:
     criterion = found.criterion
     today = math.isfinite(gain(criterion, found.before, found.before))
     heads = ["Design", criterion.name, *["Gain"] * today]
@@ -102,7 +108,9 @@ def _table(space: DesignSpace, found: Assessment, values: dict[str, float], entr
         f"in ten of which lie from {low} to {high}."
     )
     note += " Both keep to the grid." * space.request.off_grid
-    return Table("Beside simpler designs", heads, [row[: len(heads)] for row in rows], note=note)
+    return Table(
+        "Beside simpler designs", heads, [row[: len(heads)] for row in rows], note=" ".join([*verdict, note])
+    )
 
 
 def _chart(found: Assessment, values: dict[str, float]) -> list[Chart]:

@@ -11,6 +11,7 @@ from geonetdesign.base.errors import ModelError
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.design.assessment import Assessment
+from geonetdesign.jobs.design.siting.ground import has_ground
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.information import information_of
@@ -18,6 +19,7 @@ from geonetdesign.solver.kriging.system import Kriging
 
 _CLOSE = 0.6
 """Of the usual distance from a target to its nearest site. In an even network that is a quarter of the spacing."""
+_USUAL_OF_SPACING = 0.4
 _MOST_WORK = 2e9
 
 
@@ -63,9 +65,13 @@ def close_partners(space: DesignSpace, found: Assessment) -> list[Partner]:
 
 def _reach(space: DesignSpace, sites: Array) -> float:
     """Neighbouring cells count too, if the grid allows nothing closer and the network is sparser than that."""
+    study = space.context.study
     points = space.candidates if space.targets is None else space.targets.places
     usual = float(np.median(KDTree(sites).query(points.position)[0]))
-    cell = 0.0 if space.request.off_grid else space.context.study.candidate_spacing
+    if not usual or (space.targets is None and not has_ground(study)):
+        # A list of candidates says little of the area, so that is taken for a square.
+        usual = _USUAL_OF_SPACING * study.diameter / math.sqrt(2 * len(sites))
+    cell = 0.0 if space.request.off_grid else study.candidate_spacing
     return max(_CLOSE * usual, 1.01 * min(cell, usual))
 
 
