@@ -5,9 +5,10 @@ is read that way, numbered by a hash of its bytes, and only the distinct cells b
 """
 
 import csv
+import io
 import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -25,7 +26,7 @@ from geonetdesign.readers.tables.sheets import Sheet
 
 TOO_LARGE = "Split the table, or remove the columns and rows that are not needed."
 
-_CELLS_AT_ONCE = 800_000
+_BYTES_AT_ONCE = 6_000_000
 _PROBES, _PROBE_BYTES = 200, 2048
 _MANY_ROWS = 1_000_000
 _DECIMAL = re.compile(r"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]\d+)?")
@@ -114,61 +115,87 @@ def _probe(file: BinaryIO, delimiter: str) -> list[list[str]]:
     return [next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), []) for text in texts]
 
 
-def parse_columns(file: BinaryIO, offset: int, head: Sheet, kinds: list[int]) -> list[Column]:
-    """The rows from that byte on. Texts have a character a byte, until they are decoded."""
+def parse_columns(file: BinaryIO, above: list[bytes], head: Sheet, kinds: list[int]) -> list[Column]:
+    """The rows below those lines. Texts have a character a byte, until they are decoded."""
     encoding = "utf-8"
     while True:
-        file.seek(offset)
+        file.seek(sum(map(len, above)))
         try:
-            if (columns := _parsed(file, head, kinds, encoding)) is not None:
+            chunks = _chunks(file, len(above), str(head.delimiter), kinds, encoding)
+            if (columns := _parsed(chunks, head.label, kinds, encoding)) is not None:
                 return columns
         except UnicodeDecodeError:
             encoding = "latin-1"
 
 
-def _parsed(file: BinaryIO, head: Sheet, kinds: list[int], encoding: str) -> list[Column] | None:
+def _chunks(
+    file: BinaryIO, line: int, delimiter: str, kinds: list[int], encoding: str
+) -> Iterator[pd.DataFrame]:
+    """pandas can make chunks itself, but up to version 3.0 drops the surplus cells of each one's first row unseen.
+
+    So the file is cut here, and each piece is parsed below an empty row.
+    """
+    empty_row, padded = (delimiter * (len(kinds) - 1) + "\n").encode(), None
+    text = b""
+    while more := file.read(max(_BYTES_AT_ONCE, len(text))):
+        text = b"".join([text or empty_row, more, file.readline()])
+        if padded is None:  # Spaces matter only before a quotation mark, and skipping them halves the speed.
+            padded = f'{delimiter} "'.encode() in re.sub(rb" +", b" ", text[: 2**16])
+        try:
+            chunk = pd.read_csv(
+                io.BytesIO(text),
+                sep=delimiter,
+                header=None,
+                names=range(len(kinds)),
+                dtype={
+                    at: object if kind > _WIDEST else f"S{kind}"
+                    for at, kind in enumerate(kinds)
+                    if kind != _NUMBERS
+                },
+                na_values={at: sorted(_GAPS) for at, kind in enumerate(kinds) if kind == _NUMBERS},
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=padded,
+                encoding=encoding,
+                low_memory=False,
+            )
+        except pd.errors.ParserError as error:
+            if "EOF inside string" in str(error):  # The cut may be in a quoted cell.
+                continue
+            found = re.search(r"in line (\d+)", str(error))
+            fault = (
+                f"row {line + int(found[1]) - 1:,} has more cells than the header" if found else str(error)
+            )
+            raise pd.errors.ParserError(fault) from None
+        text, line = b"", line + len(chunk) - 1
+        yield chunk
+    if text:
+        raise pd.errors.ParserError(f"a quotation mark below row {line:,} is not closed")
+
+
+def _parsed(
+    chunks: Iterator[pd.DataFrame], label: str, kinds: list[int], encoding: str
+) -> list[Column] | None:
     """None if a cell does not fit its column's kind, which is then widened for another try."""
-    # Spaces matter only before a quotation mark, and skipping them halves the parser's speed.
-    offset, padded = file.tell(), f'{head.delimiter} "'.encode() in re.sub(rb" +", b" ", file.read(2**16))
-    file.seek(offset)
     parts: list[list[Any]] = [[] for _ in kinds]
     known: list[dict[bytes, int]] = [{} for _ in kinds]
     count, tried = 0, list(kinds)
-    with pd.read_csv(
-        file,
-        sep=head.delimiter,
-        header=None,
-        names=range(len(kinds)),
-        dtype={
-            at: object if kind > _WIDEST else f"S{kind}" for at, kind in enumerate(kinds) if kind != _NUMBERS
-        },
-        na_values={at: sorted(_GAPS) for at, kind in enumerate(kinds) if kind == _NUMBERS},
-        keep_default_na=False,
-        skip_blank_lines=False,
-        skipinitialspace=padded,
-        encoding=encoding,
-        compression=None,
-        low_memory=False,
-        chunksize=max(1, _CELLS_AT_ONCE // len(kinds)),
-    ) as chunks:
-        for chunk in chunks:
-            if not isinstance(chunk.index, pd.RangeIndex):
-                raise pd.errors.ParserError("its first row has more cells than the header")
-            count += len(chunk)
-            require_count(count, MAX_READINGS, f"{sentence(head.label)} has at least {{}} rows", TOO_LARGE)
-            for at, kind in enumerate(kinds):
-                cells = chunk[at].to_numpy()
-                if kind == _NUMBERS and cells.dtype.kind in "fi":
-                    parts[at].append(cells.astype(float))
-                elif kind > _SKIPPED and (found := _numbered(cells, kind)) is not None:
-                    places = [known[at].setdefault(text, len(known[at])) for text in found[1]]
-                    parts[at].append(
-                        np.array(places, dtype=np.min_scalar_type(-len(known[at]) - 1))[found[0]]
-                    )
-                elif kind != _SKIPPED:
-                    kinds[at] = max(32, 4 * kind)
-            if kinds != tried:
-                return None
+    for chunk in chunks:
+        count += len(chunk) - 1
+        require_count(count, MAX_READINGS, f"{sentence(label)} has at least {{}} rows", TOO_LARGE)
+        for at, kind in enumerate(kinds):
+            cells = chunk[at].to_numpy()[1:]
+            if kind == _NUMBERS and cells.dtype.kind in "fi":
+                parts[at].append(cells.astype(float))
+            elif kind > _SKIPPED and (found := _numbered(cells, kind)) is not None:
+                places = [known[at].setdefault(text, len(known[at])) for text in found[1]]
+                parts[at].append(np.array(places, dtype=np.min_scalar_type(-len(known[at]) - 1))[found[0]])
+            elif kind != _SKIPPED:
+                kinds[at] = max(32, 4 * kind)
+        if kinds != tried:
+            return None
+    if not count:
+        raise pd.errors.EmptyDataError("it has no rows")
     as_bytes = "latin-1" if encoding == "utf-8" else "utf-8"
     return [
         Column(np.zeros(count, dtype=np.int8), [""], skipped=True)

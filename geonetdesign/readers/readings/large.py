@@ -20,6 +20,7 @@ from geonetdesign.readers.files.locations import Location, readable, sentence
 from geonetdesign.readers.readings.chunks import TOO_LARGE, Column, column_kinds, parse_columns
 from geonetdesign.readers.tables.datatypes import typed_columns
 from geonetdesign.readers.tables.delimited import split_text
+from geonetdesign.readers.tables.layouts.rdb import has_several_blocks
 from geonetdesign.readers.tables.sheets import MOST_CELLS, Row, Sheet, trim
 from geonetdesign.readers.tables.sniffing import HeaderTest, cut_table, find_header
 from geonetdesign.readers.tables.tables import ParsedTable, unique_headings
@@ -42,6 +43,8 @@ def sniff_large(path: Path, label: str, options: ReadOptions) -> tuple[Sheet, by
     ):  # A quoted cell may run over several lines.
         start = start[: start.rfind(b"\n", 0, start.rfind(b'"')) + 1]
     if b"\0" in start or start.count(b"\n") < 3:
+        return None
+    if has_several_blocks(start.decode("latin-1")):
         return None
     head = split_text(decode(start, options.encoding, label), label)
     return (head, start) if head.delimiter in ("\t", ";", "|", ",") else None
@@ -66,7 +69,7 @@ def read_large(
     try:
         with readable(label), path.open("rb") as file:
             kinds = column_kinds(file, head, header.cells, samples, named, expected)
-            columns = parse_columns(file, sum(map(len, above)), head, kinds)
+            columns = parse_columns(file, above, head, kinds)
     except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         if expected * width < MOST_CELLS:
             return None

@@ -43,7 +43,7 @@ def quickly(monkeypatch):
     def switch():
         monkeypatch.setattr(large, "LARGE_BYTES", 0)
         monkeypatch.setattr(large, "_HEAD_BYTES", 3000)
-        monkeypatch.setattr(chunks, "_CELLS_AT_ONCE", 700)
+        monkeypatch.setattr(chunks, "_BYTES_AT_ONCE", 4000)
 
     return switch
 
@@ -87,8 +87,49 @@ def test_a_fault_far_down_is_found_and_placed(read, quickly, line, message):
         read("".join([HEADER, *LINES[:300], line, *LINES[300:]]), value="value", time_column="date")
 
 
+def test_surplus_cells_are_found_at_the_start_of_a_chunk(read, quickly, monkeypatch):
+    quickly()
+    monkeypatch.setattr(chunks, "_BYTES_AT_ONCE", len("".join(LINES[:100]).encode()) - 1)
+    monkeypatch.setattr(large, "MOST_CELLS", 0)
+    with pytest.raises(InputError, match="row 102 has more cells"):
+        read("".join([HEADER, *LINES[:100], "Oak,1.1,8.8,47.4,01.05.2020,1,,5\n", *LINES[100:]]))
+
+
+def test_a_chunk_does_not_end_in_a_quoted_cell(read, quickly, monkeypatch):
+    quickly()
+    monkeypatch.setattr(chunks, "_BYTES_AT_ONCE", len("".join(LINES[:100]).encode()) + 2)
+    monkeypatch.setattr(large, "MOST_CELLS", 0)
+    text = "".join([HEADER, *LINES[:100], '"Old\nMill",9,8.9,47.5,01.05.2020,7\n', *LINES[100:]])
+    study = read(text, value="value", time_column="date")
+    assert study.history.values["value"][-1, 2] == 7 and len(study.network) == 5
+
+
+@pytest.mark.parametrize("days", [20, 200])
+@pytest.mark.parametrize("wider", [False, True])
+def test_rdb_with_a_block_a_site(read, quickly, days, wider):
+    """The second block starts within the bytes that are sniffed, or below them."""
+    flows, text = RNG.uniform(1, 900, (days, 5)).round(1), ""
+    for site in range(5):
+        more = wider and site == 3
+        text += f"#\n# Data provided for site 0{site}\nagency_cd\tsite_no\tdatetime"
+        text += f"\t9{site}_00010_00003\t9{site}_00010_00003_cd" * more
+        text += f"\t7{site}_00060_00003\t7{site}_00060_00003_cd\n5s\t15s\t20d" + "\t14n\t10s" * (1 + more)
+        extra = "\t4.5\tA" * more
+        dates = pd.date_range("2020", periods=days).strftime("%Y-%m-%d")
+        text += "".join(
+            f"\nUSGS\t0{site}\t{d}{extra}\t{v}\tA" for d, v in zip(dates, flows[:, site], strict=True)
+        )
+        text += "\n"
+    sites = pd.DataFrame({"site_no": [f"0{site}" for site in range(5)], "x": range(5), "y": 0})
+    ordinary = read(sites, text, "00060_00003")
+    quickly()
+    quick = read(sites, text, "00060_00003")
+    np.testing.assert_array_equal(quick.history.values["00060_00003"], flows)
+    assert quick.said == ordinary.said
+
+
 def test_the_limit_on_rows(read, quickly, monkeypatch):
     quickly()
     monkeypatch.setattr(chunks, "MAX_READINGS", 250)
-    with pytest.raises(InputError, match="at least 300 rows, and the limit is 250"):
+    with pytest.raises(InputError, match=r"at least 2\d\d rows, and the limit is 250"):
         read(TEXT)

@@ -35,6 +35,10 @@ def read_rdb(text: str, label: str) -> Sheet | None:
     return _stacked(blocks, label)
 
 
+def has_several_blocks(text: str) -> bool:
+    return sum(map(_is_formats, text.splitlines())) > 1
+
+
 def holds_formats(cells: list[str]) -> bool:
     """For an RDB file that a spreadsheet has saved in another form, perhaps with a column added."""
     return 2 * sum(bool(_FORMAT.fullmatch(cell)) for cell in cells) > max(len(cells), 4)
