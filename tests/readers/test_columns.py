@@ -3,13 +3,16 @@ import pandas as pd
 import pytest
 
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.tables.columns import find_column, flag_column, numeric_column
 
 NAMES = ["A", "B", "C"]
 
 
 def numbers(cells, **options):
-    return numeric_column(pd.DataFrame({"v": cells}), "v", names=NAMES, what="values", **options)
+    return numeric_column(
+        pd.DataFrame({"v": cells}), "v", names=NAMES, what="values", options=ReadOptions(), **options
+    )
 
 
 @pytest.mark.parametrize(
@@ -51,4 +54,4 @@ def test_columns_are_found_loosely_but_never_by_chance():
     frame = pd.DataFrame(columns=["Zinc", "zinc", "Soil Type"])
     assert [find_column(frame, name) for name in ("zinc", "ZINC", "soil_type")] == ["zinc", None, "Soil Type"]
     with pytest.raises(InputError, match=r"no column 'lead'.*'Zinc', 'zinc', 'Soil Type'"):
-        numeric_column(frame, "lead", names=[], what="values")
+        numeric_column(frame, "lead", names=[], what="values", options=ReadOptions())

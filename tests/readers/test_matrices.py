@@ -129,7 +129,7 @@ def test_histories_in_memory():
         ("a,b/<0.5,2/<0.5,4", "'<0.5' at row 2 of 'a'"),
         (",a,b/2020-01-13,1,2/2020-01-14,<1,<2/2020-01-15,1,2", "'<1' at row 3"),
         ("date,a,a/2020-01-13,1,2", "several columns for 'a'"),
-        ("site,2020-01-01,2020-01-02,2020-01-03/a,1,2,3/b,4,5,7", "transpose"),
+        ("date,a/2020-01-13,1/2020-01-14,2", "readings of only 'a'"),
     ],
 )
 def test_faulty_histories(read, content, message):

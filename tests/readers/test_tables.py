@@ -289,7 +289,7 @@ def test_a_mark_before_three_digits(save, content, decimal, expected, warned):
 def test_a_comma_that_nothing_settles_is_refused_when_used(save):
     frame = read_table(save("x;v\n1;1,234\n"), role="test", options=ReadOptions())
     with pytest.raises(InputError, match=r"'1,234' at A.*--decimal"):
-        numeric_column(frame, "v", names=["A"], what="values")
+        numeric_column(frame, "v", names=["A"], what="values", options=ReadOptions())
 
 
 def workbook(path, **contents):
@@ -334,4 +334,6 @@ def test_sheets_are_chosen_like_layers(tmp_path):
 def test_a_formula_that_was_never_calculated_is_no_gap(tmp_path):
     layer = points(workbook(tmp_path / "book.xlsx", Sites=[["x", "y", "v"], [1, 2, 3], [4, 5, "=C2*2"]]))
     with pytest.raises(InputError, match=r"'=C2\*2' at row 3"):
-        numeric_column(layer.frame, "v", names=layer.names, what="values", allow_missing=True)
+        numeric_column(
+            layer.frame, "v", names=layer.names, what="values", options=ReadOptions(), allow_missing=True
+        )

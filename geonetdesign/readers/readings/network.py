@@ -30,9 +30,9 @@ from geonetdesign.readers.readings.quantities import (
 )
 from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, count_of, differing
 from geonetdesign.readers.readings.series import history_of
-from geonetdesign.readers.readings.stations import Placed, Stations, find_stations, is_long
+from geonetdesign.readers.readings.stations import Placed, Stations, find_stations, is_long, warn_of_wandering
 from geonetdesign.readers.readings.times import read_times, time_columns
-from geonetdesign.readers.tables.columns import find_column, numeric_column
+from geonetdesign.readers.tables.columns import CHANGING_COLUMNS, find_column, numeric_column
 from geonetdesign.readers.tables.tables import ParsedTable, free_name
 from geonetdesign.readers.vectors.layers import InputLayer, OpenLayer, header_test, open_layer, read_cells
 
@@ -98,10 +98,58 @@ def read_network(source: Source | None, wanted: Wanted, options: ReadOptions) ->
     assert stations is not None
     names, history = past.read(stations)
     filtered = any(find_column(rows.frame, condition.column) for condition in asked.conditions)
-    history = history.at(join_records(stations, names, past.rows.label, filtered))
+    record = join_records(stations, names, past.rows.label, filtered)
+    stations, history = _without_blank_names(stations, names, record), history.at(record)
     means = {name: mean_over_times(values) for name, values in history.values.items()}
     variables = list(means) if asked.variable_column else []
     return Monitored(_with_means(stations, means), history, variables, past.paths, means)
+
+
+def read_sites(
+    source: Source, role: str, kinds: tuple[str, ...], wanted: Wanted, options: ReadOptions
+) -> InputLayer:
+    """Targets or candidates as they stand; or, if they are a long table, its stations."""
+
+    def read_table(location: Location) -> ParsedTable:
+        table = read_large(location, options, header_test(options), wanted.columns)
+        return table if table and _about_readings(Rows.of(table, "")) else read_cells(location, options)
+
+    layer = open_layer(source, role, kinds, options, read_table)
+    rows = Rows.of(layer.table, layer.label)
+    if not (changing := _about_readings(rows)):
+        return layer.checked(layer.located(options), options)
+    placed = place_rows(layer, rows, every := np.ones(len(rows), dtype=bool), options)
+    # Points that merely repeat may be meant to count several times.
+    if not (
+        len(placed.features.shapes)
+        and (shapely.get_type_id(placed.features.shapes) == shapely.GeometryType.POINT).all()
+        and any(differing(coded(rows.frame[name])[0], placed.place).any() for name in changing)
+        and is_long(placed, changing)
+    ):
+        return layer.checked(each_row(layer, rows, every, options), options)
+    needed = [heading for name in wanted.attributes if (heading := find_column(rows.frame, name))]
+    found = find_stations(placed, (), None, (), needed)
+    warn(
+        f"{sentence(rows.label)} has {len(rows):,} readings at {count_of(len(found.names), 'place')}, and each "
+        "place counts once."
+    )
+    return _as_layer(layer, placed, found, (), options)
+
+
+def _about_readings(rows: Rows) -> list[str]:
+    return [*time_columns(rows.frame), *variable_columns(rows)]
+
+
+def _without_blank_names(stations: InputLayer, records: Sequence[str], record: Indices) -> InputLayer:
+    """A station whose name is blank takes that of its record."""
+    if stations.name_column is None:
+        return stations
+    cells = stations.frame[stations.name_column].tolist()
+    names = [
+        name if as_label(cell) or own < 0 else records[own]
+        for name, cell, own in zip(stations.names, cells, record.tolist(), strict=True)
+    ]
+    return replace(stations, names=names)
 
 
 def _refuse_without_network(wanted: Wanted) -> None:
@@ -125,10 +173,11 @@ def _from_rows(
     keys = rows.require(asked.station_column, "--station-column") if asked.station_column else []
     kept = kept_rows(rows, asked.conditions, asked.date_order)
     placed = place_rows(layer, rows, kept, options)
-    changing = [*time_columns(placed.rows.frame), *variable_columns(placed.rows)]
+    if not keys and not listing:
+        warn_of_wandering(placed)
     # The layer of an earlier run has a row a station, of which some may since have closed.
     declared = bool((keys and not placed.features.mark) or asked.time_column or asked.variable_column)
-    if not (placed.place >= 0).any() or not (declared or is_long(placed, changing)):
+    if not (placed.place >= 0).any() or not (declared or is_long(placed, _about_readings(placed.rows))):
         _refuse_mixing(placed, wanted)
         return Monitored(_named_by(layer.checked(each_row(layer, rows, kept, options), options), keys))
     rows = placed.rows
@@ -258,6 +307,7 @@ def _as_layer(
     stations = layer.checked(features, options)
     if len(stations.frame) != len(found.names):
         raise InputError(f"Some readings of {layer.label} are not at a point. Correct or remove those rows.")
+    stations.frame.attrs[CHANGING_COLUMNS] = [name for name in placed.rows.frame if name not in found.frame]
     return replace(stations, names=found.names, name_column=found.name_column)
 
 

@@ -19,7 +19,7 @@ from geonetdesign.readers.readings.rows import Rows, coded, combined, first_rows
 from geonetdesign.readers.readings.series import history_of
 from geonetdesign.readers.readings.stations import key_labels, station_rank, whole_key
 from geonetdesign.readers.readings.times import read_times, require_time_columns, time_columns
-from geonetdesign.readers.readings.wide import has_a_row_a_date, history_rows, read_wide, refuse_transposed
+from geonetdesign.readers.readings.wide import has_a_row_a_date, history_rows, read_wide, with_dates_down
 from geonetdesign.readers.tables.columns import first_texts
 from geonetdesign.readers.tables.headings import axis_of, heads_identifiers, is_time
 from geonetdesign.readers.tables.numerals import is_number
@@ -38,8 +38,7 @@ class Past:
     def read(self, network: InputLayer | None, *, timed: bool = True) -> tuple[list[str], History]:
         """The names of its stations, and their records. Unless `timed`, a wide table's rows are taken as they are."""
         asked = self.wanted.options
-        refuse_transposed(self.rows.frame, self.rows.label)
-        keys = self._station_columns(network)
+        keys = self._station_columns(network) or self._joining_columns(network)
         rows = self.rows.take(kept_rows(self.rows, asked.conditions, asked.date_order))
         if not keys:
             return read_wide(rows, self.wanted, self.options, timed or bool(asked.period))
@@ -88,6 +87,14 @@ class Past:
             )
         return []
 
+    def _joining_columns(self, network: InputLayer | None) -> list[str]:
+        """A long table looks wide if it has one station, or no two visits on one date."""
+        if network is None or matches(network, list(self.rows.frame)):
+            return []
+        headed = (name for name in self.rows.frame if station_rank(name) is not None)
+        found = {name: count for name in headed if (count := _joined(network, self.rows, name))}
+        return whole_key(self.rows.frame, max(found, key=found.__getitem__)) if found else []
+
     def _repeating_labels(self) -> list[str]:
         """The columns that could name stations, the likeliest first."""
         frame, variables, found = self.rows.frame, variable_columns(self.rows), []
@@ -124,7 +131,7 @@ def _names_in(rows: Rows, column: str) -> list[str]:
 
 def open_history(source: Source, wanted: Wanted, options: ReadOptions) -> Past:
     rows, paths = history_rows(source, wanted, options)
-    return Past(rows, paths, wanted, options)
+    return Past(with_dates_down(rows, wanted), paths, wanted, options)
 
 
 def read_history(source: Source, options: ReadOptions, wanted: Wanted | None = None) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, warn
@@ -15,6 +16,7 @@ from geonetdesign.readers.readings.mixing import heads_values, mixed_units, mixe
 from geonetdesign.readers.readings.rows import Rows, coded, differing, keyed, plain, quoted
 from geonetdesign.readers.tables.columns import measured_values, require_column
 from geonetdesign.readers.tables.headings import is_time
+from geonetdesign.readers.tables.numerals import is_number
 
 _ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
 """What GIS programs call the row numbers that they add to a table."""
@@ -82,7 +84,7 @@ def value_columns(rows: Rows, station: Indices, wanted: Wanted, others: Collecti
         name
         for name in free
         if name not in headed and name.lower() not in _ROW_NUMBERS
-        if (column := coded(rows.frame[name]))[1].dtype.kind in "fiu" and differing(column[0], station).any()
+        if _mostly_numbers((column := coded(rows.frame[name]))[1]) and differing(column[0], station).any()
     ]
     found = headed or changing
     if len(found) != 1:
@@ -93,6 +95,14 @@ def value_columns(rows: Rows, station: Indices, wanted: Wanted, others: Collecti
     if headed and changing:
         warn(f"In {rows.label}, the readings were taken from {found[0]!r}. For another column, give --value.")
     return {found[0]: found[0]}
+
+
+def _mostly_numbers(cells: pd.Index) -> bool:
+    """Non-detects and words for a gap make a column of readings text."""
+    if cells.dtype.kind != "O":
+        return cells.dtype.kind in "fiu"
+    texts = [str(cell).lstrip("<> ") for cell in cells[:200].tolist()]
+    return 2 * sum(map(is_number, texts)) > len(texts)
 
 
 def read_quantities(

@@ -26,6 +26,7 @@ from geonetdesign.readers.readings.rows import (
     plain,
     quoted,
 )
+from geonetdesign.readers.readings.times import time_columns
 from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.readers.tables.headings import is_time, name_rank, words
 from geonetdesign.readers.tables.tables import free_name
@@ -106,6 +107,22 @@ def is_long(placed: Placed, changing: Sequence[str]) -> bool:
     return sum(signs) >= 2
 
 
+def warn_of_wandering(placed: Placed) -> None:
+    """A fix taken at each visit would make each reading a station."""
+    frame, first = placed.rows.frame, first_rows(placed.place)
+    keys = [whole_key(frame, name) for name in frame if station_rank(name) is not None]
+    if not keys or not len(first) or not (timed := time_columns(frame)):
+        return
+    named = [combined(coded(frame[name].iloc[first])[0] for name in key) for key in keys]
+    station, key = max(zip(named, keys, strict=True), key=lambda each: each[0].max())
+    count = int(station.max()) + 1
+    if 1 < count < len(first) / 2 and differing(coded(frame[timed[0]].iloc[first])[0], station).any():
+        warn(
+            f"In {placed.rows.label}, each of {len(first):,} places is a station, though they have only {count:,} "
+            f'names. To tell stations by name, give --station-column "{",".join(key)}".'
+        )
+
+
 def find_stations(
     placed: Placed,
     columns: Sequence[str],
@@ -180,7 +197,9 @@ def _report_moves(
     farthest = np.zeros(len(names))
     np.fmax.at(farthest, station[rows], length)
     order = [row for row in np.argsort(-farthest, kind="stable").tolist() if moved[row]]
-    shown = name_some((f"{names[row][:40]} by {farthest[row]:.3g}{' km' * degrees}" for row in order), 3)
+    shown = name_some(
+        (f"{names[row][:40]} by {float(f'{farthest[row]:.3g}'):,g}{' km' * degrees}" for row in order), 3
+    )
     warn(
         f"In {placed.rows.label}, {count_of(len(order), 'station')} moved: {shown}. Each keeps all its readings, "
         f"at the place of its {'latest one' if timed else 'last row'}."

@@ -1,6 +1,7 @@
 """When each row of a table was read, from one column or from several."""
 
 import re
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,7 @@ from geonetdesign.readers.readings.dates import (
     read_moment,
 )
 from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, first_rows, quoted, used
-from geonetdesign.readers.tables.columns import is_gap
+from geonetdesign.readers.tables.columns import first_texts, is_gap
 from geonetdesign.readers.tables.headings import is_time, words
 from geonetdesign.readers.tables.numerals import is_number
 
@@ -185,8 +186,22 @@ def _from_one(rows: Rows, column: str, order: str | None) -> Times:
             return _from_numbers(
                 codes, np.array([text or "nan" for text in texts], dtype=float), column, rows.label
             )
+    _warn_of_century(texts, moments, column, rows.label)
     advice = f"Write dates as 2024-01-31 or 2024-01-31 14:00{', or check --date-order' if order else ''}."
     return replace(_gathered(rows, column, codes, texts, moments, advice), order=order)
+
+
+def _warn_of_century(texts: Sequence[str], moments: Sequence[Moment | None], column: str, label: str) -> None:
+    """Well records reach back before 1950."""
+    now = time.time()
+    for text, moment in zip(texts, moments, strict=True):
+        if moment and moment.start > now + DAY and not re.search(r"\d{4}", text):
+            warn(
+                f"In the column {column!r} of {label}, {text!r} was read as a date in "
+                f"{np.datetime64(moment.start, 's').astype('datetime64[Y]')}, which is still to come. Write years "
+                "before 1950 with four digits."
+            )
+            return
 
 
 def _gathered(
@@ -310,7 +325,11 @@ def _clock_reader(texts: Sequence[str], unit: str) -> Callable[[str], Moment | N
 def require_time_columns(rows: Rows, named: Sequence[str] | None) -> list[str]:
     if named:
         return rows.require(named, "--time-column")
-    if not (found := time_columns(rows.frame)):
+    starts = [name for name in rows.frame if words(name) in (["start"], ["begin"])]
+    starts = [
+        name for name in starts if any(read_moment(text, None) for text in first_texts(rows.frame[name]))
+    ]
+    if not (found := time_columns(rows.frame) or starts[:1]):
         headless = sum(map(is_number, rows.frame)) > 1
         remedy = "Add a header row, since the first has" if headless else "Give --time-column one of"
         raise InputError(

@@ -18,6 +18,7 @@ from geonetdesign.readers.files.locations import Location, is_path, locate, sent
 from geonetdesign.readers.readings.dates import read_moment
 from geonetdesign.readers.readings.history import History
 from geonetdesign.readers.readings.large import read_large, sniff_large
+from geonetdesign.readers.readings.mixing import mixed_units, mixed_variables
 from geonetdesign.readers.readings.quantities import Quantity, Wanted
 from geonetdesign.readers.readings.rows import Rows, as_label
 from geonetdesign.readers.readings.series import history_of
@@ -29,7 +30,14 @@ from geonetdesign.readers.tables.numerals import is_missing, is_number
 from geonetdesign.readers.tables.parquet import is_parquet, read_parquet
 from geonetdesign.readers.tables.sheets import Row, Sheet
 from geonetdesign.readers.tables.sniffing import Cells, cut_table, find_header, holds_remarks
-from geonetdesign.readers.tables.tables import ParsedTable, as_array, read_sheet, table_in_memory, typed_table
+from geonetdesign.readers.tables.tables import (
+    ParsedTable,
+    as_array,
+    free_name,
+    read_sheet,
+    table_in_memory,
+    typed_table,
+)
 from geonetdesign.readers.vectors.layers import open_layer
 
 _MOMENT = re.compile(
@@ -39,9 +47,8 @@ _MOMENT = re.compile(
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:(?:0[1-9]|[12]\d|3[01])(?:\d\d){0,3})?")
 # Sites go by such letters too (MO is Missouri), so the cells must fit as well.
 _SHORT_TIMES = {"mo": 12, "mon": 12, "mm": 12, "dy": 31, "dd": 31, "hr": 24, "hh": 24, "yy": 99}
-_FEWEST_FOR_A_CLOCK = 6
+_FEWEST_FOR_A_CLOCK, _FEWEST_DATES = 6, 3
 _HOLD_LAYERS = {*ARCHIVE_SUFFIXES, ".gpkg", ".sqlite", ".dbf", ".shp", ".geojson", ".fgb", ".ods"}
-_LAYOUT = "Lay it out with one column a site and one row a time"
 
 
 def history_rows(source: Source, wanted: Wanted, options: ReadOptions) -> tuple[Rows, Sequence[Path]]:
@@ -82,18 +89,44 @@ def has_a_row_a_date(frame: pd.DataFrame) -> bool:
     return bool(dated) and first.is_unique
 
 
-def refuse_transposed(frame: pd.DataFrame, label: str) -> None:
-    if not has_a_row_a_date(frame) and 2 * sum(bool(_MOMENT.match(name)) for name in frame) > frame.shape[1]:
-        raise InputError(f"{sentence(label)} has dates for its headings. {_LAYOUT}: transpose it.")
+def with_dates_down(rows: Rows, wanted: Wanted) -> Rows:
+    """A table with dates across the top as one row a reading. Any other stays as it is."""
+    frame = rows.frame
+    # Years and compact dates could be the numbers of sites, unless another column holds those.
+    has_stations = any(station_rank(name) is not None for name in frame)
+    dates = [name for name in frame if (has_stations or _MOMENT.match(name)) and read_moment(name, None)]
+    others = [name for name in frame if name not in dates]
+    if len(dates) < min(len(others) + 1, _FEWEST_DATES):
+        return rows
+    if has_a_row_a_date(frame) and (
+        is_number(first := as_label(frame.iloc[0, 0])) or read_moment(first, None)
+    ):
+        return rows
+    if not others:
+        raise InputError(f"{sentence(rows.label)} has dates for its headings. Add a column of station names.")
+    if len(wanted.values) > 1:
+        raise InputError(
+            f"{sentence(rows.label)} has dates for its headings, so it has no columns for several --value. Give "
+            "--variable-column, or a table with one row a reading."
+        )
+    frame = rows.table().frame
+    each = np.tile(np.arange(len(frame)), len(dates))
+    long = frame[others].iloc[each].reset_index(drop=True)
+    if not has_stations and is_time(others[0]):  # Row labels without a heading were taken for times.
+        long = long.rename(columns={others[0]: "station"})
+    long[free_name("date", others)] = pd.Categorical(dates).repeat(len(frame))
+    value = free_name(next(iter(wanted.values), "value"), list(long))
+    long[value] = pd.concat([frame[name] for name in dates], ignore_index=True)
+    return Rows(long, rows.numbers[each], rows.label)
 
 
 def read_wide(rows: Rows, wanted: Wanted, options: ReadOptions, timed: bool) -> tuple[list[str], History]:
     """The sites' names, which are 1, 2, 3 where there are none, and their records."""
     frame, label, asked = rows.table().frame, rows.label, wanted.options
-    if len(wanted.values) > 1 or options.flag_column is not None:
+    if len(wanted.values) > 1 or asked.variable_column is not None or options.flag_column is not None:
         raise InputError(
             f"{sentence(label)} has one column a site, so it has room for neither several variables nor a "
-            "--flag-column. Give a table with one row a reading."
+            "--flag-column. Give a table with one row a reading, or keep one variable's rows with --where."
         )
     named = rows.require(asked.time_column, "--time-column") if asked.time_column else []
     marks = [
@@ -107,11 +140,12 @@ def read_wide(rows: Rows, wanted: Wanted, options: ReadOptions, timed: bool) -> 
         if name not in marks
         and not (frame[name].dtype.kind == "O" and holds_remarks(name, frame[name].tolist(), label))
     ]
-    if len(sites) < 2:
+    if not sites:
         raise InputError(
-            f"{sentence(label)} has {len(sites)} column of readings, but needs one for each of two or more sites. "
-            f"{_LAYOUT}; or, if it has one row a reading, give --station-column."
+            f"{sentence(label)} has no column of readings. Lay it out with one column a site and one row a time; "
+            "or, if it has one row a reading, give --station-column."
         )
+    _refuse_mixing(replace(rows, frame=frame.drop(columns=[*sites, *named])))
     variable, values = next(iter(wanted.values), "value"), _readings(frame[sites], rows, options)
     columns = named or (_own_times(frame[marks], label) if timed else [])
     if not columns:
@@ -129,6 +163,13 @@ def read_wide(rows: Rows, wanted: Wanted, options: ReadOptions, timed: bool) -> 
     )
     quantities = {variable: Quantity(filled, values[filled])}
     return sites, history_of(cells, station, sites, replace(times, codes=codes), quantities, asked.period)
+
+
+def _refuse_mixing(remarks: Rows) -> None:
+    """Of the columns beside the sites, one may say that the rows differ in their variable or their unit."""
+    alike = np.zeros(len(remarks), dtype=np.intp)
+    if fault := mixed_variables(remarks, alike, (), alike, ()) or mixed_units(remarks, "", alike == 0, None):
+        raise InputError(fault)
 
 
 def _readings(frame: pd.DataFrame, rows: Rows, options: ReadOptions) -> Array:

@@ -21,6 +21,8 @@ from geonetdesign.readers.rasters.grids import Grid, check_size
 from geonetdesign.readers.rasters.raster_files import looks_like_raster
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.rasters.regions import Region, footprint_of, reproject_frame
+from geonetdesign.readers.readings.network import read_sites
+from geonetdesign.readers.readings.quantities import Wanted
 from geonetdesign.readers.vectors.layers import InputLayer, read_layer
 
 
@@ -100,12 +102,16 @@ def read_inputs(
     targets: Grid | Source | None,
     options: ReadOptions,
     shelf: RasterShelf,
+    wanted: Wanted,
     areas: Source | None = None,
 ) -> StudyInputs:
     def read(source: Source | None, role: str, *kinds: str) -> InputLayer | None:
         return None if source is None else read_layer(source, role=role, kinds=kinds, options=options)
 
-    choices = read(candidates, "candidates", "point", "line", "polygon")
+    def sites(source: Source | None, role: str, *kinds: str) -> InputLayer | None:
+        return None if source is None else read_sites(source, role, kinds, wanted, options)
+
+    choices = sites(candidates, "candidates", "point", "line", "polygon")
     _check_count(stations, MAX_STATIONS, "stations", "Split the study into regions, or thin the network.")
     _check_count(choices, MAX_CANDIDATES, "candidates", "Thin them.")
     if is_path(targets) and looks_like_raster(targets):
@@ -115,7 +121,7 @@ def read_inputs(
         _require_cells(targets)
         means = read(areas, "areas", "polygon")
     if not isinstance(targets, Grid):
-        return StudyInputs(stations, choices, read(targets, "targets", "point"), None, None, None)
+        return StudyInputs(stations, choices, sites(targets, "targets", "point"), None, None, None)
     if targets.spacing is not None:
         polygons = means if targets.source is areas else read(targets.source, "region", "polygon")
         return StudyInputs(stations, choices, None, None, polygons, targets.spacing, means)

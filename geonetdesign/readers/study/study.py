@@ -81,7 +81,7 @@ class Study:
         self.variables = list(self._monitored.variables)
         """Those of --variable-column. Each is a column of the network's frame."""
         self._read = read_inputs(
-            self._monitored.stations, candidates, targets, options, self._shelf, means.areas
+            self._monitored.stations, candidates, targets, options, self._shelf, wanted, means.areas
         )
         self._layers = list(self._read.layers.values())
         self._as_read: dict[InputLayer, InputLayer] = {}

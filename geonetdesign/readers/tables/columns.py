@@ -18,10 +18,12 @@ from geonetdesign.readers.tables import non_detects
 from geonetdesign.readers.tables.gap_codes import GapCodes, suspected_codes
 from geonetdesign.readers.tables.numerals import is_missing, is_number, plain_number, possible_marks
 
+CHANGING_COLUMNS = "geonetdesign_changing"
+"""The key of `attrs` under which a long table's stations list the columns that they could not keep."""
+
 _YES = frozenset({"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí", "wahr", "vrai"})
 _NO = frozenset({"no", "n", "false", "f", "0", "0.0", "nein", "non", "falsch", "faux"})
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
-_NO_OPTIONS = ReadOptions()
 _SHARE_OF_LIMIT = {"half": 0.5, "limit": 1.0, "drop": np.nan}
 _DONE = {"half": "taken as half the limit", "limit": "taken as the limit", "drop": "read as gaps"}
 _CHOOSE = "--non-detects half, limit or drop"
@@ -47,6 +49,11 @@ def require_column(frame: pd.DataFrame, name: str, what: str) -> str:
     """As `find_column`, but a column that is not there is an error."""
     found = find_column(frame, name)
     if found is None:
+        if simple_name(name) in map(simple_name, frame.attrs.get(CHANGING_COLUMNS, ())):
+            raise InputError(
+                f"The column {name!r}, for the {what}, changes from row to row within a station. Give it one "
+                "value a station, in all its rows or in one."
+            )
         columns = [repr(column) for column, dtype in frame.dtypes.items() if str(dtype) != "geometry"]
         choice = f"Choose from {name_some(columns, 30)}." if columns else "Give a layer that has attributes."
         raise InputError(f"There is no column {name!r} for the {what}. {choice}")
@@ -59,8 +66,8 @@ def numeric_column(
     *,
     names: Sequence[str],
     what: str,
+    options: ReadOptions,
     allow_missing: bool = False,
-    options: ReadOptions = _NO_OPTIONS,
 ) -> Array:
     """Finite numbers, one a row, with NaN for gaps if those are allowed. `names` names the rows."""
     heading, subject = require_column(frame, column, what), f"The column {column!r} ({what})"

@@ -18,7 +18,6 @@ from geonetdesign.readers.tables.columns import (
     find_column,
     first_texts,
     is_gap,
-    numeric_column,
     quote_cells,
     warn_of_gap_codes,
 )
@@ -34,7 +33,13 @@ from geonetdesign.readers.tables.headings import (
 from geonetdesign.readers.tables.numerals import is_number
 from geonetdesign.readers.tables.tables import ParsedTable, show_headings
 from geonetdesign.readers.vectors.angles import is_plainly_an_angle
-from geonetdesign.readers.vectors.degrees import AXES, DEGREE_WORDS, is_hemispheres, read_degrees
+from geonetdesign.readers.vectors.degrees import (
+    AXES,
+    DEGREE_WORDS,
+    coordinate_numbers,
+    is_hemispheres,
+    read_degrees,
+)
 from geonetdesign.readers.vectors.features import Features, input_crs
 
 _PAIRS = (AXES, ("x", "y"))
@@ -75,10 +80,7 @@ def locate_rows(table: ParsedTable, label: str, options: ReadOptions) -> Feature
             subject = f"The column {name!r} (coordinates in {label})"
             warn_of_gap_codes(values, names, subject, signed=not (np.abs(values) > most).any())
     else:
-        x, y = (
-            numeric_column(known, name, names=names, what=f"coordinates in {label}", allow_missing=True)
-            for name in columns
-        )
+        x, y = (coordinate_numbers(known, name, names, label) for name in columns)
     crs = WGS84 if in_degrees and not geographic else None
     return Features(frame, shapely.points(x, y), crs, table.numbers, coordinate_columns=tuple(columns))
 

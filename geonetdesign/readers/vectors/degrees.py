@@ -8,6 +8,7 @@ import pandas as pd
 
 from geonetdesign.base.arrays import Array, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.options.places import ReadOptions
 from geonetdesign.readers.tables.columns import first_texts, is_gap, numeric_column
 from geonetdesign.readers.tables.headings import mentions_degrees, words
 from geonetdesign.readers.vectors.angles import parse_angle
@@ -38,6 +39,12 @@ def read_degrees(frame: pd.DataFrame, columns: Sequence[str], names: list[str], 
         _as_headed(values, frame[column], axis, label) if side is None else _signed(values, frame[side], axis)
         for values, column, axis, side in zip(full, columns, AXES, letters, strict=True)
     ]
+
+
+def coordinate_numbers(frame: pd.DataFrame, column: str, names: Sequence[str], label: str) -> Array:
+    """Without the user's options, since a code for missing measurements, such as 0, may be a true coordinate."""
+    what = f"coordinates in {label}"
+    return numeric_column(frame, column, names=names, what=what, options=ReadOptions(), allow_missing=True)
 
 
 def is_hemispheres(column: pd.Series, axis: str) -> bool:
@@ -72,7 +79,7 @@ def _with_minutes(
 ) -> Array:
     fraction, negative = np.zeros(len(values)), np.signbit(values)
     for per_degree, other in parts.items():
-        part = numeric_column(frame, other, names=names, what=f"coordinates in {label}", allow_missing=True)
+        part = coordinate_numbers(frame, other, names, label)
         if (wrong := np.flatnonzero(np.abs(part) > 60)).size:
             raise InputError(
                 f"In {label}, {other!r} looks like the minutes or seconds of {column!r}, but is over 60 at "
