@@ -9,7 +9,8 @@ from geonetdesign.base.options.variables import find_name, require_name
 from geonetdesign.jobs.common.fit_reuse import fitted_to
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.results.phrases import number
-from geonetdesign.spec.model import Model, for_variables, members_of, side_by_side_models
+from geonetdesign.spec.model import Model, members_of
+from geonetdesign.spec.several import for_variables, side_by_side_models
 
 _UNEVEN_SILLS = 10.0
 _FOR_SEVERAL = "If they describe different variables, name each with --value"

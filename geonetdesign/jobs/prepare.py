@@ -22,7 +22,8 @@ from geonetdesign.jobs.given_models import check_alike, models_of, warn_of_uneve
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags, model_keywords
-from geonetdesign.spec.model import Model, Name, members_of, side_by_side_models
+from geonetdesign.spec.model import Model, Name, members_of
+from geonetdesign.spec.several import side_by_side_models
 from geonetdesign.writers.content.parts import Content
 
 Models = Model | Name | Sequence[Model | Name]

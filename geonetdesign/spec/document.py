@@ -1,6 +1,8 @@
 """The model as the plain data of model.json: format 1 for one structure, and format 2 for a list of them."""
 
+import os
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from geonetdesign.base.errors import InputError, ModelError, name_some
@@ -257,3 +259,10 @@ def _range(document: Mapping[str, Any]) -> Length | None:
     exact = Length(length.metres / METRES_PER_UNIT[shown], shown)
     tidy = Length(float(f"{exact.value:.15g}"), shown)
     return tidy if tidy.metres == length.metres else exact
+
+
+def beside(folder: Path, name: str) -> str:
+    """A covariate's full path, if it is a file in or under `folder`."""
+    file, bar, options = name.partition("|")
+    found = os.path.isfile(folder / file)  # noqa: PTH113  Path.is_file raises on overlong names.
+    return f"{folder / file}{bar}{options}" if found and Path(file).suffix else name

@@ -8,21 +8,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from geonetdesign.base.arrays import Array
-from geonetdesign.base.choices import COVARIANCES, DEFAULT_COVARIANCE, TRENDS, choose, is_stated
+from geonetdesign.base.choices import DEFAULT_COVARIANCE
 from geonetdesign.base.errors import InputError, ModelError, name_some
-from geonetdesign.base.options.variables import as_words, by_name, find_name, for_each
-from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike, parse_length
+from geonetdesign.base.options.variables import as_words, for_each
+from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.history.learnt import Learnt
 from geonetdesign.model.nested import sum_of
 from geonetdesign.readers.files.documents import read_json
-from geonetdesign.spec import checks
 from geonetdesign.spec.covariances import solver_terms
-from geonetdesign.spec.document import from_document, of_several, to_document
+from geonetdesign.spec.document import beside, from_document, of_several, to_document
 from geonetdesign.spec.gstools import from_gstools
 from geonetdesign.spec.history import history_entries, history_outline
+from geonetdesign.spec.keywords import PARAMETRIC, checked_fields, is_complete, with_consequences
 from geonetdesign.spec.sills import (
     SharedStructure,
     own_keywords,
@@ -31,29 +30,13 @@ from geonetdesign.spec.sills import (
     variable_names,
 )
 from geonetdesign.spec.structure import (
-    FORM,
     Structure,
     StructureLike,
-    joined_name,
-    overridden,
-    parse_structures,
-    refuse_beside,
 )
 from geonetdesign.writers.formats.documents import write_json
 
 Name = str | os.PathLike[str]
 
-# The keywords that a Covariance object stands for.
-_PARAMETRIC = (
-    "partial_sill",
-    "range",
-    "structure",
-    "structures",
-    "nugget",
-    "smoothness",
-    "anisotropy",
-    "vertical_range",
-)
 IN_ITS_UNIT = ("partial_sill", "structure", "nugget", "error_variance", "mean")
 """The keywords whose numbers depend on the unit of the measurements."""
 
@@ -159,54 +142,11 @@ class Model:
         fit: Mapping[str, Any] | None = None,
         history: Learnt | None = None,
     ) -> None:
+        keywords = {name: value for name, value in locals().items() if name != "self"}
         if variables is not None:
-            self._set_variables(**{name: value for name, value in locals().items() if name != "self"})
+            self._set_variables(**keywords)
             return
-        transforms = {
-            name: checks.transform(each) for name, each in by_name(transform, "--transform").items()
-        }
-        terms, count = terms_and_count(structure, structures)
-        if terms:
-            others = {
-                "partial_sill": partial_sill,
-                "range": range,
-                "smoothness": smoothness,
-                "structures": count,
-            }
-            refuse_beside(terms, covariance if is_stated(covariance) else None, others)
-            covariance = joined_name(terms)
-        elif not isinstance(covariance, Covariance):
-            covariance = choose(covariance, (*COVARIANCES, "auto"), "covariance", ModelError)
-        if len(terms) == 1:
-            partial_sill, range, smoothness = terms[0].partial_sill, terms[0].range, terms[0].smoothness
-        vars(self).update(
-            covariance=covariance,
-            partial_sill=None
-            if partial_sill is None
-            else checks.variance(partial_sill, "partial sill", zero=False),
-            range=None if range is None else parse_length(range, "range"),
-            structure=terms if len(terms) > 1 else (),
-            structures=count,
-            nugget=None if nugget is None else checks.variance(nugget, "nugget"),
-            error_variance=checks.error_variance(error_variance),
-            smoothness=None if smoothness is None else checks.number(smoothness, "smoothness"),
-            anisotropy=None if anisotropy is None else checks.anisotropy(anisotropy),
-            vertical_range=None if vertical_range is None else parse_length(vertical_range, "vertical range"),
-            trend=choose(trend, TRENDS, "trend", ModelError),
-            covariates=checks.names(covariates),
-            categorical=checks.names(categorical),
-            mean=None if mean is None else checks.number(mean, "mean"),
-            transform=transforms.pop(None, None),
-            transforms=transforms,
-            variables={},
-            coregionalisation=(),
-            fit=fit,
-            history=history,
-        )
-        self._check_covariance()
-        if self.is_complete:
-            vars(self).update(nugget=self.nugget or 0.0, structures=None)
-        self._check_trend()
+        vars(self).update(checked_fields(keywords))
         if history is not None and not (isinstance(history, Learnt) and structures_of(self)):
             raise ModelError(
                 "A model's history is what fit learnt, beside a partial sill and a range. Give the readings "
@@ -218,9 +158,7 @@ class Model:
         """Whether nothing is left to fit."""
         if self.variables:
             return all(each.is_complete for each in self.variables.values())
-        if self.structure or isinstance(self.covariance, Covariance):
-            return True
-        return self.covariance != "auto" and self.partial_sill is not None and self.range is not None
+        return is_complete(vars(self))
 
     @property
     def covariance_name(self) -> str:
@@ -251,17 +189,8 @@ class Model:
         """
         if self.variables:
             return _replaced_in_each(self, changes)
-        changes.setdefault("transform", _transforms(self))
-        if isinstance(changes.get("structures"), list | tuple | str):
-            changes["structure"] = changes.pop("structures")
-        if isinstance(changes.get("covariance"), Covariance):
-            changes = dict.fromkeys(_PARAMETRIC) | changes
-        changes = overridden(self.structure, changes)
-        if changes.get("covariance", "") is None:
-            changes["covariance"] = DEFAULT_COVARIANCE
-        family = FAMILIES.get(str(changes.get("covariance")))
-        if family is not None and family.largest_smoothness is None:
-            changes.setdefault("smoothness", None)
+        changes.setdefault("transform", transforms_of(self))
+        changes = with_consequences(changes, self.structure)
         changed = dataclasses.replace(self, **{"history": None} | changes)
         source = None if "fit" in changes else self.fit or self._former_fit
         if source and changed.transform != self.transform:
@@ -361,85 +290,15 @@ class Model:
                 "Give one for all."
             )
 
-    def _check_covariance(self) -> None:
-        if isinstance(self.covariance, Covariance):
-            if given := [name for name in _PARAMETRIC if getattr(self, name)]:
-                raise ModelError(
-                    f"The covariance {self.covariance_name} holds its own parameters, so "
-                    f"{' and '.join(given)} cannot be given beside it. Set them on the covariance itself."
-                )
-        elif (self.structures or 1) > 1 and (self.partial_sill is not None or self.range is not None):
-            raise ModelError(
-                f"--structures {self.structures} fits a sill and a range for each term, so one --partial-sill or "
-                f"--range cannot be held. Leave those out, or state every term as {FORM}."
-            )
-        elif self.covariance in FAMILIES:
-            checks.smoothness(
-                self.covariance, self.smoothness, needed=self.is_complete, example="--smoothness 1.5"
-            )
-
-    def _check_trend(self) -> None:
-        if self.trend == "known" and (self.covariates or self.categorical):
-            raise ModelError("A known mean leaves nothing for covariates to explain. Use the constant trend.")
-        if self.trend != "known" and self.mean is not None:
-            raise ModelError(
-                f"A mean is given, but the {self.trend} trend is estimated. Use the known trend."
-            )
-
-
-def terms_and_count(structure: Any, structures: Any) -> tuple[tuple[Structure, ...], int | None]:
-    """The two keywords, checked. Their names are so alike that terms given to the second are taken as meant."""
-    terms = parse_structures(structure)
-    if not terms and (isinstance(structures, list | tuple) or "," in str(structures)):
-        return parse_structures(structures), None
-    return terms, None if structures is None else checks.structure_count(structures)
-
 
 def _require_same_lesson(learnt: Model, changed: Model) -> None:
     """The stations' own covariance would not follow these, so they would seem to have no effect."""
-    for key in (*_PARAMETRIC, "covariance", "error_variance", "transform"):
+    for key in (*PARAMETRIC, "covariance", "error_variance", "transform"):
         if getattr(changed, key) != getattr(learnt, key):
             raise ModelError(
                 f"The model{f' {learnt._file}' if learnt._file else ''} was learnt from a history, so "
                 f"--{key.replace('_', '-')} cannot override it. Give that flag to fit, which then holds it."
             )
-
-
-def for_variables(model: Model, names: Sequence[str]) -> Model:
-    """The model of just these variables, in this order. One that names no variable stands for each of them."""
-    if not model.variables:
-        transforms = for_each(_transforms(model), names, "--transform")
-        own = {
-            name: model.replace(transform=transforms[name]) if model.transforms else model for name in names
-        }
-        return side_by_side_models(own)
-    known = list(model.variables)
-    found = [find_name(name, known) for name in names]
-    if None in found:
-        raise ModelError(
-            f"The model{f' {model._file}' if model._file else ''} has no variable {names[found.index(None)]!r}, only "
-            f"{name_some(known, 20)}. Give --value those, or fit a model with this one."
-        )
-    chosen = side_by_side_models(
-        {name: model.variables[str(each)] for name, each in zip(names, found, strict=True)}
-    )
-    shared = tuple(each.among([known.index(str(name)) for name in found]) for each in model.coregionalisation)
-    if any(each.links for each in shared):
-        vars(chosen).update(coregionalisation=shared, fit=model.fit if len(names) == len(known) else None)
-    return chosen
-
-
-def side_by_side_models(models: Mapping[str, Model]) -> Model:
-    """One model of unrelated variables, or the only one's own."""
-    return Model(variables=models) if len(models) > 1 else next(iter(models.values()))
-
-
-def coregionalised(members: Mapping[str, Model], sills: Array, fit: Mapping[str, Any]) -> Model:
-    """From models whose terms differ only in their sills. `sills` has each term's matrix, and then the nugget's."""
-    model, shapes = Model(variables=members, fit=fit), structures_of(next(iter(members.values())))
-    terms = [SharedStructure.of(*each) for each in zip(shapes, sills[:-1], strict=True)]
-    vars(model).update(coregionalisation=(SharedStructure.of(None, sills[-1]), *terms))
-    return model
 
 
 def members_of(model: Model) -> list[Model]:
@@ -449,10 +308,11 @@ def members_of(model: Model) -> list[Model]:
 
 def stated_transform(model: Model) -> Any:
     """As --transform takes it."""
-    return as_words({name: each for name, each in _transforms(model).items() if name or each})
+    return as_words({name: each for name, each in transforms_of(model).items() if name or each})
 
 
-def _transforms(model: Model) -> dict[str | None, str | None]:
+def transforms_of(model: Model) -> dict[str | None, str | None]:
+    """By variable, and under None for all the others."""
     return dict([(None, model.transform), *model.transforms.items()])
 
 
@@ -538,12 +398,6 @@ def _anchored(model: Model, folder: Path) -> Model:
         vars(moved).update(variables=own, covariates=first.covariates, categorical=first.categorical)
         return moved
     return model.replace(
-        covariates=[_beside(folder, name) for name in model.covariates],
-        categorical=[_beside(folder, name) for name in model.categorical],
+        covariates=[beside(folder, name) for name in model.covariates],
+        categorical=[beside(folder, name) for name in model.categorical],
     )
-
-
-def _beside(folder: Path, name: str) -> str:
-    file, bar, options = name.partition("|")
-    found = os.path.isfile(folder / file)  # noqa: PTH113  Path.is_file raises on overlong names.
-    return f"{folder / file}{bar}{options}" if found and Path(file).suffix else name

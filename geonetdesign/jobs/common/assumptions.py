@@ -12,6 +12,7 @@ from geonetdesign.model.nested import sum_of
 from geonetdesign.model.structured import NUGGET_SHARE, Structured
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.study import Study
+from geonetdesign.results.phrases import describe_model
 from geonetdesign.spec.covariances import solver_terms
 from geonetdesign.spec.model import Model, structures_of
 from geonetdesign.spec.structure import FORM, Structure
@@ -125,3 +126,29 @@ def estimated_parameters(
             "--estimate nugget-share,range or, if the sill is unknown too, partial-sill,range,nugget."
         )
     return tuple(name for name in allowed if name in names)
+
+
+def require_structured(model: Model, covariance: Covariance, study: Study, job: str) -> Structured:
+    """The covariance, for a job that works only with the built-in families, at points on one surface."""
+    if study.areas is not None:
+        raise InputError(f"--areas cannot be used with {job}. Give those polygons as --region instead.")
+    if study.vertical is not None:
+        raise InputError(f"--depth cannot be used with {job}. Take the stations of one depth, with --where.")
+    if not isinstance(covariance, Structured) or not structures_of(model):
+        raise ModelError(
+            f"The covariance {model.covariance_name} cannot be used with {job}, which needs the built-in "
+            "families. State the model with a partial sill and a range, or with structures."
+        )
+    return covariance
+
+
+def describe_assumptions(
+    model: Model, covariance: Covariance, study: Study, *, as_stated: bool
+) -> dict[str, str]:
+    """The Model and Trend lines of a story, with lengths in the model's own units or in handy ones."""
+    if not (structure := structures_of(model)):
+        return describe_model(model, [], "")
+    assert isinstance(covariance, Structured)
+    likes = [each.range if as_stated else None for each in structure]
+    ranges = [study.show_length(term.range, like) for term, like in zip(covariance.terms, likes, strict=True)]
+    return describe_model(model, ranges, study.show_length(covariance.practical_range, likes[-1]))

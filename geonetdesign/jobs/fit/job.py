@@ -34,13 +34,9 @@ from geonetdesign.model.families import FAMILIES
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags
-from geonetdesign.spec.model import (
-    Model,
-    Name,
-    for_variables,
-    members_of,
-    terms_and_count,
-)
+from geonetdesign.spec.keywords import terms_and_count
+from geonetdesign.spec.model import Model, Name, members_of
+from geonetdesign.spec.several import for_variables
 from geonetdesign.spec.structure import StructureLike
 from geonetdesign.writers.content.parts import Chart
 

@@ -35,7 +35,8 @@ from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record
-from geonetdesign.spec.model import Model, coregionalised
+from geonetdesign.spec.model import Model
+from geonetdesign.spec.several import coregionalised
 
 _LEAST_SHARE = 1e-12
 

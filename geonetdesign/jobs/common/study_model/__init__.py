@@ -2,51 +2,46 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError, ModelError, about, collect_warnings, name_some, warn
+from geonetdesign.base.errors import ModelError, about, collect_warnings, name_some, warn
 from geonetdesign.base.executor import Executor
-from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.assumptions import (
     check_ranges,
+    describe_assumptions,
+    require_structured,
     solver_covariance,
     study_trend,
 )
 from geonetdesign.jobs.common.history import KnownStations
 from geonetdesign.jobs.common.measurements import error_variances, known_mean, require_measured_classes
+from geonetdesign.jobs.common.study_model.factorising import factorise
+from geonetdesign.jobs.common.study_model.station_rows import StationRows
 from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.areas.averaged import Averaged
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.scaled import scaled
-from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites, merge_values
+from geonetdesign.model.sites import Sites, Targets, coincident_groups, merge_sites
 from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.results.phrases import describe_model
 from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.kriging.system import (
     ROUND_OFF,
     InestimableTrendError,
     Kriging,
-    SingularCovarianceError,
     blocks,
-    closest_pair,
     require_estimable,
 )
 from geonetdesign.spec.model import Model, structures_of
 
-_NEARLY_SINGULAR = 1e-8
 _LEAST_WEIGHT = 1e-100
-_SMOOTH_REMEDY = (
-    "Give a small --nugget or --error-variance, use a rougher covariance, or drop one of the two."
-)
 
 
 class StudyModel:
@@ -70,23 +65,14 @@ class StudyModel:
         self._jobs = jobs
         self._chances: WeakKeyDictionary[Places, Array] = WeakKeyDictionary()
         self.trend = study_trend(model.trend, study)
-        self.groups: Indices = coincident_groups(study.network.location, study.metric.tolerance)
-        """For each row of the network, the number of its station. Coincident rows share one."""
         self._set_covariance(estimate, likelihood)
-        at_stations = self.variable.at_stations
-        self.measuring: Indices = (
-            np.arange(len(self.groups)) if at_stations is None else np.flatnonzero(at_stations)
-        )
+        self._rows = StationRows(study, self.variable, self.measured_at)
+        self.groups: Indices = self._rows.groups
+        """For each row of the network, the number of its station. Coincident rows share one."""
+        self.measuring: Indices = self._rows.measuring
         """The rows of the network that measure this variable."""
-        rows = self.measured_at(study.network if at_stations is None else study.network[self.measuring])
-        repeats = study.repeats(self.variable.name)[self.measuring]
-        self._rows = replace(rows, error_variance=rows.error_variance / repeats)
-        numbers, self._merged = np.unique(self.groups[self.measuring], return_inverse=True)
-        self.stations = merge_sites(self._rows, self._merged)
+        self.stations = self._rows.stations
         """One row for each station that measures it. So there may be fewer than `station_count`."""
-        if len(numbers) < self.station_count:
-            self.stations = replace(self.stations, site=numbers)
-        self._check_coincident()
 
     def _set_covariance(self, estimate: str | Sequence[str] | None = None, likelihood: str = "ml") -> None:
         self.stationary = solver_covariance(self.model, self.study, estimate, likelihood)
@@ -157,18 +143,7 @@ class StudyModel:
     def structured(self, job: str) -> Structured:
         """The covariance, for a job that works only with the built-in families."""
         self.refuse_history(job, "needs a stationary covariance")
-        if self.study.areas is not None:
-            raise InputError(f"--areas cannot be used with {job}. Give those polygons as --region instead.")
-        if self.study.vertical is not None:
-            raise InputError(
-                f"--depth cannot be used with {job}. Take the stations of one depth, with --where."
-            )
-        if not isinstance(self.covariance, Structured) or not structures_of(self.model):
-            raise ModelError(
-                f"The covariance {self.model.covariance_name} cannot be used with {job}, which needs the built-in "
-                "families. State the model with a partial sill and a range, or with structures."
-            )
-        return self.covariance
+        return require_structured(self.model, self.covariance, self.study, job)
 
     def refuse_history(self, subject: str, reason: str) -> None:
         if self.model.history is not None:
@@ -190,14 +165,7 @@ class StudyModel:
         check_ranges(structures_of(self.model), self.study)
 
     def describe(self, *, as_stated: bool) -> dict[str, str]:
-        """The Model and Trend lines of a story, with lengths in the model's own units or in handy ones."""
-        if not (structure := structures_of(self.model)):
-            return describe_model(self.model, [], "")
-        covariance, show = self.stationary, self.study.show_length
-        assert isinstance(covariance, Structured)
-        likes = [each.range if as_stated else None for each in structure]
-        ranges = [show(term.range, like) for term, like in zip(covariance.terms, likes, strict=True)]
-        return describe_model(self.model, ranges, show(covariance.practical_range, likes[-1]))
+        return describe_assumptions(self.model, self.stationary, self.study, as_stated=as_stated)
 
     def sites(self, places: Places, error_variance: float | str | None = None) -> Sites:
         """The rows that new sites at these places would measure, by default with the model's error variance."""
@@ -316,21 +284,11 @@ class StudyModel:
 
     def factorise(self, sites: Sites, names: Sequence[str]) -> Kriging:
         """Factorise a network, with errors that give the `names` of its rows."""
-        require_memory(16 * len(sites) ** 2, f"Kriging from {len(sites):,} stations", "Split the region.")
         try:
-            network = Kriging(self.covariance, sites)
+            return factorise(self.covariance, sites, names, self.study, self.model.covariance_name)
         except InestimableTrendError:
             self.require_estimable(sites)
             raise
-        except SingularCovarianceError as error:
-            pair = self._describe_pair(sites, names, error.pair)
-            raise ModelError(
-                f"The {self.model.covariance_name} covariance is singular at these stations: {pair}. {_SMOOTH_REMEDY}"
-            ) from None
-        if network.independence < _NEARLY_SINGULAR:
-            pair = self._describe_pair(sites, names, closest_pair(self.covariance, sites))
-            warn(f"The covariance is nearly singular, so results may be inexact: {pair}. {_SMOOTH_REMEDY}")
-        return network
 
     @cached_property
     def predictor(self) -> Predictor | None:
@@ -347,43 +305,14 @@ class StudyModel:
     def measurements(self) -> tuple[Sites, Sequence[str], Array, float]:
         """The stations that have a value, and their names; then in the solver's unit the values, and any known mean."""
         assert self.values is not None
-        rows = np.flatnonzero(np.isfinite(self.values[self.measuring]))
-        _, firsts, groups = np.unique(self._merged[rows], return_index=True, return_inverse=True)
-        values, scale = self.values[self.measuring[rows]], math.sqrt(self.unit)
-        largest = self.unit * float(self.covariance.diagonal(self.stations).max())
+        rows = self.measuring[np.isfinite(self.values[self.measuring])]
+        largest, scale = (
+            self.unit * float(self.covariance.diagonal(self.stations).max()),
+            math.sqrt(self.unit),
+        )
         with about(self.variable.subject):
-            mean = known_mean(self.model, values, largest)
+            mean = known_mean(self.model, self.values[rows], largest)
             if not self.has_every_value:
-                require_measured_classes(self.study, self.measuring[rows])
-        merged = merge_values(values, self._rows.error_variance[rows], groups)
-        names = self.study.network[self.measuring[rows[firsts]]].names
-        return merge_sites(self._rows[rows], groups), names, merged / scale, mean / scale
-
-    def _check_coincident(self) -> None:
-        shared = np.flatnonzero(np.bincount(self.groups) > 1)
-        if not len(shared):
-            return
-        names = self.study.network.names
-        described = {
-            group: " = ".join(names[row] for row in np.flatnonzero(self.groups == group).tolist())
-            for group in shared
-        }
-        differing = ~np.isclose(self._rows.basis, self.stations.basis[self._merged], atol=1e-4).all(axis=1)
-        if differing.any():
-            listed = name_some(
-                described[group] for group in np.unique(self.groups[self.measuring[differing]])
-            )
-            warn(
-                f"Coincident stations have different covariate values, and the first row's are used: {listed}."
-            )
-        warn(
-            f"Some stations coincide and count as one site each, though all stay in the output: "
-            f"{name_some(described.values())}."
-        )
-
-    def _describe_pair(self, sites: Sites, names: Sequence[str], pair: tuple[int, int]) -> str:
-        first, second = pair
-        apart = self.study.metric.length(
-            float(np.linalg.norm(sites.location[first] - sites.location[second]))
-        )
-        return f"the closest are {names[first]} and {names[second]}, {self.study.show_length(float(apart))} apart"
+                require_measured_classes(self.study, rows)
+        sites, names, values = self._rows.with_values(self.values)
+        return sites, names, values / scale, mean / scale
