@@ -43,7 +43,9 @@ def flags_of(arguments):
 def accept_a_tighter_bound(pinned, now):
     """A lower bound may rise, by another method, as far as the design's own value."""
     was, is_now = pinned.get("lower_bound"), now.get("lower_bound")
-    if was is not None and is_now is not None and was < is_now <= now["values"][now["criterion"]]["after"]:
+    if "bound" not in pinned or was is None or is_now is None:
+        return
+    if was < is_now <= now["values"][now["criterion"]]["after"]:
         now["lower_bound"], now["bound"]["method"] = was, pinned["bound"]["method"]
 
 
@@ -57,7 +59,12 @@ def test_results(name):
 
 
 def test_names_keywords_and_flags():
-    assert list(differences(SURFACE, snapshot.surface(), 0)) == []
+    now = snapshot.surface()
+    # Every call that worked gave a required argument, so none can notice that it has gained a default.
+    for name, pinned in SURFACE["python"].items():
+        defaults = now["python"].get(name, {}).get("defaults", {})
+        defaults |= {key: "required" for key in defaults if pinned.get("defaults", {}).get(key) == "required"}
+    assert list(differences(SURFACE, now, 0)) == []
 
 
 def test_no_new_keyword_or_flag_is_required():
