@@ -136,3 +136,18 @@ def test_statistics_below_a_table_are_not_stations(read, tail, count):
 
 def test_a_measurement_at_a_site_is_a_number(read):
     assert read("depth_at_site,lon,lat/1.5,10,50/10.25,11,51")[2].depth_at_site.tolist() == [1.5, 10.25]
+
+
+@pytest.mark.parametrize("data", ["north", "East", "northing", "utm_n"])
+@pytest.mark.parametrize("options", [{}, {"x_column": "x"}])
+def test_data_named_like_an_axis_is_not_taken_for_it(read, data, options):
+    assert read(f"x,y,{data}/1000,2000,0.5", **options)[:2] == ([[1000, 2000]], "")
+
+
+def test_rival_coordinates_are_never_chosen_in_silence(read):
+    with pytest.raises(InputError, match="'x', 'east'|'x' and 'east'"):
+        read("x,y,east,north/1000,2000,0.5,1.5")
+    points, said, _ = read("x,y,easting,northing/1,2,1000.5,2000.5")
+    assert points == [[1000.5, 2000.5]]
+    assert "not from 'x'" in said
+    assert "not from 'lon'" in read("lon,lat,long/5,50,12.5")[1]

@@ -14,6 +14,7 @@ _AXES = {
     "wkt": "wkt ewkt geom geometry wktgeom shape",
 }
 _AXIS_OF_WORD = {word: axis for axis, words in _AXES.items() for word in words.split()}
+_Y_OF_X = dict(zip(_AXES["x"].split(), _AXES["y"].split(), strict=True))
 _BESIDE_AN_AXIS = re.compile(
     "d|deg|degs|degrees?|dd|dms|dec|decimal|wgs|84|epsg|4326|coord|coords|coordinate|point|site|station|gps|"
     "the|utm|m|metres|meters|ft|feet|e|w|n|s|west|south"
@@ -60,6 +61,16 @@ def axis_of(heading: str) -> str | None:
     if axes in ({"longitude", "x"}, {"latitude", "y"}):
         axes -= {"x", "y"}
     return axes.pop() if len(axes) == 1 else None
+
+
+def are_partners(first: str, second: str) -> bool:
+    """Whether two headings name an x and a y in the same manner, in either order.
+
+    >>> are_partners("Northing (m)", "easting"), are_partners("x", "north")
+    (True, False)
+    """
+    one, other = set(words(first[:200])), set(words(second[:200]))
+    return any((x in one and y in other) or (y in one and x in other) for x, y in _Y_OF_X.items())
 
 
 class Pair(NamedTuple):

@@ -24,6 +24,7 @@ from geonetdesign.readers.tables.columns import (
 from geonetdesign.readers.tables.gap_codes import GapCodes
 from geonetdesign.readers.tables.headings import (
     Pair,
+    are_partners,
     axis_of,
     coordinate_pairs,
     length_unit,
@@ -205,11 +206,28 @@ def _headed(frame: pd.DataFrame, axis: str, label: str) -> str | None:
     found = [name for name in found if not is_hemispheres(frame[name], axis)]
     if any(words(name)[-1] in DEGREE_WORDS for name in found):
         found = [name for name in found if words(name)[-1] not in ("m", "s")]
-    if len(found) > 1:  # Degrees are often given twice, as text for people and as numbers.
-        found = [name for name in found if frame[name].dtype.kind == "f"] or found
+    if len(found) > 1 and axis not in AXES:  # Beside x and y, a lone `north` is data.
+        across = [name for name in frame.columns if axis_of(name) == {"x": "y", "y": "x"}[axis]]
+        found = [name for name in found if any(are_partners(name, each) for each in across)] or found
     if len(found) > 1:
-        raise _several(found, axis, label)
+        return _most_precise(frame, found, axis, label)
     return found[0] if found else None
+
+
+def _most_precise(frame: pd.DataFrame, found: list[str], axis: str, label: str) -> str:
+    """A coordinate is often given twice: with decimals, and as text for people or as a whole number."""
+    decimal = [name for name in found if frame[name].dtype.kind == "f"]
+    if len(decimal) != 1:
+        raise _several(decimal or found, axis, label)
+    best, whole = decimal[0], [name for name in found if frame[name].dtype.kind in "iu"]
+    if rivals := [name for name in whole if ((frame[name].abs() - frame[best].abs()).abs() > 1).any()]:
+        if words(best) in (["east"], ["north"]):  # As likely the parts of a wind or a slope.
+            raise _several(found, axis, label)
+        warn(
+            f"In {label}, the {axis} was taken from {best!r}, not from {name_some(map(repr, rivals))}. "
+            "For others, give --x-column and --y-column."
+        )
+    return best
 
 
 def _several(columns: list[str], what: str, label: str) -> InputError:
