@@ -10,11 +10,11 @@ import pandas as pd
 from geonetdesign.base.arrays import Mask
 from geonetdesign.base.errors import InputError, warn
 from geonetdesign.base.options.readings import Condition
-from geonetdesign.readers.readings.dates import read_moment
 from geonetdesign.readers.readings.history import read_span
 from geonetdesign.readers.readings.rows import Rows, as_label, coded, quoted, used
 from geonetdesign.readers.readings.times import read_times
 from geonetdesign.readers.tables.columns import find_column, is_gap
+from geonetdesign.readers.tables.dates import read_moment
 from geonetdesign.readers.tables.headings import is_time
 from geonetdesign.readers.tables.numerals import plain_number
 

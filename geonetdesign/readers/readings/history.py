@@ -7,9 +7,9 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some
-from geonetdesign.readers.readings.dates import day_and_month, read_moment
 from geonetdesign.readers.readings.rows import as_label
 from geonetdesign.readers.readings.times import period_start
+from geonetdesign.readers.tables.dates import day_and_month, read_moment
 
 
 @dataclass(frozen=True, eq=False)

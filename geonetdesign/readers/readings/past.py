@@ -14,12 +14,13 @@ from geonetdesign.readers.readings.filters import kept_rows, require_columns
 from geonetdesign.readers.readings.history import History
 from geonetdesign.readers.readings.joining import matches
 from geonetdesign.readers.readings.mixing import variable_columns
+from geonetdesign.readers.readings.past_table import has_a_row_a_date, history_rows, with_dates_down
 from geonetdesign.readers.readings.quantities import Wanted, read_quantities, value_columns
 from geonetdesign.readers.readings.rows import Rows, coded, combined, first_rows, keyed, quoted
 from geonetdesign.readers.readings.series import history_of
 from geonetdesign.readers.readings.stations import key_labels, station_rank, whole_key
 from geonetdesign.readers.readings.times import read_times, require_time_columns, time_columns
-from geonetdesign.readers.readings.wide import has_a_row_a_date, history_rows, read_wide, with_dates_down
+from geonetdesign.readers.readings.wide import read_wide
 from geonetdesign.readers.tables.columns import first_texts
 from geonetdesign.readers.tables.headings import axis_of, heads_identifiers, is_time
 from geonetdesign.readers.tables.numerals import is_number

@@ -12,7 +12,9 @@ import pandas as pd
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.files.locations import sentence
-from geonetdesign.readers.readings.dates import (
+from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, first_rows, quoted, used
+from geonetdesign.readers.tables.columns import first_texts, is_gap
+from geonetdesign.readers.tables.dates import (
     DAY,
     Moment,
     day_and_month,
@@ -20,8 +22,6 @@ from geonetdesign.readers.readings.dates import (
     read_clock,
     read_moment,
 )
-from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, first_rows, quoted, used
-from geonetdesign.readers.tables.columns import first_texts, is_gap
 from geonetdesign.readers.tables.headings import is_time, words
 from geonetdesign.readers.tables.numerals import is_number
 
