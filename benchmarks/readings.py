@@ -1,6 +1,7 @@
 """A long table of 500 stations, read and reviewed, against pandas parsing the same file.
 
-Run as `python benchmarks/readings.py [read] [review] [--days N]`. The default of 20,000 days is ten million rows.
+Run as `python benchmarks/readings.py [read] [review] [--days N] [--gaps SHARE]`. The default of 20,000 days is
+ten million rows.
 Each step runs in a fresh process, so that its peak memory is its own. Times are processor seconds.
 """
 
@@ -19,7 +20,7 @@ import geonetdesign as gnd
 from geonetdesign.base.options.places import LayerOptions
 from geonetdesign.readers.study.study import Study
 
-STATIONS, CLOSED, RANGE_KM = 500, 100, 300
+STATIONS, CLOSED, RANGE_KM, THRESHOLD = 500, 100, 300, 80
 
 
 def stations() -> pd.DataFrame:
@@ -27,8 +28,8 @@ def stations() -> pd.DataFrame:
     return pd.DataFrame({"station": [f"S{n:03}" for n in range(STATIONS)], "lon": xy[:, 0], "lat": xy[:, 1]})
 
 
-def write(path: Path, days: int) -> None:
-    """An exponential field with a nugget, drawn afresh each day, with 3 % of the values empty."""
+def write(path: Path, days: int, gaps: float) -> None:
+    """An exponential field with a nugget, drawn afresh each day, with a share of the values empty."""
     rng, sites = np.random.default_rng(1), stations()
     km = sites[["lon", "lat"]].to_numpy() * (89, 111)
     root = np.linalg.cholesky(100 * np.exp(-cdist(km, km) / RANGE_KM) + 10 * np.eye(STATIONS))
@@ -36,7 +37,7 @@ def write(path: Path, days: int) -> None:
     with path.open("w") as file:
         file.write("station,lon,lat,date,parameter,unit,value\n")
         for day in np.datetime64("1970-01-01") + np.arange(days):
-            values = np.where(rng.random(STATIONS) < 0.03, np.nan, 60 + root @ rng.standard_normal(STATIONS))
+            values = np.where(rng.random(STATIONS) < gaps, np.nan, 60 + root @ rng.standard_normal(STATIONS))
             date, pairs = str(day), zip(openings, values.tolist(), strict=True)
             lines = "".join([f"{opening}{date},ozone,ppb,{value:.2f}\n" for opening, value in pairs])
             file.write(lines.replace("nan", ""))
@@ -56,7 +57,7 @@ def plain_design(path: Path) -> None:
 
 
 def review(path: Path) -> None:
-    gnd.Problem(gnd.Model(), network=path, time_column="date", value="value").design(remove=CLOSED)
+    gnd.Problem(network=path, time_column="date", value="value", threshold=THRESHOLD).design(remove=CLOSED)
 
 
 def seconds(step: Callable[[Path], None], path: Path) -> float:
@@ -69,9 +70,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["read", "review"])
     parser.add_argument("--days", type=int, default=20_000)
+    parser.add_argument("--gaps", type=float, default=0.03)
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        write(path := Path(folder) / "readings.csv", asked.days)
+        write(path := Path(folder) / "readings.csv", asked.days, asked.gaps)
         parsing, peak = isolated(seconds, parse, path)
         size = f"{STATIONS * asked.days:,} rows, {path.stat().st_size / 1e6:.0f} MB; peak {peak:.2f} GB"
         report("pandas.read_csv, seconds", parsing, note=size)

@@ -96,6 +96,8 @@ def test_gaps_are_conditioned_as_one_time_at_a_time(seed, share):
     constant = np.isfinite(table).sum() * np.log(2 * np.pi) / 2
     assert gaps.log_density(covariance) == pytest.approx(sum(densities) + constant)
     left_out = gaps.leave_one_out(covariance)
+    some = gaps.leave_one_out(covariance, table > 0)[0]
+    np.testing.assert_allclose(some, np.where(table <= 0, np.nan, left_out[0]), atol=1e-9)
     for time, station in np.argwhere(np.isfinite(table)):
         mean, error = histories.conditioned(
             covariance, np.where(np.arange(7) == station, np.nan, table[time])

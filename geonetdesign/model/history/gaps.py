@@ -1,6 +1,6 @@
 """What the readings at one time say of those that are missing, for a Gaussian field of mean 0.
 
-Times with the same gaps share one small inverse. With covariance K and precision Q = K⁻¹, the missing entries m have
+Times with the same gaps share one small factor. With covariance K and precision Q = K⁻¹, the missing entries m have
 covariance (Q_mm)⁻¹ and mean −(Q_mm)⁻¹ Q_mo z_o, so a few gaps cost only their number cubed. Where most are missing,
 the observed block K_oo is the smaller one to invert. Everything else is a few large matrix products.
 """
@@ -45,8 +45,8 @@ class Gaps:
             return self.values, np.zeros_like(covariance)
         filled, sparse = self.values.copy(), 0
         sums, explained = np.zeros(covariance.size), np.zeros(covariance.size)
-        for times, stations, few_missing, inverse in self._conditioned(covariance, filled):
-            total = sums if few_missing else explained
+        for times, stations, few_missing, factor in self._conditioned(covariance, filled):
+            total, inverse = sums if few_missing else explained, _inverse(factor)
             total[(stations[:, None] * len(covariance) + stations).ravel()] += len(times) * inverse.ravel()
             sparse += 0 if few_missing else len(times)
         unknown = sums.reshape(covariance.shape)
@@ -65,59 +65,66 @@ class Gaps:
         variances = np.zeros((len(self), count + loadings.shape[1]))
         cross = np.hstack([covariance, covariance @ loadings])
         prior = np.concatenate([covariance.diagonal(), np.einsum("ij,ij->j", loadings, cross[:, count:])])
-        for times, stations, few_missing, inverse in self._conditioned(covariance, filled):
+        for times, stations, few_missing, factor in self._conditioned(covariance, filled):
+            root = _inverse_root(factor)
             if few_missing:
-                variances[times[:, None], stations] = inverse.diagonal()
-                variances[times, count:] = _forms(inverse, loadings[stations])
+                variances[times[:, None], stations] = _squares(root)
+                variances[times, count:] = _squares(root @ loadings[stations])
             else:
-                variances[times] = np.maximum(prior - _forms(inverse, cross[stations]), 0.0)
+                variances[times] = np.maximum(prior - _squares(root @ cross[stations]), 0.0)
         variances[:, :count][~self.missing] = 0.0
         return np.hstack([filled, filled @ loadings]), variances
 
-    def leave_one_out(self, covariance: Array) -> tuple[Array, Array]:
-        """Each value's estimate from the other readings of its time, and that error's variance, or NaN in gaps."""
-        precision, filled = _inverse(covariance)[0], self.values.copy()
+    def leave_one_out(self, covariance: Array, wanted: Mask | None = None) -> tuple[Array, Array]:
+        """Each value's estimate from the other readings of its time, and that error's variance, or NaN in gaps.
+
+        Readings that are not `wanted` get NaN for both, which saves most of the work.
+        """
+        precision, filled = _inverse(_factor(covariance)), self.values.copy()
+        wanted = ~self.missing if wanted is None else wanted & ~self.missing
         own = np.tile(precision.diagonal(), (len(self), 1))
-        for times, stations, few_missing, inverse in self._conditioned(covariance, filled):
-            if few_missing:
-                own[times] -= _forms(inverse, precision[stations])
-            else:
-                own[times[:, None], stations] = inverse.diagonal()
-        own[self.missing] = np.nan
+        for times, stations, few_missing, factor in self._conditioned(covariance, filled):
+            if not few_missing:
+                own[times[:, None], stations] = _squares(_inverse_root(factor))
+            elif len(columns := np.flatnonzero(wanted[times].any(axis=0))):
+                cross = precision[columns].take(stations, axis=1).T
+                own[times[:, None], columns] -= _squares(_whitened(factor, cross))
+        own[~wanted] = np.nan
         return np.where(self.missing, filled, filled - filled @ precision / own), 1 / own
 
     def log_density(self, covariance: Array) -> float:
         """Of the readings that there are, without the constant."""
-        precision, whole = _inverse(covariance)
+        whole = _factor(covariance)
+        precision, whole_size = _inverse(whole), _log_determinant(whole)
         pulls = self.values @ precision
         total = 0.0
         for times, stations, few_missing in self._patterns:
-            inverse, part = _inverse(_block(precision if few_missing else covariance, stations))
+            factor = _factor(_block(precision if few_missing else covariance, stations))
             rows = (pulls if few_missing else self.values)[times[:, None], stations]
-            form = np.vdot(rows @ inverse, rows)
+            form, size = _squares(_whitened(factor, rows.T)).sum(), _log_determinant(factor)
             if few_missing:
-                form, part = np.vdot(pulls[times], self.values[times]) - form, whole + part
-            total -= float(form + len(times) * part) / 2
+                form, size = np.vdot(pulls[times], self.values[times]) - form, whole_size + size
+            total -= float(form + len(times) * size) / 2
         return total
 
     def _conditioned(
         self, covariance: Array, filled: Array
     ) -> Iterator[tuple[Indices, Indices, bool, Array]]:
-        """Each pattern with the inverse of its block. Writes the conditional means into `filled` on the way."""
-        precision = _inverse(covariance)[0]
+        """Each pattern with the factor of its block. Writes the conditional means into `filled` on the way."""
+        precision = _inverse(_factor(covariance))
         pulls = self.values @ precision
         for times, stations, few_missing in self._patterns:
-            inverse, cells = (
-                _inverse(_block(precision if few_missing else covariance, stations))[0],
+            factor, cells = (
+                _factor(_block(precision if few_missing else covariance, stations)),
                 times[:, None],
             )
             if few_missing:
-                filled[cells, stations] = -pulls[cells, stations] @ inverse
+                filled[cells, stations] = -_solved(factor, pulls[cells, stations].T).T
             else:
                 known = self.values[cells, stations]
-                filled[times] = known @ inverse @ covariance[stations]
+                filled[times] = _solved(factor, known.T).T @ covariance[stations]
                 filled[cells, stations] = known
-            yield times, stations, few_missing, inverse
+            yield times, stations, few_missing, factor
 
 
 def estimate_gaps(covariance: Array, anomalies: Array) -> tuple[Array, Array]:
@@ -175,17 +182,34 @@ def _block(matrix: Array, rows: Indices) -> Array:
     return matrix.take(rows[:, None] * len(matrix) + rows)
 
 
-def _forms(matrix: Array, columns: Array) -> Array:
-    return np.einsum("ij,ij->j", matrix @ columns, columns)
+def _squares(columns: Array) -> Array:
+    return np.einsum("ij,ij->j", columns, columns)
 
 
-def _inverse(matrix: Array) -> tuple[Array, float]:
-    """With the logarithm of the determinant."""
-    if not len(matrix):
-        return matrix, 0.0
-    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+def _factor(matrix: Array) -> Array:
+    """Cholesky's, the lower one. LAPACK refuses a matrix with no rows, here and below."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True) if len(matrix) else (matrix, 0)
     if failed:
         raise np.linalg.LinAlgError("The covariance of the stations is singular.")
-    size = 2 * np.log(factor.diagonal()).sum()
-    root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return root.T @ root, float(size)
+    return factor
+
+
+def _log_determinant(factor: Array) -> float:
+    return 2 * float(np.log(factor.diagonal()).sum())
+
+
+def _whitened(factor: Array, columns: Array) -> Array:
+    return lapack.dtrtrs(factor, columns, lower=True)[0] if len(factor) else columns
+
+
+def _solved(factor: Array, columns: Array) -> Array:
+    return lapack.dpotrs(factor, columns, lower=True)[0] if len(factor) else columns
+
+
+def _inverse_root(factor: Array) -> Array:
+    return lapack.dtrtri(factor, lower=True)[0] if len(factor) else factor
+
+
+def _inverse(factor: Array) -> Array:
+    root = _inverse_root(factor)
+    return root.T @ root

@@ -89,7 +89,7 @@ def _line(axes: Axes, series: Series, index: int, x: np.ndarray, y: np.ndarray) 
         linestyle="none" if series.kind == "points" else "-",
         linewidth=1.6,
         marker=_MARKERS[index % len(_MARKERS)] if marked else "none",
-        markersize=3 if crowded else 5,
+        markersize=3 if crowded else 9 if len(x) == 1 else 5,
         markeredgewidth=0,
         alpha=0.6 if crowded and marked else 1,
         zorder=3 if marked else 2,

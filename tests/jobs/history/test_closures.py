@@ -146,7 +146,17 @@ def test_each_station_has_its_evidence(model):
         np.testing.assert_allclose(sites[name].to_numpy(float), column, atol=1e-9, err_msg=name)
     assert sites["neighbour"].tolist() == correlations.idxmax().tolist()
     story = design._content.story
-    assert len(story.tables[0].rows) == 12 and sum(isinstance(each, Chart) for each in story.figures) == 2
+    assert len(story.tables[0].rows) == 12
+    assert sum(isinstance(each, Chart) and "closed station" in each.title for each in story.figures) == 2
+
+
+def test_the_chart_of_a_record_breaks_at_a_long_gap(model):
+    inputs = NETWORK.inputs()
+    history = inputs["history"].copy()
+    history.loc[history.index[20:35], NETWORK.readings.columns] = np.nan
+    design = gnd.Problem(model, **inputs | {"history": history}).design(remove=1, backtest=False, bound=False)
+    [chart] = [each for each in design._content.story.figures if "hardest to replace" in each.title]
+    assert [np.isnan(each.y).sum() for each in chart.series] == [1, 1]
 
 
 def test_errors_are_from_other_times_where_the_model_was_learnt_here(model):

@@ -29,7 +29,7 @@ from geonetdesign.readers.study.places import Places
 _WORK = 0.3
 _LATEST = 0.25
 _TIMES_FOR_SILENCE = 12
-_CHARTED_TIMES = 90
+_CHARTED_TIMES, _LONG_GAP = 90, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,8 @@ class StandIns:
         self._anomalies = values - usual_values_at(known.learnt, study)
         self._closed: Mask = np.isin(study_model.groups[known.rows], removed) & (known.rows >= 0)
 
-    def at(self, rows: Indices) -> Array:
-        """(times, the model's stations), in the measurements' unit."""
+    def at(self, rows: Indices, wanted: Mask | None = None) -> Array:
+        """(times, the model's stations), in the measurements' unit. Cells that are not `wanted` may be NaN."""
         learnt, kept = self._known.learnt, ~self._closed
         whole = [(np.arange(len(rows)), np.zeros(len(kept)), learnt.of_readings)]
         estimates = learnt.usual(self._history.times[rows])
@@ -73,7 +73,8 @@ class StandIns:
                     Gaps((self._anomalies[rows[block]] - shift)[:, kept]),
                     covariance[np.ix_(kept, kept)],
                 )
-                part[:, kept] = others = gaps.leave_one_out(among)[0]
+                cells = None if wanted is None else wanted[block][:, kept]
+                part[:, kept] = others = gaps.leave_one_out(among, cells)[0]
                 loadings = np.linalg.solve(among, covariance[np.ix_(kept, ~kept)])
                 part[:, ~kept] = np.where(gaps.missing, others, gaps.values) @ loadings
             estimates[block] += shift + part
@@ -107,11 +108,11 @@ class StandIns:
         """For a row of the network."""
         station = int(np.flatnonzero(self._known.rows == row)[0])
         rows = np.flatnonzero(~np.isnan(self._readings[:, station]))[-_CHARTED_TIMES:]
-        labels = self._history.labels
-        times = [labels[each] for each in rows]
-        return Excerpt(
-            self._study.network.names[row], times, self._readings[rows, station], self.at(rows)[:, station]
-        )
+        if len(steps := np.diff(rows)):  # An empty time in each long gap breaks the lines there.
+            rows = np.union1d(rows, rows[:-1][steps > _LONG_GAP * np.median(steps)] + 1)
+        labels, readings = self._history.labels, self._readings[rows, station]
+        estimates = np.where(np.isnan(readings), np.nan, self.at(rows)[:, station])
+        return Excerpt(self._study.network.names[row], [labels[each] for each in rows], readings, estimates)
 
     def _exceedances(self) -> dict[str, Array]:
         """Readings above the threshold; those whose estimate is not; and those that no other open station shares."""
@@ -120,7 +121,7 @@ class StandIns:
         rows = np.flatnonzero((self._readings > threshold).any(axis=1))
         above = self._readings[rows] > threshold
         seen = above & ~self._closed
-        estimated = self.at(rows) > threshold if len(rows) else above
+        estimated = self.at(rows, above) > threshold if len(rows) else above
         return {
             "exceedances": above.sum(axis=0),
             "exceedances_missed": (above & ~estimated).sum(axis=0),
