@@ -32,7 +32,7 @@ def fit(line: CommandLine) -> None:
 
 def _fit(line: CommandLine, progress: Progress) -> "Fit":
     options = line.options(FitOptions)
-    if options.network is None or (options.value is None and options.history is None):
+    if options.network is None or (options.value is None and not options.has_history):
         raise InputError(
             "A fit needs stations and their measurements. Give --network FILE and --value COLUMN."
         )

@@ -66,6 +66,8 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
             if primary.known:
                 with about(primary.variable.subject):
                     primary.known.check_strangers(primary.strangers)
+                    if fitted is None:
+                        primary.known.check_levels(primary.variable.name, primary.model.transform)
             primary.predictor  # noqa: B018  Made now, so that its errors and warnings come with the problem's.
     files = _model_files(given, drawn=bool(options.draw_count))
     record = _record(options, study, given, files, by_model[0][0], stated)

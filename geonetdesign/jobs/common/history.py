@@ -24,6 +24,8 @@ from geonetdesign.spec.model import Model
 # that one may have moved while keeping its name.
 _SAME_PLACE, _MOVED = 3.0, 0.01
 _LARGEST = 1e40
+_SAMPLED_TIMES = 200
+_FAR, _SHRUNK = 5.0, 100.0
 COKRIGED_HISTORY = (
     "--cokriging, or a model with cross sills, cannot be used with a history. Drop it, so that each variable is "
     "learnt from its own readings; or keep one time with --where, and leave out --time-column."
@@ -89,6 +91,28 @@ class KnownStations:
             warn(
                 f"The model has learnt from no readings at {counted(len(strangers), 'station')}: "
                 f"{name_some(strangers)}. Each counts like a new site."
+            )
+
+    def check_levels(self, value: str | None, transform: str | None) -> None:
+        """Readings in another unit, or on another datum, would be taken for vast departures."""
+        study, learnt = self._study, self.learnt
+        if study.history is None:
+            return
+        table = study.history.values[variable_name(study, value)]
+        readings = self.columns(table[:: 1 + len(table) // _SAMPLED_TIMES])
+        if not (read := readings > (0 if transform else -np.inf)).any():
+            return
+        stations, readings = np.nonzero(read)[1], readings[read]
+        means = learnt.means[stations]
+        spreads = np.sqrt(learnt.of_readings.diagonal() + (learnt.seasonal**2).sum(axis=1) / 2)[stations]
+        far = np.median(np.abs((np.log(readings) if transform else readings) - means) / spreads)
+        now, then = np.median(readings), np.median(np.exp(means) if transform else means)
+        # Readings that are far too small are only as many deviations off as the mean is from 0.
+        tiny = readings.any() and _SHRUNK * np.median(np.abs(readings[readings != 0])) < abs(then)
+        if far > _FAR or (tiny and not transform):
+            warn(
+                f"These readings are typically {now:.4g}, but those that the model learnt from were {then:.4g} at the "
+                "same stations. Check that the unit and the datum are the same, or leave out --model."
             )
 
     def _matched(self) -> Indices:

@@ -85,6 +85,8 @@ def with_snapshots(context: Context, time: object) -> tuple[Context, list[str]]:
         return context, []
     if history is not None and time is not None:
         row = history.row_at(time)
+        if not any(np.isnan(table[row]).any() for table in history.values.values()):
+            context.warn_of_station_targets()
         models = [_at_time(each, row) for each in context.primaries]
         notes = [_note(each, f" at {history.labels[row]}") for each in models]
     elif context.primary.values is not None:

@@ -66,7 +66,7 @@ def _read_and_fit(options: FitOptions, progress: Progress | None) -> Fit:
 
 
 def _plan(options: FitOptions) -> FitPlan:
-    if options.value is None and options.history is None:
+    if options.value is None and not options.has_history:
         raise InputError("A fit needs measurements. Give --value COLUMN, or a --history.")
     stated = options.keywords(ModelOptions)
     if isinstance(options.covariance, Covariance):

@@ -155,3 +155,22 @@ def test_the_commands_go_from_a_long_table_to_closures_and_estimates(tmp_path, m
     )
     assert again["backtest"] is None and again["removed"] == design["removed"]
     assert "--no-backtest" in again["arguments"]
+
+
+@pytest.mark.parametrize(("scale", "warned"), [(1, False), (1.02, False), (1e-3, True), (10, True)])
+def test_readings_in_another_unit_than_the_model_are_pointed_out(model, scale, warned):
+    inputs = NETWORK.inputs()
+    history = inputs["history"].apply(lambda column: column * scale if column.dtype.kind == "f" else column)
+    said = gnd.Problem(model, **inputs | {"history": history}).fill().warnings
+    assert any("Check that the unit" in each for each in said) == warned
+
+
+def test_fit_finds_the_readings_of_a_long_table(tmp_path):
+    inputs = NETWORK.inputs()
+    stations = inputs["network"].set_axis(NETWORK.readings.columns).rename_axis("key").reset_index()
+    long = NETWORK.readings.rename_axis("date").reset_index().melt("date", var_name="key").merge(stations)
+    long.to_csv(tmp_path / "long.csv", index=False)
+    flags = ["--time-column", "date", "--no-report", "--out", str(tmp_path / "out")]
+    result = CliRunner().invoke(main, ["fit", "--network", str(tmp_path / "long.csv"), *flags])
+    assert result.exit_code == 0, result.output
+    assert len(gnd.Model.load(tmp_path / "out" / "model.json").history.stations) == 12
