@@ -37,7 +37,7 @@ from geonetdesign.solver.bounds.remainder import Remainder, upper_factor
 from geonetdesign.solver.bounds.windows import lay_windows
 
 _EPSILON = float(np.finfo(float).eps)
-_BARRIER = (0.15, 0.002)
+_BARRIER = (0.35, 0.002)
 """Its first and last weight, times the number of candidates, over the variance."""
 _SETTLING = 0.12
 """The share of the steps, at the end, in which the atoms stand still and the chances catch up."""
