@@ -239,7 +239,7 @@ class Problem:
         method, seed, time_limit
             auto, exhaustive, exchange, annealing or greedy; the problem's seed by default; seconds.
         bound
-            Whether to work out a lower bound. By default, where that is quick.
+            True for a tight lower bound, which can take minutes. By default a looser one, where that is quick.
         off_grid
             After the search, move the new sites to anywhere allowed, down to `min_spacing` apart.
         leeway

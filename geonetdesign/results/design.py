@@ -63,7 +63,7 @@ class Design(Result):
 
     @property
     def proven_optimal(self) -> bool:
-        """Whether every design that meets the request was tried."""
+        """Whether every design that meets the request was tried, or ruled out by a bound."""
         return self._content.summary["proven_optimal"]
 
     @property

@@ -129,7 +129,11 @@ class DesignOptions(Options):
         check=number("time limit", "a number of seconds above 0", least=ABOVE_ZERO),
     )
     bound: bool | None = option(
-        None, Topic.SEARCH, None, "Work out a lower bound. Default: where that is quick.", check=bool
+        None,
+        Topic.SEARCH,
+        None,
+        "Work out a tight lower bound, which can take minutes. Default: a looser one, where that is quick.",
+        check=bool,
     )
     baselines: bool | None = option(
         None,
