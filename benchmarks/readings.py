@@ -1,7 +1,7 @@
 """A long table of 500 stations, read and reviewed, against pandas parsing the same file.
 
-Run as `python benchmarks/readings.py [read] [review] [--days N] [--gaps SHARE]`. The default of 20,000 days is
-ten million rows.
+Run as `python benchmarks/readings.py [read] [review] [--days N] [--gaps SHARE] [--threshold V]`.
+The default of 20,000 days is ten million rows.
 Each step runs in a fresh process, so that its peak memory is its own. Times are processor seconds.
 """
 
@@ -9,6 +9,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ import geonetdesign as gnd
 from geonetdesign.base.options.places import LayerOptions
 from geonetdesign.readers.study.study import Study
 
-STATIONS, CLOSED, RANGE_KM, THRESHOLD = 500, 100, 300, 80
+STATIONS, CLOSED, RANGE_KM = 500, 100, 300
 
 
 def stations() -> pd.DataFrame:
@@ -56,8 +57,8 @@ def plain_design(path: Path) -> None:
     gnd.Problem(model, network=stations(), targets=stations()).design(remove=CLOSED)
 
 
-def review(path: Path) -> None:
-    gnd.Problem(network=path, time_column="date", value="value", threshold=THRESHOLD).design(remove=CLOSED)
+def review(path: Path, threshold: float | None) -> None:
+    gnd.Problem(network=path, time_column="date", value="value", threshold=threshold).design(remove=CLOSED)
 
 
 def seconds(step: Callable[[Path], None], path: Path) -> float:
@@ -71,6 +72,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["read", "review"])
     parser.add_argument("--days", type=int, default=20_000)
     parser.add_argument("--gaps", type=float, default=0.03)
+    parser.add_argument("--threshold", type=float)
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         write(path := Path(folder) / "readings.csv", asked.days, asked.gaps)
@@ -84,7 +86,7 @@ def main() -> None:
         if "review" in asked.parts:
             isolated(plain_design, path)  # So that compiling is in neither time.
             plain, _ = isolated(seconds, plain_design, path)
-            whole, peak = isolated(seconds, review, path)
+            whole, peak = isolated(seconds, partial(review, threshold=asked.threshold), path)
             note = f"{whole:.1f} s; the plain design took {plain:.1f} s"
             report("review, over pandas plus a plain design", whole / (parsing + plain), most=3, note=note)
             report("review, peak GB", peak, most=3)
