@@ -1,9 +1,10 @@
 """How often the 90 % interval on the typical error holds the true error: python benchmarks/intervals.py [SURVEYS]
 
 Each survey draws a covariance, places its stations at random in a square, and simulates a Gaussian field there. A
-model is fitted with the defaults, its family included, and ten sites are added. The true error is the root mean
+model is fitted with the defaults, and ten sites are added. The true error is the root mean
 squared error, under the true covariance, of the kriging weights that the fitted model gives on that design. Here it is
-worked out from scratch. `--family` holds the fit to one family, whatever the truth.
+worked out from scratch. The default family is the exponential, and so is wrong in two surveys of three;
+`--family auto` lets the fit choose. `--saved` withholds the measurements from the design, as with a model.json.
 """
 
 import argparse
@@ -47,12 +48,14 @@ def true_error(truth: Field, model: gnd.Model, xy: np.ndarray) -> float:
     return float(np.sqrt(truth.partial_sill + truth.nugget + (weights * spread).sum(axis=0).mean()))
 
 
-def survey(seed: int, family: str) -> dict[str, float]:
+def survey(seed: int, family: str, saved: bool) -> dict[str, float]:
     rng, stations = np.random.default_rng(seed), SIZES[seed % len(SIZES)]
     truth, xy = true_field(rng), rng.uniform(0, 1000, (stations, 2))
     values = np.linalg.cholesky(truth.covariance(xy, xy)) @ rng.normal(size=stations)
     network = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "z": values})
     problem = gnd.Problem(gnd.Model(family), network=network, value="z", targets=CELLS, jobs=1)
+    if saved:
+        problem = gnd.Problem(problem.model, network=network, targets=CELLS, jobs=1)
     design = problem.design(add=10, method="greedy", bound=False, leeway=0, baselines=False)
     error = true_error(truth, problem.model, design.sites.get_coordinates().to_numpy())
     low, high = design.standard_error["interval"]
@@ -69,10 +72,11 @@ def survey(seed: int, family: str) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("surveys", nargs="?", type=int, default=400)
-    parser.add_argument("--family", default="auto")
+    parser.add_argument("--family", default="exponential")
+    parser.add_argument("--saved", action="store_true")
     given, began = parser.parse_args(), time.process_time()
     warnings.simplefilter("ignore", gnd.GeoNetDesignWarning)
-    rows = pd.DataFrame([survey(seed, given.family) for seed in range(given.surveys)])
+    rows = pd.DataFrame([survey(seed, given.family, given.saved) for seed in range(given.surveys)])
     groups = pd.concat([rows, rows.assign(stations="all")]).groupby("stations", sort=False)
     table = groups.mean().assign(
         **{"upper / lower": groups["upper / lower"].median(), "surveys": groups.size()}

@@ -98,6 +98,32 @@ def test_the_interval_agrees_with_differences_of_the_from_scratch_evaluator():
     assert found.standard_error["interval"] == pytest.approx(expected, rel=1e-3)
 
 
+def test_with_the_measurements_it_is_the_posterior_of_the_true_error():
+    """By importance sampling from the prior, and with each covariance solved from scratch."""
+    stations, rng = survey(25, 1), np.random.default_rng(0)
+    problem = gnd.Problem(gnd.Model(), network=stations, value="z", targets=CELLS[::4])
+    found = problem.design(add=2, **QUICK)
+    xy, z, ones = sites(found), stations["z"].to_numpy(), np.ones(25)
+    fitted = replace(FIELD, **problem.model.fit["parameters"])
+    weights = reference.solve(fitted, xy, np.ones((27, 1)), CELLS[::4], np.ones((25, 1)))[1][:27]
+    gaps = np.sort(FIELD.distance(xy[:25], xy[:25]))[:, 1]
+    ends = np.log([np.median(gaps), 3 * np.hypot(*np.ptp(xy[:25], axis=0))])
+    chances, errors = [], []
+    for family, reach in [("exponential", 3), ("spherical", 1), ("gaussian", 3**0.5)] * 1000:
+        share = rng.random() ** 2
+        field = reference.Field(family, 1 - share, np.exp(rng.uniform(*ends)) / reach, share)
+        among = field.covariance(xy, xy)
+        inverse = np.linalg.inv(among[:25, :25])
+        squares = z @ inverse @ z - (ones @ inverse @ z) ** 2 / inverse.sum()
+        chances.append(np.sqrt(np.linalg.det(inverse) / inverse.sum() / squares**24))
+        error = 1 + (weights * (among @ weights - 2 * field.covariance(xy, CELLS[::4]))).sum(axis=0).mean()
+        errors.append(np.sqrt(error * squares / rng.chisquare(24, 20)))
+    expected = np.quantile(
+        np.ravel(errors), [0.05, 0.95], weights=np.repeat(chances, 20), method="inverted_cdf"
+    )
+    assert found.standard_error["interval"] == pytest.approx(expected, rel=0.02)
+
+
 def test_a_saved_fit_and_the_nearest_stations_give_the_same_interval(tmp_path, monkeypatch):
     def limits(model, **more):
         found = gnd.Problem(model, network=survey(150), targets=CELLS, **more)
@@ -105,10 +131,12 @@ def test_a_saved_fit_and_the_nearest_stations_give_the_same_interval(tmp_path, m
 
     problem, fresh = limits(gnd.Model("exponential"), value="z")
     problem.model.save(tmp_path / "model.json")
-    assert limits(tmp_path / "model.json")[1] == pytest.approx(fresh)
+    assert limits(tmp_path / "model.json", value="z")[1] == pytest.approx(fresh)
+    by_moments = limits(tmp_path / "model.json")[1]
+    assert by_moments == pytest.approx(fresh, rel=0.06)
     assert limits(problem.model.replace(range=150))[1] is None
     monkeypatch.setattr(interval, "_LARGE_NETWORK", 100)
-    assert limits(problem.model)[1] == pytest.approx(fresh, rel=0.02)
+    assert limits(problem.model)[1] == pytest.approx(by_moments, rel=0.02)
 
 
 @pytest.mark.parametrize("cokriging", [False, True])

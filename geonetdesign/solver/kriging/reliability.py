@@ -34,24 +34,19 @@ class Uncertainty:
     """B. It is NaN in the row and column of a parameter that the data could not identify."""
     freedom: int
     """The measurements, less the trend's coefficients."""
+    shortfall: float = 1.0
+    """What the estimated variances must be multiplied by, where the fit is known to understate them."""
 
 
 @dataclass(frozen=True)
 class Reliability:
     variance: float
     """V(θ̂)."""
-    excess: float
-    """2 tr(AB), as a share of that."""
-    freedom: float
-
-    @property
-    def factors(self) -> Array:
-        """What the promised root mean squared error is multiplied by, for the two limits on the true one."""
-        quantiles = chdtri(self.freedom, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
-        return np.sqrt((1 + self.excess) * self.freedom / quantiles)
+    factors: Array
+    """What its root is multiplied by, for the two limits on the true root mean squared error."""
 
 
-def reliability(network: Kriging, targets: Targets, uncertainty: Uncertainty) -> Reliability | None:
+def moment_reliability(network: Kriging, targets: Targets, uncertainty: Uncertainty) -> Reliability | None:
     """None where there is no error to be unsure of."""
     covariance, stations, names = network.covariance, network.sites, uncertainty.names
     projection, shares = network.project(targets.sites), targets.weights / targets.weights.sum()
@@ -73,4 +68,8 @@ def reliability(network: Kriging, targets: Targets, uncertainty: Uncertainty) ->
     if np.isnan(uncertainty.covariance).any():
         # Whatever else is unknown, the scale is no surer than that of independent measurements.
         freedom = min(freedom, uncertainty.freedom)
-    return Reliability(variance, max(excess, 0.0), max(freedom, 1.0))
+    freedom = max(freedom, 1.0)
+    quantiles = chdtri(freedom, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return Reliability(
+        variance, np.sqrt(uncertainty.shortfall * (1 + max(excess, 0.0)) * freedom / quantiles)
+    )

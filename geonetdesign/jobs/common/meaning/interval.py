@@ -11,11 +11,14 @@ from geonetdesign.base.errors import ModelError
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.sites import Sites, Targets, systematic_sample
+from geonetdesign.model.stationary import Stationary
 from geonetdesign.solver.kriging.information import information_of
-from geonetdesign.solver.kriging.reliability import Uncertainty, reliability
+from geonetdesign.solver.kriging.posterior import posterior_reliability
+from geonetdesign.solver.kriging.reliability import Reliability, Uncertainty, moment_reliability
 from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.spec.draws import model_parameters, recorded_uncertainty
 
+_SMALL_SURVEY = 200
 _CELLS_READ, _TARGETS = 4000, 400
 _LARGE_NETWORK, _LOCAL_TARGETS, _NEIGHBOURS = 800, 40, 20
 
@@ -39,13 +42,35 @@ def error_limits(
         network = _near(model, sites, targets) if local else Kriging(model.covariance, sites)
     except ModelError:
         return None
-    if uncertainty is None or (found := reliability(network, targets, uncertainty)) is None:
+    if uncertainty is None:
+        return None
+    found = _from_measurements(model, network, targets, uncertainty)
+    if (found := found or moment_reliability(network, targets, uncertainty)) is None:
         return None
     if context.models[0] is not context.primary and not local:
         # The promise is a mean over drawn models, but it is the fitted one that will predict.
         promised = math.sqrt(model.unit * found.variance)
     low, high = (promised * found.factors).tolist()
     return low, high
+
+
+def _from_measurements(
+    model: StudyModel, network: Kriging, targets: Targets, uncertainty: Uncertainty
+) -> Reliability | None:
+    """The posterior, for a small survey that is at hand and a model that it covers."""
+    covariance, free = network.covariance, set(uncertainty.names)
+    if model.values is None or not isinstance(covariance, Stationary) or covariance.depth_range is not None:
+        return None
+    if free - {"nugget", "smoothness"} != {"partial_sill", "range"} or (
+        covariance.nugget and "nugget" not in free
+    ):
+        return None
+    measured, _, values, mean = model.measurements()
+    if not measured.basis.shape[1] + len(free) < len(measured) <= _SMALL_SURVEY:
+        return None
+    if measured.error_variance.any() or network.sites.error_variance.any() or not np.ptp(values):
+        return None
+    return posterior_reliability(network, targets, measured, values - mean, has_nugget="nugget" in free)
 
 
 def _of_fit(model: StudyModel) -> Uncertainty:
@@ -62,7 +87,11 @@ def _of_fit(model: StudyModel) -> Uncertainty:
     }
     scale, stations = np.array([scales[name] for name in names]), fit.get("stations")
     count = stations if isinstance(stations, int) else len(model.stations)
-    return Uncertainty(names, covariance * np.outer(scale, scale), count - model.stations.basis.shape[1])
+    freedom = max(count - model.stations.basis.shape[1], 1)
+    # ML divides by n, though each term of the trend takes up a degree of freedom. A constant takes little from the
+    # differences between neighbours, which decide the error.
+    shortfall = max((count - 1) / freedom, 1.0) if fit.get("likelihood") == "ml" else 1.0
+    return Uncertainty(names, covariance * np.outer(scale, scale), freedom, shortfall)
 
 
 def _of_joint_fit(context: Context, model: StudyModel) -> Uncertainty | None:

@@ -13,8 +13,8 @@ from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.sites import Sites
 from geonetdesign.results.phrases import as_factor, counted, listed, shown_alike
 
-_TOO_WIDE = 1.75
-"""The upper limit over the lower. Thirty independent measurements would give 1.55."""
+_TOO_WIDE = 1.5
+"""The upper limit over the lower. That is what some 35 independent measurements would give."""
 _MOST_NAMED = 3
 
 
@@ -102,6 +102,7 @@ def error_change(errors: Sequence[TypicalError]) -> str:
 def _change(error: TypicalError, *, first: bool) -> str:
     name = error.model.variable.name
     subject = ("the typical error" if first else "that") + (f" of {name}" if name else "")
+    subject += " in an area's mean" * (first and error.model.study.areas is not None)
     (before, after), lead = error.show(error.before, error.after), "a factor of " * error.logged
     if math.isinf(error.before):
         words = f"brings {subject} to {lead}{after}"
@@ -128,7 +129,9 @@ def error_notes(errors: Sequence[TypicalError]) -> list[str]:
         * any(logged)
     )
     if any(each.interval for each in errors):
+        words += " The interval allows for the fit's uncertainty, but not for outliers or a missing trend."
+        changed = any(each.after != each.before < math.inf for each in errors)
         return [
-            f"{words} The interval allows for the fit's uncertainty, but not for a model of the wrong kind."
+            words + " Today's error is as uncertain, in the same direction, so the change is surer." * changed
         ]
     return [f"{words} It takes the model as true."]
