@@ -23,7 +23,7 @@ from geonetdesign.readers.crs.projections import in_degrees, reproject
 from geonetdesign.readers.crs.space import choose_space, working_crs
 from geonetdesign.readers.files.locations import sentence
 from geonetdesign.readers.rasters.fields import RasterOrColumn, RasterShelf
-from geonetdesign.readers.rasters.grids import Grid, lay_grid
+from geonetdesign.readers.rasters.grids import Grid
 from geonetdesign.readers.rasters.grids import grid as grid_over
 from geonetdesign.readers.rasters.rasters import Raster
 from geonetdesign.readers.rasters.regions import footprint_of, members, reproject_frame
@@ -31,17 +31,19 @@ from geonetdesign.readers.readings.network import column_names, read_network
 from geonetdesign.readers.readings.quantities import Wanted
 from geonetdesign.readers.study.area_targets import AreaTargets, require_raster_weights
 from geonetdesign.readers.study.candidates import lay_candidates
-from geonetdesign.readers.study.covariates import finite_or_nan, read_covariates, require_values
-from geonetdesign.readers.study.grid_targets import GridTargets, raster_spacing
+from geonetdesign.readers.study.cells import lay_cells
+from geonetdesign.readers.study.covariates import read_covariates
+from geonetdesign.readers.study.grid_targets import GridTargets
 from geonetdesign.readers.study.inputs import read_inputs, require_crs
+from geonetdesign.readers.study.numbers import numbers_at
 from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.ranges import warn_of_range
 from geonetdesign.readers.study.targets import PointTargets, TargetBlock, TargetSource
 from geonetdesign.readers.study.vertical import Level, Vertical
-from geonetdesign.readers.study.weights import point_weights, polygon_weights
-from geonetdesign.readers.tables.columns import find_column, measured_values, numeric_column
+from geonetdesign.readers.study.weights import point_weights
+from geonetdesign.readers.tables.columns import measured_values
 from geonetdesign.readers.vectors.layers import InputLayer, read_layer
 
-_SHORTEST_RANGE, _LONGEST_RANGE = 1e-3, 50.0
 _DEFAULT_OPTIONS = ReadOptions()
 _NO_READINGS = Wanted()
 _NO_AREAS = AreaOptions()
@@ -234,58 +236,15 @@ class Study:
 
     def check_range(self, solver_length: float, structure: int | None = None) -> None:
         """Warn of a range that is out of all proportion to the study area: the model's, or that of one term."""
-        if not self.diameter or _SHORTEST_RANGE <= solver_length / self.diameter <= _LONGEST_RANGE:
-            return
-        if solver_length < self.diameter:
-            verdict = "tiny", "hardly any two places are correlated and most sites look equally good"
-        else:
-            verdict = "huge", "the field hardly varies within it and the variances are nearly 0"
-        if structure is not None:
-            verdict = verdict[0], f"that term acts as a {'nugget' if verdict[0] == 'tiny' else 'constant'}"
-        subject = "The range" if structure is None else f"The range of structure {structure}"
-        warn(
-            f"{subject}, {self.show_length(solver_length)}, is {verdict[0]} for a study area "
-            f"{self.show_length(self.diameter)} across, so {verdict[1]}. Check its unit."
-        )
+        warn_of_range(solver_length, self.diameter, self.space, structure)
 
     def numbers(
         self, places: Places, column_or_raster: RasterOrColumn, *, what: str, allow_missing: bool = False
     ) -> Array:
         """One number a place, from a raster or from a column; grid cells take their region's columns."""
-        region = self._read.polygons if places.features is None else None
-        frame = places.features if region is None else region.frame
-        field = self._shelf.resolve(column_or_raster, what, [] if frame is None else [frame])
-        if isinstance(field, Raster):
-            require_crs(field.grid.crs, self.crs, field.label)
-            values = finite_or_nan(field.sample(places.xy, self.crs))
-        elif places.features is not None:
-            return numeric_column(
-                frame,
-                field,
-                names=places.names,
-                what=what,
-                allow_missing=allow_missing,
-                options=self.read_options,
-            )
-        elif region is not None and self._read.region and find_column(frame, field) is not None:
-            by_polygon = numeric_column(
-                frame, field, names=region.names, what=what, allow_missing=True, options=self.read_options
-            )
-            values = np.append(by_polygon, np.nan)[self._read.region.owners(places.xy, self.crs)]
-        elif len(places):
-            raise InputError(
-                f"The {what} {field!r} is not a raster file, and the cells of a grid have no columns. "
-                "Give a raster, or give --candidates with that column."
-            )
-        else:
-            return np.empty(0)
-        if not allow_missing:
-            subject, raster = (
-                f"The {what} {os.fspath(column_or_raster)}",
-                None if isinstance(field, str) else field,
-            )
-            require_values(values, places, subject, "the study", raster)
-        return values
+        return numbers_at(
+            places, column_or_raster, self._read, self._shelf, self.read_options, what, allow_missing
+        )
 
     def repeats(self, column: str | None) -> Indices:
         """How many measurements each station stands for: 1, unless the rows of a long table were averaged."""
@@ -377,30 +336,13 @@ class Study:
         return self._covariates.require(named, layer.label, needed)
 
     def _targets(self, weights: Raster | str | None) -> GridTargets | PointTargets | None:
-        read, space = self._read, self.space
+        layer, options = self._read.points, self.read_options
         if self.targets_are_stations:
-            return PointTargets(
-                self.network, point_weights(weights, self.network, "the network", self.read_options)
-            )
-        if read.points is not None:
-            points = self._sites(read.points)
-            return PointTargets(points, point_weights(weights, points, read.points.label, self.read_options))
-        if read.raster is not None:
-            grid, spacing = read.raster.grid, raster_spacing(read.raster, space)
-        elif read.region is not None and read.spacing is not None:
-            spacing = space.length(read.spacing, "spacing")
-            grid = lay_grid(read.region.footprint, spacing, space)
-        elif weights is not None:
-            raise InputError("Weights belong to targets, and there are none. Give targets, or no --weights.")
-        else:
-            return None
-        self._covariates.require_rasters()
-        by_cell = (
-            polygon_weights(weights, read.polygons, self.read_options)
-            if isinstance(weights, str)
-            else weights
-        )
-        return GridTargets(grid, spacing, space, read.raster, read.region, by_cell, self._covariates)
+            return PointTargets(self.network, point_weights(weights, self.network, "the network", options))
+        if layer is not None:
+            points = self._sites(layer)
+            return PointTargets(points, point_weights(weights, points, layer.label, options))
+        return lay_cells(self._read, self.space, weights, self._covariates, options)
 
     def _areas(self, weights: Raster | str | None, means: AreaOptions) -> AreaTargets:
         require_raster_weights(weights)
