@@ -51,7 +51,7 @@ _SCRIPT = """{% macro script(this, kwargs) %}
 (map => {
   const key = L.control({position: "bottomleft"}), bars = {{ this.bars | tojson }};
   const box = L.DomUtil.create("div", "key");
-  box.style.cssText = "background: white; padding: 6px 9px; border-radius: 4px; max-width: 340px; font-size: 12px";
+  box.style.cssText = "background: white; padding: 6px 9px; border-radius: 4px; max-width: 240px; font-size: 11px";
   const show = name => { box.innerHTML = {{ this.words | tojson }} + (bars[name] || ""); };
   key.onAdd = () => box;
   key.addTo(map);
@@ -98,7 +98,7 @@ def explorer(content: Content, tiles: str | None) -> "folium.Map":
     folium.LayerControl().add_to(page)
     page.add_child(script)
     left, right, bottom, top = globe.view.window
-    page.fit_bounds(globe.bounds(_lattice([left, bottom], [right, top], 20)))
+    page.fit_bounds(globe.bounds(_lattice([left, bottom], [right, top], 20)), padding_top_left=(260, 0))
     return page
 
 
@@ -225,7 +225,7 @@ def _features(name: str, layer: Layer, globe: _Globe) -> dict[str, Any]:
     for number, (shape, cells, style) in enumerate(rows):
         known = {column: cell for column, cell in zip(table, cells, strict=True) if pd.isna(cell) is not True}
         lines = (
-            f"<tr><th align=left>{_text(column)}</th><td>{_text(cell)}</td></tr>"
+            f"<tr><th align=left>{_text(column)}&ensp;</th><td>{_text(cell)}</td></tr>"
             for column, cell in known.items()
         )
         label = _text(known.get("site_name", known.get(layer.label_column, "")))

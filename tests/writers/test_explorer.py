@@ -81,7 +81,7 @@ def test_a_site_lies_on_its_own_gain_and_a_click_gives_its_name_as_text(visit, c
     assert opacity == 255 and red < 60 and green < 150, "the darkest green is where the station is added"
     marker.click()
     assert NAME in seen.page.locator(".leaflet-popup-content").inner_text()
-    assert NAME[:30] in seen.page.locator(".leaflet-popup-content th").all_inner_texts()
+    assert NAME[:30] in " ".join(seen.page.locator(".leaflet-popup-content th").all_inner_texts())
     assert NAME in seen.page.locator(".key").inner_text()
     assert seen.events == []
 

@@ -28,8 +28,8 @@ def span(name: str, finite: Array) -> tuple[float, float, bool]:
         reach = cap(np.abs(finite))
         end = reach or float(np.abs(finite).max())
         return -end, end, reach is not None
-    high = cap(finite)
-    return float(finite.min()), float(finite.max()) if high is None else high, high is not None
+    low, high = 0.0 if name.startswith("variance_reduction") else float(finite.min()), cap(finite)
+    return low, float(finite.max()) if high is None else high, high is not None
 
 
 def is_loss(name: str, low: float, high: float) -> bool:

@@ -26,8 +26,8 @@ from geonetdesign.solver.search.run import Clock
 _DRAWS = (101, 51, 25, 11)
 """Odd, so that the median is one of the designs."""
 _NOMINAL_SECONDS = 2.0
-_USUAL_PASSES = 8
-"""What finding the number of random sites usually costs, in scorings of the random designs."""
+_USUAL_PASSES = 16
+"""What finding the number of random sites usually costs, in scorings at the design's own size."""
 _MOST_SITES, _MOST_TIMES = 500, 4
 _ROUND_OFF = 1e-9
 _STAGE = "Comparing with simpler designs"

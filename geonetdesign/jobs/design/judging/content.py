@@ -103,7 +103,7 @@ def _table(
     changes = [f"adds {added}"] * bool(len(found.added)) + [f"closes {removed}"] * bool(len(found.removed))
     low, high = map(number, entry["random_spread"])
     note = (
-        f"Each {' and '.join(changes)}{', under the same constraints' * space.request.constrained}. Even coverage "
+        f"Each row {' and '.join(changes)}{', under the same constraints' * space.request.constrained}. Even coverage "
         f"brings sites nearest the targets (k-means). At random is the median of {entry['random_draws']} draws, nine "
         f"in ten of which lie from {low} to {high}."
     )
