@@ -1,5 +1,6 @@
 """Area means with other kinds of model. A mean's prediction is the mean of the predictions at its points."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,3 +105,62 @@ def test_sites_leave_the_grid_within_the_areas_and_the_constraints():
     on_grid, moved = problem.design(**asked), problem.design(**asked, off_grid=True, time_limit=2)
     assert moved.values["mean-variance"]["after"] < on_grid.values["mean-variance"]["after"]
     assert moved.added.within(AREAS.geometry[0]).all()
+
+
+def test_a_table_is_of_logs_only_for_the_variable_that_has_them():
+    models = {
+        "N": gnd.Model(partial_sill=1, range=300, transform="log"),
+        "Ni": gnd.Model(partial_sill=1, range=300),
+    }
+    first, second = np.exp(simulated(2, 2).T)
+    network = points(STATIONS, N=first, Ni=second)
+    found = gnd.Problem(
+        gnd.Model(variables=models), network=network, value=["N", "Ni"], areas=AREAS, spacing=100
+    ).map()
+    heads = {table.title.rpartition(" ")[2]: table.columns[1] for table in found._content.story.tables[1:]}
+    assert heads == {"N": "Mean of the log", "Ni": "Predicted mean"}
+
+
+def ordinary_block_variance(between, stations, nodes):
+    system = np.pad(between(stations, stations), (0, 1), constant_values=1.0)
+    system[-1, -1], right = 0, np.append(between(stations, nodes).mean(axis=1), 1)
+    return between(nodes, nodes).mean() - right @ np.linalg.solve(system, right)
+
+
+def test_a_polar_cap_on_a_grid_of_the_world():
+    def between(a, b):
+        ends = (np.c_[np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)] for x, y in (a.T, b.T))
+        return np.exp(-6371 * 2 * np.arcsin(cdist(*ends) / 2) / 500)
+
+    stations = np.array([[10, 88], [100, 85], [-100, 82], [20, 5.0]])
+    shapes = [shapely.box(-180, 80, 180, 90), shapely.box(15, 0, 25, 10), shapely.box(170, -40, 179, -30)]
+    network, areas = (
+        gpd.GeoDataFrame(geometry=each, crs=4326) for each in (shapely.points(stations), shapes)
+    )
+    model = gnd.Model(partial_sill=1, range="500 km")
+    found = gnd.Problem(model, network=network, areas=areas, spacing="200 km").map().areas
+    order = np.arange(1500) + 0.5
+    spiral = np.c_[order * np.pi * (3 - 5**0.5), np.arcsin(1 - (1 - np.sin(np.radians(80))) * order / 1500)]
+    expected = ordinary_block_variance(between, np.radians(stations), spiral)
+    assert found["variance"].iloc[0] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_strip_along_the_major_axis_of_a_strong_anisotropy():
+    def between(a, b):
+        return np.exp(-cdist(a / [4000, 80], b / [4000, 80]))
+
+    model, strip = (
+        gnd.Model(partial_sill=1, range=4000, anisotropy=(90, 0.02)),
+        shapely.box(0, 510, 1000, 530),
+    )
+    found = (
+        gnd.Problem(
+            model, network=points(STATIONS), areas=layer([strip, shapely.box(0, 0, 1000, 1000)]), spacing=100
+        )
+        .map()
+        .areas
+    )
+    nodes = np.stack(np.meshgrid(np.arange(10, 1000, 20), np.arange(510.25, 530, 0.5)), -1).reshape(-1, 2)
+    assert found["variance"].iloc[0] == pytest.approx(
+        ordinary_block_variance(between, STATIONS, nodes), rel=0.01
+    )

@@ -97,6 +97,7 @@ def _levels(areas: AreaTargets, networks: Sequence[Network], preferred: Indices 
     limit, concentration = trial.at(rows, levels)
     latest, earlier_change = limit.copy(), np.full(areas.size, np.inf)
     unsettled: list[int] = []
+    anisotropy = min((each.model.anisotropy or (0.0, 1.0))[1] for each, _ in networks)
     while len(rows):
         exhausted = levels[rows] >= areas.nodes.finest_levels[rows]
         unsettled += rows[exhausted].tolist()
@@ -106,6 +107,7 @@ def _levels(areas: AreaTargets, networks: Sequence[Network], preferred: Indices 
         finer, finer_concentration = trial.at(rows, levels[rows])
         change = trial.gap(latest[:, rows], finer)
         split = finer_concentration <= _SPLIT * concentration[rows]
+        split &= ~areas.nodes.hides_width(rows, levels[rows], anisotropy)
         done: Mask = split & (change <= _LAST_CHANGE) & (earlier_change[rows] <= _CHANGE_BEFORE)
         limit[:, rows] = _extrapolated(latest[:, rows], finer)
         latest[:, rows], concentration[rows], earlier_change[rows] = finer, finer_concentration, change

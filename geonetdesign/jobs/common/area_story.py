@@ -6,9 +6,10 @@ import numpy as np
 
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
+from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.readers.study.area_targets import AreaTargets
+from geonetdesign.readers.study.vertical import Level
 from geonetdesign.results.phrases import number, percent
-from geonetdesign.writers.content.names import split_name
 from geonetdesign.writers.content.parts import Map, Story, Table
 
 _ROWS = 25
@@ -32,9 +33,9 @@ def with_areas(story: Story, context: Context, evaluation: Evaluation) -> Story:
             "Under the log, the mean is that of the logarithms. In the unit of the measurements that is the "
             "geometric mean, which is below the arithmetic mean, so it does not give a total."
         )
-    suffixes = dict.fromkeys(split_name(name)[1] for name in evaluation.columns)
-    of_logs = tuple(each.variable.suffix for each in logged)
-    tables = [_table(areas, evaluation, suffix, suffix.startswith(of_logs)) for suffix in suffixes]
+    tables = [
+        _table(areas, evaluation, each, level) for each in context.primaries for level in context.study.levels
+    ]
     figures = [
         replace(each, marks={text.replace("cell", "area"): xy for text, xy in each.marks.items()})
         if isinstance(each, Map)
@@ -44,7 +45,8 @@ def with_areas(story: Story, context: Context, evaluation: Evaluation) -> Story:
     return replace(story, figures=figures, notes=[*story.notes, *notes], tables=[*story.tables, *tables])
 
 
-def _table(areas: AreaTargets, evaluation: Evaluation, suffix: str, logged: bool) -> Table:
+def _table(areas: AreaTargets, evaluation: Evaluation, of: StudyModel, level: Level) -> Table:
+    suffix, logged = of.variable.suffix + level.suffix, of.model.transform == "log"
     found = {
         name: evaluation.columns[name + suffix] for name in _HEADS if name + suffix in evaluation.columns
     }
@@ -60,6 +62,6 @@ def _table(areas: AreaTargets, evaluation: Evaluation, suffix: str, logged: bool
         falls = 100 * np.divide(before - after, before, out=np.full(len(order), np.nan), where=before > 0)
         columns["Fall in variance"] = [percent(each) for each in falls]
     rows = [[names[row], *cells] for row, *cells in zip(order, *columns.values(), strict=True)]
-    title = "Areas, least certain first" + (f": {suffix[1:]}" if suffix else "")
+    title = level.titled(of.variable.titled("Areas, least certain first"))
     note = f"The layer areas holds all {areas.size:,}." if areas.size > _ROWS else ""
     return Table(title, ["Area", *columns], rows, note=note)

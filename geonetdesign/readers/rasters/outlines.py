@@ -25,6 +25,10 @@ class Outlines:
             parts, owners = _clipped(parts, owners, grid)
         self.area = np.bincount(owners, shapely.area(parts), count)
         self._length = np.bincount(owners, shapely.length(parts), count)
+        centroids, areas = shapely.centroid(parts), shapely.area(parts)
+        largest = np.lexsort((areas, owners))[np.searchsorted(owners, np.unique(owners), "right") - 1]
+        self.middles = shapely.get_coordinates(centroids[largest])
+        """The column and row of the centroid of each polygon's largest part."""
         sides = np.diff(shapely.bounds(parts).reshape(-1, 2, 2), axis=1)[:, 0]
         self._box_area, self._box_sides = (
             np.bincount(owners, v, count) for v in (sides.prod(1), sides.sum(1))
@@ -43,6 +47,11 @@ class Outlines:
     def met(self, side: Array) -> Array:
         """About how many of them each polygon meets."""
         return np.minimum(self.area / side**2 + self._length / (2 * side), self.spanned(side))
+
+    @property
+    def thickness(self) -> Array:
+        """In cells: the width of a strip with each polygon's area and perimeter."""
+        return 2 * self.area / self._length
 
     def pieces(self, polygon: int, side: float) -> Array:
         """(n, 3): the column and row of each piece's centroid, and its area in cells."""

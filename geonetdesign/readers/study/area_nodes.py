@@ -7,10 +7,11 @@ are gathered at their centre of weight, so that no town is missed.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.compiled import compiled
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.model.sites import Support
@@ -29,6 +30,7 @@ _FEWEST_NODES, _MOST_NODES = 3, 1_200_000
 _PIECES_AT_ONCE, _PIECES_KEPT = 2**17, 2**22
 _LEVELS = np.arange(-30, 60)
 _NOTABLE_GAP = 0.01
+_STRETCHED, _CELLS_ACROSS = 3.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,30 @@ class AreaNodes:
         boxes = self._outlines.spanned(np.exp2(-_LEVELS[:, None]))
         fits = (self.count(_LEVELS[:, None]) <= nodes) & (boxes <= _MOST_SQUARES)
         return _LEVELS[np.maximum(fits.sum(axis=0) - 1, 0)]
+
+    def hides_width(self, rows: Indices, levels: Indices, anisotropy: float) -> Mask:
+        """Whether a polygon is only a cell or two across, where the field makes those much longer than wide.
+
+        Halving them then adds nodes along it but hardly across it, so its variance seems settled too soon.
+        `anisotropy` is the minor range over the major.
+        """
+        stretch, across = (
+            self._elongation[rows] / anisotropy,
+            self._outlines.thickness[rows] * np.exp2(levels),
+        )
+        return np.asarray((stretch > _STRETCHED) & (across < _CELLS_ACROSS) & (across * stretch > 1))
+
+    @cached_property
+    def _elongation(self) -> Array:
+        """Of a cell in each polygon, on the ground. It grows without limit towards a pole."""
+        middles = self._outlines.middles
+        if not self._space.metric.spherical:
+            return np.ones(len(middles))
+        step = 1e-3 * self._outlines.thickness[:, None]
+        maps = (cells.to_map(self._lattice, *(middles + step * way).T) for way in ((0, 0), (1, 0), (0, 1)))
+        middle, *ends = (self._space.position(self._space.project(xy, self._lattice.crs)) for xy in maps)
+        sides = np.linalg.norm(np.array(ends) - middle, axis=-1)
+        return np.asarray(sides.max(axis=0) / np.maximum(sides.min(axis=0), 1e-30))
 
     def summaries(self, rows: Indices, levels: Indices) -> list[AreaSummary]:
         keys = list(zip(rows.tolist(), levels.tolist(), strict=True))
