@@ -204,6 +204,12 @@ def _matrix_keywords(entries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     nuggets = [entry.get("sills", ()) for entry in entries if _is_nugget(entry)]
     if len(nuggets) > 1:
         raise ModelError("It has more than one nugget. Give their sum as one.")
+    for number, entry in enumerate(entries, 1):
+        needed = ("sills",) if _is_nugget(entry) else ("covariance", "range", "sills")
+        if lacking := [f'"{key}"' for key in needed if entry.get(key) is None]:
+            raise ModelError(
+                f"Its structure {number} lacks {name_some(lacking)}. Add that, as in {_EXAMPLE}."
+            )
     terms = [
         (entry.get("covariance"), entry.get("sills"), _range(entry), entry.get("smoothness"))
         for entry in entries

@@ -37,6 +37,8 @@ PARAMETRIC = (
 def checked_fields(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """From every keyword of Model, its fields."""
     given = SimpleNamespace(**keywords)
+    if not isinstance(given.fit or {}, Mapping):
+        raise ModelError(f"The record of its fit is {given.fit!r}. Remove it, or fit the model again.")
     transforms = {
         name: checks.transform(each) for name, each in by_name(given.transform, "--transform").items()
     }

@@ -99,3 +99,12 @@ def test_score_gives_each_proposed_addition():
     ):
         with pytest.raises(gnd.InputError, match=message):
             problem.score(wrong)
+
+
+def test_a_quantile_that_no_closure_can_raise_gets_a_warning():
+    problem = gnd.Problem(MODEL, network=STATIONS, targets=STATIONS)
+    blind, seeing = (
+        problem.design(remove=count, criterion="p90-variance", method="greedy") for count in (1, 2)
+    )
+    assert any("says nothing of what the closures lose" in each for each in blind.warnings)
+    assert not any("says nothing" in each for each in seeing.warnings)

@@ -69,9 +69,10 @@ def measured_names(study: Study, value: object) -> list[str]:
 
 def warn_of_shared_numbers(given: Sequence[Model], names: Sequence[str]) -> None:
     """A sill or a mean suits one variable, and hardly several."""
-    if len(names) < 2 or len(given) > 1 or given[0].variables:
+    if len(given) > 1 or len(names := names or list(given[0].variables)) < 2:
         return
-    stated = {key: getattr(given[0], key) for key in IN_ITS_UNIT}
+    keys = [key for key in IN_ITS_UNIT if not given[0].variables or key in given[0]._overridden]
+    stated = {key: getattr(members_of(given[0])[0], key) for key in keys}
     if flags := [
         f"--{key.replace('_', '-')}" for key, value in stated.items() if value and not isinstance(value, str)
     ]:
@@ -117,6 +118,12 @@ def read_variables(
     ):
         variables = _with_unsampled(variables, study)
     _check_measured(variables, study)
+    helps = model.coregionalisation or (options.cokriging and not model.is_complete)
+    if not (helps or any(each.weight and each.at_new_sites for each in variables)):
+        warn(
+            f"New sites measure only {name_some(at_new_sites)}, with a --variable-weight of 0, so none can gain "
+            "anything. Add a variable that counts to --measure, or give --cokriging."
+        )
     return variables
 
 

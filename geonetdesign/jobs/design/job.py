@@ -24,13 +24,15 @@ from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.design import Design
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.criteria.criterion import get_criterion
+from geonetdesign.solver.criteria.reductions import Quantile
 
 
 def design(context: Context, request: DesignOptions, progress: Progress | None) -> Design:
     if request.remove and not len(context.study.network):
         raise InputError("There are no stations to remove. Give --network.")
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
-        context.check(get_criterion(request.criterion))
+        criterion = get_criterion(request.criterion)
+        context.check(criterion)
         check_review(context, request)
         check_off_grid(context, request)
         space = DesignSpace.first(context, request, ConstraintLayers(context, request))
@@ -65,6 +67,15 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
             warn("The run was interrupted, so this is the best design found until then.")
         if len(found.added) == request.remove > 0 and found.after > found.before:
             warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
+        if (
+            request.remove
+            and found.after == 0
+            and isinstance(getattr(criterion, "reduction", None), Quantile)
+        ):
+            warn(
+                f"The criterion {request.criterion} is 0, because that share of the targets lies on stations that "
+                "stay open. So it says nothing of what the closures lose. Use mean-variance or max-variance."
+            )
         interrupted = outcome.stopped == "interrupted"
         review = review_of(space, found, executor, interrupted=interrupted)
         alone = best_alone(space, found, executor, interrupted=interrupted)

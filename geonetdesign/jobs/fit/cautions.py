@@ -1,14 +1,14 @@
 """What a user should know before trusting a fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.base.errors import warn
+from geonetdesign.base.errors import about, warn
 from geonetdesign.jobs.common.assumptions import (
     warn_of_chords,
 )
@@ -20,7 +20,8 @@ from geonetdesign.model.structured import LEAST_RATIO, Structured
 
 _UNCORRELATED = 0.05
 _SAME = 0.01
-_SIMPLER = "Hold it at a value known from elsewhere, or allow for it with --robust."
+_STATIONS_FOR_A_CORRELATION = 20
+"""With fewer, even independent pairs leave a correlation a standard error of 0.25."""
 
 
 def warn_about_shapes(estimate: Estimate[Any], covariance: Structured) -> None:
@@ -43,27 +44,54 @@ def warn_about_shapes(estimate: Estimate[Any], covariance: Structured) -> None:
 
 def warn_about(estimate: Estimate[Structured], sample: Sample) -> None:
     warn_about_shapes(estimate, estimate.covariance)
-    named = {each.name: each for each in estimate.covariance.parameters}
-    if twins := _twins(estimate):
-        warn(
-            f"Structures {_listed([str(number) for number in twins])} came out with the same range, so they "
-            "only share out one term's sill. Fit fewer --structures."
-        )
-    if vague := [name for name in estimate.barely_identified if named[name].term not in twins]:
-        subject = _listed([spoken(named[name]) for name in vague])
-        verb, remedy = (
-            ("is", _SIMPLER) if len(vague) == 1 else ("are", _SIMPLER.replace("Hold it", "Hold one"))
-        )
-        if any(named[name].term for name in vague):
-            remedy = "Fit fewer --structures, or allow for it with --robust."
-        warn(
-            f"The {subject} {verb} barely identified by these stations: very different values fit as well. {remedy}"
-        )
+    _warn_of_twins(estimate)
+    _warn_of_vague(_vague(estimate), ", or allow for it with --robust")
     if _neighbour_correlation(estimate, sample) < _UNCORRELATED:
         warn(
             "Under this fit even neighbouring stations are almost uncorrelated, so it says little about where to "
             "measure. Add stations close to existing ones, or hold --range at a value known from elsewhere."
         )
+
+
+def warn_about_members(estimates: Mapping[str, Estimate[Structured]]) -> None:
+    """From each variable's part of a joint fit. What they share is said once."""
+    first = next(iter(estimates.values()))
+    _warn_of_twins(first)
+    _warn_of_vague([each for each in _vague(first) if not each.is_variance])
+    for name, own in estimates.items():
+        with about(name):
+            _warn_of_vague([each for each in _vague(own) if each.is_variance], can_hold=False)
+        if len(own.errors) < _STATIONS_FOR_A_CORRELATION:
+            warn(
+                f"The correlations of {name} with the other variables rest on its {len(own.errors)} stations, so they "
+                "may be chance, and cokriging may promise too much. Measure it at more, or drop --cokriging."
+            )
+
+
+def _warn_of_twins(estimate: Estimate[Structured]) -> None:
+    if twins := _twins(estimate):
+        warn(
+            f"Structures {_listed([str(number) for number in twins])} came out with the same range, so they "
+            "only share out one term's sill. Fit fewer --structures."
+        )
+
+
+def _vague(estimate: Estimate[Structured]) -> list[Parameter]:
+    named, twins = {each.name: each for each in estimate.covariance.parameters}, _twins(estimate)
+    return [named[name] for name in estimate.barely_identified if named[name].term not in twins]
+
+
+def _warn_of_vague(vague: Sequence[Parameter], otherwise: str = "", *, can_hold: bool = True) -> None:
+    if not vague:
+        return
+    verb, which = ("is", "it") if len(vague) == 1 else ("are", "one")
+    remedy = f"Hold {which} at a value known from elsewhere" if can_hold else "Add stations, or hold --range"
+    if any(each.term for each in vague):
+        remedy = "Fit fewer --structures"
+    warn(
+        f"The {_listed([spoken(each) for each in vague])} {verb} barely identified by these stations: very different "
+        f"values fit as well. {remedy}{otherwise}."
+    )
 
 
 def spoken(parameter: Parameter) -> str:

@@ -13,7 +13,7 @@ from geonetdesign.base.errors import InputError, ModelError, about, name_some, w
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.history import COKRIGED_HISTORY
 from geonetdesign.jobs.fit import evidence
-from geonetdesign.jobs.fit.cautions import warn_about_shapes
+from geonetdesign.jobs.fit.cautions import warn_about_members, warn_about_shapes
 from geonetdesign.jobs.fit.families import (
     MARGIN_FOR_A_SUM,
     STATIONS_FOR_A_SUM,
@@ -64,6 +64,7 @@ def fit_together(
         best = contenders[0].fit
         estimates = [_with_every_term(best.of_variable(number)) for number in range(len(plans))]
     warn_about_shapes(best.estimate, best.covariance.form)
+    warn_about_members(dict(zip(names, estimates, strict=True)))
     parts = {
         plan.value: survey_result(plan, study, own, (), estimate, record_of)
         for plan, own, estimate in zip(plans, measured, estimates, strict=True)

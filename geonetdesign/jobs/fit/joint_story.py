@@ -33,11 +33,11 @@ def joint_story(
     u, v = max(combinations(range(len(labels)), 2), key=lambda pair: abs(overall[pair]))
     likelihood = best.peak.covariance.likelihood.upper()
     families = family_table(contenders)
+    closest = f"{name_some(labels, 12)}. The closest pair is " * (len(labels) > 2)
     return replace(
         story,
         title="The fitted model",
-        headline=f"One model joins {name_some(labels, 12)}. The closest pair is {labels[u]} and {labels[v]}, with a "
-        f"correlation of {overall[u, v]:.2f}.",
+        headline=f"One model joins {closest}{labels[u]} and {labels[v]}, with a correlation of {overall[u, v]:.2f}.",
         notes=[
             "Leave-one-out predicts each measurement from all the rest, the other variables at its station included.",
             *story.notes,

@@ -1,5 +1,6 @@
 """Fitting with --cokriging, through the public API."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -108,3 +109,45 @@ def test_a_long_table_gives_the_same_fit(joint):
     )
     wide = gnd.Problem(joint.model, network=HALF, targets=CELLS, value=NAMES, input_crs=28992)
     assert problem.evaluate(criterion="K") == pytest.approx(wide.evaluate(criterion="K"))
+
+
+def test_a_joint_fit_says_what_its_stations_cannot_show(joint):
+    few = WHOLE[::5].assign(noise=pd.Series(np.random.default_rng(0).normal(size=8), WHOLE.index[:40:5]))
+    said = " ".join(gnd.fit(few, value=["zinc", "noise"], cokriging=True, input_crs=28992).warnings)
+    assert "correlations of noise with the other variables rest on its 8 stations" in said
+    assert "barely identified" in said and "--robust" not in said
+    assert not any("rest on its" in each for each in joint.warnings)
+
+
+def test_one_error_variance_over_a_model_of_several_units_gets_a_warning(joint):
+    def warnings(model):
+        return " ".join(gnd.Problem(model, network=HALF, targets=CELLS, input_crs=28992).map().warnings)
+
+    assert "The same --error-variance" in warnings(joint.model.replace(error_variance=0.1))
+    assert "The same" not in warnings(joint.model)
+
+
+def test_new_sites_that_measure_nothing_of_weight_get_a_warning_unless_cokriged(joint):
+    def warnings(model):
+        stated = {"measure": "zinc", "variable_weight": {"zinc": 0}}
+        return " ".join(
+            gnd.Problem(model, network=HALF, targets=CELLS, input_crs=28992, **stated).map().warnings
+        )
+
+    assert "none can gain" in warnings(gnd.Model(variables=joint.model.variables))
+    assert "none can gain" not in warnings(joint.model)
+
+
+@pytest.mark.parametrize(
+    ("damage", "said"),
+    [
+        (lambda document: document["fit"]["variables"].update(lead=3), "record of its fit"),
+        (lambda document: document["structures"][1].pop("range"), 'structure 2 lacks "range"'),
+    ],
+)
+def test_a_damaged_joint_model_is_refused_in_its_own_words(joint, tmp_path, damage, said):
+    joint.model.save(path := tmp_path / "model.json")
+    damage(document := json.loads(path.read_text()))
+    path.write_text(json.dumps(document))
+    with pytest.raises(gnd.ModelError, match=said):
+        gnd.Model.load(path)
