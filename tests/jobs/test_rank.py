@@ -174,3 +174,21 @@ def test_results_cannot_be_changed_from_outside_and_progress_is_reported():
     assert ranking.candidates.mean_variance.min() > 0
     assert calls and calls[-1][1] == calls[-1][2]
     assert "is the best" in str(ranking) and "<table" in ranking._repr_html_()
+
+
+def test_candidates_without_names_are_new_1_and_so_on_from_the_best():
+    ranking = gnd.Problem(MODEL, network=STATIONS, candidates=CANDIDATES, targets=TARGETS).rank(
+        "mean-variance", "CP"
+    )
+    assert ranking.candidates["site_name"].tolist() == [f"New {number}" for number in range(1, 7)]
+    best = ranking.candidates.geometry[0]
+    assert f"New 1 (x {best.x:.7g}, y {best.y:.7g}) is the best" in " ".join(str(ranking).split())
+    other = ranking.candidates.query("covariance_parameters_rank == 1")["site_name"].item()
+    assert [each["site_name"] for each in ranking.summary["winners"].values()] == ["New 1", other]
+
+
+def test_what_is_left_of_no_variance_is_zero_and_not_round_off():
+    ranking = gnd.Problem(MODEL, network=STATIONS, candidates=CANDIDATES, targets=STATIONS).rank(
+        "mean-variance"
+    )
+    assert ranking.candidates["mean_variance"].tolist() == [0] * 6

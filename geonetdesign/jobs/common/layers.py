@@ -17,7 +17,7 @@ from geonetdesign.readers.study.study import Study
 from geonetdesign.results.record import Record
 from geonetdesign.spec.model import model_document
 from geonetdesign.writers.content.columns import attach, stack
-from geonetdesign.writers.content.parts import Chart, Content, Layer, Map, Story
+from geonetdesign.writers.content.parts import Chart, Content, Layer, Map, Story, Table
 
 _MOST_DEPTHS_DRAWN = 4
 
@@ -190,6 +190,17 @@ def added_names(study: Study, added: Places) -> list[str]:
     taken = set(study.network.labels or ())
     names = (f"New {number}" for number in range(1, len(added) + len(taken) + 1))
     return [name for name in names if name not in taken][: len(added)]
+
+
+def with_places(table: Table, places: Sequence[str]) -> Table:
+    """With a column after the names that says where the sites of the last rows are, if any `places` are given."""
+    if not places:
+        return table
+    cells, at = ["Place", *[""] * (len(table.rows) - len(places)), *places], table.text_columns
+    heads, *rows = (
+        [*row[:at], cell, *row[at:]] for row, cell in zip([table.columns, *table.rows], cells, strict=True)
+    )
+    return replace(table, columns=heads, rows=rows, text_columns=at + 1)
 
 
 def show_place(study: Study, xy: Sequence[float]) -> str:

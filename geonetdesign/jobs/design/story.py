@@ -176,12 +176,7 @@ def _added_table(found: Assessment, names: list[str], places: list[str]) -> Tabl
     if found.criterion.name == "entropy":
         heads, rows = heads[:3], [row[:3] for row in rows]
         note += " Lower is better among networks of one size; between sizes, entropy depends on the unit."
-    if places:
-        for row, place in zip(
-            [heads, *rows], ["Place", *[""] * (len(rows) - len(places)), *places], strict=True
-        ):
-            row.insert(2, place)
-    return Table("Sites to add, in build order", heads, rows, text_columns=2 + bool(places), note=note)
+    return layers.with_places(Table("Sites to add, in build order", heads, rows, 2, note), places)
 
 
 def _closing_table(space: DesignSpace, found: Assessment) -> Table:

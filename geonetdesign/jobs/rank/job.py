@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geonetdesign.base.arrays import Array
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.problem import RankOptions
@@ -22,6 +22,7 @@ from geonetdesign.jobs.rank.scoring import CandidateScores, score_candidates
 from geonetdesign.jobs.rank.story import rank_story
 from geonetdesign.model.sites import Sites
 from geonetdesign.readers.study.places import Places
+from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
 from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, get_criterion
@@ -54,12 +55,11 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
         errors = typical_errors(context, evaluation, lambda each: _with(each, winner))
         _warn_if_inestimable(context, criteria, scores)
         columns = _columns(context, criteria, scores, evaluation)
-        decided = {
-            each.name: _has_winner(each, columns[column_name(each)], evaluation.values[each.name][0])
-            for each in criteria
-        }
+        decided = {each.name: _has_winner(columns[column_name(each)]) for each in criteria}
         style = f"{column_name(leading)}_rank" if decided[leading.name] else None
-        ranked = attach(scores.candidates.frame, columns).iloc[order].reset_index(drop=True)
+        names = _names(study, scores.candidates, order)
+        ours = {} if scores.candidates.name_column else {"site_name": names}
+        ranked = attach(scores.candidates.frame, ours | columns).iloc[order].reset_index(drop=True)
         output = {
             "sites": layers.sites_layer(study, winner if decided[leading.name] else None),
             "candidates": Layer(ranked, scores.candidates.name_column, style),
@@ -69,7 +69,9 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
     reported = [*decided, *["mean-variance"] * context.has_several_variables]
     summary = record.summary(
         {name: pair for name, pair in evaluation.values.items() if name in reported},
-        winners={each.name: _winner(context, each, scores, columns, decided[each.name]) for each in criteria},
+        winners={
+            each.name: _winner(context, each, scores, names, columns, decided[each.name]) for each in criteria
+        },
         gain_split=gain_split(leading, evaluation),
         deciding_cell={
             name: place
@@ -78,7 +80,7 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
         },
         counts={"stations": len(study.network), "candidates": len(order), "targets": evaluation.count},
     )
-    story = rank_story(context, record, criteria, scores, columns, evaluation, errors, decided)
+    story = rank_story(context, record, criteria, scores, names, columns, evaluation, errors, decided)
     exact = slice(None) if scores.on_full_grid is None else scores.on_full_grid
     alone = BestAlone(
         leading, context.by_variable(scores.by_model[leading.name])[:, exact].min(axis=1), "site"
@@ -96,14 +98,18 @@ def _scored(
     return finer, scores if finer is context else score_candidates(finer, criteria, executor)
 
 
+def _names(study: Study, candidates: Places, order: Indices) -> Sequence[str]:
+    """In the candidates' own order. Those without names are New 1 for the best, New 2 for the next, and so on."""
+    names = layers.added_names(study, candidates)
+    return names if candidates.name_column else [names[place] for place in np.argsort(order).tolist()]
+
+
 def _with(study_model: StudyModel, winner: Places) -> Sites:
     return study_model.stations + study_model.network.informative(study_model.sites(winner))
 
 
-def _has_winner(criterion: Criterion, values: Array, before: float) -> bool:
-    """Not if all are infinite or tie. Below a variance of 0, what differs is round-off."""
-    if len(values) > 1 and before == 0 and isinstance(criterion, KrigingVariance):
-        return False
+def _has_winner(values: Array) -> bool:
+    """Not if all are infinite or tie."""
     return math.isfinite(values.min()) and (len(values) == 1 or not tie(values.min(), values.max()))
 
 
@@ -142,6 +148,8 @@ def _columns(
         ranks = np.argsort(scores.order[criterion.name]) + 1
         before = evaluation.values[criterion.name][0]
         columns[name] = context.average(by_model)
+        if before == 0 and isinstance(criterion, KrigingVariance):
+            columns[name] = np.zeros(len(ranks))  # What is left of no variance is round-off.
         columns[f"{name}_rank"] = ranks
         columns[f"{name}_gain"] = np.array([gain(criterion, before, value) for value in columns[name]])
         if context.has_several_variables:
@@ -163,12 +171,18 @@ def _columns(
 
 
 def _winner(
-    context: Context, criterion: Criterion, scores: CandidateScores, columns: dict[str, Array], decided: bool
+    context: Context,
+    criterion: Criterion,
+    scores: CandidateScores,
+    names: Sequence[str],
+    columns: dict[str, Array],
+    decided: bool,
 ) -> dict[str, object]:
     row, name = int(scores.order[criterion.name][0]), column_name(criterion)
     x, y = layers.wrapped(context.study, scores.candidates.xy[row])
     entry = {
         "name": layers.site_name(context.study, scores.candidates, row),
+        "site_name": names[row],
         "x": x,
         "y": y,
         **layers.depth_entry(scores.candidates, row),

@@ -29,22 +29,25 @@ def rank_story(
     record: Record,
     criteria: Sequence[Criterion],
     scores: CandidateScores,
+    names: Sequence[str],
     columns: Mapping[str, Array],
     evaluation: Evaluation,
     errors: Sequence[TypicalError],
     decided: Mapping[str, bool],
 ) -> Story:
-    """`decided` says by which criteria there is a winner."""
+    """`names` has one for each candidate. `decided` says by which criteria there is a winner."""
     study, leading = context.study, criteria[0]
     order = scores.order[leading.name]
-    names = [layers.site_name(study, scores.candidates, row) for row in order[:_ROWS]]
-    winner = names[0] if scores.candidates.name_column else f"the site at {names[0]}"
+    best = [names[row] for row in order[:_ROWS]]
+    unnamed = order[: 0 if scores.candidates.name_column else _ROWS]
+    places = [layers.site_name(study, scores.candidates, row) for row in unnamed]
+    winner = best[0] + (f" ({places[0]})" if places else "")
     headline = (
         f"Of {counted(len(order), 'candidate')}, {winner} is the best: a station there "
         f"{effect(leading, evaluation, errors)}."
     )
     notes = [
-        _other_winner(study, each, scores, columns, evaluation)
+        _other_winner(study, each, scores, names, columns, evaluation)
         if decided[each.name]
         else f"By {each.name} no candidate is the best: {_stalemate(each, columns, evaluation)}."
         for each in criteria[1:]
@@ -75,7 +78,7 @@ def rank_story(
         figures = [replace(each, layers=("sites", "candidates")) for each in today]
     gains = columns[f"{column_name(leading)}_gain"][order[:_BARS]]
     if decided[leading.name] and len(gains) > 1 and np.isfinite(gains).all():
-        bars = Series(leading.name, names[:_BARS], gains, "bars")
+        bars = Series(leading.name, best[:_BARS], gains, "bars")
         figures.append(
             Chart("What each candidate would gain", "Candidate", f"Fall in {leading.name} (%)", [bars])
         )
@@ -85,7 +88,7 @@ def rank_story(
         headline=headline,
         notes=[*(split_notes(leading, evaluation) if decided[leading.name] else ()), *notes, *deciding],
         figures=figures,
-        tables=[_table(criteria, names, order, columns, evaluation, decided)],
+        tables=[_table(criteria, best, places, order, columns, evaluation, decided)],
     )
 
 
@@ -93,26 +96,27 @@ def _stalemate(criterion: Criterion, columns: Mapping[str, Array], evaluation: E
     values, before = columns[column_name(criterion)], evaluation.values[criterion.name][0]
     if math.isinf(values.min()):
         return f"each leaves too little to work out {criterion.meaning}"
-    return f"all {len(values):,} tie, since each {change(criterion, before, float(values.min()) if before else 0.0)}"
+    return f"all {len(values):,} tie, since each {change(criterion, before, float(values.min()))}"
 
 
 def _other_winner(
     study: Study,
     criterion: Criterion,
     scores: CandidateScores,
+    names: Sequence[str],
     columns: Mapping[str, Array],
     evaluation: Evaluation,
 ) -> str:
     row = int(scores.order[criterion.name][0])
     words = change(criterion, evaluation.values[criterion.name][0], columns[column_name(criterion)][row])
-    return (
-        f"By {criterion.name} the best is {layers.site_name(study, scores.candidates, row)}, which {words}."
-    )
+    place = "" if scores.candidates.name_column else f" ({layers.site_name(study, scores.candidates, row)})"
+    return f"By {criterion.name} the best is {names[row]}{place}, which {words}."
 
 
 def _table(
     criteria: Sequence[Criterion],
     names: Sequence[str],
+    places: Sequence[str],
     order: np.ndarray,
     columns: Mapping[str, Array],
     evaluation: Evaluation,
@@ -140,6 +144,5 @@ def _table(
     if len(order) > len(names):
         note += f" The layer candidates holds all {len(order):,}."
     heads += [criterion.name for criterion in criteria[1:]]
-    return Table(
-        "Candidates" + ", best first" * decided[criteria[0].name], heads, rows, text_columns=2, note=note
-    )
+    table = Table("Candidates" + ", best first" * decided[criteria[0].name], heads, rows, 2, note)
+    return layers.with_places(table, places)
