@@ -45,7 +45,10 @@ def matches(stations: InputLayer, names: Sequence[str]) -> list[Match]:
 
 
 def join_records(stations: InputLayer, names: Sequence[str], label: str, filtered: bool) -> Indices:
-    """As `Match.record`. If the network was `filtered`, records without a station are to be expected."""
+    """As `Match.record`. Records without a station are to be expected if the network was `filtered`.
+
+    So they are in an earlier result, whose closed stations are left out.
+    """
     found = matches(stations, names)
     numbered = list(names) == [str(number + 1) for number in range(len(stations.names))]
     if numbered and not filtered and (not found or found[0].found < len(names)):
@@ -74,9 +77,8 @@ def join_records(stations: InputLayer, names: Sequence[str], label: str, filtere
         warn(
             f"There are no readings in {label} for {count_of(len(lacking), 'station')}: {quoted(lacking, 3)}."
         )
-    if (
-        strangers := [names[place] for place in np.setdiff1d(np.arange(len(names)), record)]
-    ) and not filtered:
+    strangers = [names[place] for place in np.setdiff1d(np.arange(len(names)), record)]
+    if strangers and not (filtered or stations.is_a_result):
         warn(
             f"The readings of {count_of(len(strangers), 'station')} in {label} were left out, since "
             f"{stations.label} has none so named: {quoted(strangers, 3)}."

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from geonetdesign.base.arrays import Array, Indices
@@ -311,12 +312,21 @@ def _as_layer(
     return replace(stations, names=found.names, name_column=found.name_column)
 
 
+def _repeats(column: pd.Series, means: Array) -> bool:
+    """Whether a column holds these very means, as an earlier result's does."""
+    if column.dtype.kind != "f":
+        return False
+    return np.allclose(column.to_numpy(float, na_value=np.nan), means, rtol=1e-12, atol=0, equal_nan=True)
+
+
 def _with_means(stations: InputLayer, means: Mapping[str, StationMeans]) -> InputLayer:
     frame, column = stations.frame.copy(), stations.name_column
     for name, mean in means.items():
         if name == "geometry":
             raise InputError("A variable cannot be called 'geometry'. Rename it.")
-        if name in frame.columns:
+        if name in frame.columns and _repeats(frame[name], mean.arithmetic):
+            frame = frame.drop(columns=name)
+        elif name in frame.columns:
             free = free_name(name, {*frame.columns, *means})
             warn(
                 f"In {stations.label}, the column {name!r} is now {free!r}, since the mean reading takes that name."

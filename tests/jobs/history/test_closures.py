@@ -253,3 +253,13 @@ def test_area_means_are_averages_of_the_learnt_covariance(model):
     assert problem.map(time=time).prediction[1] == pytest.approx(
         points.map(time=time).prediction.mean(), rel=1e-3
     )
+
+
+def test_a_result_is_the_next_network_without_warnings(model, tmp_path):
+    inputs = NETWORK.inputs() | {"jobs": 1}
+    quick = {"remove": 1, "backtest": False, "baselines": False}
+    first = gnd.Problem(model, **inputs).design(**quick)
+    first.write(tmp_path, report=False)
+    second = gnd.Problem(model, **inputs | {"network": tmp_path / "design.gpkg"}).design(**quick)
+    assert second.warnings == ()
+    assert set(second.sites) - {"fid"} == set(first.sites)
