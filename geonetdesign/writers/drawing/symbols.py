@@ -132,11 +132,13 @@ class Symbols:
         polygons = shapely.get_parts(shapely.orient_polygons(layer.frame.geometry.to_numpy()))
         rings = (self._view.project(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygons))
         path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        edge, face = palette.STATUS["added"], to_rgba(palette.STATUS["added"], 0.25)
+        face = to_rgba(palette.STATUS["added"], 0.25)
+        self._axes.add_artist(PathPatch(path, facecolor=face, linewidth=0, zorder=2.5, in_layout=False))
+        # The outline lies over the stars, which would hide a small one.
         self._axes.add_artist(
-            PathPatch(path, facecolor=face, edgecolor=edge, linewidth=0.7, zorder=2.5, in_layout=False)
+            PathPatch(path, fill=False, edgecolor=INK, linewidth=0.7, zorder=7.2, in_layout=False)
         )
-        self._key("Leeway", marker="o", markersize=10, markerfacecolor=face, markeredgecolor=edge)
+        self._key("Leeway", marker="o", markersize=10, markerfacecolor=face, markeredgecolor=INK)
 
     def _candidates(self, layer: Layer, xy: Array, ranks: Array | None) -> None:
         if ranks is None:
