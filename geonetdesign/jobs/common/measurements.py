@@ -1,11 +1,15 @@
 """The network's measurements and their known errors, checked."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
+from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging.system import InestimableTrendError
 from geonetdesign.spec.model import Model
@@ -71,12 +75,25 @@ def error_variances(study: Study, places: Places, stated: float | str) -> Array:
     """The noise on a measurement at each place: one number for all, or a column's."""
     if not isinstance(stated, str) or not len(places):
         return np.full(len(places), 0.0 if isinstance(stated, str) else stated)
-    noise = study.numbers(places, stated, what="error variance")
+    noise = stated_noise(study, places, stated)
     if (noise < 0).any():
         raise InputError(
             f"The error variance {stated!r} is negative at {rows_named(places, noise < 0)}. Give values of 0 or more."
         )
     return noise
+
+
+def stated_noise(study: Study, places: Places, source: str, *, allow_missing: bool = False) -> Array:
+    """From a raster or a column. Like a grid cell, a point without a value takes that of the region's polygon."""
+    read = partial(study.numbers, column_or_raster=source, what="error variance")
+    if places.features is not None and study.region is not None and find_column(study.region, source):
+        noise = read(replace(places, features=None), allow_missing=True)
+        if find_column(places.features, source):
+            own = read(places, allow_missing=True)
+            noise = np.where(np.isnan(own), noise, own)
+        if allow_missing or not np.isnan(noise).any():
+            return noise
+    return read(places, allow_missing=allow_missing)
 
 
 def rows_named(places: Places, rows: Mask, values: Array | None = None, most: int = 5) -> str:

@@ -276,7 +276,7 @@ def _named_by_place(
             f"In {rows.label}, each place is a station, though {count_of(len(repeated), 'name')} stood at "
             f"several, as if it moved: {quoted(repeated, 3)}. {remedy}"
         )
-    return column if len(key) == 1 else _add_names(frame, names), _told_apart(names)
+    return column if len(key) == 1 else _add_names(frame, names), told_apart(names)
 
 
 def _add_names(frame: pd.DataFrame, names: list[str]) -> str:
@@ -286,7 +286,7 @@ def _add_names(frame: pd.DataFrame, names: list[str]) -> str:
     return column
 
 
-def _told_apart(names: list[str]) -> list[str]:
+def told_apart(names: list[str]) -> list[str]:
     seen: Counter[str] = Counter()
     told = []
     for name in names:

@@ -103,6 +103,36 @@ def test_the_leeway_on_the_sphere_across_the_antimeridian():
         assert lost == pytest.approx([10] * 12, rel=0.05)
 
 
+def test_a_leeway_holds_its_site_on_either_side_of_the_antimeridian():
+    region = areas(shapely.box(175, 60, 180, 66), shapely.box(-180, 60, -174, 66), crs=4326)
+    problem = gnd.Problem(SMOOTH.replace(range="100 km"), targets=gnd.grid(region, spacing="120 km"))
+    design = problem.design(add=3, method="greedy", baselines=False)
+    assert set(np.sign(design.added.geometry.x)) == {-1, 1}
+    assert design.leeway.contains(design.added).all()
+
+
+def test_points_without_an_error_variance_take_that_of_the_regions_polygon():
+    region = areas(shapely.box(0, 0, 50, 100), shapely.box(50, 0, 100, 100), noise=[0.01, 0.4])
+    problem = on_square(
+        SMOOTH.replace(error_variance="noise"),
+        network=points(STATIONS, None, noise=[0.1] * 7),
+        targets=gnd.grid(region, spacing=10),
+    )
+    design = problem.design(add=3, method="greedy", leeway=0, baselines=False)
+    noise = np.append([0.1] * 7, np.where(xy(design.added)[:, 0] < 50, 0.01, 0.4))
+    expected = pytest.approx(value(final(design), noise=noise))
+    assert problem.evaluate(design)["mean-variance"] == expected
+    assert after(problem.compare([xy(design.added)], keep_network=True)) == expected
+    with pytest.raises(gnd.InputError, match="'noise'"):
+        problem.evaluate(np.array([[20.0, 20.0], [101.0, 50.0]]))
+
+
+def test_waypoints_have_names_of_their_own(tmp_path):
+    problem = on_square(candidates=points(centres(50), None, name=["Mill", "Mill", "Ford", "Weir"]))
+    problem.design(add=4, baselines=False).write(tmp_path, report=False)
+    assert sorted(pd.read_csv(tmp_path / "sites.csv").name) == ["Ford", "Mill", "Mill (2)", "Weir"]
+
+
 @pytest.mark.parametrize("criterion", ["mean-variance", "CP", "max-variance", "entropy"])
 def test_moved_sites_and_their_leeway_keep_every_constraint(criterion, tmp_path, monkeypatch):
     monkeypatch.setattr(off_grid, "_MOST_BATCHES", 30)

@@ -69,11 +69,9 @@ def _verdict(space: DesignSpace, found: Assessment, baselines: Baselines) -> lis
     assert baselines.coverage is not None and baselines.random is not None
     count, notes, request = len(found.added), [], space.request
     these = "this one" if count == 1 else f"these {count:,}"
-    lifted = (
-        ", beyond the budget and the zones' counts"
-        if request.budget is not None or request.zones is not None
-        else ""
-    )
+    limits = {"the budget": request.budget, "the zones' counts": request.zones}
+    passed = " and ".join(name for name, limit in limits.items() if limit is not None)
+    lifted = f", regardless of {passed}" * bool(passed)
     if baselines.sites_needed == count:
         notes.append(f"As many sites placed at random usually do as well as {these}.")
     elif baselines.sites_needed:

@@ -7,6 +7,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from shapely.affinity import translate
 
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
@@ -15,6 +16,8 @@ from geonetdesign.jobs.design.siting.off_grid import OffGrid
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.readers.crs.longitudes import unwrap
 from geonetdesign.readers.crs.projections import WGS84, on_earth, reproject
+from geonetdesign.readers.readings.stations import told_apart
+from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.phrases import number, percent
 from geonetdesign.writers.content.columns import attach
@@ -31,7 +34,7 @@ def with_siting(
     notes = [] if moved is None else [_off_grid_note(study, found, moved)]
     figures, tables = list(story.figures), list(story.tables)
     if any(not area.is_empty for area in leeway.areas):
-        output["leeway"] = _leeway_layer(study, names, leeway)
+        output["leeway"] = _leeway_layer(study, found.added, names, leeway)
         figures = [
             replace(each, layers=(*each.layers, "leeway"))
             if isinstance(each, Map) and not each.before
@@ -64,7 +67,7 @@ def _off_grid_note(study: Study, found: Assessment, moved: OffGrid) -> str:
     )
 
 
-def _leeway_layer(study: Study, names: list[str], leeway: Leeway) -> Layer:
+def _leeway_layer(study: Study, added: Places, names: list[str], leeway: Leeway) -> Layer:
     nearest, farthest = np.transpose(leeway.edges)
     columns = {
         "name": names,
@@ -73,7 +76,10 @@ def _leeway_layer(study: Study, names: list[str], leeway: Leeway) -> Layer:
         "nearest_edge": nearest,
         "farthest_edge": farthest,
     }
-    frame = gpd.GeoDataFrame(geometry=leeway.areas, crs=study.crs)
+    # Near 180°, each area counts its longitudes as its site does in the layer sites.
+    turns = np.round((added.frame.geometry.x.to_numpy() - added.xy[:, 0]) / 360) * study.space.geographic
+    areas = [translate(area, 360 * turn) for area, turn in zip(leeway.areas, turns, strict=True)]
+    frame = gpd.GeoDataFrame(geometry=areas, crs=study.crs)
     rows = ~frame.is_empty.to_numpy()
     kept = {name: np.asarray(values)[rows] for name, values in columns.items()}
     return Layer(attach(frame[rows].reset_index(drop=True), kept), "name")
@@ -145,7 +151,7 @@ def _waypoints(space: DesignSpace, found: Assessment, names: list[str], leeway: 
     xy = np.vstack([found.added.xy, closed.xy])
     table = pd.DataFrame(
         {
-            "name": [*names, *closed.names],
+            "name": told_apart([*names, *closed.names]),  # A GPS receiver keeps one waypoint of each name.
             "status": ["added"] * len(names) + ["removed"] * len(closed),
             "build_order": pd.array([*range(1, len(names) + 1), *[None] * len(closed)], dtype="Int64"),
         }

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.jobs.common.measurements import stated_noise
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.readers.study.places import Places
 from geonetdesign.solver.moving.swaps import Swaps
@@ -42,9 +43,7 @@ class Placement:
         """Where the model has all that it needs."""
         known = np.asarray(np.isfinite(np.hstack([places.position, places.covariates])).all(axis=1))
         for noise in self.noise_sources:
-            known &= np.isfinite(
-                self.space.context.study.numbers(places, noise, what="error variance", allow_missing=True)
-            )
+            known &= np.isfinite(stated_noise(self.space.context.study, places, noise, allow_missing=True))
         return known
 
     @property
