@@ -204,9 +204,12 @@ def test_a_few_extreme_cells_do_not_flatten_the_colours_and_the_bar_says_so():
     assert len(bar.patches) == 1  # The arrowhead.
 
 
-def test_added_sites_without_names_are_labelled_by_build_order():
-    columns = {"status": ["existing", "added", "added", "added"], "build_order": [None, 2, 1, 3]}
+def test_added_sites_without_names_are_labelled_as_in_the_tables():
+    columns = {
+        "status": ["existing", "added", "added", "added"],
+        "site_name": [None, "New 2", "New 1", "Named"],
+    }
     sites = points([[0, 0], [5, 5], [9, 1], [2, 8]], name=["Old", None, None, "Named"], **columns)
     axes = drawn(mapped({"sites": Layer(sites, "name")}, figures=[Map("")])).axes[0]
     labels = {text.get_text(): tuple(text.xy) for text in axes.texts if isinstance(text, Annotation)}
-    assert labels.items() >= {"2": (5, 5), "1": (9, 1), "Named": (2, 8)}.items()
+    assert labels.items() >= {"New 2": (5, 5), "New 1": (9, 1), "Named": (2, 8)}.items()

@@ -124,9 +124,9 @@ class Symbols:
         changed = np.concatenate([np.flatnonzero(status == kind) for kind in ("added", "removed")])
         if labelled and len(changed) <= 2 * _MOST_LABELS:
             names = _site_names(layer, changed)
-            self._label(
-                [Label(xy[row], name, clearance=7.5) for row, name in zip(changed, names, strict=True)]
-            )
+            for row, name in zip(changed, names, strict=True):
+                number = name.removeprefix("New ")
+                self._label([Label(xy[row], name, number if number.isdecimal() else None, clearance=7.5)])
 
     def _leeway(self, layer: Layer) -> None:
         polygons = shapely.get_parts(shapely.orient_polygons(layer.frame.geometry.to_numpy()))
@@ -238,14 +238,9 @@ def _names(layer: Layer, rows: np.ndarray) -> list[str]:
 
 
 def _site_names(layer: Layer, rows: np.ndarray) -> list[str]:
-    """An added site without a name goes by its place in the build order, as in the table."""
-    names, order = _names(layer, rows), numbers(layer, "build_order")
-    if order is None:
-        return names
-    return [
-        name or ("" if np.isnan(place) else f"{place:.0f}")
-        for name, place in zip(names, order[rows], strict=True)
-    ]
+    """An added site without a name goes by the one that the tables and the crew's list give it."""
+    given = _names(replace(layer, label_column="site_name"), rows)
+    return [own or ours for own, ours in zip(_names(layer, rows), given, strict=True)]
 
 
 def _shrunk(size: float, count: int) -> float:
