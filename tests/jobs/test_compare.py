@@ -92,3 +92,11 @@ def test_the_command_names_proposals_by_their_files_and_records_them(tmp_path, m
     assert pd.read_csv("out/comparison.csv")["name"].tolist() == ["b/plan", "a/plan"]
     again = json.loads(CliRunner().invoke(main, [*first["arguments"][1:], "--json"]).stdout)
     assert again["designs"] == first["designs"]
+
+
+def test_entropy_names_no_winner_between_sizes():
+    with pytest.raises(gnd.InputError, match="different sizes"):
+        problem().compare([NETWORK[:5], NETWORK[:6]], criterion="entropy")
+    result = problem().compare([NETWORK[:5], NETWORK[:6]], criterion=["mean-variance", "entropy"])
+    assert "By entropy none is the best" in str(result)
+    assert problem().compare([NETWORK[:5], NETWORK[1:6]], criterion="entropy").winner

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geonetdesign.base.errors import ModelError, collect_warnings
+from geonetdesign.base.errors import InputError, ModelError, collect_warnings
 from geonetdesign.base.options.problem import CompareOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.surface import Surface
@@ -38,6 +38,11 @@ def compare(context: Context, options: CompareOptions, progress: Progress | None
         for criterion in criteria:
             context.check(criterion)
         proposals = read_proposals(context, options)
+        if criteria[0].name == "entropy" and len({each.size for each in proposals}) > 1:
+            raise InputError(
+                "entropy cannot rank proposals of different sizes, since their order would depend on the unit of "
+                "the measurements. Give another --criterion first, or proposals of one size."
+            )
         for proposal in proposals:
             context = detailed_for(context, proposal.sites)
         study, today = context.study, [_todays(each) for each in context.models]

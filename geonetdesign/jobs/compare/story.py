@@ -96,6 +96,8 @@ def _other_winner(criterion: Criterion, scored: Sequence[Scored]) -> list[str]:
     least = min(each.value(criterion) for each in scored)
     if len(scored) == 1 or math.isinf(least):
         return []
+    if criterion.name == "entropy" and len({each.proposal.size for each in scored}) > 1:
+        return ["By entropy none is the best: between sizes, it depends on the unit."]
     leaders = [each.proposal.name for each in scored if tie(each.value(criterion), least)]
     verdict = f"the best is {leaders[0]}" if len(leaders) == 1 else f"{name_some(leaders)} tie"
     return [f"By {criterion.name} {verdict}."]
