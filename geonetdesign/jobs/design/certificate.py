@@ -16,6 +16,7 @@ from geonetdesign.model.sites import Sites
 from geonetdesign.solver.bounds import (
     BOUNDED,
     MOST_CANDIDATES,
+    UNCHANGED,
     Bound,
     Limits,
     is_cheap,
@@ -159,7 +160,8 @@ def _averaged(
     def mean(last: Bound) -> Bound | None:
         values = [bound.value for bound in (*bounds, last) if bound.value is not None]
         whole = len(values) == len(relaxed)
-        return Bound(float(values @ space.task.shares), [*bounds, last][0].method) if whole else None
+        method = next((each.method for each in (*bounds, last) if each.method != UNCHANGED), UNCHANGED)
+        return Bound(float(values @ space.task.shares), method) if whole else None
 
     for done, (each, changes, design) in enumerate(relaxed):
         watch(None, done / len(relaxed))

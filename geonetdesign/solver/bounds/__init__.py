@@ -21,6 +21,7 @@ __all__ = [
     "BOUNDED",
     "MOST_CANDIDATES",
     "MOST_PAIRS",
+    "UNCHANGED",
     "Bound",
     "Limits",
     "is_cheap",
@@ -32,6 +33,8 @@ BOUNDED = ("mean-variance", "max-variance", "entropy")
 MOST_CANDIDATES = 4000
 MOST_PAIRS = 10**9
 """Candidates times targets, for the mean variance."""
+UNCHANGED = "exact"
+"""The method for a variable that no new site measures."""
 _CHEAP_CANDIDATES = 800
 _CHEAP_OPERATIONS = 2e10
 
@@ -124,4 +127,4 @@ def _unchanged(value: float) -> Bound:
     """Where new sites measure nothing under this model, every design has the kept stations' value."""
     if not math.isfinite(value):
         return Bound(None, reason="No lower bound applies, as the kept stations cannot estimate the model.")
-    return Bound(value - MARGIN * abs(value), "exact")
+    return Bound(value - MARGIN * abs(value), UNCHANGED)

@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import geonetdesign as gnd
@@ -72,3 +73,17 @@ def test_pruning_proves_a_design_optimal_or_finds_the_one_that_is(monkeypatch, s
     design = problem().design(add=3, bound=True)
     assert design.proven_optimal and "tried or ruled out by a lower bound" in words(design)
     assert after(design) == pytest.approx(optimum(choices(3))) == design.lower_bound
+
+
+def test_a_variable_that_no_new_site_measures_does_not_make_the_bound_exact():
+    x, y, first, second = np.random.default_rng(0).uniform(0, 100, (4, 20))
+    places = pd.DataFrame({"x": x, "y": y, "first": first, "second": second})
+    model = gnd.Model(partial_sill=800, range=30, nugget=80)
+    design = gnd.Problem(
+        gnd.Model(variables={"first": model, "second": model}),
+        network=places[:5],
+        targets=places[5:],
+        value=["first", "second"],
+        measure="second",
+    ).design(add=2, method="greedy", baselines=False, leeway=0)
+    assert design.summary["bound"]["method"] == "convex relaxation"
