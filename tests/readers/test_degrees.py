@@ -145,7 +145,7 @@ def test_data_named_like_an_axis_is_not_taken_for_it(read, data, options):
 
 
 def test_rival_coordinates_are_never_chosen_in_silence(read):
-    with pytest.raises(InputError, match="'x', 'east'|'x' and 'east'"):
+    with pytest.raises(InputError, match="'x', 'east'"):
         read("x,y,east,north/1000,2000,0.5,1.5")
     points, said, _ = read("x,y,easting,northing/1,2,1000.5,2000.5")
     assert points == [[1000.5, 2000.5]]
