@@ -142,8 +142,10 @@ def _bound_note(space: DesignSpace, found: Assessment, bound: Bound) -> list[str
     )
     if share is not None:
         least = math.floor(1000 * share) / 10
+        # A budget or a goal leaves the size open, and the bound says nothing of other sizes.
+        rivals = "any of this size" if space.request.add is None and len(found.added) else "any"
         sentences.append(
-            f"It gets at least {least:g} % of the most that any could gain over today's network."
+            f"It gets at least {least:g} % of the most that {rivals} could gain over today's network."
         )
     if space.request.bound is None and found.criterion.name != "entropy" and gap > _WIDE_GAP * bound.value:
         sentences.append("Give --bound for a tighter bound, which takes longer.")

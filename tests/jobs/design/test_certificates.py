@@ -87,3 +87,8 @@ def test_a_variable_that_no_new_site_measures_does_not_make_the_bound_exact():
         measure="second",
     ).design(add=2, method="greedy", baselines=False, leeway=0)
     assert design.summary["bound"]["method"] == "convex relaxation"
+
+
+def test_the_share_of_the_gain_is_for_one_size_where_the_request_leaves_that_open():
+    goal = after(problem().design(add=2, method="greedy"))
+    assert "any of this size could gain" in words(problem().design(until=goal, method="greedy"))
