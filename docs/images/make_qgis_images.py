@@ -1,9 +1,11 @@
 """Make the pictures of docs/qgis.md in the real QGIS desktop, on a virtual screen (Debian: xvfb, xauth).
 
-Run it with the Python that has geonetdesign: python docs/images/make_qgis_images.py
-It builds the plugin's zip, then starts QGIS with a new profile and with qgis_walkthrough.py as its script.
+Run it with a Python that has Pillow: python docs/images/make_qgis_images.py
+It builds the plugin's zip, then starts QGIS with a new profile and with qgis_walkthrough.py as its script. That
+runs the real set-up, so it needs the network and some minutes.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -18,8 +20,6 @@ SETTINGS = """[core]
 NewsFeed\\httpsfeedqgisorg\\disabled=true
 [PythonPlugins]
 processing=true
-[Processing]
-Configuration\\GEONETDESIGN_PYTHON={python}
 """
 
 
@@ -30,8 +30,9 @@ def main():
         shutil.copytree(ROOT / "data" / "acid", home / "acid")
         settings = home / "profiles" / "default" / "QGIS" / "QGIS3.ini"
         settings.parent.mkdir(parents=True)
-        settings.write_text(SETTINGS.format(python=sys.executable))
+        settings.write_text(SETTINGS)
         variables = {"PATH": "/usr/bin:/bin", "LANG": "C.UTF-8"}
+        variables |= {name: value for name, value in os.environ.items() if name.startswith(("PIP_", "SSL_"))}
         flags = ["--nologo", "--noversioncheck", "--profiles-path", home]
         subprocess.run(
             [
@@ -40,7 +41,7 @@ def main():
                 "-s",
                 "-screen 0 1400x1200x24",
                 "timeout",
-                "60",
+                "1500",
                 "qgis",
                 *flags,
                 "--code",

@@ -8,8 +8,8 @@ from pathlib import Path
 import processing
 import pyplugin_installer
 from qgis.core import QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QToolBar, QTreeView
+from qgis.PyQt.QtCore import QRect, Qt, QTimer
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QTextEdit, QToolBar, QTreeView
 from qgis.utils import iface, plugins
 
 STUDY = {
@@ -21,11 +21,11 @@ STUDY = {
 }
 
 
-def wait(seconds=0.5, until=lambda: True):
+def wait(seconds=0.5, until=lambda: True, minutes=3):
     end = time.monotonic() + seconds
     while time.monotonic() < end or not until():
-        if time.monotonic() > end + 60:
-            raise TimeoutError("QGIS did not get there in a minute.")
+        if time.monotonic() > end + 60 * minutes:
+            raise TimeoutError(f"QGIS did not get there in {minutes} minutes.")
         QApplication.processEvents()
         time.sleep(0.02)
 
@@ -55,11 +55,26 @@ def arrange_window():
     return window
 
 
+def set_up():
+    """Photograph the offer, and then run the dialog as it comes."""
+    window = arrange_window()
+    bar = iface.messageBar()
+    wait(1, lambda: bar.currentItem() is not None and bar.currentItem().title() == "geonetdesign")
+    window.grab(QRect(0, 0, window.width(), 330)).save("qgis-setup.png")
+    dialog = processing.createAlgorithmDialog("geonetdesign:setup")
+    endings = []
+    dialog.algorithmFinished.connect(lambda ok, results: endings.append(ok))
+    dialog.show()
+    dialog.runAlgorithm()
+    wait(1, lambda: endings, minutes=20)
+    if not endings[0]:
+        raise RuntimeError(dialog.findChild(QTextEdit, "txtLog").toPlainText())
+    dialog.close()
+
+
 def walk_through():
     pyplugin_installer.instance().installFromZipFile(str(next(Path.cwd().glob("*.zip"))))
-    setup = processing.createAlgorithmDialog("geonetdesign:setup")
-    photograph(setup, "setup", 900, 440)
-    setup.close()
+    set_up()
 
     project = QgsProject.instance()
     files = {"REGION": "region.geojson", "CANDIDATES": "candidates.gpkg", "NETWORK": "stations.shp"}
@@ -76,10 +91,10 @@ def walk_through():
 
     for layer in layers.values():
         project.layerTreeRoot().findLayer(layer).setItemVisibilityChecked(False)
-    project.setCrs(project.mapLayersByName("Variance after")[0].crs())
+    project.setCrs(project.mapLayersByName("Kriging variance after")[0].crs())
     iface.messageBar().clearWidgets()
     plugins["processing"].resultsDock.hide()
-    iface.setActiveLayer(project.mapLayersByName("Variance after")[0])
+    iface.setActiveLayer(project.mapLayersByName("Kriging variance after")[0])
     wait()
     iface.zoomToActiveLayer()
     photograph(window, "acid", 1280, 800)

@@ -17,7 +17,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from . import environment, loading, outputs, process, replacing, sources
+from . import environment, loading, outputs, process, replacing, sources, versions
 from .inputs import Call, Features, Input
 
 FIXED_FLAGS = ("--out", "--progress")
@@ -96,11 +96,16 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         if feedback.isCanceled():
             return {}
         if status != 0:
-            raise QgsProcessingException(self._explain(messages, status, program[0]))
+            difference = versions.mismatch(versions.of_package(program))
+            raise QgsProcessingException(
+                f"{self._explain(messages, status, program[0])}\n{difference}".strip()
+            )
         for line in messages.other:
             feedback.pushInfo(line)
         feedback.setProgress(100)
         found = outputs.collect(folder)
+        if difference := versions.mismatch(found["VERSION"]):
+            feedback.pushWarning(difference)
         if self.parameterAsBoolean(parameters, "LOAD", context) and context.project() is not None:
             loading.load_on_completion(outputs.layers(folder), self.command.title, context)
         return {"OUTPUT": str(folder), **{outputs.output_name(n): found.get(n) for n in self.command.outputs}}

@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import shutil
+import sys
 from pathlib import Path
 from typing import Any
 
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingException, QgsSettings
 
+from .machine import Machine
+
 SETTING = "GEONETDESIGN_PYTHON"
 _SETTING_KEY = f"Processing/Configuration/{SETTING}"
-_DROPPED = (
-    "PYTHON",
-    "PROJ_",
-    "GDAL_",
-    "QT_",
-    "QGIS_",
-    "LD_LIBRARY_PATH",
-    "DYLD_",
-    "GEOTIFF_CSV",
-    "VIRTUAL_ENV",
-)
+_FOLDER_KEY = "geonetdesign/environment"
 
 REMEDY = (
     'Run "Set up geonetdesign" in the Processing Toolbox (geonetdesign:setup) once. If geonetdesign is already '
@@ -31,11 +25,24 @@ REMEDY = (
 )
 
 
+def machine() -> Machine:
+    return Machine(
+        sys.platform,
+        os.environ,
+        Path(QgsApplication.qgisSettingsDirPath()),
+        QgsApplication.prefixPath(),
+        Path(sys.prefix),
+        Path(sys.executable),
+        importlib.import_module("winreg") if sys.platform == "win32" else None,
+    )
+
+
 def offer_setting(group: str, icon: Any) -> None:
     ProcessingConfig.settingIcons[group] = icon
-    setting = Setting(
-        group, SETTING, "Python that has geonetdesign (empty: search PATH)", "", valuetype=Setting.FILE
-    )
+    label = "Python that has geonetdesign (empty: search PATH)"
+    # QGIS 3.44's own check wants a file that can be written, and an environment's Python links to the system's.
+    # The path is checked where it is used.
+    setting = Setting(group, SETTING, label, "", valuetype=Setting.FILE, validator=lambda path: None)
     ProcessingConfig.addSetting(setting)
     setting.read()
 
@@ -45,21 +52,33 @@ def withdraw_setting() -> None:
         ProcessingConfig.removeSetting(SETTING)
 
 
-def remember(python: Path) -> None:
-    ProcessingConfig.setSettingValue(SETTING, str(python))
+def remember(folder: Path) -> None:
+    """The environment that set-up made, which an upgrade then goes to."""
+    ProcessingConfig.setSettingValue(SETTING, str(machine().python_in(folder)))
+    QgsSettings().setValue(_FOLDER_KEY, str(folder))
     QgsSettings().sync()
+
+
+def own_folder() -> Path:
+    return machine().home() / "geonetdesign-env"
+
+
+def usual_folder() -> Path:
+    """Where set-up last installed, if that is still there."""
+    last = str(QgsSettings().value(_FOLDER_KEY, "") or "")
+    return Path(last) if last and Path(last, "pyvenv.cfg").is_file() else own_folder()
 
 
 def program() -> list[str]:
     """The words that start the command line."""
     chosen = str(QgsSettings().value(_SETTING_KEY, "") or "").strip().strip('"')
     if not chosen:
-        found = shutil.which("geonetdesign", path=variables().get("PATH"))
+        found = shutil.which("geonetdesign", path=machine().variables().get("PATH"))
         if found is None:
             raise QgsProcessingException(f"geonetdesign is not set up yet. {REMEDY}")
         return [found]
     path = Path(chosen).expanduser()
-    path = python_in(path) if path.is_dir() else path
+    path = machine().python_in(path) if path.is_dir() else path
     if not path.is_file():
         raise QgsProcessingException(f"The geonetdesign setting names {path}, which does not exist. {REMEDY}")
     return [str(path)] if path.stem == "geonetdesign" else module(path, "geonetdesign")
@@ -68,21 +87,3 @@ def program() -> list[str]:
 def module(python: Path, name: str) -> list[str]:
     """Isolated, so that no module in the working folder or QGIS's folders can stand in for the real one."""
     return [str(python), "-I", "-X", "utf8", "-u", "-m", name]
-
-
-def python_in(folder: Path) -> Path:
-    """The interpreter of a virtual or conda environment."""
-    if os.name != "nt":
-        return folder / "bin" / "python"
-    return folder / "python.exe" if (folder / "python.exe").is_file() else folder / "Scripts" / "python.exe"
-
-
-def variables() -> dict[str, str]:
-    """QGIS's environment variables, less those that point at its Python, GDAL, PROJ and Qt."""
-    kept = {name: value for name, value in os.environ.items() if not name.upper().startswith(_DROPPED)}
-    if os.name == "nt":
-        roots = [Path(root) for root in (kept.get("OSGEO4W_ROOT"), QgsApplication.prefixPath()) if root]
-        folders = [Path(folder) for folder in kept.get("PATH", "").split(os.pathsep) if folder]
-        outside = [folder for folder in folders if not {folder, *folder.parents}.intersection(roots)]
-        kept["PATH"] = os.pathsep.join(map(str, outside))
-    return {**kept, "PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1", "COLUMNS": "100", "NO_COLOR": "1"}

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
+import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 from qgis import core
 
-from . import compatibility, environment, process
+from . import compatibility, environment, process, pythons, versions
 
-_OLDEST_PYTHON = (3, 11)
-_PYTHON_NAMES = ("python3", "python", "python3.13", "python3.12", "python3.11", "python3.14", "py")
 _URL_SCHEMES = ("https://", "http://", "file:", "git+")
-_LINES_OF_A_FAILURE = 8
-_HELP = """Run this once, before the other algorithms, and again to upgrade.
+_HELP = """Press Run: there is nothing to fill in. Do it once, and again after upgrading the plugin.
 geonetdesign cannot live in QGIS's own Python, because the two bring different copies of GDAL and PROJ. This \
-makes a separate Python environment, installs geonetdesign there from the wheel file or the URL that you give, \
-and tells the other algorithms where it is. QGIS itself is not changed.
-pip downloads the libraries that geonetdesign needs, which take about 900 MB once installed. For a computer \
-without a network, give a folder that holds their wheels."""
+makes a separate Python environment, installs the geonetdesign that came with the plugin, and tries a small design. \
+QGIS itself is not changed.
+It downloads geonetdesign's libraries, which take about 1 GB once installed, and a Python if the computer has none \
+that will do. For a computer without a network, give a folder of wheels under Advanced Parameters."""
 
 
 class SetUpAlgorithm(core.QgsProcessingAlgorithm):
@@ -44,17 +40,18 @@ class SetUpAlgorithm(core.QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         file, folder = core.QgsProcessingParameterFile, compatibility.FOLDER
-        self.addParameter(file("WHEEL", "geonetdesign wheel", optional=True, fileFilter="Wheels (*.whl)"))
-        self.addParameter(core.QgsProcessingParameterString("URL", "Or its URL", optional=True))
         for parameter in (
             file(
                 "PYTHON",
-                "Python 3.11 or newer to build on (empty: search for one)",
+                "Python 3.11 or newer to build on (empty: find or download one)",
                 optional=True,
                 fileFilter="All files (*)",
             ),
-            file("FOLDER", "Folder for the environment (empty: in the QGIS profile)", folder, optional=True),
+            file("FOLDER", "Folder for the environment (empty: the usual one)", folder, optional=True),
             file("WHEELHOUSE", "Folder of wheels to use in place of the network", folder, optional=True),
+            file("WHEEL", "Another geonetdesign wheel", optional=True, fileFilter="Wheels (*.whl)"),
+            core.QgsProcessingParameterString("URL", "Or its URL", optional=True),
+            core.QgsProcessingParameterBoolean("PARQUET", "Install the reader of Parquet files", True),
         ):
             parameter.setFlags(parameter.flags() | compatibility.ADVANCED)
             self.addParameter(parameter)
@@ -66,16 +63,17 @@ class SetUpAlgorithm(core.QgsProcessingAlgorithm):
             name: self.parameterAsString(parameters, name, context).strip()
             for name in ("WHEEL", "URL", "PYTHON", "FOLDER", "WHEELHOUSE")
         }
-        package = _package(given["WHEEL"], given["URL"])
-        folder = Path(given["FOLDER"] or Path(core.QgsApplication.qgisSettingsDirPath(), "geonetdesign-env"))
-        folder = folder.absolute()
+        extra = "[parquet]" if self.parameterAsBoolean(parameters, "PARQUET", context) else ""
+        package = f"geonetdesign{extra} @ {_package(given['WHEEL'], given['URL'])}"
+        folder = Path(given["FOLDER"]).absolute() if given["FOLDER"] else environment.usual_folder()
         existed, reused = folder.exists(), (folder / "pyvenv.cfg").is_file()
         if existed and not reused and (folder.is_file() or any(folder.iterdir())):
             raise core.QgsProcessingException(
                 f"{folder} holds other files, and is not a Python environment. Choose a new or empty folder."
             )
         try:
-            version = _install(package, folder, given, feedback)
+            python = _install(package, folder, given, feedback)
+            version = _try_a_design(python, feedback)
         except core.QgsProcessingException:
             if not reused:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -84,10 +82,12 @@ class SetUpAlgorithm(core.QgsProcessingAlgorithm):
             if feedback.isCanceled():
                 return {}
             raise
-        self._installed = environment.python_in(folder)
+        self._installed = folder
         feedback.setProgress(100)
+        if difference := versions.mismatch(version):
+            feedback.pushWarning(difference)
         feedback.pushInfo(f"geonetdesign {version} is ready, in {folder}.")
-        return {"INSTALLED_PYTHON": str(self._installed), "VERSION": version}
+        return {"INSTALLED_PYTHON": str(python), "VERSION": version}
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         """Settings are saved here, on the main thread."""
@@ -97,78 +97,71 @@ class SetUpAlgorithm(core.QgsProcessingAlgorithm):
 
 
 def _package(wheel: str, url: str) -> str:
-    if bool(wheel) == bool(url):
-        raise core.QgsProcessingException("Give either the geonetdesign wheel or its URL, and not both.")
+    if wheel and url:
+        raise core.QgsProcessingException("Give either a geonetdesign wheel or its URL, and not both.")
     if url and not url.lower().startswith(_URL_SCHEMES):
         raise core.QgsProcessingException(f"{url} is not a URL. Give one that starts with https://.")
     if wheel and not (wheel.endswith(".whl") and Path(wheel).is_file()):
         raise core.QgsProcessingException(
             f"{wheel} is not a wheel file. Choose the one named like geonetdesign-VERSION-py3-none-any.whl."
         )
-    return url or str(Path(wheel).absolute())
-
-
-def _install(package: str, folder: Path, given: dict[str, str], feedback: Any) -> str:
-    """Make or update the environment, and return the version that answers from it."""
-    python = environment.python_in(folder)
-    reused = python.is_file()
-    if not reused:
-        venv = [*environment.module(_base_python(given["PYTHON"]), "venv"), str(folder)]
-        _step("Creating the environment", 0, venv, feedback)
-    pip = [*environment.module(python, "pip"), "install", "--disable-pip-version-check", "--no-input"]
-    pip += ["--progress-bar=off", "--prefer-binary"]
-    pip += ["--no-index", f"--find-links={given['WHEELHOUSE']}"] if given["WHEELHOUSE"] else []
-    if reused:
-        # pip would otherwise keep what it has whenever the version number is the same.
-        _step("Replacing geonetdesign", 5, [*pip, "--force-reinstall", "--no-deps", package], feedback)
-    _step("Installing geonetdesign and its libraries", 15, [*pip, package], feedback)
-    check = [*environment.module(python, "geonetdesign"), "--version"]
-    return " ".join(_step("Checking the installation", 90, check, feedback)).rpartition(" ")[2]
-
-
-def _step(title: str, percent: int, words: list[str], feedback: Any) -> list[str]:
-    feedback.setProgress(percent)
-    feedback.setProgressText(title)
-    lines: list[str] = []
-
-    def show(line: str) -> None:
-        lines.append(line)
-        feedback.pushConsoleInfo(line)
-
-    if process.run(words, feedback, show, show) != 0 or feedback.isCanceled():
-        last_words = "\n".join(lines[-_LINES_OF_A_FAILURE:])
-        raise core.QgsProcessingException(
-            f"{title} failed, and the setting was left as it was.\n{last_words}"
-        )
-    return lines
-
-
-def _base_python(chosen: str) -> Path:
-    """On Windows and macOS sys.executable is QGIS itself, so its Python is sought by its prefix."""
-    path = environment.variables().get("PATH")
-    bundled = [str(Path(sys.prefix, "python.exe")), str(Path(sys.prefix, "bin", "python3"))]
-    for name in [chosen] if chosen else [*_PYTHON_NAMES, *bundled]:
-        found = shutil.which(name, path=path)
-        if found is not None and _will_do(found):
-            return Path(found)
-    subject = f"{chosen} is not" if chosen else "Nothing was found that is"
+    if url or wheel:
+        return url or Path(wheel).absolute().as_uri()
+    for own in versions.PLUGIN.glob(f"geonetdesign-{versions.of_plugin()}-*.whl"):
+        return own.absolute().as_uri()
     raise core.QgsProcessingException(
-        f"{subject} Python 3.11 or newer with its venv module. Install one (from python.org; on Debian and "
-        "Ubuntu, the package python3-venv), and choose it under Advanced Parameters."
+        "This copy of the plugin holds no wheel. Install the plugin from its zip, or choose a wheel under Advanced "
+        "Parameters."
     )
 
 
-def _will_do(python: str) -> bool:
-    probe = f"import ensurepip, sys, venv; print(sys.version_info >= {_OLDEST_PYTHON})"
+def _install(package: str, folder: Path, given: dict[str, str], feedback: Any) -> Path:
+    """Make, mend or update the environment, and return its Python."""
+    python = environment.machine().python_in(folder)
+    flags = ["--disable-pip-version-check", "--no-input", "--progress-bar=off"]
+    flags += ["--no-index", f"--find-links={given['WHEELHOUSE']}"] if given["WHEELHOUSE"] else []
+    pip = [*environment.module(python, "pip"), "install", *flags, "--prefer-binary"]
+    if not given["PYTHON"] and pythons.minor_version(python) and process.answer([*pip, "--help"]):
+        # pip would otherwise keep what it has whenever the version number is the same.
+        process.step("Replacing geonetdesign", 5, [*pip, "--force-reinstall", "--no-deps", package], feedback)
+    else:
+        if (folder / "pyvenv.cfg").is_file() and folder != environment.own_folder():
+            fault = (
+                "is built on a Python already" if given["PYTHON"] else "has no working Python 3.11 with pip"
+            )
+            raise core.QgsProcessingException(
+                f"The environment in {folder} {fault}. Delete it, or choose another folder."
+            )
+        base = pythons.base_python(given["PYTHON"], flags, feedback)
+        venv = [*environment.module(base, "venv"), "--clear", str(folder)]
+        process.step("Creating the environment", 5, venv, feedback)
+    process.step("Installing geonetdesign and its libraries", 15, [*pip, package], feedback)
+    return python
+
+
+def _try_a_design(python: Path, feedback: Any) -> str:
+    """It reads, fits, searches and reports, and leaves the search compiled. Returns the version that did so."""
+    out = Path(core.QgsProcessingUtils.generateTempFilename("trial"))
+    words = [
+        *environment.module(python, "geonetdesign"),
+        "example",
+        "simulated-soil",
+        "--quiet",
+        f"--out={out}",
+    ]
     try:
-        answer = subprocess.run(
-            [python, "-I", "-c", probe],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            env=environment.variables(),
-            timeout=60,
-            creationflags=process.NO_WINDOW,
-        )
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return answer.stdout.strip() == b"True"
+        process.step("Trying a small design, which also compiles the search", 70, words, feedback)
+        summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+        if missing := {"design.gpkg", "variance_after.tif", "project.qgz", "report.html"} - {
+            *summary["files"]
+        }:
+            raise core.QgsProcessingException(
+                f"The small design did not write {', '.join(sorted(missing))}. {' '.join(summary['warnings'])}"
+            )
+        return str(summary["versions"]["geonetdesign"])
+    except (OSError, ValueError, LookupError) as error:
+        raise core.QgsProcessingException(
+            f"The small design left no results that can be read: {error}"
+        ) from None
+    finally:
+        shutil.rmtree(out, ignore_errors=True)

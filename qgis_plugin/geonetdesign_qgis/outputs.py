@@ -101,6 +101,7 @@ def collect(folder: Path) -> dict[str, Any]:
     return {
         **found,
         ALL_RASTERS: [str(folder / file) for file in written if file.endswith(".tif")],
+        "VERSION": summary["versions"]["geonetdesign"],
         "BEFORE": leading.get("before"),
         "AFTER": leading.get("after"),
         "LOWER_BOUND": summary.get("lower_bound"),

@@ -9,7 +9,7 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import IO, Any
 
 from qgis.core import QgsProcessingException
@@ -20,24 +20,48 @@ _PROGRESS = re.compile(r"PROGRESS (\d+) (.*)")
 _SECONDS_TO_WIND_UP = 15.0
 """After Cancel, a search has this long to save its best design before it is killed."""
 _SECONDS_BETWEEN_LOOKS = 0.1
-NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+_SECONDS_TO_ANSWER = 60.0
+_LINES_OF_A_FAILURE = 8
 
 Listener = Callable  # Takes each line of a stream, without its ending.
 
 
-def run(words: Sequence[str], feedback: Any, on_output: Listener, on_error: Listener) -> int:
+def answer(words: Sequence[str], variables: Mapping[str, str] | None = None) -> str | None:
+    """What a quick program prints, or None if it fails."""
+    try:
+        done = subprocess.run(words, timeout=_SECONDS_TO_ANSWER, **_settings(variables))
+    except (OSError, ValueError, subprocess.TimeoutExpired):
+        return None
+    return done.stdout.strip() if done.returncode == 0 else None
+
+
+def step(
+    title: str, percent: int, words: Sequence[str], feedback: Any, variables: Mapping[str, str] | None = None
+) -> None:
+    """One step of set-up, with its output in the log."""
+    feedback.setProgress(percent)
+    feedback.setProgressText(title)
+    lines: list[str] = []
+
+    def show(line: str) -> None:
+        lines.append(line)
+        feedback.pushConsoleInfo(line)
+
+    if run(words, feedback, show, show, variables) != 0 or feedback.isCanceled():
+        last_words = "\n".join(lines[-_LINES_OF_A_FAILURE:])
+        raise QgsProcessingException(f"{title} failed, and the setting was left as it was.\n{last_words}")
+
+
+def run(
+    words: Sequence[str],
+    feedback: Any,
+    on_output: Listener,
+    on_error: Listener,
+    variables: Mapping[str, str] | None = None,
+) -> int:
     """Run to the end, or until cancelled, and return the exit status. No shell sees the words."""
     try:
-        child = subprocess.Popen(
-            words,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env=environment.variables(),
-            encoding="utf-8",
-            errors="replace",
-            creationflags=NO_WINDOW,
-        )
+        child = subprocess.Popen(words, **_settings(variables))
     except (OSError, ValueError) as error:
         raise QgsProcessingException(
             f"{words[0]} could not be started: {error}. {environment.REMEDY}"
@@ -53,6 +77,18 @@ def run(words: Sequence[str], feedback: Any, on_output: Listener, on_error: List
     finally:
         child.wait()
     return child.returncode
+
+
+def _settings(variables: Mapping[str, str] | None) -> dict[str, Any]:
+    return {
+        "stdin": subprocess.DEVNULL,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "env": variables or environment.machine().variables(),
+        "encoding": "utf-8",
+        "errors": "replace",
+        "creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    }
 
 
 def _read(stream: IO[str], listener: Listener, lines: queue.Queue) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
@@ -11,6 +12,7 @@ from . import environment
 from .algorithm import CommandAlgorithm
 from .commands import COMMANDS
 from .installer import SetUpAlgorithm
+from .welcome import Welcome
 
 
 class Provider(QgsProcessingProvider):
@@ -44,8 +46,10 @@ class Provider(QgsProcessingProvider):
 
 
 class Plugin:
-    def __init__(self) -> None:
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
         self._provider: Provider | None = None
+        self._welcome: Welcome | None = None
 
     def initProcessing(self) -> None:
         """Called by qgis_process, which has no GUI."""
@@ -55,8 +59,13 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self._iface is not None:
+            self._welcome = Welcome(self._iface.messageBar())
+            self._welcome.check()
 
     def unload(self) -> None:
+        if self._welcome is not None:
+            self._welcome.withdraw()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None

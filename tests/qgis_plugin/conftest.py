@@ -31,6 +31,8 @@ class Qgis:
 @pytest.fixture(scope="session")
 def plugin_zip(tmp_path_factory):
     command = [sys.executable, ROOT / "qgis_plugin" / "build_zip.py", tmp_path_factory.mktemp("dist")]
+    command += [f"--{key}=https://example.invalid/100%" for key in ("homepage", "repository", "tracker")]
+    command += ["--email=nobody@example.invalid"]
     return Path(subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip())
 
 

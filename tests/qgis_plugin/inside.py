@@ -6,11 +6,16 @@ One QGIS serves all the plugin's tests, since starting it takes longer than most
 import json
 import os
 import sys
+import time
 import traceback
 from functools import partial
+from importlib import import_module
+from pathlib import Path
+from unittest import mock
 
 from qgis import core, gui, utils
 from qgis.PyQt.QtCore import QDate, QEventLoop, QSize
+from qgis.PyQt.QtWidgets import QPushButton
 
 PLUGIN = "geonetdesign_qgis"
 
@@ -256,6 +261,44 @@ def configure(python, variables=None):
     for name, value in (variables or {}).items():
         os.environ.pop(name, None) if value is None else os.environ.update({name: value})
     return {"python": earlier, "variables": replaced}
+
+
+def welcome():
+    """Start the plugin with a message bar, as the desktop does, and press the button of any offer."""
+    bar = gui.QgsMessageBar()
+    utils.plugins[PLUGIN].unload()
+    plugin = utils.plugins[PLUGIN] = sys.modules[PLUGIN].classFactory(mock.Mock(messageBar=lambda: bar))
+    plugin.initGui()
+    while core.QgsApplication.taskManager().count():
+        core.QgsApplication.processEvents(QEventLoop.ProcessEventsFlag.AllEvents, 50)
+        time.sleep(0.01)
+    plugin._iface = None  # Later tests have no bar.
+    if (message := bar.currentItem()) is None:
+        return None
+    button = message.findChild(QPushButton)
+    offer = {"text": message.text(), "button": button.text()}
+    with mock.patch("processing.execAlgorithmDialog") as dialog:
+        button.click()
+    return {**offer, "opened": [call.args[0] for call in dialog.call_args_list], "left": len(bar.items())}
+
+
+def trial(python):
+    return import_module(f"{PLUGIN}.installer")._try_a_design(Path(python), Feedback())
+
+
+def base_python(folder):
+    """What set-up would build on, or its complaint, on a Mac whose disk and wheels are all in `folder`."""
+    root = Path(folder)
+    own = ("", root / "qgis", root / "qgis/QGIS")
+    machine = import_module(f"{PLUGIN}.machine").Machine(
+        "darwin", {"PATH": f"{root}/bin"}, root, *own, root=root
+    )
+    with mock.patch(f"{PLUGIN}.environment.machine", lambda: machine):
+        try:
+            flags = ["--no-index", f"--find-links={root}"]
+            return str(import_module(f"{PLUGIN}.pythons").base_python("", flags, Feedback()))
+        except core.QgsProcessingException as error:
+            return str(error)
 
 
 def reload():

@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+import io
 import json
 import shlex
 import venv
@@ -47,9 +48,15 @@ def described(qgis):
 
 def test_the_zip_is_one_plugin_folder_in_python_3_8(plugin_zip):
     with zipfile.ZipFile(plugin_zip) as archive:
-        files = {name: archive.read(name).decode() for name in archive.namelist()}
+        files = {name: archive.read(name) for name in archive.namelist()}
+    wheel = files[f"geonetdesign_qgis/geonetdesign-{geonetdesign.__version__}-py3-none-any.whl"]
+    assert "geonetdesign/data/simulated-soil/README.md" in zipfile.ZipFile(io.BytesIO(wheel)).namelist()
+    assert plugin_zip.stat().st_size < 25_000_000
     metadata = configparser.ConfigParser()
-    metadata.read_string(files["geonetdesign_qgis/metadata.txt"])
+    metadata.read_string(files["geonetdesign_qgis/metadata.txt"].decode())
+    required = "name description about version qgisMinimumVersion author email homepage repository tracker"
+    assert all(metadata["general"][key] for key in required.split())
+    assert metadata["general"]["tracker"] == "https://example.invalid/100%"
     assert metadata["general"]["version"] == geonetdesign.__version__
     assert f"geonetdesign_qgis/{metadata['general']['icon']}" in files
     assert {name.split("/")[0] for name in files} == {"geonetdesign_qgis"}
