@@ -154,8 +154,8 @@ DESIGN = Command(
             Switch(
                 "BOUND",
                 "--bound",
-                "Always work out the lower bound",
-                "Otherwise it is done only where it is quick.",
+                "Work out a tight lower bound",
+                "It can take minutes. Otherwise a looser one is worked out, where that is quick.",
             ),
             Switch("NO_BOUND", "--no-bound", "Never work out the lower bound", "Saves a little time."),
             Choice(
