@@ -236,8 +236,10 @@ class Problem:
         zones, zone_min, zone_max, zone_counts
             Polygons, with the least and greatest count in each (a number or a column) of the final
             "network" or of the "added" sites.
-        method, seed, time_limit
-            auto, exhaustive, exchange, annealing or greedy; the problem's seed by default; seconds.
+        method, seed
+            auto, exhaustive, exchange, annealing or greedy; the problem's seed by default.
+        time_limit
+            Seconds for the search and all that follows it. Optional parts shrink to fit, and say so.
         bound
             True for a tight lower bound, which can take minutes. By default a looser one, where that is quick.
         off_grid

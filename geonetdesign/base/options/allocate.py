@@ -117,7 +117,10 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
         check=number("tolerance", "a finite number above 0", least=ABOVE_ZERO),
     )
     time_limit: float | None = like(
-        DesignOptions, "time_limit", check=number("time limit", "a finite number above 0", least=ABOVE_ZERO)
+        DesignOptions,
+        "time_limit",
+        help="How long the search may take.",
+        check=number("time limit", "a finite number above 0", least=ABOVE_ZERO),
     )
     model: Any = like(
         ProblemOptions,

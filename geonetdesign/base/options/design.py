@@ -125,7 +125,7 @@ class DesignOptions(Options):
         None,
         Topic.SEARCH,
         "SECONDS",
-        "How long the search may take.",
+        "How long all the work between reading and writing may take. Optional parts shrink to fit, and say so.",
         check=number("time limit", "a number of seconds above 0", least=ABOVE_ZERO),
     )
     bound: bool | None = option(

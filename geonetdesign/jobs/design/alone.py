@@ -8,22 +8,17 @@ from geonetdesign.base.errors import InfeasibleError, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.common.by_variable import BestAlone
 from geonetdesign.jobs.design.assessment import Assessment
-from geonetdesign.jobs.design.siting.off_grid import leave_grid, with_time_to_move
+from geonetdesign.jobs.design.siting.off_grid import leave_grid
 from geonetdesign.jobs.design.solving import best_value, solve
 from geonetdesign.jobs.design.space import DesignSpace
+from geonetdesign.solver.search.run import Clock, OutOfTimeError
 
-_SHARE_OF_TIME = 1 / 3
-
-
-def with_time_to_spare(space: DesignSpace) -> DesignSpace:
-    """With a time limit that leaves room for `best_alone`."""
-    limit = space.request.time_limit
-    if limit is None or not space.context.has_several_variables:
-        return space
-    return replace(space, request=replace(space.request, time_limit=limit * (1 - _SHARE_OF_TIME)))
+_ON_GRID_SHARE = 0.7
 
 
-def best_alone(space: DesignSpace, found: Assessment, executor: Executor, *, interrupted: bool) -> BestAlone:
+def best_alone(
+    space: DesignSpace, found: Assessment, executor: Executor, clock: Clock, *, interrupted: bool
+) -> BestAlone:
     """The same request, put for one variable at a time. A goal is replaced by the number of sites that met it."""
     context, request, criterion = space.context, space.request, space.criterion
     shared = found.evaluation.by_variable[criterion.name][:, 1]
@@ -34,22 +29,25 @@ def best_alone(space: DesignSpace, found: Assessment, executor: Executor, *, int
     if interrupted or (context.primary.is_cokriged and not criterion.uses_targets):
         return BestAlone(criterion, values)
     size = request.add if request.until is None else len(found.added)
-    limit = request.time_limit and request.time_limit * _SHARE_OF_TIME / len(shared)
-    request = replace(request, add=size, until=None, time_limit=limit)
+    request = replace(request, add=size, until=None)
     try:
         for row, each in enumerate(context.primaries):
+            clock.check()
             own = DesignSpace.first(context.only(each), request, space.constraint_layers)
-            values[row] = min(_value(own, executor), shared[row])
+            values[row] = min(_value(own, executor, clock.part(1 / (len(shared) - row))), shared[row])
+    except OutOfTimeError:
+        warn("The time limit came before each variable had been compared with a design for it alone.")
     except KeyboardInterrupt:
         warn("The run was interrupted before each variable had been compared with a design for it alone.")
     return BestAlone(criterion, values)
 
 
-def _value(space: DesignSpace, executor: Executor) -> float:
+def _value(space: DesignSpace, executor: Executor, clock: Clock) -> float:
     try:
         if not space.request.off_grid:
-            return best_value(space, executor)
-        outcome, found, _ = leave_grid(space, *solve(with_time_to_move(space), executor), executor)
+            return best_value(space, executor, clock)
+        on_grid = solve(space, executor, clock.part(_ON_GRID_SHARE))
+        outcome, found, _ = leave_grid(space, *on_grid, executor, clock)
     except InfeasibleError:
         return np.inf
     if outcome.stopped == "interrupted":

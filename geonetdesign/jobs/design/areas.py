@@ -13,26 +13,25 @@ from geonetdesign.jobs.design.assessment import Assessment, assess
 from geonetdesign.jobs.design.solving import solve
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.solver.search import Outcome
+from geonetdesign.solver.search.run import Clock
 
 _PILOT_SHARE = 0.2
 
 
-def solve_in_detail(space: DesignSpace, executor: Executor) -> tuple[Outcome, Assessment]:
+def solve_in_detail(space: DesignSpace, executor: Executor, clock: Clock) -> tuple[Outcome, Assessment]:
     """`solve`, where a greedy design first shows what detail any areas need."""
     todays, request = space.context, space.request
     if todays.study.areas is not None and space.criterion.uses_targets and request.adds:
-        limit = request.time_limit
-        quick = replace(request, method="greedy", time_limit=limit and limit * _PILOT_SHARE)
+        quick = replace(request, method="greedy")
         with suppress(InfeasibleError):
-            outcome, found = solve(replace(space, request=quick), executor)
+            outcome, found = solve(replace(space, request=quick), executor, clock.part(_PILOT_SHARE))
             if outcome.stopped == "interrupted":
                 return outcome, found
             space = in_context(space, _suiting(todays, found))
-        space = replace(space, request=replace(request, time_limit=limit and limit * (1 - _PILOT_SHARE)))
-    outcome, searched = solve(space, executor)
+    outcome, searched = solve(space, executor, clock)
     found = as_evaluated(todays, outcome, searched, executor)
     if request.until is not None and searched.after <= request.until < found.after:
-        return solve(found.searched, executor)
+        return solve(found.searched, executor, clock)
     return outcome, found
 
 

@@ -29,6 +29,11 @@ from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.solver.scoring.removal import after_removing
 from geonetdesign.solver.scoring.tabled import values_of
 from geonetdesign.solver.search import Outcome, TaskModel, build_order
+from geonetdesign.solver.search.run import Clock
+
+ORDERING_SHARE = 0.1
+"""Of a time limit: the most that the build order takes."""
+_LEAST_ORDERING = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Assessment:
     """The criterion with each of today's distinct stations closed alone; NaN where that is not known."""
     searched: DesignSpace
     """Where the search ended: on a large grid, with the finer cells near the sites."""
+    roughly_ordered: bool = False
+    """Whether the time limit changed how the build order was found."""
 
     @property
     def before(self) -> float:
@@ -65,9 +72,9 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
     context, criterion = space.context, space.criterion
     if math.isinf(outcome.value) and outcome.stopped != "interrupted":
         raise _too_small(space, outcome)
-    order = build_order(
-        replace(space.task, add=len(outcome.added)), outcome, executor, space.request.time_limit
-    )
+    limit = space.request.time_limit
+    clock = Clock(limit and max(ORDERING_SHARE * limit, _LEAST_ORDERING))
+    order = build_order(replace(space.task, add=len(outcome.added)), outcome, executor, clock)
     added = space.candidates[order]
     closing = _affords_closures(context, criterion, len(added))
     try:
@@ -100,7 +107,9 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
     if not len(outcome.removed):
         steps[0] = before
     steps[-1] = after
-    return Assessment(criterion, added, order, outcome.removed, evaluation, steps, closures, space)
+    return Assessment(
+        criterion, added, order, outcome.removed, evaluation, steps, closures, space, clock.has_cut
+    )
 
 
 def _affords_closures(context: Context, criterion: Criterion, added: int) -> bool:

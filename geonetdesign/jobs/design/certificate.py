@@ -25,6 +25,7 @@ from geonetdesign.solver.bounds import (
 )
 from geonetdesign.solver.constraints.rules import rules_of
 from geonetdesign.solver.search import Outcome, TaskModel
+from geonetdesign.solver.search.run import Clock
 
 ENUMERATION = "enumeration"
 PRUNED = "pruned enumeration"
@@ -34,12 +35,10 @@ _MOST_CELLS = 2_000_000
 _STAGE = "Working out the lower bound"
 
 
-def certify(
-    space: DesignSpace, found: Assessment, proven: bool, executor: Executor, deadline: float = math.inf
-) -> Bound:
+def certify(space: DesignSpace, found: Assessment, proven: bool, executor: Executor, clock: Clock) -> Bound:
     """`space` is the first one searched, which holds every candidate unless cells were thinned.
 
-    The work stops at the `deadline`, on the monotonic clock, or at an interrupt, with the best bound so far.
+    The work stops when the `clock` is up, or at an interrupt, with the best bound so far.
     """
     request, context = space.request, space.context
     if request.bound is False:
@@ -77,16 +76,14 @@ def certify(
                 known[way] = bound or known[way]
                 executor.progress(_STAGE, (way + done) / len(ways) if runs > 1 else done, 1)
 
-            until = _share_of(deadline, len(ways) - way)
-            known[way] = _averaged(space, found, closing, bool(request.bound) / runs, until, watch)
+            part = clock.part(1 / (len(ways) - way))
+            known[way] = _averaged(space, found, closing, bool(request.bound) / runs, part, watch)
     except KeyboardInterrupt:
         return replace(_highest(known), interrupted=True)
     return _highest(known)
 
 
-def settle(
-    space: DesignSpace, outcome: Outcome, bound: Bound, executor: Executor, deadline: float = math.inf
-) -> Outcome:
+def settle(space: DesignSpace, outcome: Outcome, bound: Bound, executor: Executor, clock: Clock) -> Outcome:
     """The optimum, where the bound rules out so many designs that the rest can be tried."""
     request = space.request
     if (
@@ -99,7 +96,11 @@ def settle(
         return outcome
     try:
         best = pruned_optimum(
-            replace(space.task, add=request.add), bound.cut, outcome.added, executor, deadline
+            replace(space.task, add=request.add),
+            bound.cut,
+            outcome.added,
+            executor,
+            time.monotonic() + clock.left,
         )
     except KeyboardInterrupt:
         return replace(outcome, stopped="interrupted")
@@ -119,13 +120,8 @@ def gain_share(found: Assessment, bound: Bound) -> float | None:
 
 
 def _highest(bounds: list[Bound]) -> Bound:
-    return max(reversed(bounds), key=lambda bound: -math.inf if bound.value is None else bound.value)
-
-
-def _share_of(deadline: float, parts: int) -> float:
-    """When the first of so many equal parts of the work must end."""
-    now = time.monotonic()
-    return now + (deadline - now) / parts
+    best = max(reversed(bounds), key=lambda bound: -math.inf if bound.value is None else bound.value)
+    return replace(best, hurried=any(bound.hurried for bound in bounds))
 
 
 def _averaged(
@@ -133,7 +129,7 @@ def _averaged(
     found: Assessment,
     closing: bool,
     effort: float,
-    deadline: float,
+    clock: Clock,
     watch: Callable[[Bound | None, float], None],
 ) -> Bound:
     """The mean of the models' bounds, over designs that close stations or that only add them."""
@@ -161,7 +157,8 @@ def _averaged(
         values = [bound.value for bound in (*bounds, last) if bound.value is not None]
         whole = len(values) == len(relaxed)
         method = next((each.method for each in (*bounds, last) if each.method != UNCHANGED), UNCHANGED)
-        return Bound(float(values @ space.task.shares), method) if whole else None
+        hurried = any(each.hurried for each in (*bounds, last))
+        return Bound(float(values @ space.task.shares), method, hurried=hurried) if whole else None
 
     for done, (each, changes, design) in enumerate(relaxed):
         watch(None, done / len(relaxed))
@@ -178,7 +175,7 @@ def _averaged(
             design=design,
             limits=limits and limits.onto(rows, len(changes)),
             effort=effort / len(relaxed),
-            time_limit=_share_of(deadline, len(relaxed) - done) - time.monotonic(),
+            time_limit=clock.seconds(1 / (len(relaxed) - done)),
             jobs=context.jobs,
             watch=lambda best, share: watch(mean(best), (len(bounds) + share) / len(relaxed)),
         )

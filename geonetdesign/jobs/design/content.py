@@ -16,6 +16,7 @@ from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.jobs.design.story import design_story
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.search import Outcome
+from geonetdesign.solver.search.run import Clock
 from geonetdesign.writers.content.parts import Content, Layer
 
 
@@ -26,11 +27,12 @@ def design_content(
     bound: Bound,
     alone: BestAlone,
     warnings: Sequence[str],
+    clock: Clock,
 ) -> Content:
     """`warnings` must still be collecting, since making the layers can add to it."""
     context, study = space.context, space.context.study
     output = {"sites": _sites_layer(space, found), **layers.evaluated_layers(study, found.evaluation)}
-    errors = typical_errors(context, found.evaluation, found.sites)
+    errors = typical_errors(context, found.evaluation, found.sites, clock=clock)
     record = context.record("design", space.request, warnings)
     record = replace(record, inputs={**record.inputs, **space.constraint_layers.inputs}, seed=space.seed)
     curve, costs = _curve(space, found), space.constraint_layers.costs(found.added)

@@ -6,7 +6,7 @@ from geonetdesign.base.errors import InputError, collect_warnings, warn
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.context import Context
-from geonetdesign.jobs.design.alone import best_alone, with_time_to_spare
+from geonetdesign.jobs.design.alone import best_alone
 from geonetdesign.jobs.design.areas import as_evaluated, in_context, solve_in_detail
 from geonetdesign.jobs.design.assessment import assess
 from geonetdesign.jobs.design.certificate import certify, settle
@@ -15,16 +15,17 @@ from geonetdesign.jobs.design.content import design_content
 from geonetdesign.jobs.design.judging.baselines import find_baselines
 from geonetdesign.jobs.design.judging.content import with_baselines, with_partners
 from geonetdesign.jobs.design.judging.partners import close_partners
-from geonetdesign.jobs.design.review.backtest import with_time_to_repeat
 from geonetdesign.jobs.design.review.content import check_review, review_of
+from geonetdesign.jobs.design.schedule import Claimant, Schedule
 from geonetdesign.jobs.design.siting.content import with_siting
 from geonetdesign.jobs.design.siting.leeway import find_leeway
-from geonetdesign.jobs.design.siting.off_grid import check_off_grid, leave_grid, with_time_to_move
+from geonetdesign.jobs.design.siting.off_grid import check_off_grid, leave_grid
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.design import Design
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.solver.criteria.reductions import Quantile
+from geonetdesign.solver.search.run import Clock
 
 
 def design(context: Context, request: DesignOptions, progress: Progress | None) -> Design:
@@ -35,34 +36,35 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
         context.check(criterion)
         check_review(context, request)
         check_off_grid(context, request)
-        space = DesignSpace.first(context, request, ConstraintLayers(context, request))
+        layers, whole_run = ConstraintLayers(context, request), Clock(request.time_limit)
+        space = DesignSpace.first(context, request, layers)
         if space.step > 1:
             warn(
                 f"The grid is large, so the search ran on one cell in {space.step**2:,} and then on finer cells "
                 "near the sites it chose. All reported values are on the full grid."
             )
-        outcome, found = solve_in_detail(
-            with_time_to_move(with_time_to_repeat(with_time_to_spare(space))), executor
-        )
+        schedule = Schedule.of(space, whole_run)
+        outcome, found = solve_in_detail(space, executor, schedule.start(Claimant.SEARCH))
         space, on_grid = in_context(space, found.searched.context), found
-        outcome, found, moved = leave_grid(space, outcome, found, executor)
+        outcome, found, moved = leave_grid(space, outcome, found, executor, schedule.start(Claimant.OFF_GRID))
         if found is not on_grid:
             found = as_evaluated(context, outcome, found, executor)
             space = in_context(space, found.searched.context)
+        proving = schedule.start(Claimant.BOUND)
         bound = Bound(None, reason="No lower bound is given, because the run was interrupted.")
         if outcome.stopped != "interrupted":
-            bound = certify(space, found, outcome.proven_optimal, executor)
+            bound = certify(space, found, outcome.proven_optimal, executor, proving)
         searched = outcome
         outcome = (
             replace(outcome, stopped="interrupted")
             if bound.interrupted
-            else settle(space, outcome, bound, executor)
+            else settle(space, outcome, bound, executor, proving)
         )
         if outcome.proven_optimal and not searched.proven_optimal:
             if outcome.added is not searched.added:
                 found = as_evaluated(context, outcome, assess(space, outcome, executor), executor)
                 space = in_context(space, found.searched.context)
-            bound = certify(space, found, True, executor)
+            bound = certify(space, found, True, executor, proving)
         if outcome.stopped == "interrupted":
             warn("The run was interrupted, so this is the best design found until then.")
         if len(found.added) == request.remove > 0 and found.after > found.before:
@@ -77,11 +79,17 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
                 "stay open. So it says nothing of what the closures lose. Use mean-variance or max-variance."
             )
         interrupted = outcome.stopped == "interrupted"
-        review = review_of(space, found, executor, interrupted=interrupted)
-        alone = best_alone(space, found, executor, interrupted=interrupted)
-        leeway = find_leeway(space, found, moved, executor, interrupted=interrupted)
-        baselines = find_baselines(space, found, executor, interrupted=interrupted)
-        content = design_content(space, outcome, found, bound, alone, warnings)
+        review = review_of(space, found, executor, schedule.start(Claimant.BACKTEST), interrupted=interrupted)
+        alone = best_alone(space, found, executor, schedule.start(Claimant.ALONE), interrupted=interrupted)
+        leeway = find_leeway(
+            space, found, moved, executor, schedule.start(Claimant.LEEWAY), interrupted=interrupted
+        )
+        baselines = find_baselines(
+            space, found, executor, schedule.start(Claimant.BASELINES), interrupted=interrupted
+        )
+        content = design_content(
+            space, outcome, found, bound, alone, warnings, schedule.start(Claimant.INTERVAL)
+        )
         content = with_partners(content, space, found, close_partners(space, found))
         content = with_baselines(content, space, found, baselines)
         return Design(review.added_to(with_siting(content, space, found, leeway, moved)))

@@ -1,7 +1,6 @@
 """Finding how many sites to add: the fewest that reach a goal, or the best that a budget buys."""
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +12,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.phrases import counted, number
 from geonetdesign.solver.search import Outcome
+from geonetdesign.solver.search.run import Clock
 
 MOST_ADDED = 500
 _SIZES_TRIED = 8
@@ -26,9 +26,9 @@ _SKETCH_SHARE, _LEAST_SECONDS = 0.15, 0.05
 class Sizes:
     """Searches one design space at several sizes, and remembers the best design of each."""
 
-    def __init__(self, space: DesignSpace, executor: Executor, time_limit: float | None) -> None:
+    def __init__(self, space: DesignSpace, executor: Executor, clock: Clock) -> None:
         self._space, self._executor = space, executor
-        self._deadline = None if time_limit is None else time.monotonic() + time_limit
+        self._clock = clock
         self._entropy = space.criterion.name == "entropy"
         self._found: dict[int, Outcome] = {}
         self._refusals: dict[int, InfeasibleError] = {}
@@ -208,7 +208,7 @@ class Sizes:
         return space.search(size, self._executor, method="greedy", time_limit=limit, start=start)
 
     def _share_of_time(self, share: float) -> float | None:
-        return self._deadline and max(share * (self._deadline - time.monotonic()), _LEAST_SECONDS)
+        return max(share * self._clock.left, _LEAST_SECONDS) if self._clock.limited else None
 
     def _thorough(self, size: int, *, last: bool = False) -> Outcome:
         start = self._quick(size)

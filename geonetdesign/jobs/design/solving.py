@@ -10,6 +10,7 @@ from geonetdesign.jobs.design.assessment import Assessment, assess
 from geonetdesign.jobs.design.sizing import Sizes
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.solver.search import Outcome
+from geonetdesign.solver.search.run import Clock
 
 _REFINING_SHARE = 0.25
 _MOST_CELLS_AS_CANDIDATES = 100_000
@@ -18,25 +19,26 @@ _LARGEST_CORRECTION = 0.03
 """Of a maximum's goal, as a share. A larger miss comes from a peak that thinning hid, which is then added."""
 
 
-def solve(space: DesignSpace, executor: Executor) -> tuple[Outcome, Assessment]:
+def solve(space: DesignSpace, executor: Executor, clock: Clock) -> tuple[Outcome, Assessment]:
     if space.request.until is not None:
-        return _reach(space, space.request.until, executor)
-    return _assess(*_refine(*_search(space, executor), executor), executor)
+        return _reach(space, space.request.until, executor, clock)
+    return _assess(*_refine(*_search(space, executor, clock), executor, clock), executor)
 
 
-def best_value(space: DesignSpace, executor: Executor) -> float:
+def best_value(space: DesignSpace, executor: Executor, clock: Clock) -> float:
     """Only the criterion of the best design found, on all the targets."""
-    searched, outcome = _refine(*_search(space, executor), executor)
+    searched, outcome = _refine(*_search(space, executor, clock), executor, clock)
     if outcome.stopped == "interrupted":
         raise KeyboardInterrupt
     return outcome.value if space.step == 1 else assess(searched, outcome, executor).after
 
 
-def _reach(space: DesignSpace, wanted: float, executor: Executor) -> tuple[Outcome, Assessment]:
+def _reach(space: DesignSpace, wanted: float, executor: Executor, clock: Clock) -> tuple[Outcome, Assessment]:
     """A goal met on thinned cells can be missed on the full grid; the search then aims lower, with more sites."""
     goal, at_least, enough = wanted, 0, wanted + 1e-9 * abs(wanted)
     for _ in range(_GOAL_CORRECTIONS):
-        searched, outcome = _refine(*_search(space, executor, goal, at_least), executor)
+        part = clock.part(1 / 2 if space.step > 1 else 1)
+        searched, outcome = _refine(*_search(space, executor, part, goal, at_least), executor, part)
         outcome, found = _assess(searched, outcome, executor)
         if outcome.stopped == "interrupted":
             return outcome, found
@@ -47,11 +49,7 @@ def _reach(space: DesignSpace, wanted: float, executor: Executor) -> tuple[Outco
             worst = found.evaluation.worst.get((space.criterion.name + variable.suffix, "after"))
             if worst is not None and space.step > 1:
                 space, miss = space.with_cell(worst), min(miss, _LARGEST_CORRECTION * abs(wanted))
-        limit = space.request.time_limit
-        goal, space = (
-            goal - miss,
-            replace(space, request=replace(space.request, time_limit=limit and limit / 2)),
-        )
+        goal -= miss
     raise InfeasibleError(
         f"The goal of {wanted:g} was reached on the thinned grid, but the full grid stays at {found.after:.5g} with "
         f"{len(found.added):,} sites added. Raise the goal, or give --add with a larger number."
@@ -73,20 +71,18 @@ def _shortened(
 
 
 def _search(
-    space: DesignSpace, executor: Executor, goal: float | None = None, at_least: int = 0
+    space: DesignSpace, executor: Executor, clock: Clock, goal: float | None = None, at_least: int = 0
 ) -> tuple[DesignSpace, Outcome]:
     """Where thinning leaves too few cells to meet the constraints, ever more are tried as candidates."""
     request, stride = space.request, space.step
-    limit = request.time_limit and request.time_limit * (
-        1 - _REFINING_SHARE * (space.step > 1 and request.adds)
-    )
+    clock = clock.part(1 - _REFINING_SHARE * (space.step > 1 and request.adds))
     while True:
         try:
             if goal is not None:
-                return space, Sizes(space, executor, limit).fewest_reaching(goal, at_least)
+                return space, Sizes(space, executor, clock).fewest_reaching(goal, at_least)
             if request.adds and request.add is None:
-                return space, Sizes(space, executor, limit).best_for_budget()
-            return space, space.search(request.add or 0, executor, time_limit=limit)
+                return space, Sizes(space, executor, clock).best_for_budget()
+            return space, space.search(request.add or 0, executor, time_limit=clock.seconds())
         except InfeasibleError as refusal:
             if stride == 1 or space.context.study.candidates is not None or not request.adds:
                 raise
@@ -98,17 +94,19 @@ def _search(
             space = space.with_cells_as_candidates(stride)
 
 
-def _refine(space: DesignSpace, outcome: Outcome, executor: Executor) -> tuple[DesignSpace, Outcome]:
+def _refine(
+    space: DesignSpace, outcome: Outcome, executor: Executor, clock: Clock
+) -> tuple[DesignSpace, Outcome]:
     if space.step == 1:
         return space, outcome
     outcome = replace(outcome, proven_optimal=False)
     if not len(outcome.added) or outcome.stopped == "interrupted":
         return space, outcome
     refinements = space.refinements
-    limit = space.request.time_limit and space.request.time_limit * _REFINING_SHARE / len(refinements)
-    for strides in refinements:
+    for done, strides in enumerate(refinements):
         try:
             finer, start = space.around(outcome, *strides)
+            limit = clock.seconds(1 / (len(refinements) - done))
             refined = finer.search(
                 len(start.added), executor, method="exchange", time_limit=limit, start=start
             )

@@ -55,6 +55,8 @@ def design_story(
         *_goal_note(space, found),
         *split_notes(criterion, found.evaluation),
         _search_note(space, outcome),
+        *["The time limit cut short the ordering of the sites, so the build order is rough."]
+        * found.roughly_ordered,
         *_bound_note(space, found, bound),
     ]
     figures: list[Map | Chart] = [
@@ -147,7 +149,11 @@ def _bound_note(space: DesignSpace, found: Assessment, bound: Bound) -> list[str
         sentences.append(
             f"It gets at least {least:g} % of the most that {rivals} could gain over today's network."
         )
-    if space.request.bound is None and found.criterion.name != "entropy" and gap > _WIDE_GAP * bound.value:
+    if bound.hurried:
+        sentences.append(
+            "The time limit cut short the work on this bound. It holds, but more time may tighten it."
+        )
+    elif space.request.bound is None and found.criterion.name != "entropy" and gap > _WIDE_GAP * bound.value:
         sentences.append("Give --bound for a tighter bound, which takes longer.")
     return [" ".join(sentences)]
 

@@ -10,6 +10,7 @@ from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates
 from geonetdesign.solver.bounds.entropy import entropy_bounds
+from geonetdesign.solver.bounds.groups import grouped_bound
 from geonetdesign.solver.bounds.limits import Limits
 from geonetdesign.solver.bounds.pruning import Cut, pruned_optimum
 from geonetdesign.solver.bounds.relaxation import MARGIN, WorkLimit
@@ -37,6 +38,9 @@ UNCHANGED = "exact"
 """The method for a variable that no new site measures."""
 _CHEAP_CANDIDATES = 800
 _CHEAP_OPERATIONS = 2e10
+# In nominal seconds: what comes before the first step that can be stopped, and what any limit allows for it.
+_DECOMPOSING_TERM, _TARGET_TERM = 4e-10, 1.5e-10
+_LEAST_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -48,12 +52,13 @@ class Bound:
     interrupted: bool = False
     cut: Cut | None = None
     """For the mean and a few sites: a bound for each design, to prune an enumeration with."""
+    hurried: bool = False
+    """Whether more time might have given a tighter one."""
 
 
 def is_cheap(criterion: Criterion, kept: Sites, candidates: Sites, targets: Targets) -> bool:
     """Whether a bound applies and takes no more than a few seconds."""
-    counted = {"mean-variance": len(targets), "max-variance": min(len(targets), MAXIMUM_TARGETS)}
-    operations = (counted.get(criterion.name, 0) + len(kept)) * (len(kept) + len(candidates)) ** 2
+    operations = (_targets_counted(criterion, targets) + len(kept)) * (len(kept) + len(candidates)) ** 2
     return (
         criterion.name in BOUNDED and len(candidates) <= _CHEAP_CANDIDATES and operations <= _CHEAP_OPERATIONS
     )
@@ -95,8 +100,12 @@ def lower_bound(
         return Bound(None, reason=reason)
     if criterion.name == "mean-variance" and len(candidates) * len(targets) > MOST_PAIRS:
         return Bound(None, reason=f"Lower bounds stop at {MOST_PAIRS:,} pairs of a candidate and a target.")
-    limit = WorkLimit(math.inf if time_limit is None else time.monotonic() + time_limit, effort)
-    count = min(add, len(candidates))
+    count, seconds = min(add, len(candidates)), math.inf if time_limit is None else time_limit
+    if _seconds_to_begin(criterion, kept, candidates, targets) > max(seconds, _LEAST_SECONDS):
+        # Threads gain little on matrices this small, and on a busy machine they wait for each other.
+        with blas_threads().limit(limits=1):
+            return _in_haste(criterion, covariance, kept, targets, count, max(seconds, _LEAST_SECONDS))
+    limit = WorkLimit(time.monotonic() + seconds, effort)
     if design is None or len(design) != count:
         design = candidates[spread_out(candidates.position, count)]
     best = Bound(None, reason="No lower bound applies, as the candidates' covariance is too near singular.")
@@ -120,7 +129,32 @@ def lower_bound(
             best = replace(best, cut=cut or best.cut)
             if watch is not None:
                 watch(best, done)
-    return best
+    return replace(best, hurried=limit.has_cut)
+
+
+def _seconds_to_begin(criterion: Criterion, kept: Sites, candidates: Sites, targets: Targets) -> float:
+    size, columns = len(candidates), _targets_counted(criterion, targets) + len(kept)
+    return _DECOMPOSING_TERM * size**3 + _TARGET_TERM * columns * (size + len(kept)) ** 2
+
+
+def _targets_counted(criterion: Criterion, targets: Targets) -> int:
+    counts = {"mean-variance": len(targets), "max-variance": min(len(targets), MAXIMUM_TARGETS)}
+    return counts.get(criterion.name, 0)
+
+
+def _in_haste(
+    criterion: Criterion, covariance: Covariance, kept: Sites, targets: Targets, count: int, seconds: float
+) -> Bound:
+    value, limit = None, WorkLimit(time.monotonic() + seconds)
+    if criterion.name != "entropy":
+        value = grouped_bound(covariance, kept, targets, count, seconds / 2, limit, peaked=criterion.peaked)
+    if value is None:
+        return Bound(
+            None,
+            reason="No lower bound is given, as the time limit left too little time for one.",
+            hurried=True,
+        )
+    return Bound(value, "eigenvalues", hurried=True)
 
 
 def _unchanged(value: float) -> Bound:

@@ -17,7 +17,6 @@ the atoms climb, while a shrinking barrier keeps R positive definite.
 """
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -63,7 +62,7 @@ def local_bounds(
     `columns` are those of `ConditionalCandidates.towards`. With a `present` variance for each, the bound is on
     their maximum. With a single number they are already weighted, and it is on their sum.
     """
-    if not (work.effort and len(design) and limits.usable.any()) or time.monotonic() >= work.deadline:
+    if not (work.effort and len(design) and limits.usable.any()) or work.is_up():
         return
     if not limits.usable.all():
         columns = np.delete(columns, np.flatnonzero(~limits.usable), axis=0)

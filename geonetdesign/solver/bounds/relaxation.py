@@ -39,19 +39,26 @@ class Tangent:
     gradient: Array
 
 
-@dataclass(frozen=True)
+@dataclass
 class WorkLimit:
     deadline: float = math.inf
     effort: float = 0.0
     """The share of a full run to spend beyond the quick bounds."""
+    has_cut: bool = False
+
+    def is_up(self) -> bool:
+        """Asked before more work, so a yes means that some was left undone."""
+        self.has_cut |= time.monotonic() >= self.deadline
+        return self.has_cut
 
     def stages(self, steps: int) -> Iterator[float]:
         """The share that is done before each step: of the steps, or of the time to the deadline if that is more."""
         began = time.monotonic()
         for step in range(steps):
-            if (now := time.monotonic()) >= self.deadline:
+            if self.is_up():
                 return
-            yield max(step / steps, (now - began) / (self.deadline - began))
+            spent = min((time.monotonic() - began) / (self.deadline - began), 1.0)
+            yield max(step / steps, spent)
 
     def steps(self, operations_each: float) -> int:
         return int(np.clip(_OPERATIONS / max(operations_each, 1.0), _FEWEST_STEPS, _MOST_STEPS))
@@ -86,7 +93,7 @@ def descend(
     recent = [here.objective]
     length = weights.mean() / max(float(np.ptp(here.gradient)), 1e-300)
     for _ in range(steps):
-        if here.height - floor_here <= tolerance or time.monotonic() > limit.deadline:
+        if here.height - floor_here <= tolerance or limit.is_up():
             break
         aim = weights - length * (here.gradient - here.gradient.mean())
         move = (project(aim, count) if limits is None else limits.nearest(aim)) - weights

@@ -27,7 +27,6 @@ from geonetdesign.solver.search.warming import warm_scoring, warm_walking
 # All in nominal seconds.
 _CHEAP_ENUMERATION, _CHEAP_RANKING, _LONGEST_ENUMERATION = 4.0, 30.0, 6 * 3600.0
 _GREEDY, _GREEDY_START, _ORDERING = 60.0, 0.5, 20.0
-_LEAST_ORDERING = 2.0
 _POLISH, _PLAIN_EXCHANGE = 2.0, 10.0
 _CHEAP_CHECK = 0.3
 _RANDOM_STARTS = 20
@@ -57,7 +56,8 @@ def search(
     run, proven = None, False
     try:
         executor.progress(_PREPARING, 0, 1)
-        warm_scoring()
+        with Clock.paused():
+            warm_scoring()
         executor.progress(_PREPARING, 1, 1)
         clock = Clock(time_limit)
         scorer = scorer_for(task, executor)
@@ -114,7 +114,7 @@ def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> boo
     polish = sweep_seconds(run)
     if not costs.compiled:
         descend(run, run.clock.allow(_PLAIN_EXCHANGE, 0.5))
-    with run.clock.paused():
+    with Clock.paused():
         warm_walking()
     _offer_plain_kriging_design(run)
     polishing = 3 * polish <= run.clock.allow(_POLISH, 0.1)
@@ -172,7 +172,7 @@ def _offer_plain_kriging_design(run: Run) -> None:
     plain = replace(task, criterion=KrigingVariance("layout", "", task.criterion.reduction))
     scorer, clock = (
         scorer_for(plain, run.executor),
-        Clock(_LAYOUT_SHARE * run.clock.left if run.clock.limited else None),
+        run.clock.part(_LAYOUT_SHARE),
     )
     layout = Run(
         scorer, ChangeSampler(scorer, run.rules), run.executor, clock, run.seed, (math.inf, run.best)
@@ -191,7 +191,7 @@ def _final_value(task: Task, run: Run | None, design: Indices) -> float:
 
 
 def build_order(
-    task: Task, outcome: Outcome, executor: Executor = SERIAL, time_limit: float | None = None
+    task: Task, outcome: Outcome, executor: Executor = SERIAL, clock: Clock | None = None
 ) -> Indices:
     """The added sites, most useful first: each is the best of those left, given the ones before it."""
     if len(outcome.added) < 2:
@@ -200,8 +200,9 @@ def build_order(
     design = chosen.join(np.arange(chosen.add), outcome.removed)
     tabled = TabledScorer.fits(chosen, len(design))
     scorer = TabledScorer(chosen, design, executor) if tabled else scorer_for(chosen, executor)
-    run = Run(scorer, ChangeSampler(scorer, rules_of(chosen)), executor, Clock(None), 0, (math.inf, design))
-    seconds = _ORDERING if time_limit is None else min(_ORDERING, max(time_limit / 2, _LEAST_ORDERING))
+    run = Run(
+        scorer, ChangeSampler(scorer, rules_of(chosen)), executor, clock or Clock(None), 0, (math.inf, design)
+    )
     return outcome.added[
-        chosen.split(build(run, design[chosen.add :], design, seconds, "Ordering the sites"))[0]
+        chosen.split(build(run, design[chosen.add :], design, _ORDERING, "Ordering the sites"))[0]
     ]

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,18 +16,35 @@ from geonetdesign.solver.scoring.scorers import Scorer
 from geonetdesign.solver.search.sampling import ChangeSampler
 
 
+class OutOfTimeError(Exception):
+    """Leaves work that cannot stop by itself. Whoever started the work catches it."""
+
+
 class Clock:
     """The time limit, if there is one."""
+
+    _paused_for: ClassVar[float] = 0.0
 
     def __init__(self, limit: float | None) -> None:
         self.limited = limit is not None
         self.has_cut = False
         """Whether the limit has changed what the search did."""
-        self._deadline = time.monotonic() + (math.inf if limit is None else limit)
+        self._deadline = time.monotonic() - Clock._paused_for + (math.inf if limit is None else limit)
 
     @property
     def left(self) -> float:
-        return self._deadline - time.monotonic()
+        return self._deadline + Clock._paused_for - time.monotonic()
+
+    def seconds(self, share: float = 1.0) -> float | None:
+        """That share of the time left; None without a limit."""
+        return share * max(self.left, 0.0) if self.limited else None
+
+    def part(self, share: float) -> "Clock":
+        return Clock(self.seconds(share))
+
+    def check(self) -> None:
+        if self.is_up():
+            raise OutOfTimeError
 
     def is_up(self) -> bool:
         up = self.left <= 0
@@ -38,11 +56,13 @@ class Clock:
         self.has_cut |= share * self.left < seconds
         return min(seconds, share * self.left)
 
+    @staticmethod
     @contextmanager
-    def paused(self) -> Iterator[None]:
+    def paused() -> Iterator[None]:
+        """Stop every clock, the whole run's too, while loops are compiled."""
         began = time.monotonic()
         yield
-        self._deadline += time.monotonic() - began
+        Clock._paused_for += time.monotonic() - began
 
 
 @dataclass(eq=False)

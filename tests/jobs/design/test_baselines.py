@@ -131,4 +131,4 @@ def test_they_can_be_skipped_forced_and_cut_short(monkeypatch):
         lambda *given, **more: baselines.find_baselines(*given[:3], Clock(0), interrupted=False),
     )
     late = problem().design(add=2, baselines=True)
-    assert late.baselines is None and "cut short" in " ".join(str(late).split())
+    assert late.baselines is None and "too little time to compare" in " ".join(str(late).split())

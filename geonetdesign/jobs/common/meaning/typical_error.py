@@ -12,6 +12,7 @@ from geonetdesign.jobs.common.meaning.interval import error_limits, is_fitted
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.sites import Sites
 from geonetdesign.results.phrases import as_factor, counted, listed, shown_alike
+from geonetdesign.solver.search.run import Clock
 
 _TOO_WIDE = 1.5
 """The upper limit over the lower. That is what some 35 independent measurements would give."""
@@ -63,7 +64,12 @@ class TypicalError:
 
 
 def typical_errors(
-    context: Context, evaluation: Evaluation, network: Callable[[StudyModel], Sites], *, changed: bool = True
+    context: Context,
+    evaluation: Evaluation,
+    network: Callable[[StudyModel], Sites],
+    *,
+    changed: bool = True,
+    clock: Clock | None = None,
 ) -> list[TypicalError]:
     """One a variable, or none without targets. `network` gives the rows afterwards. Warns where stations are few."""
     if "mean-variance" not in evaluation.by_variable:
@@ -71,7 +77,11 @@ def typical_errors(
     errors = []
     for each, variances in zip(context.primaries, evaluation.by_variable["mean-variance"], strict=True):
         before, after = (math.sqrt(each.unit * variances[side]) for side in (0, int(changed)))
-        limits = error_limits(context, each, network(each), after) if is_fitted(context, each) else None
+        limits, fitted = None, is_fitted(context, each)
+        if fitted and clock is not None and clock.is_up():
+            warn("The time limit left no time for the typical error's 90 % interval.")
+        elif fitted:
+            limits = error_limits(context, each, network(each), after)
         errors.append(error := TypicalError(each, before, after, limits))
         if limits and error.is_vague:
             stations = (each.model.fit or {}).get("stations")

@@ -21,7 +21,7 @@ from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.scoring.scorers import scorer_for
 from geonetdesign.solver.scoring.tables import formula_of
 from geonetdesign.solver.scoring.task import TaskModel
-from geonetdesign.solver.search.run import Clock
+from geonetdesign.solver.search.run import Clock, OutOfTimeError
 
 _DRAWS = (101, 51, 25, 11)
 """Odd, so that the median is one of the designs."""
@@ -58,15 +58,11 @@ class Baselines:
     note: str = ""
 
 
-class _OutOfTimeError(Exception):
-    pass
-
-
 def find_baselines(
     space: DesignSpace,
     found: Assessment,
     executor: Executor,
-    clock: Clock | None = None,
+    clock: Clock,
     *,
     interrupted: bool,
 ) -> Baselines:
@@ -74,7 +70,7 @@ def find_baselines(
     wanted = space.request.baselines
     if interrupted or wanted is False or not (len(found.added) or len(found.removed)):
         return Baselines()
-    contest = _Contest(space, found, executor, clock or Clock(None))
+    contest = _Contest(space, found, executor, clock)
     if (
         not wanted
         and contest.seconds(_DRAWS[-1], len(found.added)) * 2 + contest.placing_seconds > _NOMINAL_SECONDS
@@ -83,16 +79,19 @@ def find_baselines(
             note="It would take a while to compare the design with random and coverage designs. Give --baselines "
             "for that."
         )
+    if contest.seconds(_DRAWS[-1], len(found.added)) > clock.left:
+        return Baselines(note="The time limit left too little time to compare with simpler designs.")
     affordable = (
         count
         for count in _DRAWS
-        if contest.seconds(count, len(found.added)) * _USUAL_PASSES <= _NOMINAL_SECONDS
+        if contest.seconds(count, len(found.added)) * _USUAL_PASSES <= min(_NOMINAL_SECONDS, clock.left)
     )
+    more = wanted and contest.seconds(_DRAWS[-2], len(found.added)) <= clock.left / 2
     try:
         contest.run(
-            next(affordable, _DRAWS[-2 if wanted else -1]), math.inf if wanted else 2 * _NOMINAL_SECONDS
+            next(affordable, _DRAWS[-2 if more else -1]), math.inf if wanted else 2 * _NOMINAL_SECONDS
         )
-    except _OutOfTimeError:
+    except OutOfTimeError:
         return replace(contest.so_far, note="The time limit cut short the comparison with simpler designs.")
     except KeyboardInterrupt:
         return replace(contest.so_far, note="The comparison with simpler designs was interrupted.")
@@ -213,8 +212,7 @@ class _Contest:
 
     def _tick(self) -> None:
         self._executor.progress(_STAGE, 1 - 0.8**self._passes, 1)
-        if self._clock.is_up():
-            raise _OutOfTimeError
+        self._clock.check()
 
 
 def _next_size(medians: dict[int, float], too_few: int, enough: int | None, goal: float) -> int:

@@ -12,17 +12,19 @@ from geonetdesign.base.errors import GeoNetDesignWarning, InputError, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.common.history import readings_of
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.jobs.design.alone import with_time_to_spare
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.jobs.fit.history import refitted
 from geonetdesign.model.history.gaps import affordable_times, estimate_gaps
 from geonetdesign.model.history.scores import in_own_unit
+from geonetdesign.solver.search.run import Clock, OutOfTimeError
 
 _HELD_OUT = 0.25
 _FEWEST_TIMES = 4
 _POINTS = 10
 _CURVE_WORK = 0.03
+_SEARCH_SHARE = 0.8
+"""Of the time left after the fit. Judging the closures takes the rest."""
 
 
 @dataclass(frozen=True)
@@ -53,29 +55,29 @@ def is_backtested(space: DesignSpace) -> bool:
     return space.context.study.history is not None and request.remove > 0 and request.backtest is not False
 
 
-def with_time_to_repeat(space: DesignSpace) -> DesignSpace:
-    """With half of any time limit, if a backtest is to search again."""
-    limit = space.request.time_limit
-    if limit is None or not is_backtested(space):
-        return space
-    return replace(space, request=replace(space.request, time_limit=limit / 2))
-
-
-def backtests(space: DesignSpace, found: Assessment, executor: Executor) -> list[Backtest | None]:
+def backtests(
+    space: DesignSpace, found: Assessment, executor: Executor, clock: Clock
+) -> list[Backtest | None]:
     """One for each variable. A backtest that cannot be made costs a warning, and never the design."""
     context = space.context
     try:
+        clock.check()
         split = _first_held_out(context.study.history.values.values())  # type: ignore[union-attr]
         executor.progress("Backtesting", 0, 1)
         models = [contextvars.Context().run(_earlier_model, each, split) for each in context.primaries]
         earlier = replace(space, context=replace(context, models=models))
-        limit = with_time_to_repeat(with_time_to_spare(space)).request.time_limit
-        outcome = earlier.search(len(found.added), executor, time_limit=limit, brief=True)
+        outcome = earlier.search(
+            len(found.added), executor, time_limit=clock.seconds(_SEARCH_SHARE), brief=True
+        )
         if outcome.stopped == "interrupted":
             raise KeyboardInterrupt
         return [_judged(each, split, outcome.removed, space.constraint_layers.removable) for each in models]
     except InputError as error:
         warn(f"There is no backtest, as the earlier times alone would not do. {error}")
+    except OutOfTimeError:
+        warn(
+            "There is no backtest, because the time limit left no time for it. The design itself is complete."
+        )
     except KeyboardInterrupt:
         warn("There is no backtest, because it was interrupted. The design itself is complete.")
     return [None] * len(context.primaries)

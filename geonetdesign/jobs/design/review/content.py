@@ -25,6 +25,7 @@ from geonetdesign.jobs.design.review.evidence import (
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.results.phrases import counted, number, percent
 from geonetdesign.solver.criteria.criterion import get_criterion
+from geonetdesign.solver.search.run import Clock
 from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Chart, Content, Map, Series, Story, Table
 
@@ -136,13 +137,15 @@ def check_review(context: Context, request: DesignOptions) -> None:
         context.warn_of_station_targets()
 
 
-def review_of(space: DesignSpace, found: Assessment, executor: Executor, *, interrupted: bool) -> Review:
+def review_of(
+    space: DesignSpace, found: Assessment, executor: Executor, clock: Clock, *, interrupted: bool
+) -> Review:
     """Empty unless the study has readings."""
     context = space.context
     if context.study.history is None:
         return Review()
     tested = is_backtested(space) and not interrupted
-    results = backtests(space, found, executor) if tested else [None] * len(context.primaries)
+    results = backtests(space, found, executor, clock) if tested else [None] * len(context.primaries)
     closed, findings = np.isin(context.primary.groups, found.removed), []
     for study_model, backtest in zip(context.primaries, results, strict=True):
         stand_ins = StandIns(study_model, found.removed, held_out=context.fitted is not None)

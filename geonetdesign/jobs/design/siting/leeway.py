@@ -17,6 +17,7 @@ from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.readers.study.places import Places
 from geonetdesign.solver.kriging.system import SingularCovarianceError
 from geonetdesign.solver.moving import contour
+from geonetdesign.solver.search.run import Clock, OutOfTimeError
 
 DEFAULT_PERCENT = 10.0
 _NOMINAL_SECONDS = 2.0
@@ -49,7 +50,13 @@ class Leeway:
 
 
 def find_leeway(
-    space: DesignSpace, found: Assessment, moved: OffGrid | None, executor: Executor, *, interrupted: bool
+    space: DesignSpace,
+    found: Assessment,
+    moved: OffGrid | None,
+    executor: Executor,
+    clock: Clock,
+    *,
+    interrupted: bool,
 ) -> Leeway:
     stated = space.request.leeway
     leeway = Leeway(DEFAULT_PERCENT if stated is None else stated)
@@ -62,19 +69,24 @@ def find_leeway(
         contour.USUAL_EVALUATIONS if in_areas else min(len(space.candidates), _NEAREST_TRIED)
     )
     seconds = placement.swaps().seconds(count, contour.USUAL_BATCHES if in_areas else 2)
+    what = "leeway" if in_areas else "substitutes"
     if stated is None and seconds > _NOMINAL_SECONDS:
-        what = "leeway" if in_areas else "substitutes"
         return replace(
             leeway, notes=[f"It would take a while to work out the sites' {what}. Give --leeway 10 for that."]
         )
+    too_late = replace(leeway, notes=[f"The time limit left too little time to work out the sites' {what}."])
+    if seconds > clock.left:
+        return too_late
     if space.step > 1 and space.criterion.uses_targets:
         leeway.notes.append("What a move loses is worked out on the thinned cells, so it is approximate.")
     try:
-        losses = _Losses(placement, executor)
+        losses = _Losses(placement, executor, clock)
         if not in_areas:
-            everywhere = seconds * len(space.candidates) <= _NOMINAL_SECONDS * _NEAREST_TRIED
+            everywhere = seconds * len(space.candidates) <= min(_NOMINAL_SECONDS, clock.left) * _NEAREST_TRIED
             return _with_substitutes(leeway, losses, space.candidates, everywhere)
         return _with_areas(leeway, losses)
+    except OutOfTimeError:
+        return too_late
     except KeyboardInterrupt:
         return replace(leeway, notes=["No leeway is given, because working it out was interrupted."])
     except SingularCovarianceError:
@@ -84,7 +96,8 @@ def find_leeway(
 class _Losses:
     """What a move loses, as a share of the site's own gain: what the design would lose without that site."""
 
-    def __init__(self, placement: Placement, executor: Executor) -> None:
+    def __init__(self, placement: Placement, executor: Executor, clock: Clock) -> None:
+        self._clock = clock
         self.placement, self.executor, swaps = placement, executor, placement.swaps()
         self._now = float(swaps.unmoved(executor).value[0])
         self._entropy = placement.space.criterion.name == "entropy"
@@ -94,6 +107,7 @@ class _Losses:
         )
 
     def rises(self, sites: Indices, places: Places, rows: Indices) -> Array:
+        self._clock.check()
         rises = self.placement.swaps(places).moved(sites, rows, self.executor).value - self._now
         # Entropy's gain depends on the unit, so the share lost is that of the site's variance given the others.
         return -np.expm1(-rises) if self._entropy else rises

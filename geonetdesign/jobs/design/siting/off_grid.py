@@ -27,7 +27,6 @@ from geonetdesign.solver.moving.descent import Descent
 from geonetdesign.solver.search import Outcome
 from geonetdesign.solver.search.run import Clock
 
-_TIME_SHARE = 0.25
 _NOMINAL_SECONDS, _FEWEST_BATCHES, _MOST_BATCHES = 10.0, 20, 400
 _INSET = 1e-3
 """Of a cell: how far inside its area a moved site stays, since an edge bends from one CRS to another."""
@@ -57,28 +56,20 @@ def least_separation(space: DesignSpace) -> float:
     return max(space.constraint_layers.spacing or default, 10 * study.metric.tolerance)
 
 
-def with_time_to_move(space: DesignSpace) -> DesignSpace:
-    """For the search on the grid, which must leave some of a time limit."""
-    request = space.request
-    if not (request.off_grid and request.time_limit):
-        return space
-    return replace(space, request=replace(request, time_limit=(1 - _TIME_SHARE) * request.time_limit))
-
-
 def leave_grid(
-    space: DesignSpace, outcome: Outcome, found: Assessment, executor: Executor
+    space: DesignSpace, outcome: Outcome, found: Assessment, executor: Executor, clock: Clock
 ) -> tuple[Outcome, Assessment, OffGrid | None]:
     """Move the sites if that is asked for, and otherwise say if it should be."""
     if space.request.off_grid:
-        return _moved(space, outcome, found, executor)
-    if outcome.stopped != "interrupted":
+        return _moved(space, outcome, found, executor, clock)
+    if outcome.stopped != "interrupted" and not clock.is_up():
         with suppress(KeyboardInterrupt, SingularCovarianceError):
             _warn_if_grid_limits(space, found, executor)
     return outcome, found, None
 
 
 def _moved(
-    space: DesignSpace, outcome: Outcome, found: Assessment, executor: Executor
+    space: DesignSpace, outcome: Outcome, found: Assessment, executor: Executor, clock: Clock
 ) -> tuple[Outcome, Assessment, OffGrid]:
     """The design on the grid comes back unless the moved one is better on all the targets."""
     outcome, record = replace(outcome, proven_optimal=False), OffGrid(found.after, least_separation(space))
@@ -87,8 +78,7 @@ def _moved(
     terrain = _Terrain(Placement(found.searched, found.added, found.removed, record.separation), executor)
     cost = terrain.placement.swaps().seconds(8 * len(found.added))
     batches = int(np.clip(_NOMINAL_SECONDS / cost, _FEWEST_BATCHES, _MOST_BATCHES))
-    limit, descent, done = space.request.time_limit, None, iter(range(10**9))
-    clock = Clock(limit and _TIME_SHARE * limit)
+    descent, done = None, iter(range(10**9))
 
     def proceed() -> bool:
         executor.progress("Moving sites off the grid", min(next(done), batches), batches)
