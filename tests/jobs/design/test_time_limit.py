@@ -13,7 +13,7 @@ from geonetdesign.jobs.design.schedule import Claim, Claimant, Schedule
 from geonetdesign.solver import bounds
 from geonetdesign.solver.bounds import groups
 from geonetdesign.solver.search.run import Clock
-from tests import reference
+from tests import histories, reference
 from tests.pictures import points
 
 RANDOM = np.random.default_rng(3)
@@ -130,3 +130,22 @@ def test_final_values_that_will_overrun_are_announced_before_the_search(monkeypa
     monkeypatch.setattr(job, "solve_in_detail", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="final values alone"), pytest.raises(ZeroDivisionError):
         problem().design(add=2, time_limit=100)
+
+
+def test_the_backtest_is_left_out_once_time_is_up(monkeypatch, now):
+    posed = histories.network(count=7, times=30).problem()
+    assert posed.design(remove=1, time_limit=100).summary["backtest"]
+    lasting(monkeypatch, now, "solve_in_detail", 200)
+    late = posed.design(remove=1, time_limit=100)
+    assert not late.summary.get("backtest") and "no backtest, because the time limit" in " ".join(
+        late.warnings
+    )
+
+
+def test_each_variables_own_design_is_left_out_once_time_is_up(monkeypatch, now):
+    models = gnd.Model(variables={"lead": MODEL, "zinc": gnd.Model(partial_sill=1, range=10)})
+    posed = gnd.Problem(models, network=NETWORK, candidates=CANDIDATES, targets=TARGETS, jobs=1)
+    alone = posed.design(add=2, time_limit=100).summary["variables"]["lead"]["alone"]
+    assert alone == pytest.approx(optimum("mean-variance"))
+    lasting(monkeypatch, now, "solve_in_detail", 200)
+    assert "a design for it alone" in " ".join(posed.design(add=2, time_limit=100).warnings)
