@@ -9,6 +9,8 @@ from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.spec.model import Model, structures_of
 from geonetdesign.spec.structure import Structure
 
+_TENFOLD = -900.0
+"""As a gain in percent."""
 _LARGEST_LOGARITHM = 700
 
 
@@ -32,6 +34,16 @@ def gain(criterion: Criterion, before: float, after: float) -> float:
     return criterion.gain(before, after) if math.isfinite(before) and math.isfinite(after) else math.nan
 
 
+def shown_gain(fall: float) -> str:
+    """A percentage, but a factor for a rise to ten times the value or more, which a determinant easily makes."""
+    return f"{_factor(fall)} times worse" if fall <= _TENFOLD else percent(fall)
+
+
+def _factor(fall: float) -> str:
+    factor = float(f"{1 - fall / 100:.2g}")
+    return f"{factor:,.0f}" if factor < 1e9 else f"{factor:.2g}"
+
+
 def change(criterion: Criterion, before: float, after: float) -> str:
     """Such as "lowers the average prediction variance by 4.5 %", to follow a subject in the singular."""
     if math.isinf(after):
@@ -46,6 +58,8 @@ def change(criterion: Criterion, before: float, after: float) -> str:
         return f"takes {what} from {number(before, 4)} to {number(after, 4)}"
     if abs(fall) < 1e-4:
         return f"leaves {criterion.meaning} as it is"
+    if fall <= _TENFOLD:
+        return f"raises {criterion.meaning} by a factor of {_factor(fall)}"
     return f"{'lowers' if fall > 0 else 'raises'} {criterion.meaning} by {percent(abs(fall))}"
 
 

@@ -100,3 +100,11 @@ def test_entropy_names_no_winner_between_sizes():
     result = problem().compare([NETWORK[:5], NETWORK[:6]], criterion=["mean-variance", "entropy"])
     assert "By entropy none is the best" in str(result)
     assert problem().compare([NETWORK[:5], NETWORK[1:6]], criterion="entropy").winner
+
+
+def test_a_far_worse_proposal_is_shown_by_a_factor():
+    ranking = problem().compare({"few": NETWORK[:5]}, criterion="covariance-parameters")
+    before, after = (ranking.values["covariance-parameters"][side] for side in ("before", "after"))
+    factor = f"{float(f'{np.exp(after - before):.2g}'):,.0f}"
+    said = " ".join(str(ranking).split())
+    assert f"{factor} times worse" in said and f"by a factor of {factor}" in said

@@ -11,7 +11,15 @@ from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.common.meaning.effect import effect, split_notes
 from geonetdesign.jobs.common.meaning.typical_error import TypicalError
 from geonetdesign.jobs.compare.proposals import Proposal
-from geonetdesign.results.phrases import as_factor, change, counted, gain, number, percent, shown_alike
+from geonetdesign.results.phrases import (
+    as_factor,
+    change,
+    counted,
+    gain,
+    number,
+    shown_alike,
+    shown_gain,
+)
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.criteria.order import tie
@@ -122,7 +130,7 @@ def _table(context: Context, criteria: Sequence[Criterion], scored: Sequence[Sco
     for each in scored:
         proposal, values = each.proposal, {name: pair[1] for name, pair in each.evaluation.values.items()}
         changes = f"+{len(proposal.added):,} -{int((~proposal.kept).sum()):,}"
-        cells = scores(values, percent(gain(leading, today[leading.name], values[leading.name])))
+        cells = scores(values, shown_gain(gain(leading, today[leading.name], values[leading.name])))
         rows.append([str(each.rank or "-"), proposal.name, f"{proposal.size:,}", changes, *cells.values()])
     heads = ["Rank", "Proposal", "Sites", "Change", *scores(today, "")]
     note = "Lower values are better. The change counts the sites added and the stations closed."
