@@ -304,3 +304,21 @@ def test_a_site_keeps_its_depth_and_another_depth_can_stand_in_for_it(tmp_path):
         on_square(model, spacing=20, depths="9", candidates=nest, **layers).design(add=1).summary["added"][0]
     )
     assert [(each["depth"], each["distance"]) for each in listed["substitutes"]] == [(8, 0)]
+
+
+@pytest.mark.parametrize(
+    ("crs", "site", "other", "way"),
+    [
+        (None, [0, 0], [-30, 40], "50 NW (323°)"),
+        # Three degrees from the central meridian at 60° N, grid north is 2.6° east of true north.
+        (32631, [667_000, 6_655_000], [667_000, 6_655_050], "50 m N (3°)"),
+    ],
+)
+def test_an_unnamed_substitute_has_a_distance_and_a_bearing(tmp_path, crs, site, other, way):
+    layers = {
+        "candidates": points([site, other], crs)[["geometry"]],
+        "targets": points([np.add(site, 1)], crs),
+    }
+    design = gnd.Problem(gnd.Model(partial_sill=1, range=100), **layers).design(add=1)
+    design.write(tmp_path, report=False)
+    assert way in str(design) and f"first: {way}, at " in pd.read_csv(tmp_path / "sites.csv").instruction[0]

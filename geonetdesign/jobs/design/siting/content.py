@@ -7,11 +7,13 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from pyproj import Geod
 from shapely.affinity import translate
 
+from geonetdesign.base.arrays import Array
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
-from geonetdesign.jobs.design.siting.leeway import Leeway
+from geonetdesign.jobs.design.siting.leeway import Leeway, Substitute
 from geonetdesign.jobs.design.siting.off_grid import OffGrid
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.readers.crs.longitudes import unwrap
@@ -24,6 +26,7 @@ from geonetdesign.writers.content.columns import attach
 from geonetdesign.writers.content.parts import Content, Layer, Map, Table
 
 _ROWS = 100
+_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 def with_siting(
@@ -43,7 +46,7 @@ def with_siting(
         ]
         tables.append(_leeway_table(study, names, leeway))
     if any(leeway.substitutes):
-        tables.append(_substitutes_table(study, names, leeway))
+        tables.append(_substitutes_table(study, found.added, names, leeway))
     added = [{**each, **_of_site(study, leeway, site)} for site, each in enumerate(content.summary["added"])]
     summary = {
         **content.summary,
@@ -100,20 +103,38 @@ def _leeway_table(study: Study, names: list[str], leeway: Leeway) -> Table:
     )
 
 
-def _substitutes_table(study: Study, names: list[str], leeway: Leeway) -> Table:
+def _substitutes_table(study: Study, added: Places, names: list[str], leeway: Leeway) -> Table:
     rows = [
         [
             "" if place else name,
             layers.site_name(study, each.places, each.row),
-            study.show_length(float(f"{each.distance:.2g}")),
+            _way(study, added.xy[site], each),
             percent(each.loss),
         ]
-        for name, substitutes in zip(names[: _ROWS // 3], leeway.substitutes, strict=False)
+        for site, (name, substitutes) in enumerate(zip(names[: _ROWS // 3], leeway.substitutes, strict=False))
         for place, each in enumerate(substitutes)
     ]
     note = "Each keeps the constraints if the other sites stay. The loss is a share of the site's own gain."
     note += " sites.csv covers all the sites." * (len(names) > _ROWS // 3)
-    return Table("If a site is out of reach", ["Site", "Substitute", "Distance", "Loss"], rows, 2, note)
+    return Table("If a site is out of reach", ["Site", "Substitute", "From the site", "Loss"], rows, 2, note)
+
+
+def _way(study: Study, origin: Array, substitute: Substitute) -> str:
+    """Such as "120 m NE (47°)": clockwise from true north or, off the Earth, from the y axis."""
+    ends = np.array([origin, substitute.places.xy[substitute.row]])
+    length = study.show_length(float(f"{substitute.distance:.3g}"))
+    if substitute.distance <= study.metric.tolerance:
+        return length
+    if on_earth(study.crs):
+        bearing = Geod(ellps="WGS84").inv(*reproject(ends, study.crs, WGS84).ravel())[0]
+    else:
+        bearing = math.degrees(math.atan2(*(ends[1] - ends[0])))
+    return f"{length} {_POINTS[round(bearing / 45) % 8]} ({round(bearing) % 360}°)"
+
+
+def _directions(study: Study, origin: Array, substitute: Substitute) -> str:
+    name = layers.site_name(study, substitute.places, substitute.row)
+    return name if substitute.places.name_column else f"{_way(study, origin, substitute)}, at {name}"
 
 
 def _length(study: Study, length: float) -> str:
@@ -168,20 +189,21 @@ def _waypoints(space: DesignSpace, found: Assessment, names: list[str], leeway: 
             for row in range(len(each))
         ]
     table["instruction"] = [
-        *(f"Build{found.added.at_depth(site)}.{_freedom(study, leeway, site)}" for site in range(len(names))),
+        *(
+            f"Build{found.added.at_depth(site)}.{_freedom(study, found.added, leeway, site)}"
+            for site in range(len(names))
+        ),
         *(f"Close{closed.at_depth(row)}." for row in range(len(closed))),
     ]
     return table
 
 
-def _freedom(study: Study, leeway: Leeway, site: int) -> str:
+def _freedom(study: Study, added: Places, leeway: Leeway, site: int) -> str:
     if leeway.edges and leeway.edges[site][1]:
         nearest, farthest = (_length(study, each) for each in leeway.edges[site])
         any_way = "" if nearest == "0" else f"{nearest} any way, and "
         return f" It can move {any_way}up to {farthest} within its leeway."
     if leeway.substitutes and leeway.substitutes[site]:
-        others = "; ".join(
-            layers.site_name(study, each.places, each.row) for each in leeway.substitutes[site]
-        )
+        others = "; ".join(_directions(study, added.xy[site], each) for each in leeway.substitutes[site])
         return f" Substitutes, best first: {others}."
     return ""
