@@ -102,7 +102,8 @@ def table_in_memory(source: Source, label: str) -> ParsedTable:
     index = frame.index
     meaningful = any(name is not None for name in index.names) or index.inferred_type == "string"
     keep = meaningful and not set(index.names) & set(frame.columns)
-    frame = frame.reset_index(drop=not keep, allow_duplicates=True)
+    # Copying joins a wide frame's columns, without which pandas warns as it inserts the index.
+    frame = (frame.copy() if keep else frame).reset_index(drop=not keep, allow_duplicates=True)
     frame.columns = unique_headings(map(str, frame.columns), label)
     return ParsedTable(frame, range(1, len(frame) + 1))
 
