@@ -1,6 +1,7 @@
 """Proposals scored side by side, against the from-scratch evaluator."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -108,3 +109,18 @@ def test_a_far_worse_proposal_is_shown_by_a_factor():
     factor = f"{float(f'{np.exp(after - before):.2g}'):,.0f}"
     said = " ".join(str(ranking).split())
     assert f"{factor} times worse" in said and f"by a factor of {factor}" in said
+
+
+def test_a_station_is_as_precise_as_the_mean_of_its_readings_in_every_job():
+    counts = np.arange(2, 2 + len(NETWORK))
+    readings = pd.DataFrame(np.repeat(NETWORK, counts, axis=0), columns=["x", "y"])
+    model = gnd.Model(partial_sill=2, range=30, nugget=0.2, error_variance=1.5)
+    proposal, noise = np.vstack([NEW[:1], NETWORK[1:]]), 1.5 / np.append(1, counts[1:])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        posed = gnd.Problem(model, network=readings, targets=TARGETS)
+        values = posed.evaluate(), posed.evaluate(proposal), posed.compare(proposal).summary["designs"][0]
+    today = reference.variance(FIELD, NETWORK, TARGETS, error_variance=1.5 / counts).mean()
+    proposed = reference.variance(FIELD, proposal, TARGETS, error_variance=noise).mean()
+    assert [each["mean-variance"] for each in values[:2]] == pytest.approx([today, proposed])
+    assert values[2]["standard_error"] == pytest.approx(np.sqrt(proposed))

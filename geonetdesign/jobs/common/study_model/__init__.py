@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -177,6 +178,8 @@ class StudyModel:
             np.isin(np.arange(len(self.groups)), self.measuring), self.variable.at_new_sites
         )[today]
         rows = self.measured_at(places if measures.all() else places[measures])
+        repeats = np.append(self.study.repeats(self.variable.name), 1)[today[measures]]
+        rows = replace(rows, error_variance=rows.error_variance / repeats)
         return merge_sites(rows, coincident_groups(rows.identity, self.study.metric.tolerance))
 
     def measured_at(self, places: Places, error_variance: float | str | None = None) -> Sites:
