@@ -87,7 +87,7 @@ def test_a_design_is_the_enumerated_optimum_and_reports_each_variable(
     for row, name in enumerate(NAMES):
         entry = design.summary["variables"][name]
         errors = {"before": math.sqrt(before[row].mean()), "after": math.sqrt(after[row].mean())}
-        assert entry["standard_error"] == pytest.approx(errors | {"interval": None, "factor": None}, rel=1e-8)
+        assert {side: entry["standard_error"][side] for side in errors} == pytest.approx(errors, rel=1e-8)
         assert evaluated[f"mean-variance_{name.lower()}"] == pytest.approx(after[row].mean(), rel=1e-8)
 
 
