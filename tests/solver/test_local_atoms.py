@@ -64,7 +64,7 @@ def test_the_steps_are_counted_so_that_a_run_repeats_and_a_deadline_cuts_them(fr
     assert 0 < bound(effort=1, time_limit=0).value <= bound().value
 
 
-@pytest.mark.parametrize("name", CONSTRAINTS)
+@pytest.mark.parametrize("name", ["budget", "zone"])
 def test_a_constraint_lifts_the_bound(variances, free, name):
     rules = rules_of(Task(MEAN, [MODEL], 3, constraints=CONSTRAINTS[name]))
     means = variances.mean(axis=1)
@@ -73,6 +73,16 @@ def test_a_constraint_lifts_the_bound(variances, free, name):
         < bound(effort=1, limits=Limits.of(rules)).value
         <= means[feasible_rows(rules, DESIGNS)].min()
     )
+
+
+def test_a_spacing_that_forbids_most_patterns_does_not_upset_the_steps():
+    xy = np.indices((12, 10)).reshape(2, -1).T.astype(float)
+    cells = Sites(xy, np.ones((120, 1)), np.zeros(120))
+    model = TaskModel(MODEL.covariance, cells[:0], cells, Targets(cells, np.ones(120)))
+    limits = Limits.of(rules_of(Task(MEAN, [model], 8, constraints=Constraints(min_spacing=3.1))))
+    problem = MEAN, model.covariance, cells[:0], cells, model.targets, 8
+    free, spaced = (lower_bound(*problem, limits=each, effort=0.01, jobs=1) for each in (None, limits))
+    assert spaced.value > free.value
 
 
 def test_a_zone_lifts_the_bound_on_entropy():

@@ -25,9 +25,11 @@ _EDGE = 3e-3
 """How near to 0 or 1 a weight may go, as a share of the way from the mean. Gains stop responding beyond it."""
 
 
-def _longest_rate(gains: PerPattern) -> Array:
+def _longest_rate(patterns: Patterns, gains: PerPattern) -> Array:
     """Gains fall with the square of the chances, so a step much beyond their inverse overshoots."""
-    greatest = np.maximum(gains.crowd, gains.pair.max(axis=(1, 2)))
+    allowed = patterns.allowed(gains)
+    # Even a crowd that the spacing forbids shows how sharply the other gains respond.
+    greatest = np.max([allowed.crowd, allowed.pair.max(axis=(1, 2)), gains.crowd / 2], axis=0)
     usual = np.maximum(gains.single.mean(axis=1), _CROWD_SHARE * greatest)
     return _RATE / (usual + 0.1 * gains.single.mean())
 
@@ -51,7 +53,7 @@ class RelaxedDesign:
         for patterns, rate, gain in zip(self.patterns, self._rates, gains, strict=True):
             if first:
                 patterns.prices = _FIRST_PRICE * gain.single
-            rate[:] = np.minimum(_longest_rate(patterns.allowed(gain)), _QUICKENING * rate)
+            rate[:] = np.minimum(_longest_rate(patterns, gain), _QUICKENING * rate)
             patterns.favour(gain, rate, memory)
         for _ in range(_FIRST_SWEEPS if first else 1):
             self._agree(dues)
