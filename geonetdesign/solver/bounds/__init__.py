@@ -36,6 +36,8 @@ MOST_PAIRS = 10**9
 """Candidates times targets, for the mean variance."""
 UNCHANGED = "exact"
 """The method for a variable that no new site measures."""
+_THREADED_CANDIDATES = 1500
+"""With fewer, the slow bounds are many small products, over which threads mostly wait for each other."""
 _CHEAP_CANDIDATES = 800
 _CHEAP_OPERATIONS = 2e10
 # In nominal seconds: what comes before the first step that can be stopped, and what any limit allows for it.
@@ -109,7 +111,8 @@ def lower_bound(
     if design is None or len(design) != count:
         design = candidates[spread_out(candidates.position, count)]
     best = Bound(None, reason="No lower bound applies, as the candidates' covariance is too near singular.")
-    with blas_threads().limit(limits=core_count(jobs)):
+    threads = 1 if effort and len(candidates) < _THREADED_CANDIDATES else core_count(jobs)
+    with blas_threads().limit(limits=threads):
         conditional = ConditionalCandidates(covariance, kept, candidates)
         limits = (limits or Limits.counting(len(candidates), count)).onto(
             conditional.groups, len(conditional)
