@@ -76,6 +76,10 @@ def _with_subject(message: str) -> str:
     return message if named else f"{subject}: {message}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def name_some(items: Iterable[object], most: int = 5) -> str:
     """List the first few items for a message.
 

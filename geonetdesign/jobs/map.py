@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.errors import InputError, collect_warnings, counted, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.problem import MapOptions
 from geonetdesign.base.progress import Progress
@@ -15,7 +15,7 @@ from geonetdesign.jobs.common.meaning.plausible import warn_of_strays
 from geonetdesign.jobs.common.meaning.typical_error import TypicalError, typical_errors
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.estimates.snapshot import with_snapshots
-from geonetdesign.results.phrases import counted, number, percent
+from geonetdesign.results.phrases import number, percent
 from geonetdesign.results.variance_map import VarianceMap
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.criteria.ranking import variances

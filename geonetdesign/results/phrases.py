@@ -93,8 +93,8 @@ def listed(words: Sequence[str]) -> str:
     return ", and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def on_scale(name: str, transform: str | None) -> str:
+    return f"log({name})" if transform else name
 
 
 def column_name(criterion: Criterion) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, counted, name_some, warn
 from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.base.options.declaration import as_flags
 from geonetdesign.base.options.model import ModelOptions
@@ -25,7 +25,7 @@ from geonetdesign.readers.files.locations import is_path, locate, sentence
 from geonetdesign.readers.readings.past import read_history
 from geonetdesign.readers.readings.quantities import Wanted
 from geonetdesign.readers.tables.matrices import read_matrix
-from geonetdesign.results.phrases import counted, percent
+from geonetdesign.results.phrases import percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.allocation.matrices import FEWEST_SHARED_READINGS, shrunk_covariance, valid_matrix
 from geonetdesign.solver.allocation.prior import Prior, Quantities

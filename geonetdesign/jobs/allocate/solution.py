@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.errors import InputError, counted, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.jobs.allocate.inputs import PREDICTION_CRITERIA, AllocationInputs
-from geonetdesign.results.phrases import counted
 from geonetdesign.solver.allocation import criteria
 from geonetdesign.solver.allocation.descent import Solution
 from geonetdesign.solver.allocation.eigenfunctions import truncate

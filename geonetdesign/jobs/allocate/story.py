@@ -6,12 +6,13 @@ from collections.abc import Collection
 import numpy as np
 
 from geonetdesign.base.arrays import Indices
+from geonetdesign.base.errors import counted
 from geonetdesign.base.options.allocate import AllocateOptions
 from geonetdesign.jobs.allocate.content import rounding_percent
 from geonetdesign.jobs.allocate.inputs import AllocationInputs
 from geonetdesign.jobs.allocate.maps import Maps
 from geonetdesign.jobs.allocate.solution import Shares
-from geonetdesign.results.phrases import change, counted, number, percent
+from geonetdesign.results.phrases import change, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table

@@ -9,7 +9,7 @@ from geonetdesign.base.arrays import Array
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.results.phrases import gain, number, percent
+from geonetdesign.results.phrases import gain, number, on_scale, percent
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.scoring.comparison import SIDES
 from geonetdesign.writers.content.parts import Content, Table
@@ -103,7 +103,7 @@ def _table(entries: Mapping[str, Mapping[str, Any]], alone: BestAlone | None) ->
 
 
 def _cells(name: str, entry: Mapping[str, Any], alone: BestAlone | None) -> dict[str, str]:
-    cells = {"Variable": f"log({name})" if entry["transform"] else name, "Stations": f"{entry['stations']:,}"}
+    cells = {"Variable": on_scale(name, entry["transform"]), "Stations": f"{entry['stations']:,}"}
     if errors := entry["standard_error"]:
         cells["Error today"] = number(errors["before"], 4)
     if alone is None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, counted, name_some, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.declaration import Options
 from geonetdesign.base.options.problem import ProblemOptions
@@ -20,7 +20,6 @@ from geonetdesign.jobs.common.variable import check_chances
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.results.phrases import counted
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.scoring.task import SitePositions, Task, TaskModel

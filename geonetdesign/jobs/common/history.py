@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError, ModelError, name_some, warn
+from geonetdesign.base.errors import InputError, ModelError, counted, name_some, warn
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.history.extended import Extended
@@ -17,7 +17,6 @@ from geonetdesign.model.history.learnt import Learnt
 from geonetdesign.model.sites import coincident_groups
 from geonetdesign.readers.crs.projections import reproject
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.phrases import counted
 from geonetdesign.spec.model import Model
 
 # Metres by which a change of datum or rounded coordinates may move a station; and, of the study area's size, the most

@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, counted, name_some, warn
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import find_column
-from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging.system import InestimableTrendError
 from geonetdesign.spec.model import Model
 

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Mask
-from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, counted, name_some, warn
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.variables import find_name, for_each, require_name
 from geonetdesign.jobs.common.history import KnownStations
 from geonetdesign.jobs.common.measurements import measurements, rows_named
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import find_column
-from geonetdesign.results.phrases import counted
 from geonetdesign.spec.model import IN_ITS_UNIT, Model, members_of
 from geonetdesign.writers.content.names import suffixes
 

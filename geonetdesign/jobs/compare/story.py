@@ -4,22 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from geonetdesign.base.errors import name_some
+from geonetdesign.base.errors import counted, name_some
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.common.meaning.effect import effect, split_notes
 from geonetdesign.jobs.common.meaning.typical_error import TypicalError
 from geonetdesign.jobs.compare.proposals import Proposal
-from geonetdesign.results.phrases import (
-    as_factor,
-    change,
-    counted,
-    gain,
-    number,
-    shown_alike,
-    shown_gain,
-)
+from geonetdesign.results.phrases import as_factor, change, gain, number, shown_alike, shown_gain
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.criteria.order import tie

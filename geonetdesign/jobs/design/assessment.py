@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InfeasibleError, warn
+from geonetdesign.base.errors import InfeasibleError, counted, warn
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.context import Context
@@ -19,7 +19,6 @@ from geonetdesign.jobs.common.thinning import estimated_targets
 from geonetdesign.jobs.design.space import DesignSpace, todays
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
-from geonetdesign.results.phrases import counted
 from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, PredictionCriterion
 from geonetdesign.solver.criteria.reductions import NUMBERS_HELD
 from geonetdesign.solver.kriging.closures import Closures

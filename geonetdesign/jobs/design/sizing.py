@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from geonetdesign.base.errors import InfeasibleError
+from geonetdesign.base.errors import InfeasibleError, counted
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.design.space import DesignSpace
-from geonetdesign.results.phrases import counted, number
+from geonetdesign.results.phrases import number
 from geonetdesign.solver.search import Outcome
 from geonetdesign.solver.search.run import Clock
 

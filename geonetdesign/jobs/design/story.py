@@ -6,13 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from geonetdesign.base.errors import counted
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.meaning.effect import effect, split_notes
 from geonetdesign.jobs.common.meaning.typical_error import TypicalError
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.certificate import ENUMERATION, PRUNED, gain_share
 from geonetdesign.jobs.design.space import DesignSpace
-from geonetdesign.results.phrases import counted, gain, number, percent
+from geonetdesign.results.phrases import gain, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.bounds import Bound
 from geonetdesign.solver.search import Outcome

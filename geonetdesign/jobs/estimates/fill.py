@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.arrays import Array, Mask
-from geonetdesign.base.errors import InputError, collect_warnings, warn
+from geonetdesign.base.errors import InputError, collect_warnings, counted, warn
 from geonetdesign.base.limits import require_memory
 from geonetdesign.base.options.declaration import Options
 from geonetdesign.base.progress import Progress
@@ -21,7 +21,7 @@ from geonetdesign.jobs.estimates.usual import UsualValues
 from geonetdesign.model.history.gaps import estimate_gaps
 from geonetdesign.model.history.scores import in_own_unit
 from geonetdesign.results.filling import Filling
-from geonetdesign.results.phrases import counted, number
+from geonetdesign.results.phrases import number
 from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.writers.content.parts import Chart, Map, Series, Table
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.errors import InputError
+from geonetdesign.base.errors import InputError, counted
 from geonetdesign.jobs.common.area_detail import with_enough_detail
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.history import readings_of, usual_values_at
@@ -14,7 +14,6 @@ from geonetdesign.jobs.estimates.usual import UsualValues
 from geonetdesign.model.history.parts import DEPARTURE, READING, USUAL, TwoParts, as_part
 from geonetdesign.model.scaled import scaled
 from geonetdesign.model.sites import Sites, merge_sites, merge_values
-from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.kriging.system import Kriging
 

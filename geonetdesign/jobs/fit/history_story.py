@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from geonetdesign.base.errors import counted
 from geonetdesign.jobs.fit.cautions import spoken
 from geonetdesign.jobs.fit.families import Contender
 from geonetdesign.jobs.fit.learning import Lesson
 from geonetdesign.jobs.fit.story import family_table, variogram_chart
 from geonetdesign.model.fitting.variogram import Variogram
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.phrases import counted, describe_model, number
+from geonetdesign.results.phrases import describe_model, number, on_scale
 from geonetdesign.results.record import Record
 from geonetdesign.spec.model import Model
 from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
@@ -30,7 +31,7 @@ def history_story(
     record: Record,
 ) -> Story:
     fit, covariance = model.fit or {}, lesson.stationary
-    subject = f"log({fit['value']})" if model.transform else fit["value"]
+    subject = on_scale(fit["value"], model.transform)
     ranges = [study.show_length(term.range) for term in covariance.terms]
     tables = [_parameters(study, lesson, fit), _hardest(study, columns), family_table(contenders)]
     return Story(

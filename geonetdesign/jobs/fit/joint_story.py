@@ -12,7 +12,7 @@ from geonetdesign.jobs.fit.families import Contender
 from geonetdesign.jobs.fit.story import distance_axis, family_table
 from geonetdesign.model.fitting.joint.variograms import CrossVariogram
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.phrases import number
+from geonetdesign.results.phrases import number, on_scale
 from geonetdesign.spec.model import Model
 from geonetdesign.writers.content.parts import Chart, Series, Story, Table
 
@@ -27,7 +27,7 @@ def joint_story(
     crosses: Sequence[CrossVariogram],
 ) -> Story:
     """`story` is that of the variables side by side."""
-    labels = [f"log({name})" if each.transform else name for name, each in model.variables.items()]
+    labels = [on_scale(name, each.transform) for name, each in model.variables.items()]
     total = sum(np.array(each.sills) for each in model.coregionalisation) + np.zeros((len(labels),) * 2)
     overall, best = _correlations(total, total), contenders[0]
     u, v = max(combinations(range(len(labels)), 2), key=lambda pair: abs(overall[pair]))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.base.errors import InputError, ModelError, name_some, warn
+from geonetdesign.base.errors import InputError, ModelError, counted, name_some, warn
 from geonetdesign.base.limits import require_memory
 from geonetdesign.model.fitting.climb import climb
 from geonetdesign.model.fitting.likelihood import Sample
@@ -27,7 +27,6 @@ from geonetdesign.model.history.seasons import usual_values, waves
 from geonetdesign.model.sites import Sites, coincident_groups, merge_sites
 from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.phrases import counted
 
 _MOST_STEPS = 40
 _SETTLED = 2e-3

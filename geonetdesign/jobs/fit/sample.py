@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError, ModelError, name_some, warn
+from geonetdesign.base.errors import InputError, ModelError, counted, name_some, warn
 from geonetdesign.base.limits import require_memory
 from geonetdesign.jobs.common.assumptions import (
     study_trend,
@@ -21,7 +21,6 @@ from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.sites import Sites, coincident_groups, merge_sites, merge_values
 from geonetdesign.model.trend import Trend
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.phrases import counted
 from geonetdesign.solver.kriging.system import require_estimable
 from geonetdesign.spec.model import Model
 

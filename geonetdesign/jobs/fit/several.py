@@ -6,10 +6,10 @@ from itertools import zip_longest
 
 import pandas as pd
 
-from geonetdesign.base.errors import name_some
+from geonetdesign.base.errors import counted, name_some
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
-from geonetdesign.results.phrases import counted, number
+from geonetdesign.results.phrases import number, on_scale
 from geonetdesign.results.record import Record
 from geonetdesign.spec.model import Model, as_document, model_document
 from geonetdesign.writers.content.columns import MARK, attach
@@ -112,7 +112,7 @@ def error_map(first: str) -> Map:
 def overview(model: Model) -> Table:
     rows = [
         [
-            f"log({name})" if each.transform else name,
+            on_scale(name, each.transform),
             f"{fit['stations']:,}",
             number(fit["leave_one_out"]["rmse"], 4),
             number(fit["leave_one_out"]["mean_squared_standardised_error"], 3),

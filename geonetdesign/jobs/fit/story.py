@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.errors import name_some
+from geonetdesign.base.errors import counted, name_some
 from geonetdesign.jobs.fit.cautions import spoken
 from geonetdesign.jobs.fit.families import Contender
 from geonetdesign.jobs.fit.sample import Measured
@@ -17,7 +17,7 @@ from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.variogram import Variogram, model_variogram
 from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.phrases import counted, describe_model, number
+from geonetdesign.results.phrases import describe_model, number, on_scale
 from geonetdesign.results.record import Record
 from geonetdesign.spec.model import Model
 from geonetdesign.writers.content.parts import Chart, Map, Series, Story, Table
@@ -37,7 +37,7 @@ def fit_story(
     record: Record,
 ) -> Story:
     fit, covariance = model.fit or {}, estimate.covariance
-    subject = f"log({fit['value']})" if model.transform else fit["value"]
+    subject = on_scale(fit["value"], model.transform)
     ranges = [study.show_length(term.range) for term in covariance.terms]
     practical = study.show_length(covariance.practical_range)
     stations = counted(len(study.network), "station")

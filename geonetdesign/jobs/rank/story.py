@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import counted
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
@@ -14,7 +15,7 @@ from geonetdesign.jobs.common.meaning.effect import effect, split_notes
 from geonetdesign.jobs.common.meaning.typical_error import TypicalError
 from geonetdesign.jobs.rank.scoring import CandidateScores
 from geonetdesign.readers.study.study import Study
-from geonetdesign.results.phrases import change, column_name, counted, number, percent
+from geonetdesign.results.phrases import change, column_name, number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.scoring.comparison import SIDES

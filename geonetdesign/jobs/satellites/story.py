@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.errors import counted
 from geonetdesign.base.units import Length
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.satellites.probes import Layout
 from geonetdesign.model.differences import semivariances
-from geonetdesign.results.phrases import counted, number, percent
+from geonetdesign.results.phrases import number, percent
 from geonetdesign.results.record import Record
 from geonetdesign.solver.kriging.satellites import field_kind, steps_towards
 from geonetdesign.writers.content.parts import Chart, Series, Story, Table

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geonetdesign.base.arrays import Indices
-from geonetdesign.base.errors import InputError, warn
-from geonetdesign.readers.readings.rows import count_of, quoted
+from geonetdesign.base.errors import InputError, counted, warn
+from geonetdesign.readers.readings.rows import quoted
 from geonetdesign.readers.readings.stations import key_labels
 from geonetdesign.readers.vectors.layers import InputLayer
 
@@ -75,12 +75,12 @@ def join_records(stations: InputLayer, names: Sequence[str], label: str, filtere
     if (record < 0).any():
         lacking = [stations.names[row] for row in np.flatnonzero(record < 0).tolist()]
         warn(
-            f"There are no readings in {label} for {count_of(len(lacking), 'station')}: {quoted(lacking, 3)}."
+            f"There are no readings in {label} for {counted(len(lacking), 'station')}: {quoted(lacking, 3)}."
         )
     strangers = [names[place] for place in np.setdiff1d(np.arange(len(names)), record)]
     if strangers and not (filtered or stations.is_a_result):
         warn(
-            f"The readings of {count_of(len(strangers), 'station')} in {label} were left out, since "
+            f"The readings of {counted(len(strangers), 'station')} in {label} were left out, since "
             f"{stations.label} has none so named: {quoted(strangers, 3)}."
         )
     return record

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.errors import InputError, counted, warn
 from geonetdesign.base.limits import MAX_STATIONS, require_count
 from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.locations import Location, sentence
@@ -29,7 +29,7 @@ from geonetdesign.readers.readings.quantities import (
     read_quantities,
     value_columns,
 )
-from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, count_of, differing
+from geonetdesign.readers.readings.rows import Rows, as_label, coded, combined, differing
 from geonetdesign.readers.readings.series import history_of
 from geonetdesign.readers.readings.stations import Placed, Stations, find_stations, is_long, warn_of_wandering
 from geonetdesign.readers.readings.times import read_times, time_columns
@@ -131,7 +131,7 @@ def read_sites(
     needed = [heading for name in wanted.attributes if (heading := find_column(rows.frame, name))]
     found = find_stations(placed, (), None, (), needed)
     warn(
-        f"{sentence(rows.label)} has {len(rows):,} readings at {count_of(len(found.names), 'place')}, and each "
+        f"{sentence(rows.label)} has {len(rows):,} readings at {counted(len(found.names), 'place')}, and each "
         "place counts once."
     )
     return _as_layer(layer, placed, found, (), options)
@@ -291,7 +291,7 @@ def _report_averaging(rows: Rows, found: Stations, has_values: bool) -> None:
         timed = []
     flag = f'--time-column "{",".join(timed)}"' if timed else "--time-column"
     warn(
-        f"{sentence(rows.label)} has {len(rows):,} rows for {count_of(len(found.names), 'station')}"
+        f"{sentence(rows.label)} has {len(rows):,} rows for {counted(len(found.names), 'station')}"
         f"{', whose values were averaged' if has_values else ''}. To use the rows as a history, give {flag}."
     )
 

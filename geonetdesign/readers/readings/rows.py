@@ -179,7 +179,3 @@ def differing(codes: Indices, groups: Indices) -> Mask:
 
 def quoted(names: Iterable[object], most: int = 5) -> str:
     return name_some((repr(str(name)[:60]) for name in names), most)
-
-
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError, warn
+from geonetdesign.base.errors import InputError, counted, warn
 from geonetdesign.base.limits import MAX_HISTORY_CELLS, require_count, require_memory
 from geonetdesign.readers.readings.history import History
 from geonetdesign.readers.readings.quantities import Quantity
-from geonetdesign.readers.readings.rows import Rows, coded, count_of, differing, quoted, used
+from geonetdesign.readers.readings.rows import Rows, coded, differing, quoted, used
 from geonetdesign.readers.readings.times import Times, period_start
 from geonetdesign.readers.tables.headings import is_time
 
@@ -134,7 +134,7 @@ def _report_repeats(
     advice = f" They differ in {quoted(telling, 3)}, which {use}." if telling else ""
     warn(
         f"In {rows.label}, repeats at one station and time were averaged, in "
-        f"{count_of(sum(len(each[0]) for each in repeats), 'case')} such as {names[station][:40]} at "
+        f"{counted(sum(len(each[0]) for each in repeats), 'case')} such as {names[station][:40]} at "
         f"{replace(exact, times=exact.times[time : time + 1]).labels[0]}.{advice}"
     )
 

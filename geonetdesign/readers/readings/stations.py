@@ -11,14 +11,13 @@ import shapely
 from pyproj import Geod
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.errors import InputError, counted, name_some, warn
 from geonetdesign.readers.crs.projections import in_degrees
 from geonetdesign.readers.readings.rows import (
     Rows,
     as_label,
     coded,
     combined,
-    count_of,
     differing,
     first_rows,
     keyed,
@@ -166,7 +165,7 @@ def _without_unplaced(station: Indices, names: list[str], placed: Placed) -> tup
         raise InputError(f"No station of {placed.rows.label} has a location. Fill in the coordinates.")
     lost = [name for name, has in zip(names, known, strict=True) if not has]
     warn(
-        f"In {placed.rows.label}, {count_of(len(lost), 'station')} with no location left out: {quoted(lost, 3)}."
+        f"In {placed.rows.label}, {counted(len(lost), 'station')} with no location left out: {quoted(lost, 3)}."
     )
     renumbered = np.append(np.where(known, np.cumsum(known) - 1, -1), -1)
     return renumbered[station], [name for name, has in zip(names, known, strict=True) if has]
@@ -201,7 +200,7 @@ def _report_moves(
         (f"{names[row][:40]} by {float(f'{farthest[row]:.3g}'):,g}{' km' * degrees}" for row in order), 3
     )
     warn(
-        f"In {placed.rows.label}, {count_of(len(order), 'station')} moved: {shown}. Each keeps all its readings, "
+        f"In {placed.rows.label}, {counted(len(order), 'station')} moved: {shown}. Each keeps all its readings, "
         f"at the place of its {'latest one' if timed else 'last row'}."
     )
 
@@ -268,12 +267,12 @@ def _named_by_place(
         codes, cells = labelled(rows.frame[column])
         together = pd.unique(codes[(placed.place == shared.argmax()) & (codes >= 0)])
         warn(
-            f"In {rows.label}, rows at one place are one station, though {count_of(int(shared.sum()), 'place')} "
+            f"In {rows.label}, rows at one place are one station, though {counted(int(shared.sum()), 'place')} "
             f"had several names, such as {quoted((cells[code] for code in together), 3)}. {remedy}"
         )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         warn(
-            f"In {rows.label}, each place is a station, though {count_of(len(repeated), 'name')} stood at "
+            f"In {rows.label}, each place is a station, though {counted(len(repeated), 'name')} stood at "
             f"several, as if it moved: {quoted(repeated, 3)}. {remedy}"
         )
     return column if len(key) == 1 else _add_names(frame, names), told_apart(names)

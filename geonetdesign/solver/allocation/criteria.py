@@ -86,7 +86,14 @@ class TrendDeterminant(Smooth):
         return np.log1p(precision * from_trend / (1 + precision * np.maximum(state.variance - from_trend, 0)))
 
 
-class TrendTrace(Smooth):
+class Trace(Smooth):
+    """Linear in the posterior covariance, so one more observation lowers it by a rank-one term."""
+
+    def falls(self, state: "Recursion", precision: Array) -> Array:
+        return precision * self.sensitivity(state) / (1 + precision * state.variance)
+
+
+class TrendTrace(Trace):
     """tr Q, for the covariance Q of the trend estimates: equation (37) with the trace as its Ψ."""
 
     has_unit = True
@@ -102,11 +109,8 @@ class TrendTrace(Smooth):
         matrix *= 2 * shared @ shared.T
         return _scaled(matrix, scale)
 
-    def falls(self, state: "Recursion", precision: Array) -> Array:
-        return precision * self.sensitivity(state) / (1 + precision * state.variance)
 
-
-class WeightedVariance(Smooth):
+class WeightedVariance(Trace):
     """A criterion whose derivatives are those of tr AD for a diagonal A over the targets."""
 
     uses_targets = has_unit = True
@@ -127,9 +131,6 @@ class WeightedVariance(Smooth):
         del weighted
         matrix *= posterior.among(rows)
         return _scaled(matrix, scale)
-
-    def falls(self, state: "Recursion", precision: Array) -> Array:
-        return precision * self.sensitivity(state) / (1 + precision * state.variance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.base.errors import warn
-from geonetdesign.results.phrases import counted, number
+from geonetdesign.base.errors import counted, warn
+from geonetdesign.results.phrases import number
 
 _FEWEST = 5
 _CEILINGS = (1.0, 100.0)

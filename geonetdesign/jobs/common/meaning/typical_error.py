@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from geonetdesign.base.errors import about, warn
+from geonetdesign.base.errors import about, counted, warn
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.common.meaning.interval import error_limits, is_fitted
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.sites import Sites
-from geonetdesign.results.phrases import as_factor, counted, listed, shown_alike
+from geonetdesign.results.phrases import as_factor, listed, shown_alike
 from geonetdesign.solver.search.run import Clock
 
 _TOO_WIDE = 1.5

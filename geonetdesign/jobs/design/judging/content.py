@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from geonetdesign.base.errors import counted
 from geonetdesign.jobs.common import layers
 from geonetdesign.jobs.design.assessment import Assessment
 from geonetdesign.jobs.design.judging.baselines import Alternative, Baselines
 from geonetdesign.jobs.design.judging.partners import Partner
 from geonetdesign.jobs.design.space import DesignSpace
-from geonetdesign.results.phrases import counted, gain, number, percent
+from geonetdesign.results.phrases import gain, number, percent
 from geonetdesign.solver.criteria.order import tie
 from geonetdesign.writers.content.parts import Chart, Content, Series, Table
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geonetdesign.base.arrays import Array, Mask
-from geonetdesign.base.errors import InputError, about
+from geonetdesign.base.errors import InputError, about, counted
 from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.design import DesignOptions
 from geonetdesign.jobs.common.context import Context
@@ -23,7 +23,7 @@ from geonetdesign.jobs.design.review.evidence import (
     warn_of_silence,
 )
 from geonetdesign.jobs.design.space import DesignSpace
-from geonetdesign.results.phrases import counted, number, percent
+from geonetdesign.results.phrases import number, percent
 from geonetdesign.solver.criteria.criterion import get_criterion
 from geonetdesign.solver.search.run import Clock
 from geonetdesign.writers.content.columns import attach
