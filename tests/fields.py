@@ -64,3 +64,12 @@ def field_of(covariance):
         covariance.metric.spherical,
         likelihood=covariance.likelihood,
     )
+
+
+def block_precision(matrix, blocks):
+    """The inverse covariance of the product of each block's density given its neighbours."""
+    precision = np.zeros_like(matrix)
+    for rows, given in blocks:
+        for sign, part in ((1, np.ix_(rows, rows)), (-1, np.ix_(rows[:given], rows[:given]))):
+            precision[part] += sign * np.linalg.inv(matrix[part])
+    return precision

@@ -9,9 +9,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, Self
-
-from scipy.spatial.distance import squareform
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.lags import Pairs
@@ -101,12 +100,12 @@ class Covariance(ABC):
 
     def over_pairs(self, pairs: Pairs) -> Array:
         """The upper triangle of `between` for distinct sites, which a fit asks for many times."""
-        return squareform(self.between(pairs.sites, pairs.sites), checks=False)
+        return pairs.condensed(lambda sites: self.between(sites, sites))
 
     def pair_derivatives(self, pairs: Pairs, names: Sequence[str]) -> Iterator[tuple[str, Array | None]]:
         """Each name with the derivative of `over_pairs`, one at a time and in any order. None stands for 0."""
         for name in names:
-            yield name, squareform(self.derivatives(pairs.sites, pairs.sites, [name])[0], checks=False)
+            yield name, pairs.condensed(partial(self._derivative_among, name))
 
     def practical_range_of(self, name: str) -> float:
         """How far the correlation that this length governs reaches."""
@@ -134,6 +133,9 @@ class Covariance(ABC):
     def relative_cost(self) -> float:
         """The work of one entry, where that of an exponential covariance is 1. The search plans by it."""
         return 10.0
+
+    def _derivative_among(self, name: str, sites: Sites) -> Array:
+        return self.derivatives(sites, sites, [name])[0]
 
     def _difference(self, name: str, evaluate: Callable[["Covariance"], Array]) -> Array:
         """Central, or one-sided at a bound."""

@@ -8,9 +8,10 @@ triangle only, and replaces a slow f by a spline in ln t.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -154,14 +155,33 @@ class Block(Lags):
 
 
 class Pairs(Lags):
-    """Every pair of a set of distinct sites, in SciPy's condensed order."""
+    """Every pair of a set of distinct sites, in SciPy's condensed order.
 
-    def __init__(self, sites: Sites, metric: Metric) -> None:
+    With `sizes`, the sites come in runs of so many, and only those of one run are paired.
+    """
+
+    def __init__(self, sites: Sites, metric: Metric, sizes: Sequence[int] | None = None) -> None:
         self.sites = sites
         self._metric = metric
-        self._straight = pdist(sites.position)
+        self._sizes = sizes or [len(sites)]
+        self._runs = [slice(*ends) for ends in pairwise(accumulate(self._sizes, initial=0))]
+        self._straight = self.apart(sites.position)
         if sites.depth is not None:
-            self.drops = pdist(sites.depth[:, None])
+            self.drops = self.apart(sites.depth[:, None])
+
+    def apart(self, points: Array, measure: str = "euclidean") -> Array:
+        """The distances between any `points`, of which there is one a site."""
+        return self._joined(lambda run: pdist(points[run], measure))
+
+    def condensed(self, matrix_of: Callable[[Sites], Array]) -> Array:
+        """The entry for each pair, from a function that gives a matrix over some sites."""
+        return self._joined(lambda run: squareform(matrix_of(self.sites[run]), checks=False))
+
+    def matrices(self, entries: Array, diagonal: Array) -> Iterator[Array]:
+        """A symmetric matrix for each run, from an entry for each pair and one for each site."""
+        ends = pairwise(accumulate((size * (size - 1) // 2 for size in self._sizes), initial=0))
+        for run, (start, end) in zip(self._runs, ends, strict=True):
+            yield expanded(entries[start:end], diagonal[run])
 
     @cached_property
     def lengths(self) -> Array:
@@ -182,7 +202,7 @@ class Pairs(Lags):
     def moved_to(self, position: Array) -> "Pairs":
         if position is self.sites.position:
             return self
-        return Pairs(replace(self.sites, position=position), self._metric)
+        return Pairs(replace(self.sites, position=position), self._metric, self._sizes)
 
     def total(self, parts: Sequence[Radial]) -> Array:
         """In pieces that stay in the cache."""
@@ -202,10 +222,22 @@ class Pairs(Lags):
 
     def component(self, axis: int) -> Array:
         coordinate = self.sites.position[:, axis]
-        return squareform(np.subtract.outer(coordinate, coordinate), checks=False)
+        return self._joined(
+            lambda run: squareform(np.subtract.outer(coordinate[run], coordinate[run]), checks=False)
+        )
 
     def coincident(self) -> None:
         return None
+
+    def _joined(self, of_run: Callable[[slice], Array]) -> Array:
+        parts = [of_run(run) for run in self._runs]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def expanded(pairs: Array, diagonal: Array) -> Array:
+    matrix = squareform(pairs, checks=False)
+    np.fill_diagonal(matrix, diagonal)
+    return matrix
 
 
 def _polynomial(form: ExponentialForm, factor: float) -> Array:

@@ -17,7 +17,7 @@ from scipy.spatial.distance import squareform
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.covariance import Covariance
-from geonetdesign.model.lags import Pairs
+from geonetdesign.model.lags import Pairs, expanded
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites
 
@@ -185,9 +185,3 @@ class Likelihood:
         for name, pairs in self.covariance.pair_derivatives(self.sample.pairs, names):
             yield name, pairs, diagonals[names.index(name)]
             del pairs
-
-
-def expanded(pairs: Array, diagonal: Array) -> Array:
-    matrix = squareform(pairs, checks=False)
-    np.fill_diagonal(matrix, diagonal)
-    return matrix

@@ -17,8 +17,8 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.coregionalisation import Coregionalisation, joint_rows, variables_of
 from geonetdesign.model.covariance import Covariance
-from geonetdesign.model.fitting.likelihood import LEAST_INDEPENDENCE, Likelihood, Sample, expanded
-from geonetdesign.model.lags import Pairs
+from geonetdesign.model.fitting.likelihood import LEAST_INDEPENDENCE, Likelihood, Sample
+from geonetdesign.model.lags import Pairs, expanded
 from geonetdesign.model.sites import coincident_groups
 
 

@@ -9,8 +9,8 @@ from scipy.spatial.distance import pdist
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.coregionalisation import Coregionalisation
 from geonetdesign.model.fitting.joint.likelihood import JointSample
-from geonetdesign.model.fitting.likelihood import expanded
 from geonetdesign.model.fitting.variogram import Variogram, binned
+from geonetdesign.model.lags import expanded
 
 _FEWEST_SHARED = 10
 

@@ -1,0 +1,1 @@
+"""The block-Vecchia approximation, which stands in for a dense factor on large networks."""
