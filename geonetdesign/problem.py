@@ -83,6 +83,9 @@ class Problem:
         How to read tables that do not make these plain.
     missing, non_detects, flag_column
         Codes that stand for a gap; half, limit or drop, for results such as <0.5; and a column that flags those.
+    approximate
+        True to krige and fit from neighbourhoods, False to use all the stations at once. By default a network
+        of over 20,000 stations is approximated.
     seed, jobs, scheduler
         The random seed, the number of cores (default all), and a Dask address or Client to use instead.
     progress
@@ -139,6 +142,7 @@ class Problem:
         missing: str | float | Sequence[str | float] = (),
         non_detects: str | None = None,
         flag_column: str | None = None,
+        approximate: bool | None = None,
         seed: int = 0,
         jobs: int | None = None,
         scheduler: Any = None,

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from geonetdesign.base.errors import InputError
 
-MAX_STATIONS = 20_000
+MAX_STATIONS = 1_000_000
+MOST_EXACT_STATIONS = 20_000
+"""Past this many, kriging and fitting are approximate unless the user says otherwise."""
 MAX_CANDIDATES = 20_000_000
 MAX_CELLS = 2_000_000_000
 MAX_CELLS_PER_ROW = 5_000_000

@@ -20,7 +20,7 @@ class Flag(click.Option):
         details: dict[str, Any] = {"multiple": declaration.repeatable, "metavar": declaration.metavar}
         if bool in kinds:
             details = {"is_flag": True, "default": None}
-            spelling += f"/--no-{declaration.flag}" if NoneType in kinds else ""
+            spelling += f"/--{declaration.opposite}" if NoneType in kinds else ""
         elif declaration.names:
             details["type"] = click.Choice(declaration.names, case_sensitive=False)
         elif (number := kinds - {NoneType}) in ({int}, {float}):

@@ -14,7 +14,7 @@ _ALWAYS = ("REPORT", "SUMMARY")
 _MAPPED = (*_ALWAYS, "PROJECT", "SITES", "TARGETS", "AREAS", "REGION", "MODEL", "RASTERS")
 _COMPARED = (*_MAPPED, "VARIANCE_BEFORE", "VARIANCE_AFTER", "VARIANCE_REDUCTION", "BEFORE", "AFTER")
 _TABLES = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
-_RUNNING = (shared.SEED, *shared.RUNNING, shared.SCHEDULER)
+_RUNNING = (shared.SEED, *shared.APPROXIMATION, *shared.RUNNING, shared.SCHEDULER)
 _NETWORK = shared.NETWORK.but(required=True)
 _STUDY = (*shared.TARGETS, *shared.SUPPORT, *shared.MODEL, readings.HISTORY, *readings.DETAILS)
 _MORE_CRITERIA = Choice(
@@ -242,6 +242,7 @@ FILL = Command(
         *advanced(shared.COVARIANCE, *shared.PARAMETERS, shared.TREND, *shared.ERROR_VARIANCE),
         *shared.MODEL_DETAILS,
         *shared.FITTING,
+        *shared.APPROXIMATION,
         *shared.RUNNING,
     ),
     (*_ALWAYS, "READINGS", "MODEL"),
@@ -272,6 +273,7 @@ FIT = Command(
         readings.COKRIGING,
         *shared.DEPTH,
         *readings.DETAILS,
+        *shared.APPROXIMATION,
         *shared.RUNNING,
     ),
     (*_ALWAYS, "PROJECT", "SITES", "MODEL"),

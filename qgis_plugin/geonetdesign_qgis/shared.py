@@ -295,6 +295,15 @@ SEED = Number(
 SCHEDULER = Text(
     "SCHEDULER", "--scheduler", "Dask scheduler", "The address of a cluster to run on.", advanced=True
 )
+APPROXIMATION = advanced(
+    Switch(
+        "APPROXIMATE",
+        "--approximate",
+        "Approximate from neighbourhoods",
+        "Far quicker with many thousands of stations. Past 20,000 it is the default.",
+    ),
+    Switch("EXACT", "--exact", "Never approximate", "Uses all the stations at once, if memory allows."),
+)
 RUNNING = advanced(
     Crs("CRS", "--crs", "Working CRS", "That of the first layer, if empty."),
     Crs(

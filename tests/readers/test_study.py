@@ -109,7 +109,10 @@ def test_the_two_percent_rule():
         ({"network": CAROLINA, "crs": 5070}, "network.*states no CRS.*--input-crs"),
         ({"network": carolina(), "targets": CAROLINA}, "targets.*states no CRS.*--input-crs"),
         ({"network": carolina(), "weights": "name"}, "Weights belong to targets"),
-        ({"network": np.random.default_rng(0).random((20_001, 2))}, "20,001 stations.*limit is 20,000"),
+        (
+            {"network": np.random.default_rng(0).random((1_000_001, 2))},
+            "1,000,001 stations.*limit is 1,000,000",
+        ),
     ],
 )
 def test_refusals(inputs, message):

@@ -61,6 +61,8 @@ class Option:
     recorded: Recorded = Recorded.IF_CHANGED
     flag: str = ""
     """Without the leading dashes. By default it is the field's name."""
+    opposite: str = ""
+    """The flag that sets a switch to False. By default it is the flag after "no-"."""
     in_python: bool = True
     on_command_line: bool = True
     name: str = ""
@@ -98,6 +100,7 @@ def _declared(group: type) -> dict[str, Option]:
             each.metadata["option"],
             name=each.name,
             flag=each.metadata["option"].flag or each.name.replace("_", "-"),
+            opposite=each.metadata["option"].opposite or f"no-{each.name.replace('_', '-')}",
             annotation=each.type,
         )
         for each in fields(group)
@@ -137,7 +140,7 @@ class Options:
             if each.recorded is Recorded.ALWAYS:
                 flags[each.flag] = value
             elif each.recorded is Recorded.IF_CHANGED and not each.is_default(value):
-                flags |= {f"no-{each.flag}": True} if value is False else {each.flag: value}
+                flags |= {each.opposite: True} if value is False else {each.flag: value}
         return flags
 
     def files(self) -> dict[str, str | None]:

@@ -11,7 +11,7 @@ from geonetdesign.base.options.checks import criterion_or_name, length_from_zero
 from geonetdesign.base.options.declaration import REQUIRED, Options, Recorded, Topic, option
 from geonetdesign.base.options.model import MeasurementOptions
 from geonetdesign.base.options.places import LayerOptions
-from geonetdesign.base.options.running import RunOptions
+from geonetdesign.base.options.running import ApproximationOptions, RunOptions
 from geonetdesign.base.options.support import AreaOptions, LevelOptions
 from geonetdesign.base.options.variables import VariableOptions, numbers_by_name
 from geonetdesign.base.units import LengthLike
@@ -48,7 +48,13 @@ def _satellite_count(count: Any) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class ProblemOptions(
-    RunOptions, VariableOptions, MeasurementOptions, LevelOptions, AreaOptions, LayerOptions
+    ApproximationOptions,
+    RunOptions,
+    VariableOptions,
+    MeasurementOptions,
+    LevelOptions,
+    AreaOptions,
+    LayerOptions,
 ):
     model: Any = option(
         None,

@@ -1,8 +1,9 @@
-"""The cores that a job runs on, and what the command line does with its result."""
+"""The cores that a job runs on, whether it approximates, and what the command line does with its result."""
 
 from dataclasses import dataclass
 from typing import Any
 
+from geonetdesign.base.limits import MOST_EXACT_STATIONS
 from geonetdesign.base.options.checks import whole
 from geonetdesign.base.options.declaration import Options, Recorded, Topic, like, option
 
@@ -11,6 +12,23 @@ from geonetdesign.base.options.declaration import Options, Recorded, Topic, like
 class RunOptions(Options):
     seed: int = option(0, Topic.RUNNING, "N", "Seed of all random choices.", check=whole("seed", 0))
     jobs: int | None = option(None, Topic.RUNNING, "N", "Cores to use. Default: all.", recorded=Recorded.NO)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ApproximationOptions(Options):
+    approximate: bool | None = option(
+        None,
+        Topic.RUNNING,
+        None,
+        "Krige and fit from neighbourhoods, or from all the stations at once. Default: approximate past "
+        f"{MOST_EXACT_STATIONS:,} stations.",
+        check=bool,
+        opposite="exact",
+    )
+
+    def approximates(self, stations: int) -> bool:
+        """Whether a network of this size is kriged and fitted from neighbourhoods."""
+        return stations > MOST_EXACT_STATIONS if self.approximate is None else self.approximate
 
 
 def _output(default: Any, metavar: str | None, help: str, **details: Any) -> Any:

@@ -126,6 +126,7 @@ def fit(
     missing: str | float | Sequence[str | float] = (),
     non_detects: str | None = None,
     flag_column: str | None = None,
+    approximate: bool | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -155,7 +156,9 @@ def fit(
     history, time_column, station_column, variable_column, where, period, date_order, seasonal
         As in `Problem`. With a history the fit is to the departures from each station's usual value, and is
         blended with the stations' own covariance.
-    crs, input_crs, distance, x_column, y_column, encoding, decimal, missing, non_detects, flag_column, jobs, progress
+    crs, input_crs, distance, x_column, y_column, encoding, decimal, missing, non_detects, flag_column
+        As in `Problem`.
+    approximate, jobs, progress
         As in `Problem`.
 
     Examples
@@ -179,7 +182,11 @@ def fit_study(
     """Fit what each variable's model leaves out, as the first step of another command, which shows the evidence."""
     likelihood = asked.likelihood or "ml"
     options = FitOptions(
-        likelihood=likelihood, cokriging=asked.cokriging, seasonal=asked.seasonal, jobs=asked.jobs
+        likelihood=likelihood,
+        cokriging=asked.cokriging,
+        seasonal=asked.seasonal,
+        approximate=asked.approximate,
+        jobs=asked.jobs,
     )
     plans = [
         dataclasses.replace(FitPlan.completing(own, name, likelihood), among_others=among_others)
