@@ -17,7 +17,8 @@ from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.metric import EARTH_RADIUS
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.by_place import by_place
-from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
+from geonetdesign.solver.kriging.parts import blocks, compact_parts, halves
+from geonetdesign.solver.kriging.system import Kriging, Projection
 
 TOLERANCE = 5e-9
 """The share of the variance by which a patch may miss the dense result at its check points."""
@@ -44,24 +45,27 @@ def tasks(kriging: Kriging, position: Array) -> Sequence[slice | Indices]:
     """The rows to hand to each worker: compact neighbourhoods where that helps, else runs."""
     if not compresses(kriging) or not len(position):
         return blocks(len(position), kriging.task_size)
-    parts = [np.arange(len(position))]
-    while len(parts[0]) > LARGEST_PATCH:
-        parts = [part[half] for part in parts for half in _halves(position[part])]
-    return parts
+    return compact_parts(position, LARGEST_PATCH)
 
 
 def projections(kriging: Kriging, sites: Sites) -> Iterator[tuple[slice | Indices, Projection]]:
     """Projections that together cover `sites`, each with its rows; compressed where that pays and is accurate."""
     cokriged, left = by_place(kriging, sites), np.ones(len(sites), dtype=bool)
     width = len(kriging.sites if cokriged is None else cokriged.span)
+    plain = min(width**2, kriging.operations) + width * _ENTRY_COST
     if compresses(kriging) and _differ_only_in_position(sites):
         for rows, patch in _patches(kriging, sites.position, np.arange(len(sites))):
-            if patch and (compressed := _compress_if_accurate(kriging, sites[rows], patch, width)):
+            if patch and (compressed := _compress_if_accurate(kriging, sites[rows], patch, plain)):
                 left[rows] = False
                 yield rows, compressed
     rest = np.flatnonzero(left)
     if cokriged is not None:
         yield from ((rest[rows], each) for rows, each in cokriged.projections(kriging, sites[rest]))
+        return
+    if kriging.operations < len(kriging.sites) ** 2 and len(rest):
+        # A factor that is held as a tree is quickest for targets that lie together.
+        for part in compact_parts(sites.position[rest], kriging.block_size):
+            yield rest[part], kriging.project(sites[rest[part]])
         return
     for block in blocks(len(rest), kriging.block_size):
         run = block if len(rest) == len(sites) else rest[block]
@@ -134,22 +138,22 @@ def _patches(kriging: Kriging, position: Array, rows: Indices) -> Iterator[tuple
         return
     patch = _Patch(kriging.covariance, position[rows])
     near = len(patch.near(kriging.sites.position, _MARGINS[0]))
-    whole, halved = (_cost(len(kriging.sites), near / parts, len(rows) / parts) for parts in (1, 2))
+    whole, halved = (_cost(kriging, near / parts, len(rows) / parts) for parts in (1, 2))
     if len(rows) >= 2 * _SMALLEST_PATCH and (
         halved < whole or len(rows) > LARGEST_PATCH or not patch.is_flat
     ):
-        for half in _halves(position[rows]):
+        for half in halves(position[rows]):
             yield from _patches(kriging, position, rows[half])
     else:
         yield rows, patch if patch.is_flat else None
 
 
-def _compress_if_accurate(kriging: Kriging, sites: Sites, patch: _Patch, width: int) -> Projection | None:
-    """Counting more stations as near if need be. None where that misses the checks, or hardly beats `width` terms."""
-    stations, checks, exact = len(kriging.sites), patch.checks(), None
+def _compress_if_accurate(kriging: Kriging, sites: Sites, patch: _Patch, plain: float) -> Projection | None:
+    """Counting more stations as near if need be. None where that misses the checks, or hardly beats `plain`."""
+    checks, exact = patch.checks(), None
     for margin in _MARGINS:
         near = patch.near(kriging.sites.position, margin)
-        if _cost(stations, len(near), len(sites)) > _WORTHWHILE * width * (width + _ENTRY_COST):
+        if _cost(kriging, len(near), len(sites)) > _WORTHWHILE * plain:
             break
         exact = kriging.variance(sites[checks]) if exact is None else exact
         compressed = _compress(kriging, sites, patch, near)
@@ -167,12 +171,11 @@ def _compress(kriging: Kriging, sites: Sites, patch: _Patch, near: Indices) -> P
     return kriging.project_compressed(sites, _series_terms(patch.unit), series, near)
 
 
-def _cost(stations: int, near: float, targets: float) -> float:
+def _cost(kriging: Kriging, near: float, targets: float) -> float:
     """Operations a target."""
     terms = _TERMS + near
-    once = stations * (
-        (_TERMS + _CHECKS) * stations + terms**2 + (_DEGREE + 1) ** 2 * (_ENTRY_COST + 2 * _TERMS)
-    )
+    once = (_TERMS + _CHECKS) * kriging.operations
+    once += len(kriging.sites) * (terms**2 + (_DEGREE + 1) ** 2 * (_ENTRY_COST + 2 * _TERMS))
     return once / targets + terms * (terms + _ENTRY_COST)
 
 
@@ -193,10 +196,3 @@ def _fitting() -> tuple[Array, Array]:
     nodes = np.stack(np.meshgrid(chebpts1(_DEGREE + 1), chebpts1(_DEGREE + 1)), axis=-1).reshape(-1, 2)
     terms = _series_terms(nodes)
     return nodes, terms.T / (terms**2).sum(axis=0)[:, None]
-
-
-def _halves(position: Array) -> list[Indices]:
-    """The rows on either side of the median along the longest side."""
-    sample = position[:: 1 + len(position) // 997]
-    order = np.argpartition(position[:, np.ptp(sample, axis=0).argmax()], len(position) // 2)
-    return [np.sort(order[len(order) // 2 :]), np.sort(order[: len(order) // 2])]

@@ -4,25 +4,25 @@ Let S = LL' be the stations' covariance, F their trend, and L⁻¹F = QR. Multip
 turns correlated measurements into independent ones, so that what the stations explain of any two
 sites is the inner product of their whitened covariances. What the weights miss of the trend, over R,
 adds a second inner product. Variances, error covariances and weights all follow from those two rows.
-Only this module knows how the factor is held.
+Any W with WSW' = I serves as L⁻¹, and only `factors.py` knows how it is held.
 """
 
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.base.blas import add_product, multiply_rows, quadratic_forms
+from geonetdesign.base.blas import add_product, quadratic_forms
 from geonetdesign.base.errors import ModelError, name_some
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Selection, Sites
 from geonetdesign.model.trend import POLYNOMIAL_TERMS
+from geonetdesign.solver.kriging.factors import factor_of
+from geonetdesign.solver.kriging.parts import blocks
 
 Derived = TypeVar("Derived")
 
@@ -97,27 +97,35 @@ class Kriging:
         self.covariance = covariance
         self.sites = sites
         require_estimable(sites.basis)
-        self._whitener = _inverse_factor(covariance, sites)
-        self._inverse_diagonal = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        try:
+            self._factor = factor_of(covariance, sites)
+        except np.linalg.LinAlgError:
+            raise SingularCovarianceError(closest_pair(covariance, sites)) from None
+        self._inverse_diagonal = self._factor.inverse_diagonal
         self.independence = (
             1 / (covariance.diagonal(sites) * self._inverse_diagonal).max() if len(sites) else 1.0
         )
         """The least share of a station's variance that the others do not explain."""
         if not self.independence >= SINGULAR:
             raise SingularCovarianceError(closest_pair(covariance, sites))
-        self._trend_span, factor = np.linalg.qr(self._whitener @ sites.basis)
+        self._trend_span, factor = np.linalg.qr(self._factor.times(sites.basis))
         self._trend_whitener = np.linalg.inv(factor)
         self._derived: dict[Any, Any] = {}
 
     @property
     def log_determinant(self) -> float:
         """ln det S."""
-        return float(-2 * np.log(np.diag(self._whitener)).sum())
+        return self._factor.log_determinant
 
     @property
     def trend_log_determinant(self) -> float:
         """ln det of the covariance of the trend estimates, (F'S⁻¹F)⁻¹."""
         return float(2 * np.log(np.abs(np.diag(self._trend_whitener))).sum())
+
+    @property
+    def operations(self) -> float:
+        """What whitening one row takes."""
+        return self._factor.operations
 
     @property
     def block_size(self) -> int:
@@ -144,7 +152,7 @@ class Kriging:
 
     def whiten(self, rows: Array) -> Array:
         """L⁻¹r for each row r of n numbers, so that inner products are r'S⁻¹s. Overwrites `rows`."""
-        return multiply_rows(rows, self._whitener)
+        return self._factor.on_rows(rows)
 
     def whiten_contrasts(self, rows: Array) -> Array:
         """New rows whose inner products are r'Ps, with P = S⁻¹ − S⁻¹F(F'S⁻¹F)⁻¹F'S⁻¹."""
@@ -156,15 +164,17 @@ class Kriging:
 
     def whiten_columns(self, columns: Array) -> Array:
         """L⁻¹ times a matrix with one row a station, such as a trend."""
-        return self._whitener @ columns
+        return self._factor.times(columns)
 
     def whitened_stations(self, stations: Indices) -> Array:
         """What `whiten` makes of the rows that pick out these stations."""
-        return self._whitener.T[stations]
+        return self._factor.columns(stations)
 
     def closure_variances(self) -> Array:
         """1/Pᵢᵢ: the variance of each measurement given the others; infinite if the trend needs that station."""
-        precision = self._inverse_diagonal - ((self._trend_span.T @ self._whitener) ** 2).sum(axis=0)
+        precision = self._inverse_diagonal - (self._factor.times(self._trend_span, transposed=True) ** 2).sum(
+            axis=1
+        )
         needed = precision <= _INDISPENSABLE * self._inverse_diagonal
         return np.divide(1.0, precision, out=np.full(len(precision), np.inf), where=~needed)
 
@@ -174,7 +184,7 @@ class Kriging:
         scale = present / np.sqrt(self._inverse_diagonal[rows])
         precision = np.empty((*rows.shape, rows.shape[1]))
         for block in blocks(len(rows), 128):
-            whitened = self._whitener.T[rows[block]] * scale[block, :, None]
+            whitened = self._factor.columns(rows[block]) * scale[block, :, None]
             spanned = whitened @ self._trend_span
             precision[block] = whitened @ whitened.mT - spanned @ spanned.mT
         values, vectors = np.linalg.eigh(precision + np.eye(rows.shape[1]) * ~present[:, None])
@@ -183,9 +193,10 @@ class Kriging:
 
     def dual(self, values: Array) -> tuple[Array, Array]:
         """The trend's coefficients β and the loadings Pz, with which a prediction is f(x)'β + c(x)'Pz."""
-        whitened = self._whitener @ values
+        whitened = self._factor.times(values)
         spanned = self._trend_span.T @ whitened
-        return self._trend_whitener @ spanned, self._whitener.T @ (whitened - self._trend_span @ spanned)
+        loadings = self._factor.times(whitened - self._trend_span @ spanned, transposed=True)
+        return self._trend_whitener @ spanned, loadings
 
     def missed_trend(self, basis: Array, explained: Array, span: Array | None = None) -> Array:
         """`Projection.trend` of quantities with this trend and these whitened covariances."""
@@ -236,27 +247,19 @@ class Kriging:
         if projection.span is not None:
             return np.matmul(*self.weight_factors(projection))
         whitened = add_product(projection.explained.copy(), projection.trend, self._trend_span)
-        return multiply_rows(whitened, self._whitener, transposed=True)
+        return self._factor.on_rows(whitened, transposed=True)
 
     def weight_factors(self, patch: Projection) -> tuple[Array, Array]:
         """Thin matrices whose product is the weights of a compressed patch."""
         assert patch.span is not None and patch.near is not None
         series = patch.span[: len(patch.span) - len(patch.near)]
-        rows = multiply_rows(np.vstack([self._trend_span.T, series]).copy(), self._whitener, transposed=True)
-        exact = [self._inverse[patch.near]] if len(patch.near) else []
+        rows = self._factor.on_rows(np.vstack([self._trend_span.T, series]).copy(), transposed=True)
+        exact = [self._factor.inverse[patch.near]] if len(patch.near) else []
         return np.hstack([patch.trend, patch.explained]), np.vstack([rows, *exact])
-
-    @cached_property
-    def _inverse(self) -> Array:
-        """S⁻¹, at a third of the cost of a plain product."""
-        lower = lapack.dlauum(self._whitener.T, lower=False)[0].T
-        for block in blocks(len(lower), self.block_size):
-            lower[: block.stop, block] += np.tril(lower[block, : block.stop], block.start - 1).T
-        return lower
 
     def predict(self, projection: Projection, values: Array) -> Array:
         """The best linear unbiased prediction from the stations' `values`, less any known mean."""
-        whitened = self._whitener @ values
+        whitened = self._factor.times(values)
         simple = projection.explained @ projection.matching(whitened)
         return simple + projection.trend @ (self._trend_span.T @ whitened)
 
@@ -272,11 +275,6 @@ class Kriging:
         for block in blocks(len(candidates), self.block_size):
             useful[block] = self.innovation_precision(self.project(candidates[block])) > 0
         return replace(candidates, site=candidates.site_numbers)[useful]
-
-
-def blocks(count: int, size: int) -> list[slice]:
-    """Consecutive slices of at most `size` that cover `count` rows."""
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def require_estimable(basis: Array, names: Sequence[str] = ()) -> None:
@@ -331,13 +329,3 @@ def closest_pair(covariance: Covariance, sites: Sites) -> tuple[int, int]:
     row = int(np.argmin(distances[:, 1]))
     first, second = sorted(int(index) for index in neighbours[row])
     return first, second
-
-
-def _inverse_factor(covariance: Covariance, sites: Sites) -> Array:
-    if len(sites) == 0:
-        return np.zeros((0, 0))
-    # LAPACK works in place on the transposed view; its upper factor is our lower one.
-    factor, failed = lapack.dpotrf(covariance.among(sites).T, lower=False, overwrite_a=True)
-    if failed:
-        raise SingularCovarianceError(closest_pair(covariance, sites))
-    return np.ascontiguousarray(lapack.dtrtri(factor, lower=False, overwrite_c=True)[0].T)
