@@ -8,13 +8,19 @@ import ctypes
 from collections.abc import Callable
 
 import numpy as np
-from numba.extending import get_cython_function_address
+from scipy.linalg import cython_blas
 
 from geonetdesign.base.arrays import Array
 
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
 
 def _routine(name: str, arguments: int) -> Callable[..., None]:
-    address = get_cython_function_address("scipy.linalg.cython_blas", name)
+    capsule = cython_blas.__pyx_capi__[name]
+    address = _capsule_pointer(capsule, _capsule_name(capsule))
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
 
 

@@ -35,7 +35,7 @@ def test_a_whole_weight_counts_as_so_many_repeats(seed, percent):
     repeated = np.sort(np.repeat(values, weights, axis=1))
     expected = repeated[:, -(-percent * weights.sum() // 100) - 1]
     assert Quantile(percent / 100)(values, weights * 0.1).tolist() == expected.tolist()
-    assert [quantile.py_func(row, weights * 0.1, percent / 100) for row in values] == expected.tolist()
+    assert [quantile(row, weights * 0.1, percent / 100) for row in values] == expected.tolist()
 
 
 @given(seeds, st.sampled_from([Mean(), Maximum(), Quantile(0.9)]))

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.compiled import compiled, inlined
+from geonetdesign.base.compiled import deferred, inlined
 
 # Less than this share of the fullest cell is round-off.
 _TRACE = 1e-9
@@ -37,7 +37,13 @@ def _first_crossing(start: float, change: float) -> tuple[float, float]:
     return (line - start) / change, 1 / abs(change)
 
 
-@compiled
+def _interpreted_seconds(vertices: Array, ring_starts: Indices, signs: Array, side: float) -> float:
+    own = vertices[ring_starts[0] : ring_starts[-1]] / side
+    pieces = len(own) + np.abs(np.diff(own, axis=0)).sum()
+    return float(8e-6 * pieces + 3e-6 * (np.ptp(own, axis=0) + 2).prod())
+
+
+@deferred(_interpreted_seconds)
 def covered_cells(vertices: Array, ring_starts: Indices, signs: Array, side: float) -> Array:
     """(n, 3): the centroid and the area of what a polygon covers of each square of this side that it meets.
 

@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.base.compiled import compiled
 from geonetdesign.base.errors import InputError, name_some, warn
 from geonetdesign.model.sites import Support
 from geonetdesign.readers.crs.projections import in_degrees, same_crs
@@ -227,7 +226,6 @@ class AreaNodes:
             )
 
 
-@compiled
 def _gathered(pieces: Array, side: float) -> Array:
     """The pieces that share a square, as one at their centre of weight."""
     columns, rows = np.floor(pieces[:, 0] / side), np.floor(pieces[:, 1] / side)
@@ -236,12 +234,7 @@ def _gathered(pieces: Array, side: float) -> Array:
     )
     if squares.max() >= 4 * len(squares):
         squares = np.searchsorted(np.unique(squares), squares)
-    sums = np.zeros((squares.max() + 1, 3))
-    for piece, square in enumerate(squares):
-        sums[square, 0] += pieces[piece, 0] * pieces[piece, 2]
-        sums[square, 1] += pieces[piece, 1] * pieces[piece, 2]
-        sums[square, 2] += pieces[piece, 2]
-    nodes = sums[sums[:, 2] > 0]
-    for node in nodes:
-        node[0], node[1] = node[0] / node[2], node[1] / node[2]
-    return nodes
+    weights = np.bincount(squares, pieces[:, 2])
+    held = weights > 0
+    centres = (np.bincount(squares, pieces[:, axis] * pieces[:, 2])[held] / weights[held] for axis in (0, 1))
+    return np.column_stack([*centres, weights[held]])

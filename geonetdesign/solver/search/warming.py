@@ -6,6 +6,7 @@ import numpy as np
 
 from geonetdesign.base.executor import SERIAL
 from geonetdesign.model.families import FAMILIES
+from geonetdesign.model.kernels import fill_distances
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.model.stationary import Stationary
 from geonetdesign.solver.constraints.rules import is_feasible, rules_of
@@ -31,6 +32,7 @@ def _toy() -> tuple[FastScorer, ChangeSampler]:
 
 @cache
 def warm_scoring() -> None:
+    fill_distances.stop_deferring()
     scorer, sampler = _toy()
     is_feasible(sampler.rules, _DESIGN)
     scorer.of(_DESIGN)
