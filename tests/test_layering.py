@@ -14,7 +14,7 @@ GIS_AND_FILES = {"geopandas", "pandas", "pyogrio", "pyproj", "rasterio", "shapel
 # In each folder, a part may import only those listed before it.
 ORDER = {
     (): "_version base model solver readers writers spec results jobs problem extending cli __main__",
-    ("solver",): "kriging criteria scoring constraints baselines search moving bounds allocation",
+    ("solver",): "kriging criteria scoring constraints baselines search tiled moving bounds allocation",
     ("readers",): "files tables crs vectors readings rasters study",
     ("writers",): "content formats drawing qgis",
     ("jobs",): "common fit prepare estimates evaluate rank design compare allocate satellites",

@@ -49,12 +49,17 @@ def try_to_complete(
 
 def feasible_design(task: Task, rules: Rules) -> Indices:
     """Some design that meets every constraint; InfeasibleError if there is none."""
-    _require_enough(task, rules)
-    _require_zones(task, rules)
+    require_possible(task, rules)
     design, proven = _find(rules, _PROOF_SECONDS)
     if design is None:
         raise InfeasibleError(_blame(task, proven))
     return design
+
+
+def require_possible(task: Task, rules: Rules) -> None:
+    """The refusals that take only counting."""
+    _require_enough(task, rules)
+    _require_zones(task, rules)
 
 
 def _find(rules: Rules, seconds: float) -> tuple[Indices | None, bool]:
