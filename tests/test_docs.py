@@ -6,32 +6,17 @@ import inspect
 import pkgutil
 import re
 import runpy
-import shlex
 import shutil
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
 import geonetdesign as gnd
 from geonetdesign.cli.main import COMMANDS, main
+from tests.pages import examples, is_excerpt, run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    """Each Python block, and each geonetdesign command of a shell block, in order."""
-    for language, text in re.findall(
-        r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M
-    ):
-        if language == "python":
-            yield text
-        else:
-            lines = text.replace("\\\n", " ").splitlines()
-            yield from (
-                shlex.split(line, comments=True)[1:] for line in lines if line.startswith("geonetdesign ")
-            )
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)
@@ -39,12 +24,9 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for example in examples(page):
-        if isinstance(example, str):
-            exec(compile(example, page.name, "exec"), names)
-        else:
-            done = CliRunner().invoke(main, example, catch_exceptions=False)
-            assert done.exit_code == 0, (example, done.stderr)
+    for example, shown in examples(page):
+        printed = run(example, names)
+        assert is_excerpt(shown, printed), f"{page.name} shows\n{shown}\nbut this is printed:\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
