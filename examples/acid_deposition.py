@@ -1,8 +1,9 @@
-"""Zimmerman (2006), section 5: which of 11 sites should join the acid-deposition network?
+"""The acid-deposition study.
 
-The sites are a reconstruction (see data/acid/README.md): 27 of the 30 place names are model-recalled and
-unchecked, and the positions are GeoNames town points. The paper does not give its grid's outline, or the
-fit under a constant mean, so several of each are tried.
+Zimmerman (2006), section 5: which of 11 sites should join a network of 19? The sites are a reconstruction.
+
+data/acid/README.md says how far to trust them. The paper does not give its grid's outline, or the fit under a
+constant mean, so several of each are tried.
 
     python examples/acid_deposition.py [--picture FILE.png]
 """
@@ -72,7 +73,7 @@ def standard_errors() -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--picture", type=Path, help="save the figures of the first case here")
+    parser.add_argument("--picture", type=Path, default=Path("acid-deposition.png"))
     picture = parser.parse_args().picture
     print("The sites are a reconstruction; see data/acid/README.md.\n")
     print("Standard errors of the quadratic mean's coefficients")
@@ -89,8 +90,7 @@ def main() -> None:
             rank(regions[land], "constant", miles),
             PAPER["constant"],
         )
-    if picture:
-        rankings[land].plot().savefig(picture, dpi=110)
+    rankings[land].plot().savefig(picture, dpi=110)
 
 
 if __name__ == "__main__":

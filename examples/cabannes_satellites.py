@@ -1,7 +1,9 @@
-"""Cabannes (1980), Figure 1, for a six-station network of our own.
+"""Satellites beside a station.
 
-In a smooth field, three measurements close together at one station give its slope, and improve the map far
-around. The last panel shows how little of that survives a measurement error of 1 % of the field's spread.
+Cabannes (1980), Figure 1, for a network of our own: in a smooth field, three measurements close together give
+the slope at a station, and improve the map far around.
+
+The last panel shows how little of that survives a measurement error of 1 % of the field's spread.
 His closing advice, three close measurements at every station in place of one new station, is printed last.
 
     python examples/cabannes_satellites.py [--picture FILE.png]

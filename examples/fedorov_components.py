@@ -1,4 +1,6 @@
-"""Redraw Figures 1 and 2 of Fedorov's paper on which components of a random vector to observe.
+"""Which components to observe.
+
+Fedorov's Figures 1 and 2: how to share 100 observations among 49 correlated quantities, at three levels of noise.
 
     python examples/fedorov_components.py [FOLDER]
 

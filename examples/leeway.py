@@ -1,6 +1,8 @@
-"""Where each of five new stations can move, beside a lake that is out of bounds.
+"""Room to move.
 
-python examples/leeway.py [--picture FILE.png]
+Where each of five new stations can move, beside a lake that is out of bounds.
+
+    python examples/leeway.py [--picture FILE.png]
 """
 
 import argparse

@@ -1,4 +1,6 @@
-"""Let zinc and copper stand in for lead, which is hidden at every second of the Meuse samples.
+"""Cheap measurements for a dear one.
+
+Let zinc and copper stand in for lead, which is hidden at every second of the Meuse samples.
 
     python examples/meuse_cokriging.py [FOLDER]
 

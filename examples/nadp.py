@@ -1,4 +1,6 @@
-"""From measurements to a choice: fit a year's H⁺ deposition in the eastern US, then rank the 11 candidates.
+"""From an agency's table to a ranking.
+
+Fit a year's H⁺ deposition in the eastern US, then rank the 11 candidates. The table is yours to supply.
 
 TABLE is an annual table of the National Atmospheric Deposition Program's National Trends Network, as a CSV with
 the columns site_id, lat, lon, hplus_kg_ha and complete (1 where the year meets its completeness criteria).

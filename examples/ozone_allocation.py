@@ -1,4 +1,6 @@
-"""Share 40 daily ozone samples among 153 stations, from one summer's readings with their gaps.
+"""Sharing out samples.
+
+Share 40 daily ozone samples among 153 stations, from one summer's readings with their gaps.
 
     python examples/ozone_allocation.py [FOLDER]
 

@@ -1,4 +1,6 @@
-"""Add eight stations to the acid deposition network: once for the map, and once for each state's mean.
+"""A design for each state's mean.
+
+Add eight stations to the acid deposition network: once for the map, and once for each state's mean.
 
     python examples/state_means.py [FOLDER]
 

@@ -1,4 +1,6 @@
-"""Fit a vertical range to nests of wells, then choose where and how deep to put six more screens.
+"""Wells: where, and how deep.
+
+Fit a vertical range to nests of wells, then choose where and how deep to put six more screens.
 
     python examples/well_screens.py [FOLDER]
 

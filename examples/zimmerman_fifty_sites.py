@@ -1,4 +1,6 @@
-"""Zimmerman (2006): 50 sites on a 100 × 100 grid. Figures 2, 6 and 10.
+"""Fifty sites under three criteria.
+
+Zimmerman (2006): 50 sites on a 100 × 100 grid. Figures 2, 6 and 10.
 
 ρ is the correlation 20 cells apart. The paper prints pictures and no values, so these are for the eye.
 

@@ -1,4 +1,6 @@
-"""Zimmerman (2006), sections 3 and 4: do the approximate criteria rank designs as the true errors do?
+"""The criteria against simulation.
+
+Zimmerman (2006), sections 3 and 4: do the approximate criteria rank designs as the true errors do?
 
 Four sites on a 5 × 5 grid, with covariance ρ^h. For each of 102 designs, fields are simulated and refitted by
 maximum likelihood with ρ at most 0.99. The designs are spaced evenly through the list ranked by K, as his are,

@@ -1,4 +1,6 @@
-"""Zimmerman (2006): four sites on a 5 × 5 grid. Table 1, and Figures 1, 3 to 5 and 7 to 9.
+"""Every design of four sites.
+
+Zimmerman (2006): four sites on a 5 × 5 grid. Table 1, and Figures 1, 3 to 5 and 7 to 9.
 
 The covariance is ρ^h with a total sill of 1, all 25 points are targets, and the information is that of ML.
 Every design is scored at every ρ.
