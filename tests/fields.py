@@ -40,15 +40,18 @@ def generalised_least_squares(matrix, basis, values):
 
 
 def log_likelihood(field, xy, basis, values, error_variance=0.0):
-    matrix = data_covariance(field, xy, error_variance)
+    return dense_log_likelihood(data_covariance(field, xy, error_variance), basis, values, field.likelihood)
+
+
+def dense_log_likelihood(matrix, basis, values, likelihood):
     coefficients, covariance = generalised_least_squares(matrix, basis, values)
     residuals = values - basis @ coefficients
     total = (
-        len(xy) * np.log(2 * np.pi)
+        len(values) * np.log(2 * np.pi)
         + np.linalg.slogdet(matrix)[1]
         + residuals @ np.linalg.solve(matrix, residuals)
     )
-    if field.likelihood == "reml":
+    if likelihood == "reml":
         total -= basis.shape[1] * np.log(2 * np.pi) + np.linalg.slogdet(covariance)[1]
     return -total / 2
 

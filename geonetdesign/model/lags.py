@@ -177,11 +177,11 @@ class Pairs(Lags):
         """The entry for each pair, from a function that gives a matrix over some sites."""
         return self._joined(lambda run: squareform(matrix_of(self.sites[run]), checks=False))
 
-    def matrices(self, entries: Array, diagonal: Array) -> Iterator[Array]:
-        """A symmetric matrix for each run, from an entry for each pair and one for each site."""
+    def matrices(self, entries: Array | None, diagonal: Array) -> Iterator[Array]:
+        """A symmetric matrix for each run, from an entry for each pair (None for 0) and one for each site."""
         ends = pairwise(accumulate((size * (size - 1) // 2 for size in self._sizes), initial=0))
         for run, (start, end) in zip(self._runs, ends, strict=True):
-            yield expanded(entries[start:end], diagonal[run])
+            yield np.diag(diagonal[run]) if entries is None else expanded(entries[start:end], diagonal[run])
 
     @cached_property
     def lengths(self) -> Array:

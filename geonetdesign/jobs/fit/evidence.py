@@ -1,7 +1,7 @@
 """A finished fit as plain data: the model with its record, and the errors of cross-validation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,17 @@ from geonetdesign.spec.model import Model
 
 
 def fitted_model(
-    request: FitPlan, study: Study, measured: Measured, best: Contender | None, estimate: Estimate[Structured]
+    request: FitPlan,
+    study: Study,
+    measured: Measured,
+    best: Contender | None,
+    estimate: Estimate[Structured],
+    approximation: Mapping[str, Any] | None,
 ) -> Model:
     """Without `best`, the likelihood belongs to several variables, and not to this one."""
     record = _record(request, study, measured, best, estimate)
+    if approximation is not None:
+        record["approximation"] = dict(approximation)
     return stated_model(request, study, estimate.covariance, fit=record)
 
 

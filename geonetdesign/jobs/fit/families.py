@@ -146,8 +146,8 @@ class Ticker:
 
     stage = "Fitting the model"
 
-    def __init__(self, progress: Progress, done: int, total: int) -> None:
-        self._progress, self._done, self._total = progress, done, total
+    def __init__(self, progress: Progress, done: int, total: int, stage: str = stage) -> None:
+        self._progress, self._done, self._total, self.stage = progress, done, total, stage
         self._steps = count()
 
     def __call__(self) -> None:

@@ -23,6 +23,7 @@ from geonetdesign.jobs.common.assumptions import (
 )
 from geonetdesign.jobs.common.history import require_history_for
 from geonetdesign.jobs.common.variable import measured_names, warn_of_shared_numbers
+from geonetdesign.jobs.fit.approximation import require_exact_for_others
 from geonetdesign.jobs.fit.families import fitting_threads
 from geonetdesign.jobs.fit.history import fit_history
 from geonetdesign.jobs.fit.joint import fit_together
@@ -212,6 +213,7 @@ def _fit(
     for plan in plans:
         _check(plan, study)
     require_history_for(options.seasonal, study)
+    require_exact_for_others(options, study)
     record_of = partial(_record, request, options, study, warnings=warnings)
     if options.cokriging:
         return fit_together(plans, study, options.jobs, record_of, progress)
@@ -219,7 +221,7 @@ def _fit(
     for plan in plans:
         with about(plan.value if plan.among_others else None):
             if study.history is None:
-                fits[plan.value] = fit_survey(plan, study, options.jobs, record_of, progress)
+                fits[plan.value] = fit_survey(plan, study, options, record_of, progress)
                 continue
             with fitting_threads(len(study.network), options.jobs):
                 fits[plan.value] = fit_history(plan, study, options.seasonal, record_of, progress)

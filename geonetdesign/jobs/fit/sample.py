@@ -45,7 +45,13 @@ class Measured:
 
 
 def measured_stations(
-    study: Study, model: Model, value: str, free: int, *, gaps_expected: bool = False
+    study: Study,
+    model: Model,
+    value: str,
+    free: int,
+    *,
+    gaps_expected: bool = False,
+    approximate: bool = False,
 ) -> Measured:
     """Refuses data that cannot support the trend and `free` covariance parameters."""
     everywhere = measurements(study, value, model.transform, gaps_expected=gaps_expected)
@@ -59,9 +65,9 @@ def measured_stations(
     names = [places.names[row] for row in np.unique(stations, return_index=True)[1]]
     _require_enough(value, names, sites.basis.shape[1], free)
     require_estimable(sites.basis, trend.term_names(study.covariate_names))
-    require_memory(
-        8 * (6 + free) * len(sites) ** 2, f"Fitting {len(sites):,} stations", "Fit a part of them."
-    )
+    if not approximate:
+        remedy = "Give --approximate, or fit a part of them."
+        require_memory(8 * (6 + free) * len(sites) ** 2, f"Fitting {len(sites):,} stations exactly", remedy)
     sample = Sample(sites, merged - known_mean(model, values, model.nugget or 0.0), study.metric)
     _require_variation(value, sample, merged, names, model.transform)
     if len(sites) < len(each):
@@ -103,7 +109,11 @@ def _require_variation(
 
 def _warn_of_repeats(names: Sequence[str], each: Sites, values: Array, stations: Indices) -> None:
     """The field has one value at a place, nugget included, so only measurement error can part repeats."""
-    repeats = [np.flatnonzero(stations == station) for station in np.flatnonzero(np.bincount(stations) > 1)]
+    counts = np.bincount(stations)
+    shared = np.flatnonzero(counts[stations] > 1)
+    repeats = np.split(
+        shared[np.argsort(stations[shared], kind="stable")], np.cumsum(counts[counts > 1])[:-1]
+    )
 
     def listed(groups: Sequence[Indices]) -> str:
         return name_some(" = ".join(names[row] for row in rows) for rows in groups)
@@ -118,7 +128,8 @@ def _warn_of_repeats(names: Sequence[str], each: Sites, values: Array, stations:
             f"{listed(clashing)}. To count their scatter as noise, give --error-variance {scatter:.3g}."
         )
     if len(clashing) < len(repeats):
-        others = [rows for rows in repeats if not any(clash[0] in rows for clash in clashing)]
+        warned = {stations[rows[0]] for rows in clashing}
+        others = [rows for rows in repeats if stations[rows[0]] not in warned]
         warn(
             f"Coincident stations enter the fit as one, with their mean weighted by precision: {listed(others)}."
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.errors import counted, name_some
+from geonetdesign.jobs.fit.approximation import approximation_note
 from geonetdesign.jobs.fit.cautions import spoken
 from geonetdesign.jobs.fit.families import Contender
 from geonetdesign.jobs.fit.sample import Measured
@@ -81,6 +82,8 @@ def _notes(
         f"The leave-one-out errors are {verdict} the model expects: their mean squared standardised size is "
         f"{ratio:.2f}, where 1 is ideal."
     ]
+    if approximation := (model.fit or {}).get("approximation"):
+        notes.append(approximation_note(approximation))
     if len(contenders) > 1:
         runner_up, gap = contenders[1].name, contenders[1].aic - contenders[0].aic
         doubt = ", too little to tell them apart" if round(gap, 2) < 2 else ""
@@ -170,9 +173,12 @@ def _trend(study: Study, model: Model) -> Table:
 def _quality(fit: Mapping[str, Any]) -> Table:
     if "aic" not in fit:
         return Table("Quality of the fit", [], [])
-    errors = fit["leave_one_out"]
+    errors, kind = (
+        fit["leave_one_out"],
+        fit["likelihood"].upper() + ", approximate" * ("approximation" in fit),
+    )
     rows = [
-        [f"Log-likelihood ({fit['likelihood'].upper()})", f"{fit['log_likelihood']:.4f}"],
+        [f"Log-likelihood ({kind})", f"{fit['log_likelihood']:.4f}"],
         ["AIC", f"{fit['aic']:.2f}"],
         ["Leave-one-out RMSE", number(errors["rmse"], 4)],
         ["Leave-one-out mean error", number(errors["mean_error"], 3)],

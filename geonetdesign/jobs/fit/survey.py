@@ -1,11 +1,15 @@
 """Fitting a model to one measurement a station."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
+from geonetdesign.base.executor import Executor
+from geonetdesign.base.options.fit import FitOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit import evidence
+from geonetdesign.jobs.fit.approximation import checked_approximation, with_neighbours
 from geonetdesign.jobs.fit.cautions import warn_about
 from geonetdesign.jobs.fit.families import Contender, compare_families, fitting_threads
 from geonetdesign.jobs.fit.plan import FitPlan
@@ -23,17 +27,31 @@ from geonetdesign.writers.content.parts import Content, Layer
 
 
 def fit_survey(
-    request: FitPlan, study: Study, jobs: int | None, record_of: Callable[[Model], Record], progress: Progress
+    request: FitPlan,
+    study: Study,
+    options: FitOptions,
+    record_of: Callable[[Model], Record],
+    progress: Progress,
 ) -> Fit:
     fewest = min(len(request.free(template)) for template in request.templates(study))
+    approximate = options.approximates(len(study.network))
     measured = measured_stations(
-        study, request.model, request.value, fewest, gaps_expected=request.among_others
+        study,
+        request.model,
+        request.value,
+        fewest,
+        gaps_expected=request.among_others,
+        approximate=approximate,
     )
-    with fitting_threads(len(measured.sample), jobs):
+    executor = Executor(options.jobs)
+    with executor if approximate else fitting_threads(len(measured.sample), options.jobs):
+        if approximate:
+            measured = with_neighbours(request, study, measured, executor, progress)
         contenders = compare_families(request, study, measured, progress)
         estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
+        approximation = checked_approximation(study, measured, estimate, progress)
     warn_about(estimate, measured.sample)
-    return survey_result(request, study, measured, contenders, estimate, record_of)
+    return survey_result(request, study, measured, contenders, estimate, record_of, approximation)
 
 
 def survey_result(
@@ -43,9 +61,12 @@ def survey_result(
     contenders: Sequence[Contender],
     estimate: Estimate[Structured],
     record_of: Callable[[Model], Record],
+    approximation: Mapping[str, Any] | None = None,
 ) -> Fit:
     """There are no `contenders` for one variable's part of a joint fit."""
-    model = evidence.fitted_model(request, study, measured, next(iter(contenders), None), estimate)
+    model = evidence.fitted_model(
+        request, study, measured, next(iter(contenders), None), estimate, approximation
+    )
     columns = evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
     sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
     variogram, record = empirical_variogram(measured.sample, estimate.covariance), record_of(model)

@@ -54,7 +54,7 @@ def _ascend(
     if trial is None or not len(point):
         return None if trial is None else Peak(space.covariance(point), trial.value)
     value, (gradient, curvature) = trial.value, space.derivatives(trial, point)
-    tolerance, radius, blocked = 1e-10 + 1e-11 * len(sample), 1.0, False
+    tolerance, radius, blocked = sample.least_gain, 1.0, False
     for _ in range(steps):
         tick()
         step = _best_step(

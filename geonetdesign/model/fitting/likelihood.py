@@ -6,6 +6,7 @@ need the Fisher information, at O(n³) a parameter. S and ∂ᵢS come from the 
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -32,6 +33,9 @@ class Sample:
     mean over the replicates, and costs the same however many they are.
     """
 
+    scouted_together = 3
+    """The size of the clusters in the part on which starts are tried."""
+
     def __init__(self, sites: Sites, values: Array, metric: Metric) -> None:
         self.sites = sites
         self.values = values
@@ -56,6 +60,26 @@ class Sample:
         """The residuals as (n, k), where k is 1 unless there are replicates."""
         return self.residuals.reshape(len(self), -1)
 
+    @property
+    def points(self) -> Array:
+        """Coordinates by which a station's neighbours are found."""
+        return self.sites.position
+
+    @property
+    def stacked(self) -> Array:
+        """`columns`, and then the trend's functions."""
+        return np.column_stack([self.columns, self.sites.basis])
+
+    @property
+    def least_gain(self) -> float:
+        """A rise in the log-likelihood that is not worth another step."""
+        return 1e-10 + 1e-11 * len(self)
+
+    @property
+    def squared_differences(self) -> Array:
+        """Of the residuals, over each of `pairs`."""
+        return self.pairs.apart(self.columns, "sqeuclidean")
+
     def sill(self, covariance: Covariance) -> float:
         """The field's variance, averaged over the stations."""
         return float(covariance.diagonal(self.sites).mean())
@@ -69,56 +93,64 @@ class Sample:
 
     def evaluate(self, covariance: Covariance) -> "Likelihood | None":
         """None where the covariance matrix is too nearly singular."""
-        variances = covariance.diagonal(self.sites)
-        matrix = expanded(covariance.over_pairs(self.pairs), variances + self.sites.error_variance)
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
+        evaluation = self._likelihood(covariance)
+        if evaluation is None:
             return None
-        evaluation = Likelihood(self, covariance, factor)
-        least = LEAST_INDEPENDENCE * variances.max()
+        least = LEAST_INDEPENDENCE * covariance.diagonal(self.sites).max()
         nugget = min((each.value for each in covariance.parameters if each.kind == "nugget"), default=0.0)
         if nugget + self.sites.error_variance.min() < least and evaluation.independence < least:
             return None
         return evaluation
 
+    def _likelihood(self, covariance: Covariance) -> "Likelihood | None":
+        variances = covariance.diagonal(self.sites) + self.sites.error_variance
+        matrix = expanded(covariance.over_pairs(self.pairs), variances)
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        return None if failed else DenseLikelihood(self, covariance, factor)
 
-class Likelihood:
-    """The likelihood at one set of parameters. It holds one n × n matrix: a factor, and later the inverse.
+
+class Likelihood(ABC):
+    """The likelihood at one set of parameters.
 
     With covariance S, trend F and P = S⁻¹ − S⁻¹F(F'S⁻¹F)⁻¹F'S⁻¹, the log-likelihood is
     −½(n ln 2π + ln det S + z'Pz). REML takes n − p for n and adds ln det F'S⁻¹F inside the bracket.
     """
 
-    def __init__(self, sample: Sample, covariance: Covariance, factor: Array) -> None:
+    def __init__(self, sample: Sample, covariance: Covariance, whitened: Array, deviations: Array) -> None:
+        """`whitened` is the sample's `stacked` times a root of S⁻¹. The `deviations` multiply to √det S."""
         self.sample = sample
         self.covariance = covariance
-        self._factor = factor
         self._restricted = covariance.likelihood == "reml"
         self._width = width = sample.columns.shape[1]
-        whitened = blas.dtrsm(1.0, factor, np.column_stack([sample.columns, sample.sites.basis]), lower=True)
         span, self._trend_factor = np.linalg.qr(whitened[:, width:])
         self._spanned = span.T @ whitened[:, :width]
         errors = whitened[:, :width] - span @ self._spanned
         squares = np.vdot(errors, errors)
-        self._loadings = blas.dtrsm(1.0, factor, np.column_stack([errors, span]), lower=True, trans_a=True)
-        """Pz, and then W, where P = S⁻¹ − WW'."""
+        self._errors_and_span = np.column_stack([errors, span])
         self.freedom = freedom = len(sample) - self._restricted * span.shape[1]
-        half_determinant = np.log(factor.diagonal()).sum()
+        half_determinant = np.log(deviations).sum()
         if self._restricted:
             half_determinant += np.log(np.abs(self._trend_factor.diagonal())).sum()
         self.value = float(-half_determinant - (freedom * math.log(2 * math.pi) + squares) / 2)
         self.best_scale = float(squares / freedom)
         """The factor on the whole covariance matrix that would give the highest likelihood."""
 
-    @cached_property
-    def _inverse(self) -> Array:
-        """The lower triangle of S⁻¹, written over the factor."""
-        return lapack.dpotri(self._factor, lower=True, overwrite_c=True)[0]
-
     @property
+    @abstractmethod
     def independence(self) -> float:
         """The least variance of a station given the others."""
-        return float(1 / self._inverse.diagonal().max())
+
+    @abstractmethod
+    def derivatives(self, names: Sequence[str]) -> tuple[Array, Array]:
+        """The gradient, and a matrix that stands for the downward curvature."""
+
+    @abstractmethod
+    def information(self, names: Sequence[str]) -> Array:
+        """The Fisher information ½ tr(M ∂ᵢS M ∂ⱼS), where M is S⁻¹ for ML and P for REML."""
+
+    @abstractmethod
+    def _solved(self) -> tuple[Array, Array]:
+        """The columns Pz and then W, where P = S⁻¹ − WW'; and the diagonal of S⁻¹."""
 
     def coefficients(self) -> tuple[Array, Array]:
         """The generalised least-squares estimate of the trend, and its covariance."""
@@ -130,10 +162,32 @@ class Likelihood:
 
         Both are NaN for a station without which the trend cannot be estimated.
         """
-        simple = self._inverse.diagonal()
-        precision = simple - (self._loadings[:, 1:] ** 2).sum(axis=1)
+        loadings, simple = self._solved()
+        precision = simple - (loadings[:, 1:] ** 2).sum(axis=1)
         variance = 1 / np.where(precision > 1e-9 * simple, precision, np.nan)
-        return self._loadings[:, 0] * variance, variance
+        return loadings[:, 0] * variance, variance
+
+
+class DenseLikelihood(Likelihood):
+    """The exact one. It holds one n × n matrix: a factor, and later the inverse."""
+
+    def __init__(self, sample: Sample, covariance: Covariance, factor: Array) -> None:
+        whitened = blas.dtrsm(1.0, factor, sample.stacked, lower=True)
+        super().__init__(sample, covariance, whitened, factor.diagonal())
+        self._factor = factor
+        self._loadings = blas.dtrsm(1.0, factor, self._errors_and_span, lower=True, trans_a=True)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        """The lower triangle of S⁻¹, written over the factor."""
+        return lapack.dpotri(self._factor, lower=True, overwrite_c=True)[0]
+
+    @property
+    def independence(self) -> float:
+        return float(1 / self._inverse.diagonal().max())
+
+    def _solved(self) -> tuple[Array, Array]:
+        return self._loadings, self._inverse.diagonal()
 
     def derivatives(self, names: Sequence[str]) -> tuple[Array, Array]:
         """The gradient, and the average information ½ z'P ∂ᵢS P ∂ⱼS Pz, which costs only O(n²) more."""
@@ -161,7 +215,6 @@ class Likelihood:
         return gradient, moved
 
     def information(self, names: Sequence[str]) -> Array:
-        """The Fisher information ½ tr(M ∂ᵢS M ∂ⱼS), where M is S⁻¹ for ML and P for REML."""
         middle = squareform(squareform(self._inverse.T, checks=False), checks=False)
         np.fill_diagonal(middle, self._inverse.diagonal())
         if self._restricted:

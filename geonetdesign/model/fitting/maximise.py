@@ -42,11 +42,7 @@ def maximise(
 def _maximise_piece(
     sample: Sample, space: ParameterSpace[Fitted], tick: Tick, scan: Scan[Fitted]
 ) -> Peak[Fitted] | None:
-    scouts = scouts_of(sample)
-    peaks = [climb(scouts, space, start, tick) for start in scan(scouts, space)]
-    if scouts is not sample:
-        peaks = [_climb_from_nearby(sample, space, start, tick) for start in finalists(peaks)]
-    peak = highest(peaks)
+    peak = highest(scouted_peaks(sample, space, tick, scan))
     for length in () if space.template.is_smooth else space.of_kind("length"):
         if peak is not None:
             ripples = starts.hops(sample, space, peak.covariance, length, _FINALISTS)
@@ -61,6 +57,17 @@ def _maximise_piece(
     return peak
 
 
+def scouted_peaks(
+    sample: Sample, space: ParameterSpace[Fitted], tick: Tick, scan: Scan[Fitted] = starts.scan
+) -> list[Peak[Fitted] | None]:
+    """Every start is climbed on the smallest part, and the finalists of each part on the next larger."""
+    scouts = scouts_of(sample)
+    if scouts is sample:
+        return [climb(sample, space, start, tick) for start in scan(sample, space)]
+    nearby = finalists(scouted_peaks(scouts, space, tick, scan))
+    return [_climb_from_nearby(sample, space, start, tick) for start in nearby]
+
+
 def highest(peaks: Iterable[Peak[Fitted] | None]) -> Peak[Fitted] | None:
     found = [peak for peak in peaks if peak is not None]
     top = max((peak.value for peak in found), default=0.0)
@@ -70,16 +77,18 @@ def highest(peaks: Iterable[Peak[Fitted] | None]) -> Peak[Fitted] | None:
 def scouts_of(sample: Sample) -> Sample:
     """The part of a large sample on which starts are tried; or all of a small one."""
     most = SCOUTED if sample.values.ndim == 1 else _SCOUTED_WITH_REPLICATES
-    scouts = sample if len(sample) <= most else sample.part(_scouted_rows(sample, most))
+    if len(sample) <= most:
+        return sample
+    scouts = sample.part(_scouted_rows(sample, most // Sample.scouted_together, sample.scouted_together))
     return scouts if scouts.variance > 1e-12 * sample.variance else sample
 
 
-def _scouted_rows(sample: Sample, most: int) -> Indices:
-    """Stations spread through the sample, each with its two nearest, which carry the short distances."""
-    position = sample.sites.position
+def _scouted_rows(sample: Sample, clusters: int, size: int) -> Indices:
+    """Stations spread through the sample, each with its nearest, which carry the short distances."""
+    position = sample.points
     by_place = np.lexsort(position.T)
-    centres = by_place[np.random.default_rng(0).choice(len(sample), most // 3, replace=False)]
-    return np.unique(KDTree(position).query(position[centres], k=3)[1])
+    centres = by_place[np.random.default_rng(0).choice(len(sample), clusters, replace=False)]
+    return np.unique(KDTree(position).query(position[centres], k=size)[1])
 
 
 def finalists(peaks: Iterable[Peak[Fitted] | None]) -> list[Fitted]:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.fitting.likelihood import Sample
@@ -26,7 +25,7 @@ def empirical_variogram(sample: Sample, covariance: Structured) -> Variogram:
 
     Distances are the covariance's own, so under anisotropy they are as if along the major axis.
     """
-    return binned(covariance.pair_distances(sample.pairs), pdist(sample.columns, "sqeuclidean"))
+    return binned(covariance.pair_distances(sample.pairs), sample.squared_differences)
 
 
 def binned(distances: Array, squares: Array) -> Variogram:

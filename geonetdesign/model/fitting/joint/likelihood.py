@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.coregionalisation import Coregionalisation, joint_rows, variables_of
 from geonetdesign.model.covariance import Covariance
-from geonetdesign.model.fitting.likelihood import LEAST_INDEPENDENCE, Likelihood, Sample
+from geonetdesign.model.fitting.likelihood import LEAST_INDEPENDENCE, DenseLikelihood, Sample
 from geonetdesign.model.lags import Pairs, expanded
 from geonetdesign.model.sites import coincident_groups
 
@@ -113,7 +113,7 @@ class JointSample(Sample):
         return [slice(each[0], each[-1] + 1) if (np.diff(each) == 1).all() else each for each in own]
 
 
-class JointLikelihood(Likelihood):
+class JointLikelihood(DenseLikelihood):
     sample: JointSample
     covariance: Coregionalisation
 
