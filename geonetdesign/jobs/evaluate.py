@@ -19,7 +19,7 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import find_column
 from geonetdesign.results.design import Design
-from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, get_criterion
+from geonetdesign.solver.criteria.criterion import CRITERIA, Criterion, KrigingVariance, get_criterion
 from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.solver.scoring.scorers import scorer_for
@@ -66,6 +66,7 @@ def rows_today(study: Study, places: Places) -> Indices:
 
 
 def score(context: Context, additions: Any, given: str | Criterion, progress: Progress | None) -> Array:
+    context.require_exact("score")
     criterion, candidates = get_criterion(given), context.candidates()
     context.check(criterion)
     designs = _designs(additions, len(candidates))
@@ -105,6 +106,8 @@ def _applicable(context: Context, design: Any) -> list[Criterion]:
             criteria |= {name: get_criterion(name) for name in design.values}
     if any(model.known for model in context.models):
         del criteria["trend-parameters"]
+    if context.approximate:
+        criteria = {name: each for name, each in criteria.items() if isinstance(each, KrigingVariance)}
     has_targets = context.study.targets is not None
     has_parameters = all(model.covariance.estimated for model in context.models)
     return [
@@ -117,6 +120,6 @@ def _applicable(context: Context, design: Any) -> list[Criterion]:
 def _network(study_model: StudyModel, places: Places, today: Indices) -> Kriging | None:
     sites = study_model.network_of(places, today)
     try:
-        return Kriging(study_model.covariance, sites)
+        return study_model.kriging(sites)
     except ModelError:
         return None

@@ -17,6 +17,7 @@ from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml, warn_of_other_data
 from geonetdesign.jobs.common.history import COKRIGED_HISTORY, check_models, require_history_for
 from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.common.study_model.approximation import require_exact
 from geonetdesign.jobs.common.variable import Variable, measured_names, read_variables, warn_of_shared_numbers
 from geonetdesign.jobs.given_models import check_alike, models_of, warn_of_uneven_sills
 from geonetdesign.readers.study.study import Study
@@ -44,6 +45,7 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
             error_variance=first.error_variance,
         )
         require_history_for(options.seasonal and not any(learnt), study)
+        _check_approximation(given, options, study, learns=learns)
         names = measured_names(study, options.value)
         stated = models_of(given, names)
         _check_request(stated, options)
@@ -75,6 +77,18 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
     context = Context(options, study, stated[0], models, record, warnings, fitted, bool(files), progress)
     with collect_warnings(warnings) as warnings, Executor(options.jobs):
         return replace(with_enough_detail(context), warnings=warnings)
+
+
+def _check_approximation(
+    given: Sequence[Model], options: ProblemOptions, study: Study, *, learns: bool
+) -> None:
+    asked = {
+        "a history": learns,
+        "cokriging": options.cokriging or any(each.coregionalisation for each in given),
+        "--areas": study.areas is not None,
+    }
+    for subject in (subject for subject, used in asked.items() if used):
+        require_exact(options, len(study.network), subject)
 
 
 def _needs_fit(model: Model, study: Study) -> bool:
@@ -123,7 +137,7 @@ def _study_models(
     estimate, likelihood = None if model.coregionalisation else options.estimate, options.likelihood or "ml"
     leading: Sequence[StudyModel | None] = primaries or [None] * len(variables)
     alone = [
-        StudyModel(own, study, estimate, likelihood, variable, primary, options.jobs)
+        StudyModel(own, study, estimate, likelihood, variable, primary, options)
         for own, variable, primary in zip(members_of(model), variables, leading, strict=True)
     ]
     return cokriged(model, alone, options.estimate, primaries) if model.coregionalisation else alone

@@ -30,6 +30,7 @@ def simulate(
     context: Context, fields: int, largest_range: LengthLike | None, progress: Progress | None
 ) -> Simulation:
     context.require_one_variable("simulate")
+    context.require_exact("simulate")
     if len(context.models) > 1:
         raise ModelError(
             "A simulation takes one model as the truth. Give a Problem with one model, and without robust."

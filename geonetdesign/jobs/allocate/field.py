@@ -38,6 +38,7 @@ def field_inputs(
 ) -> AllocationInputs:
     """`error_variance` and `weights` are those of the candidates. Stations and other targets have the context's."""
     context.require_one_variable("allocate")
+    context.require_exact("allocate")
     study_model, places = context.primary, context.candidates()
     context.check(get_criterion("trend-parameters" if criterion == "trend-trace" else criterion))
     require_room(len(places))

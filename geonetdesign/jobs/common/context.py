@@ -16,12 +16,13 @@ from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.common.fit_reuse import fitted_by_reml
 from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.common.study_model.approximation import require_exact
 from geonetdesign.jobs.common.variable import check_chances
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.results.record import Record
-from geonetdesign.solver.criteria.criterion import Criterion
+from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance
 from geonetdesign.solver.scoring.task import SitePositions, Task, TaskModel
 from geonetdesign.spec.model import Model
 from geonetdesign.writers.content.parts import Story
@@ -68,6 +69,14 @@ class Context:
             raise InputError(
                 f"{job} works with one variable, but there are several: {names}. Choose one with --value."
             )
+
+    @property
+    def approximate(self) -> bool:
+        """Whether today's network is kriged from neighbourhoods."""
+        return self.options.approximates(len(self.study.network))
+
+    def require_exact(self, subject: str) -> None:
+        require_exact(self.options, len(self.study.network), subject)
 
     def only(self, primary: StudyModel) -> "Context":
         """In which just this variable counts."""
@@ -213,7 +222,9 @@ class Context:
             )
 
     def require_meaning(self, criterion: Criterion) -> None:
-        """Refuse a criterion about estimating a model that is learnt from a history."""
+        """Refuse a criterion about estimating a model that is learnt from a history, or one with no local form."""
+        if not isinstance(criterion, KrigingVariance):
+            self.require_exact(f"the criterion {criterion.name}")
         for each in self.models if criterion.uses_parameters or criterion.name == "trend-parameters" else ():
             each.refuse_history(
                 f"the criterion {criterion.name}", "is about estimating a model from one survey"

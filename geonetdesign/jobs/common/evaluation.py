@@ -21,11 +21,13 @@ from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, PredictionCriterion
 from geonetdesign.solver.criteria.reductions import Part, Tally, as_one_target
 from geonetdesign.solver.kriging.information import information_of
+from geonetdesign.solver.kriging.local.network import Accuracy
 from geonetdesign.solver.kriging.patches import tasks
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.scoring.comparison import SIDES, Comparison, Key
 
 _LARGEST_LOGARITHM = 700.0
+_STAGE = "Mapping the variance"
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Evaluation:
     """The targets in `worst` with all that is known of them, one row each."""
     criteria: Sequence[Criterion] = ()
     variables: Sequence[Variable] = (Variable(),)
+    accuracies: Sequence[Accuracy] = ()
+    """Of the networks that were kriged from neighbourhoods."""
 
 
 def evaluate_networks(
@@ -67,7 +71,12 @@ def evaluate_networks(
                 information_of(network)  # Made once here, not by each task.
         predictors = [each.predictor for each in context.primaries if predict and each.predictor]
         shared = (comparisons, others, predictors)
-        for block, fields in _stream(context, shared, totals.itemise, executor):
+        strips = (
+            _stream_tiles(context, comparisons, predictors, executor)
+            if any(each.local_networks for each in comparisons)
+            else _stream(context, shared, totals.itemise, executor)
+        )
+        for block, fields in strips:
             totals.add(block, fields)
     return totals.finish()
 
@@ -123,11 +132,40 @@ def _stream(
         parts.append(part)
         block, rows = under_way[0]
         cells = context.targets.size if block.valid is None else block.valid.size
-        executor.progress("Mapping the variance", done + cells * len(parts) / len(rows), context.targets.size)
+        executor.progress(_STAGE, done + cells * len(parts) / len(rows), context.targets.size)
         if len(parts) == len(rows):
             under_way.popleft()
             yield block, {key: _assembled([each[key] for each in parts], rows) for key in part}
             parts, done = [], done + cells
+
+
+def _stream_tiles(
+    context: Context, comparisons: Sequence[Comparison], predictors: Sequence[Predictor], executor: Executor
+) -> Iterator[tuple[TargetBlock, dict[Key, Array]]]:
+    """The same for local networks. A prediction brings its variance with it, since each tile is solved for both."""
+    done = 0
+    for block in context.target_blocks():
+        estimates = {
+            predictor.kriging: predictor.estimates(each.target_sites(block), executor)
+            for predictor, each in zip(predictors, context.primaries, strict=False)
+        }
+        known: dict[object, Array] = {kriging: variance for kriging, (_, variance) in estimates.items()}
+        fields = _stacked(
+            [
+                each.by_tiles(model.target_sites(block), executor, known.get(each.before))
+                for each, model in zip(comparisons, context.models, strict=True)
+            ]
+        )
+        if estimates:
+            fields["prediction", "before"] = np.array([predicted for predicted, _ in estimates.values()])
+        done += context.targets.size if block.valid is None else block.valid.size
+        executor.progress(_STAGE, done, context.targets.size)
+        yield block, fields
+
+
+def _stacked(by_model: Sequence[Mapping[Key, Array]]) -> dict[Key, Array]:
+    keys = [key for key in by_model[0] if all(key in each for each in by_model)]
+    return {key: np.array([each[key] for each in by_model]) for key in keys}
 
 
 def _assembled(parts: Sequence[Array], rows: Sequence[slice | Indices]) -> Array:
@@ -145,8 +183,7 @@ def _fields(
 ) -> tuple[dict[Key, Array], Sequence[dict[str, Part]]]:
     pairs = zip(comparisons, piece[0], strict=True)
     by_model, itemised = zip(*(each.over(targets, others) for each, targets in pairs), strict=True)
-    keys = [key for key in by_model[0] if all(key in each for each in by_model)]
-    fields = {key: np.array([each[key] for each in by_model]) for key in keys}
+    fields = _stacked(by_model)
     if predictors:
         predicted = zip(predictors, piece[1], strict=True)
         fields["prediction", "before"] = np.array([each.predict(sites) for each, sites in predicted])
@@ -212,6 +249,7 @@ class _Totals:
             self._worst_places,
             self._criteria,
             variables,
+            [one.accuracy for each in self._comparisons for one in each.local_networks if one.accuracy],
         )
 
     def _averaged(self, tallies: Sequence[Tally]) -> Array:

@@ -12,6 +12,7 @@ from geonetdesign.jobs.common.chance_map import with_chance_map
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import Evaluation
 from geonetdesign.jobs.common.meaning.typical_error import TypicalError, error_entry, error_notes
+from geonetdesign.jobs.common.study_model.approximation import with_accuracy
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.record import Record
@@ -48,7 +49,7 @@ def content(
         story, summary, layers, evaluation.rasters, documents=documents, input_paths=record.input_paths
     )
     whole = _with_depths(with_chance_map(whole, context), context.study)
-    whole = with_variables(whole, context, evaluation, alone)
+    whole = with_accuracy(with_variables(whole, context, evaluation, alone), evaluation.accuracies)
     return whole if errors is None else _with_errors(whole, errors)
 
 

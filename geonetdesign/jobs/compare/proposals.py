@@ -44,7 +44,7 @@ class Proposal:
         sites = self.sites(model)
         try:
             model.require_estimable(sites)
-            return Kriging(model.covariance, sites)
+            return model.kriging(sites)
         except ModelError as error:
             warn(f"The proposal {self.name} scores infinity. {error}")
             return None

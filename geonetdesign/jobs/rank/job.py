@@ -27,6 +27,8 @@ from geonetdesign.results.phrases import column_name, gain
 from geonetdesign.results.ranking import Ranking
 from geonetdesign.solver.criteria.criterion import Criterion, KrigingVariance, get_criterion
 from geonetdesign.solver.criteria.order import tie
+from geonetdesign.solver.kriging.local.adding import LocalAddition
+from geonetdesign.solver.kriging.local.network import LocalKriging
 from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.writers.content.columns import attach, free_name
@@ -43,6 +45,8 @@ def rank(context: Context, options: RankOptions, progress: Progress | None) -> R
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:
         for criterion in criteria:
             context.check(criterion)
+            if criterion.name not in ("mean-variance", "max-variance"):
+                context.require_exact(f"rank by {criterion.name}")
         context.warn_of_idle_threshold()
         if leading.uses_targets:
             context.warn_of_station_targets()
@@ -115,6 +119,8 @@ def _has_winner(values: Array) -> bool:
 
 def _comparison(study_model: StudyModel, winner: Places, criteria: Sequence[Criterion]) -> Comparison:
     network, added = study_model.network, study_model.sites(winner)
+    if isinstance(network, LocalKriging):
+        return Comparison(network, addition=LocalAddition(network, added))
     after = None
     if not all(isinstance(criterion, KrigingVariance) for criterion in criteria):
         useful = network.informative(added)

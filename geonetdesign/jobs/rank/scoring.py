@@ -25,6 +25,7 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria.criterion import Criterion
 from geonetdesign.solver.criteria.order import best_first
+from geonetdesign.solver.kriging.local.network import LocalKriging
 from geonetdesign.solver.scoring.removal import after_adding
 
 EXACT_PAIRS = 12 * 10**9
@@ -32,6 +33,7 @@ EXACT_PAIRS = 12 * 10**9
 ALL_CELLS_AS_CANDIDATES = 50_000
 THINNED_CELLS = 15_000
 SHORTLIST = 64
+_CELLS_IN_A_TILE = 200
 _REFINED = 4
 _ZOOM = 4
 
@@ -48,7 +50,8 @@ class CandidateScores:
 
 
 def score_candidates(context: Context, criteria: Sequence[Criterion], executor: Executor) -> CandidateScores:
-    step, cells = thinned(context, THINNED_CELLS) if _is_large(context, criteria) else (1, None)
+    most = max(THINNED_CELLS, _cells_for_tiles(context))
+    step, cells = thinned(context, most) if _is_large(context, criteria, most) else (1, None)
     extremes = None if cells is None else extreme_cells(context, step)
     if cells is None or context.study.candidates is not None:
         candidates = context.candidates()
@@ -68,12 +71,24 @@ def score_candidates(context: Context, criteria: Sequence[Criterion], executor: 
     return _refine(scorer, criteria, screened, step)
 
 
-def _is_large(context: Context, criteria: Sequence[Criterion]) -> bool:
+def _cells_for_tiles(context: Context) -> int:
+    """Among many stations a candidate reaches only the cells near it, so each tile needs some and can afford them."""
+    network = context.primary.network if context.approximate else None
+    if not isinstance(network, LocalKriging) or not len(sample := context.primary.sample_sites):
+        return 0
+    sizes = np.array([tile.shares.sum() for tile in network.tiles(sample)])
+    # The work goes with the square of a tile's cells, so large tiles count for more.
+    return round(_CELLS_IN_A_TILE * len(sample) ** 2 / (sizes @ sizes))
+
+
+def _is_large(context: Context, criteria: Sequence[Criterion], thinned_cells: int) -> bool:
     given = context.study.candidates
     predicts = any(criterion.uses_targets for criterion in criteria)
     if context.study.targets is None or (given is not None and (not predicts or len(given) <= 4 * SHORTLIST)):
         return False
-    affordable = ALL_CELLS_AS_CANDIDATES if given is None else EXACT_PAIRS // len(given)
+    if given is not None and context.approximate:
+        return False
+    affordable = max(ALL_CELLS_AS_CANDIDATES, thinned_cells) if given is None else EXACT_PAIRS // len(given)
     return context.most_targets > affordable and estimated_targets(context) > affordable
 
 

@@ -42,6 +42,7 @@ _MOST_AT_ONCE = 3_000
 
 
 def satellites(context: Context, options: SatelliteOptions, progress: Progress | None) -> Satellites:
+    context.require_exact("satellites")
     study, criterion = context.study, CRITERIA["mean-variance"]
     layout, azimuth = _layout(context, options), options.azimuth
     with collect_warnings(context.warnings) as warnings, context.executor(progress) as executor:

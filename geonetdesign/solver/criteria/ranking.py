@@ -18,6 +18,8 @@ from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria.reductions import Maximum, Mean, Part, Reduction, Tally, as_one_target
 from geonetdesign.solver.kriging.empirical import EmpiricalUpdate
 from geonetdesign.solver.kriging.information import Information, Slopes
+from geonetdesign.solver.kriging.local.adding import maxima_after_adding, means_after_adding
+from geonetdesign.solver.kriging.local.network import LocalKriging
 from geonetdesign.solver.kriging.patches import patched_variance, tasks
 from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
 
@@ -31,6 +33,8 @@ _STAGE = "Scoring candidates"
 
 def variances(kriging: Kriging, sites: Sites, executor: Executor) -> Array:
     """The kriging variance at `sites`, in parallel."""
+    if isinstance(kriging, LocalKriging):
+        return kriging.variance(sites, executor)
     variance, parts = np.empty(len(sites)), tasks(kriging, sites.position)
     outcomes = executor.map(patched_variance, (kriging,), (sites[rows] for rows in parts))
     for rows, outcome in zip(parts, outcomes, strict=True):
@@ -42,6 +46,9 @@ def variance_after_adding(
     kriging: Kriging, candidates: Sites, targets: Targets, reduction: Reduction, executor: Executor
 ) -> Array:
     """The reduced kriging variance with each candidate added alone."""
+    if isinstance(kriging, LocalKriging) and type(reduction) in (Mean, Maximum):
+        local = means_after_adding if type(reduction) is Mean else maxima_after_adding
+        return local(kriging, candidates, targets, executor)
     if type(reduction) is Maximum:
         return _maxima_after_adding(kriging, candidates, targets, executor)
     parts = _mean_variances if type(reduction) is Mean else _variances_after

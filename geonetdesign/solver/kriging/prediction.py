@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.system import Kriging, blocks
 
@@ -24,7 +25,19 @@ class Predictor:
             )
         return prediction
 
-    def chance_misclassified(self, threshold: float, sites: Sites) -> Array:
+    def estimates(self, sites: Sites, executor: Executor = SERIAL) -> tuple[Array, Array]:
+        """The predictions and their variances."""
+        pieces = (sites[piece] for piece in blocks(len(sites), self.kriging.task_size))
+        predictions, variances = np.hstack(
+            [np.zeros((2, 0)), *executor.map(Predictor._both, (self,), pieces)]
+        )
+        return predictions, variances
+
+    def _both(self, sites: Sites) -> Array:
+        return np.array([self.predict(sites), self.kriging.variance(sites)])
+
+    def chance_misclassified(self, threshold: float, sites: Sites, executor: Executor = SERIAL) -> Array:
         """The chance that the field lies on the other side of `threshold` from its prediction."""
-        margin, spread = np.abs(self.predict(sites) - threshold), np.sqrt(self.kriging.variance(sites))
+        predictions, variances = self.estimates(sites, executor)
+        margin, spread = np.abs(predictions - threshold), np.sqrt(variances)
         return ndtr(-np.divide(margin, spread, out=np.full(len(sites), np.inf), where=spread > 0))

@@ -93,10 +93,12 @@ class Kriging:
     send_once = True
     """Tells a cluster that this is large, and will not change."""
 
-    def __init__(self, covariance: Covariance, sites: Sites) -> None:
+    def __init__(self, covariance: Covariance, sites: Sites, trend_whitener: Array | None = None) -> None:
+        """For part of a network, `trend_whitener` is T, where TT' is the whole network's (F'S⁻¹F)⁻¹."""
         self.covariance = covariance
         self.sites = sites
-        require_estimable(sites.basis)
+        if trend_whitener is None:
+            require_estimable(sites.basis)
         try:
             self._factor = factor_of(covariance, sites)
         except np.linalg.LinAlgError:
@@ -108,8 +110,12 @@ class Kriging:
         """The least share of a station's variance that the others do not explain."""
         if not self.independence >= SINGULAR:
             raise SingularCovarianceError(closest_pair(covariance, sites))
-        self._trend_span, factor = np.linalg.qr(self._factor.times(sites.basis))
-        self._trend_whitener = np.linalg.inv(factor)
+        if trend_whitener is None:
+            self._trend_span, factor = np.linalg.qr(self._factor.times(sites.basis))
+            self._trend_whitener: Array = np.linalg.inv(factor)
+        else:
+            self._trend_span = self._factor.times(sites.basis @ trend_whitener)
+            self._trend_whitener = trend_whitener
         self._derived: dict[Any, Any] = {}
 
     @property

@@ -7,10 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from geonetdesign.base.arrays import Array
-from geonetdesign.model.sites import Targets
+from geonetdesign.base.executor import Executor
+from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.criteria.criterion import PredictionCriterion
+from geonetdesign.solver.criteria.ranking import variances
 from geonetdesign.solver.criteria.reductions import Mean, Part, Reduction, Tally, as_one_target
 from geonetdesign.solver.kriging.closures import Closures
+from geonetdesign.solver.kriging.local.adding import LocalAddition
+from geonetdesign.solver.kriging.local.network import LocalKriging
 from geonetdesign.solver.kriging.patches import projections
 from geonetdesign.solver.kriging.system import Kriging, Projection
 
@@ -34,16 +38,32 @@ class Comparison:
 
     before: Kriging | None
     after: Kriging | None = None
-    addition: Additions | None = None
+    addition: Additions | LocalAddition | None = None
     """The way to `after`. If it starts from `before`, it gives the variance after at almost no further cost."""
     itemised: Reduction | None = None
     """How to reduce the variances before the additions and after each ("steps"), and under the `closures`."""
     closures: Closures | None = None
 
+    @property
+    def local_networks(self) -> list[LocalKriging]:
+        return [each for each in (self.before, self.after) if isinstance(each, LocalKriging)]
+
+    def by_tiles(self, sites: Sites, executor: Executor, before: Array | None = None) -> dict[Key, Array]:
+        """In place of `over` for local networks, which hand out their own tiles. `before` may be known already."""
+        if isinstance(self.addition, LocalAddition):
+            both = self.addition.before_and_after(sites, executor)
+            return {("variance", side): each for side, each in zip(SIDES, both, strict=True)}
+        fields = {} if before is None else {("variance", "before"): before}
+        for side in SIDES:
+            if (network := getattr(self, side)) is not None and ("variance", side) not in fields:
+                fields["variance", side] = variances(network, sites, executor)
+        return fields
+
     def over(
         self, targets: Targets, others: Sequence[PredictionCriterion]
     ) -> tuple[dict[Key, Array], dict[str, Part]]:
         """Each target's kriging variances and those of `others`; and what is itemised, to be tallied."""
+        assert not isinstance(self.addition, LocalAddition)
         networks = {side: getattr(self, side) for side in SIDES if getattr(self, side) is not None}
         fields = {
             (c.name, side): c.variance(each, targets.sites) for c in others for side, each in networks.items()
@@ -72,6 +92,6 @@ class Comparison:
 
     def _closed(self, closures: Closures, targets: Projection, weights: Array) -> Iterator[Part]:
         if type(self.itemised) is not Mean:
-            yield from ((variances, weights[rows]) for rows, variances in closures.variances(targets))
+            yield from ((closed, weights[rows]) for rows, closed in closures.variances(targets))
         elif weights.any():
             yield as_one_target(closures.means(targets, weights), weights)

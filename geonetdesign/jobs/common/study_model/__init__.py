@@ -11,6 +11,8 @@ import numpy as np
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.errors import ModelError, about, collect_warnings, name_some, warn
 from geonetdesign.base.executor import Executor
+from geonetdesign.base.limits import require_memory
+from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.jobs.common.assumptions import (
     check_ranges,
     describe_assumptions,
@@ -20,6 +22,7 @@ from geonetdesign.jobs.common.assumptions import (
 )
 from geonetdesign.jobs.common.history import KnownStations
 from geonetdesign.jobs.common.measurements import error_variances, known_mean, require_measured_classes
+from geonetdesign.jobs.common.study_model.approximation import sample_targets, warn_if_inaccurate
 from geonetdesign.jobs.common.study_model.factorising import factorise
 from geonetdesign.jobs.common.study_model.station_rows import StationRows
 from geonetdesign.jobs.common.variable import Variable
@@ -32,12 +35,14 @@ from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
+from geonetdesign.solver.kriging.local.checking import WIDTHS, checked_kriging
+from geonetdesign.solver.kriging.local.network import LocalKriging
+from geonetdesign.solver.kriging.local.prediction import LocalPredictor
 from geonetdesign.solver.kriging.prediction import Predictor
 from geonetdesign.solver.kriging.system import (
     ROUND_OFF,
     InestimableTrendError,
     Kriging,
-    blocks,
     require_estimable,
 )
 from geonetdesign.spec.model import Model, structures_of
@@ -56,14 +61,15 @@ class StudyModel:
         likelihood: str = "ml",
         variable: Variable | None = None,
         primary: "StudyModel | None" = None,
-        jobs: int | None = None,
+        options: ProblemOptions | None = None,
     ) -> None:
         self.model = model
         self.study = study
         self.primary: StudyModel = primary or self
         """The variable's first model, or its fitted one. Predictions and the chances of misclassing come from it."""
         self.variable: Variable = primary.variable if primary else variable or Variable()
-        self._jobs = jobs
+        self._options: ProblemOptions = primary._options if primary else options or ProblemOptions()
+        self._widths: tuple[int, ...] = WIDTHS
         self._chances: WeakKeyDictionary[Places, Array] = WeakKeyDictionary()
         self.trend = study_trend(model.trend, study)
         self._set_covariance(estimate, likelihood)
@@ -239,13 +245,12 @@ class StudyModel:
     def chances(self, block: TargetBlock) -> Array:
         """That today's network classes each target on the wrong side of the threshold, which must be set."""
         primary = self.primary
-        assert primary.predictor is not None
+        assert primary.predictor is not None and self.threshold is not None
         if block.places not in primary._chances:
-            sites, shared = primary.target_sites(block), (primary.predictor, self.threshold)
-            pieces = (sites[piece] for piece in blocks(len(sites), primary.predictor.kriging.task_size))
-            with Executor(primary._jobs) as executor:
-                parts = executor.map(Predictor.chance_misclassified, shared, pieces)
-                primary._chances[block.places] = np.concatenate([np.zeros(0), *parts])
+            with Executor(self._options.jobs) as executor:
+                primary._chances[block.places] = primary.predictor.chance_misclassified(
+                    self.threshold, primary.target_sites(block), executor
+                )
         return primary._chances[block.places]
 
     @property
@@ -285,10 +290,32 @@ class StudyModel:
         with about(self.variable.subject):
             require_estimable(sites.basis, self.trend.term_names(self.study.covariate_names))
 
+    def kriging(self, sites: Sites) -> Kriging:
+        """Of any network. It is local if today's is, or if the new sites alone are many enough."""
+        today = len(self.study.network)
+        if not len(sites) or not self._options.approximates(max(today, len(sites) - today)):
+            what = f"Exact kriging from {len(sites):,} stations"
+            require_memory(16 * len(sites) ** 2, what, "Use --approximate, or split the region.")
+            return Kriging(self.covariance, sites)
+        with Executor(self._options.jobs) as executor:
+            local = checked_kriging(self.covariance, sites, self.sample_sites, self._widths, executor)
+        # Networks are compared with each other, so the first settles the width for all.
+        self._widths = (local.width,)
+        warn_if_inaccurate(local.accuracy)
+        return local
+
+    @cached_property
+    def sample_sites(self) -> Sites:
+        """Some of the targets, spread over them all."""
+        block = sample_targets(self.study)
+        return self.stations[:0] if block is None else self.target_sites(block)
+
     def factorise(self, sites: Sites, names: Sequence[str]) -> Kriging:
         """Factorise a network, with errors that give the `names` of its rows."""
         try:
-            return factorise(self.covariance, sites, names, self.study, self.model.covariance_name)
+            return factorise(
+                self.kriging, self.covariance, sites, names, self.study, self.model.covariance_name
+            )
         except InestimableTrendError:
             self.require_estimable(sites)
             raise
@@ -299,7 +326,10 @@ class StudyModel:
         if self.values is None or self.known:
             return None
         sites, names, values, mean = self.measurements()
-        return Predictor(self.network if self.has_every_value else self.factorise(sites, names), values, mean)
+        kriging = self.network if self.has_every_value else self.factorise(sites, names)
+        if isinstance(kriging, LocalKriging):
+            return LocalPredictor(kriging, values, mean)
+        return Predictor(kriging, values, mean)
 
     @property
     def has_every_value(self) -> bool:

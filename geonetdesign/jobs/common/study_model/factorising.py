@@ -1,11 +1,10 @@
 """Factorising a network, with errors that name the stations at fault."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from geonetdesign.base.errors import ModelError, warn
-from geonetdesign.base.limits import require_memory
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites
 from geonetdesign.readers.study.study import Study
@@ -22,7 +21,12 @@ _SMOOTH_REMEDY = (
 
 
 def factorise(
-    covariance: Covariance, sites: Sites, names: Sequence[str], study: Study, family: str
+    solve: Callable[[Sites], Kriging],
+    covariance: Covariance,
+    sites: Sites,
+    names: Sequence[str],
+    study: Study,
+    family: str,
 ) -> Kriging:
     """`names` has one for each row of `sites`."""
 
@@ -30,9 +34,8 @@ def factorise(
         apart = study.metric.length(float(np.linalg.norm(sites.location[first] - sites.location[second])))
         return f"the closest are {names[first]} and {names[second]}, {study.show_length(float(apart))} apart"
 
-    require_memory(16 * len(sites) ** 2, f"Kriging from {len(sites):,} stations", "Split the region.")
     try:
-        network = Kriging(covariance, sites)
+        network = solve(sites)
     except SingularCovarianceError as error:
         raise ModelError(
             f"The {family} covariance is singular at these stations: {describe(*error.pair)}. {_SMOOTH_REMEDY}"

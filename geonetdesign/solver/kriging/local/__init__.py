@@ -1,0 +1,1 @@
+"""Kriging a large network from overlapping neighbourhoods, under one trend."""

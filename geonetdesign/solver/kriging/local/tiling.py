@@ -1,0 +1,147 @@
+"""Overlapping boxes that cover all space, and the stations that serve each.
+
+A box is halved until few stations lie in and around it, so boxes are small in a cluster and large in a gap. Each
+reaches a little into its neighbours, and its share of a place falls smoothly to 0 there, so a blend has no seams.
+
+Near stations alone would miss a long range, and the far side of a gap. So each station has a spacing: the side of the
+largest grid cell that it stands for, plus the gap to its own neighbours. A box takes the stations whose distance is
+least for their spacing: all the near ones, the rims of clusters, and an ever thinner sample of the rest.
+
+The grid is fixed, and which station stands for a cell depends only on those in it. A change to a network therefore
+changes only the boxes around it, and two networks can be compared though both are approximated.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geonetdesign.base.arrays import Array, Indices
+
+NEIGHBOURHOOD, LARGEST_NEIGHBOURHOOD = 200, 1600
+# Both in sides of a box: how far it reaches into its neighbours, and how far its stations are counted.
+_OVERLAP, _HALO = 0.1, 0.35
+_MOST_IN_HALO = 150
+_GAP_NEIGHBOUR = 4
+_USUAL_CONTRAST = 8.0
+"""Among evenly scattered stations, a box is at most this many gaps wide."""
+_MOST_ENLARGED = 4
+_FAVOUR_NEAR = 0.85
+"""Under 1, so that each doubling of the distance brings fewer stations than the last."""
+
+
+@dataclass(eq=False)
+class Box:
+    centre: Array
+    sides: Array
+    stations: Indices
+    """Its neighbourhood or, until it is known to be a leaf, all that its parts may need."""
+    halves: "tuple[Box, ...] | None" = None
+    """Empty for a leaf, and None until some place has fallen in it."""
+
+    def distances(self, columns: Array) -> Array:
+        """From the box with its overlap, to points that are given as one row a coordinate."""
+        beyond = np.abs(columns - self.centre[:, None]) - (0.5 + _OVERLAP) * self.sides[:, None]
+        return np.sqrt(np.square(np.maximum(beyond, 0.0, out=beyond), out=beyond).sum(axis=0))
+
+    def fading(self, columns: Array) -> Array:
+        """1 well inside, falling smoothly to 0 where the overlap ends."""
+        inside = 0.5 + _OVERLAP - np.abs(columns - self.centre[:, None]) / self.sides[:, None]
+        ramp = np.minimum(inside / (2 * _OVERLAP), 1.0)
+        return np.asarray((ramp * ramp * (3 - 2 * ramp)).prod(axis=0))
+
+
+class Tiling:
+    """Boxes are made as places fall in them, so stations far from every target cost almost nothing."""
+
+    def __init__(self, points: Array, width: int = 1) -> None:
+        """`points` are distinct, and there is at least one. `width` multiplies the size of every neighbourhood."""
+        self._size = width * NEIGHBOURHOOD
+        self._columns = np.ascontiguousarray(points.T)
+        self._gaps = np.ones(len(points))
+        if len(points) > _GAP_NEIGHBOUR:
+            self._gaps = KDTree(points).query(points, k=[_GAP_NEIGHBOUR + 1])[0][:, 0]
+        cells = _cell_sides(points, float(np.quantile(self._gaps, 0.1)))
+        self._spacings = (cells + 2 * self._gaps) ** _FAVOUR_NEAR
+        self._farthest = float(np.abs(points).max(initial=0.0))
+        self._roots: dict[float, Box] = {}
+
+    def cover(self, points: Array) -> list[tuple[Box, Indices, Array]]:
+        """Each box that holds some of the points, with their rows and its shares of them. A point's sum to 1."""
+        columns = np.ascontiguousarray(points.T)
+        found = list(self._leaves(self._root(points), columns, np.arange(len(points))))
+        shares, total = [box.fading(columns[:, rows]) for box, rows in found], np.zeros(len(points))
+        for (_, rows), share in zip(found, shares, strict=True):
+            total[rows] += share
+        return [(box, rows, share / total[rows]) for (box, rows), share in zip(found, shares, strict=True)]
+
+    def wider(self, box: Box, size: int) -> Indices:
+        """A neighbourhood of this size, chosen from all the stations."""
+        return self._best(box, np.arange(len(self._spacings)), size)
+
+    def _root(self, points: Array) -> Box:
+        """With the origin a third of the way across, a root is a box of every root four times as wide."""
+        reach = max(self._farthest, float(np.abs(points).max(initial=0.0))) or 1.0
+        side = 4.0 ** math.ceil(math.log(8 * reach, 4))
+        if side not in self._roots:
+            sides = np.full(len(self._columns), side)
+            self._roots[side] = Box(sides / 6, sides, np.arange(len(self._spacings), dtype=np.int32))
+        return self._roots[side]
+
+    def _leaves(self, root: Box, columns: Array, rows: Indices) -> Iterator[tuple[Box, Indices]]:
+        waiting = [(root, rows)] if len(rows) else []
+        while waiting:
+            box, rows = waiting.pop()
+            if box.halves is None:
+                self._settle(box)
+            if not box.halves:
+                yield box, rows
+                continue
+            axis = int(box.sides.argmax())
+            along = columns[axis, rows]
+            for half in box.halves:
+                inside = rows[np.abs(along - half.centre[axis]) < (0.5 + _OVERLAP) * half.sides[axis]]
+                if len(inside):
+                    waiting.append((half, inside))
+
+    def _settle(self, box: Box) -> None:
+        """Halve it, or choose its neighbourhood."""
+        pool = box.stations
+        offsets = np.abs(self._columns[:, pool] - box.centre[:, None])
+        near = (offsets < (0.5 + _HALO) * box.sides[:, None]).all(axis=0)
+        if np.count_nonzero(near) <= _MOST_IN_HALO or len(self._spacings) <= self._size:
+            box.stations, box.halves = self._neighbourhood(box, pool), ()
+            return
+        spare = min(_MOST_ENLARGED * self._size, LARGEST_NEIGHBOURHOOD)
+        kept = np.concatenate([pool[near], self._best(box, pool[~near], spare)])
+        step = np.where(np.arange(len(box.sides)) == box.sides.argmax(), box.sides / 4, 0.0)
+        halves = tuple(Box(box.centre + way * step, box.sides - 2 * step, kept) for way in (-1, 1))
+        box.stations, box.halves = pool[:0].copy(), halves
+
+    def _neighbourhood(self, box: Box, pool: Indices) -> Indices:
+        """Larger where stations are close for the size of the box: a gap is predicted from the rims of clusters."""
+        usual = self._best(box, pool, self._size)
+        contrast = box.sides.min() / (_USUAL_CONTRAST * np.median(self._gaps[usual]))
+        size = min(int(self._size * min(contrast, _MOST_ENLARGED)), LARGEST_NEIGHBOURHOOD)
+        return usual if size <= self._size else self._best(box, pool, size)
+
+    def _best(self, box: Box, pool: Indices, count: int) -> Indices:
+        if len(pool) <= count:
+            return np.sort(pool)
+        distances = box.distances(self._columns[:, pool])
+        remoteness = (distances + _OVERLAP * box.sides.min() * (distances > 0)) / self._spacings[pool]
+        return np.sort(pool[np.argpartition(remoteness, count)[:count]])
+
+
+def _cell_sides(points: Array, least: float) -> Array:
+    """For each point, the largest cell that it stands for. Of those from its parts, a cell takes the most central."""
+    sides, standing = np.zeros(len(points)), np.arange(len(points))
+    side = 2.0 ** math.floor(math.log2(least))
+    while len(standing) > 2 ** points.shape[1]:
+        cells, within = np.divmod(points[standing] / side, 1.0)
+        order = np.lexsort([np.square(within - 0.5).sum(axis=1), *cells.T])
+        standing = standing[order[np.diff(cells[order], axis=0, prepend=np.inf).any(axis=1)]]
+        sides[standing], side = side, 2 * side
+    return sides
