@@ -18,6 +18,7 @@ from geonetdesign.base.options.problem import (
     SatelliteOptions,
 )
 from geonetdesign.base.progress import Progress
+from geonetdesign.base.shortages import shortages_explained
 from geonetdesign.base.units import LengthLike
 from geonetdesign.jobs.prepare import Models, prepare
 from geonetdesign.spec.model import Model, Name
@@ -184,6 +185,7 @@ class Problem:
         With a history, `time` picks the readings to predict from; without it the usual values are mapped.
         """
 
+    @shortages_explained()
     def fill(self, *, progress: Progress | None = None) -> "Filling":
         """Every station at every time of the history: its reading, or an estimate with a standard error."""
         from geonetdesign.jobs.estimates.fill import fill
@@ -279,6 +281,7 @@ class Problem:
         network, unless `keep_network` says that today's stations stay in all of them.
         """
 
+    @shortages_explained()
     def evaluate(
         self,
         design: "Design | Source | None" = None,
@@ -298,6 +301,7 @@ class Problem:
         criteria = [] if criterion is None else list(RankOptions(criterion=criterion).criterion)
         return evaluate(self._context, design, progress, criteria)
 
+    @shortages_explained()
     def score(
         self,
         additions: "ArrayLike",
@@ -339,6 +343,7 @@ class Problem:
         return f"Problem{facts}"
 
 
+@shortages_explained()
 def simulate(
     problem: Problem,
     *,

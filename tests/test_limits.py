@@ -1,5 +1,7 @@
+import struct
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -46,11 +48,32 @@ def machine(tmp_path, monkeypatch):
             GB,
         ),
         ({"groups/memory/memory.limit_in_bytes": 4 * GB, "groups/memory/memory.usage_in_bytes": GB}, 3 * GB),
+        ({"proc/self/limits": "Max address space  unlimited  unlimited  bytes"}, 8 * GB),
+        (
+            {"proc/self/limits": f"Max address space  {GB}  {2 * GB}", "proc/self/status": "VmSize:\t5 kB"},
+            GB - 5120,
+        ),
+        (
+            {"proc/self/limits": f"Max data size  {GB}  unlimited", "proc/self/status": "VmData:\t1 kB"},
+            GB - 1024,
+        ),
     ],
 )
 def test_free_memory_is_the_least_of_machine_and_container(machine, files, free):
     machine(files)
     assert limits.available_memory() == free
+
+
+def test_free_memory_on_windows_is_read_from_its_documented_structure(machine, monkeypatch):
+    def memory_status(status):
+        assert struct.unpack_from("<I", status) == (64,)
+        struct.pack_into("<II7Q", status, 0, 64, 50, 16 * GB, 5 * GB, 32 * GB, 20 * GB, 2**47, 2**46, 0)
+        return 1
+
+    windows = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=memory_status))
+    monkeypatch.setattr(limits, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(limits.ctypes, "windll", windows, raising=False)
+    assert limits.available_memory() == 5 * GB
 
 
 def test_work_that_does_not_fit_is_refused_with_both_sizes(machine):

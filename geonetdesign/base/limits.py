@@ -1,6 +1,8 @@
 """How large a job may be, and the check on memory that comes before a large allocation."""
 
+import ctypes
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,6 +27,8 @@ _CGROUP_FILES = (
     ("", "memory.max", "memory.current", "inactive_file"),
     ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 )
+# What ulimit -v and ulimit -d set, and the size that counts against each.
+_PROCESS_LIMITS = (("Max address space", "VmSize:"), ("Max data size", "VmData:"))
 
 
 def require_count(count: float, limit: int, what: str, remedy: str) -> None:
@@ -42,21 +46,25 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     free = available_memory()
     if free is not None and size > free:
         raise InputError(
-            f"{what[:1].upper()}{what[1:]} needs about {_show_bytes(size)} of memory, "
-            f"and {_show_bytes(free)} is free. {remedy}"
+            f"{what[:1].upper()}{what[1:]} needs about {show_bytes(size)} of memory, "
+            f"and {show_bytes(free)} is free. {remedy}"
         )
 
 
 def available_memory() -> int | None:
-    """The bytes that this process can still take, within its container's limit. None if unknown."""
-    return min([*_free_on_machine(), *_free_in_control_groups()], default=None)
+    """The bytes that this process can still take, within its own and its container's limits. None if unknown."""
+    return min([*_free_on_machine(), *_free_in_control_groups(), *_free_in_process()], default=None)
 
 
-def _show_bytes(size: float) -> str:
+def show_bytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
 
 
 def _free_on_machine() -> list[int]:
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX as eight words. The first starts with its length, and the third is the free physical memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        return [status[2]] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else []
     kilobytes = _number_in(_PROC / "meminfo", "MemAvailable:")
     if kilobytes is not None:
         return [1024 * kilobytes]
@@ -75,6 +83,12 @@ def _free_in_control_groups() -> Iterator[int]:
             if limit is not None:
                 used = _number_in(folder / use_file) or 0
                 yield max(0, limit - used + (_number_in(folder / "memory.stat", f"{freeable} ") or 0))
+
+
+def _free_in_process() -> Iterator[int]:
+    for name, use in _PROCESS_LIMITS:
+        if (limit := _number_in(_PROC / "self" / "limits", name)) is not None:
+            yield max(0, limit - 1024 * (_number_in(_PROC / "self" / "status", use) or 0))
 
 
 def _lines(path: Path) -> list[str]:

@@ -1,14 +1,18 @@
 """Raster grids, and values on them that need not fit in memory."""
 
+import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Mask
+from geonetdesign.base.limits import show_bytes
+from geonetdesign.base.shortages import no_temporary_room
 
 if TYPE_CHECKING:
     from affine import Affine
@@ -44,14 +48,16 @@ class Surface:
         self.grid = grid
         self.scale = scale
         """What its numbers are measured in, for the band's description."""
+        _require_room(8 * grid.width * grid.height)
         self._file = tempfile.SpooledTemporaryFile(max_size=_BYTES_KEPT_IN_MEMORY)  # noqa: SIM115
         self._rows = 0
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
 
     def append(self, rows: Array) -> None:
         """Add the next whole rows, from the first row down."""
         self._file.seek(8 * self._rows * self.grid.width)
         self._file.write(np.ascontiguousarray(rows, dtype=np.float64).data)
+        self._file.flush()
         self._rows += len(rows)
 
     def append_cells(self, valid: Mask, values: Array) -> None:
@@ -82,3 +88,13 @@ class Surface:
         return np.vstack(
             [self.rows(row, row + 1)[:, ::step].copy() for row in range(0, self.grid.height, step)]
         )
+
+
+def _require_room(size: int) -> None:
+    if size > _BYTES_KEPT_IN_MEMORY and size > (free := shutil.disk_usage(tempfile.gettempdir()).free):
+        raise no_temporary_room(f"a raster needs {show_bytes(size)}, and {show_bytes(free)} is free")
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # Closing tries once more to write what a full disk refused.
+        file.close()

@@ -1,5 +1,7 @@
 """geonetdesign example"""
 
+import sys
+
 import click
 
 from geonetdesign.base.options.running import ExampleOptions, OutputOptions, RunOptions
@@ -27,7 +29,10 @@ def example(line: CommandLine, name: str) -> None:
         words = [*study.arguments(study.copy_inputs(out)), "--out", out, *line.words(RunOptions)]
     if not output.quiet:
         equivalent = printable(quote_command(["geonetdesign", *words]))
-        click.echo(f"{study.caveat}\n\nThis is the same as:\n  {equivalent}\n", err=output.json)
+        click.echo(
+            f"{study.caveat}\n\nThis is the same as:\n  {equivalent}\n",
+            file=sys.stderr if output.json else sys.stdout,
+        )
     words += line.words(OutputOptions, without="out")
     click.get_current_context().find_root().command.main(
         words, standalone_mode=False, obj=[*line.warnings, *warnings]

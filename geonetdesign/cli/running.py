@@ -17,10 +17,12 @@ from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.running import OutputOptions
 from geonetdesign.base.progress import Progress
+from geonetdesign.base.shortages import shortages_explained
 from geonetdesign.cli.flags import CommandLine
 
 if TYPE_CHECKING:
     from geonetdesign.results.base import Result
+    from geonetdesign.writers.ownership import Stamp
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -37,23 +39,30 @@ def run(line: CommandLine, work: Callable[[Progress], "Result"]) -> None:
             signal.signal(signal.SIGINT, signal.default_int_handler)
         for message in line.warnings:
             warn(message)
-        check_output(line, output)
+        checked = check_output(line, output)
         with meter("none" if output.quiet and output.progress == "auto" else output.progress) as progress:
             result = _with_warnings(work(progress), line.warnings)
             written = None
             if output.out is not None:
-                written = result.write(
-                    output.out, overwrite=output.overwrite, report=not output.no_report, progress=progress
+                from geonetdesign.writers.folder import write_folder
+
+                written = write_folder(
+                    result._content,
+                    output.out,
+                    overwrite=output.overwrite,
+                    report=not output.no_report,
+                    progress=progress,
+                    checked=checked,
                 )
         _show(result, output, written)
     if result._content.summary.get("interrupted"):
         sys.exit(INTERRUPTED)
 
 
-def check_output(line: CommandLine, output: OutputOptions) -> None:
+def check_output(line: CommandLine, output: OutputOptions) -> "Stamp | None":
     """Refuse an output folder that will not do before any time is spent."""
     if output.out is None:
-        return
+        return None
     from geonetdesign.writers.ownership import check_folder, usual_files
 
     names = usual_files(click.get_current_context().command.name or "", report=not output.no_report)
@@ -61,7 +70,7 @@ def check_output(line: CommandLine, output: OutputOptions) -> None:
     incomplete = problem.value and not model.structure and None in (model.partial_sill, model.range)
     if not problem.model and (incomplete or problem.has_history):
         names.append("model.json")
-    check_folder(output.out, overwrite=output.overwrite, input_paths=_files_named(line), names=names)
+    return check_folder(output.out, overwrite=output.overwrite, input_paths=_files_named(line), names=names)
 
 
 @contextmanager
@@ -71,13 +80,10 @@ def messages() -> Iterator[None]:
         warnings.simplefilter("always", GeoNetDesignWarning)
         warnings.showwarning = _show_warning
         try:
-            yield
+            with shortages_explained():
+                yield
         except GeoNetDesignError as error:
             _fail(f"Error: {error}", BAD_INPUT)
-        except MemoryError:
-            _fail(
-                "Error: The memory ran out. Use a coarser grid, fewer candidates or fewer --jobs.", BAD_INPUT
-            )
         except KeyboardInterrupt:
             _fail("Interrupted.", INTERRUPTED)
 
@@ -105,7 +111,7 @@ def _show(result: "Result", output: OutputOptions, written: list[Path] | None) -
             click.echo("\nNothing was saved. Give --out DIR for the layers, rasters and report.")
         else:
             names = [path.name for path in written if path.suffix != ".qml"]
-            click.echo(printable(f"\nWrote to {output.out}: {', '.join(names)}"))
+            click.echo(printable(f"\nWrote to {output.out}: {', '.join(names)}"), file=sys.stdout)
 
 
 def _files_named(line: CommandLine) -> list[Path]:

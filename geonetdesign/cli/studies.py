@@ -1,12 +1,12 @@
 """The studies that `geonetdesign example` runs."""
 
 import filecmp
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from geonetdesign.base.errors import InputError, OutputError
+from geonetdesign.base.folders import write_whole
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -45,12 +45,10 @@ class ExampleStudy:
             inputs.mkdir(parents=True, exist_ok=True)
             for source in sources:
                 if not (inputs / source.name).exists():
-                    Path(shutil.copyfile(source, inputs / f".{source.name}.part")).replace(
-                        inputs / source.name
-                    )
+                    write_whole(inputs / source.name, source.read_bytes(), overwrite=True)
         except OSError as error:
             raise OutputError(
-                f"The inputs cannot be copied to {inputs}: {error}. Use another --out."
+                f"The inputs cannot be copied to {inputs}: {error.strerror}. Free some space, or use another --out."
             ) from None
         return inputs
 

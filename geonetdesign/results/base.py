@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geonetdesign.base.progress import Progress, silent
+from geonetdesign.base.shortages import shortages_explained
 from geonetdesign.writers.content.parts import Content
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Result:
         """The polygons whose means were the targets, with the columns that point targets get; otherwise None."""
         return self._layer("areas") if "areas" in self._content.layers else None
 
+    @shortages_explained()
     def raster(self, name: str) -> "Array":
         """The values of one of the rasters that `write` saves, such as "variance_after"; NaN for nodata."""
         from geonetdesign.base.errors import InputError
@@ -53,6 +55,7 @@ class Result:
             raise InputError(f"This result has no raster {name!r}. It has {known}.")
         return self._content.rasters[name].to_array()
 
+    @shortages_explained()
     def write(
         self,
         folder: str | os.PathLike[str],
@@ -68,12 +71,14 @@ class Result:
             self._content, folder, overwrite=overwrite, report=report, progress=progress or silent
         )
 
+    @shortages_explained()
     def plot(self) -> "Figure":
         """The report's figures, as one matplotlib figure."""
         from geonetdesign.writers.drawing.figures import draw
 
         return draw(self._content)
 
+    @shortages_explained()
     def explore(self, *, tiles: str | None = "OpenStreetMap") -> "folium.Map":
         """A map to pan and click in a notebook; `.save("map.html")` keeps it. It needs the extra `explore`.
 

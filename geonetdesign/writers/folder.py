@@ -13,7 +13,9 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 
 from geonetdesign.base.errors import OutputError, collect_warnings, warn
+from geonetdesign.base.folders import plainly_named
 from geonetdesign.base.progress import Progress, silent
+from geonetdesign.base.shortages import process_shortage, size_limit_remedy
 from geonetdesign.writers.content.parts import Content, Layer
 from geonetdesign.writers.formats.documents import to_json
 from geonetdesign.writers.formats.geopackage import add_styles, write_geopackage
@@ -21,10 +23,19 @@ from geonetdesign.writers.formats.geotiff import Statistics, write_geotiff
 from geonetdesign.writers.formats.longitudes import aligned_layers
 from geonetdesign.writers.formats.spreadsheet import write_csv
 from geonetdesign.writers.formats.waypoints import write_waypoints
-from geonetdesign.writers.ownership import SUMMARY, check_folder, earlier_files, inputs_among, reason
+from geonetdesign.writers.ownership import (
+    SUMMARY,
+    Stamp,
+    check_folder,
+    earlier_files,
+    inputs_among,
+    reason,
+    require_replaceable,
+    stamp,
+)
 from geonetdesign.writers.qgis.project import write_project
 from geonetdesign.writers.qgis.styles import layer_style, raster_styles, style_file
-from geonetdesign.writers.staging import staged
+from geonetdesign.writers.staging import Stage, staged
 
 logger = logging.getLogger(__name__)
 
@@ -39,35 +50,37 @@ def write_folder(
     overwrite: bool = False,
     report: bool = True,
     progress: Progress = silent,
+    checked: Stamp | None = None,
 ) -> list[Path]:
-    """Write everything, or leave the folder as it was."""
+    """Write everything, or leave the folder as it was. `checked` is what `check_folder` said before the work."""
+    if checked is None:
+        checked = check_folder(folder, overwrite=overwrite, input_paths=content.input_paths)
     folder = Path(folder)
-    check_folder(folder, overwrite=overwrite, input_paths=content.input_paths)
     created = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with staged(folder) as stage, collect_warnings(content.story.warnings) as warnings:
-            layers, statistics = _write_data(content, stage.new, progress)
-            if content.waypoints is not None:
-                write_waypoints(content.waypoints, stage.new, _untouchable(folder, content))
-            with _dispensable("The QGIS styles and project", stage.new):
-                _write_styles(content, layers, statistics, stage.new)
+            with plainly_named(stage.new) as place:
+                layers, statistics = _write_data(content, place, progress)
+                if content.waypoints is not None:
+                    with stage.turn():
+                        taken = _untouchable(folder, content)
+                    write_waypoints(content.waypoints, place, taken)
+                with _dispensable("The QGIS styles and project", place):
+                    _write_styles(content, layers, statistics, place)
             if report:
                 with _dispensable("The report", stage.new):
                     _write_report(
                         replace(content, story=replace(content.story, warnings=warnings)), stage.new
                     )
-            names = [*sorted(path.name for path in stage.new.iterdir()), SUMMARY]
-            check_folder(folder, overwrite=overwrite, input_paths=content.input_paths, names=names)
-            earlier = earlier_files(folder)
-            kept = inputs_among(folder, earlier, content.input_paths)
-            listing = {"warnings": warnings, "files": names, "kept_files": kept}
-            (stage.new / SUMMARY).write_text(to_json({**content.summary, **listing}), encoding="utf-8")
-            stage.commit([name for name in earlier if name not in kept], names)
+            with stage.turn():
+                names = _move_in(content, stage, warnings, overwrite, checked)
     except _WRITE_ERRORS as error:
-        raise OutputError(
-            f"The results cannot be written to {folder}: {reason(error)}. Anything there is unchanged. Free some "
-            "disk space, close programs that have its files open, or choose another --out."
+        remedy = size_limit_remedy() or (
+            "Free some disk space, close programs that have its files open, or choose another --out."
+        )
+        raise process_shortage(error) or OutputError(
+            f"The results cannot be written to {folder}: {reason(error)}. Anything there is unchanged. {remedy}"
         ) from error
     finally:
         if created:
@@ -75,6 +88,26 @@ def write_folder(
                 folder.rmdir()
     progress(_STAGE, 1, 1)
     return [folder / name for name in names]
+
+
+def _move_in(
+    content: Content, stage: Stage, warnings: list[str], overwrite: bool, checked: Stamp
+) -> list[str]:
+    """Leave to overwrite covers the results that were there at the check, and none that have come since."""
+    folder, names = stage.root.parent, [*sorted(path.name for path in stage.new.iterdir()), SUMMARY]
+    overtaken = stamp(folder) not in ((), checked)
+    earlier = [] if overtaken else earlier_files(folder)
+    kept = inputs_among(folder, earlier, content.input_paths)
+    listing = {"warnings": warnings, "files": names, "kept_files": kept}
+    (stage.new / SUMMARY).write_text(to_json({**content.summary, **listing}), encoding="utf-8")
+    if overtaken:
+        raise OutputError(
+            f"Another run wrote its results to {folder} while this one was working. They are unchanged, and this "
+            f"run's are in {stage.set_aside()}. Give each run its own --out."
+        )
+    require_replaceable(folder, overwrite, content.input_paths, names)
+    stage.commit([name for name in earlier if name not in kept], names)
+    return names
 
 
 def _untouchable(folder: Path, content: Content) -> set[str]:

@@ -2,17 +2,22 @@
 
 import json
 import os
+import re
 import sqlite3
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
-from geonetdesign.base.errors import OutputError, name_some
-from geonetdesign.base.folders import require_writable
-from geonetdesign.writers.staging import recover
+from geonetdesign.base.errors import InputError, OutputError, name_some
+from geonetdesign.base.folders import plainly_named, require_writable
+from geonetdesign.writers.staging import staged
 
 SUMMARY = "summary.json"
+Stamp = tuple[int, ...]
+"""Tells one run's results in a folder from the next run's. It is empty where there are none."""
+
+_URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _COMPARED = ("variance_before", "variance_after", "variance_reduction")
 _RASTERS = {
     "rank": _COMPARED,
@@ -66,20 +71,43 @@ def check_folder(
     overwrite: bool,
     input_paths: Iterable[Path] = (),
     names: Sequence[str] = (SUMMARY,),
-) -> None:
+) -> Stamp:
     """Refuse a folder in which files of these `names` cannot be written without losing something."""
-    folder, input_paths = Path(folder), list(input_paths)
+    if _URL.match(os.fspath(folder)):
+        raise OutputError(
+            f"The output folder {folder} is not a local one. Choose another, and upload the results."
+        )
+    folder = Path(folder)
     try:
         _require_writable(folder)
-        recover(folder)
-        ours, present = earlier_files(folder), [name for name in names if os.path.lexists(folder / name)]
-        inputs = inputs_among(folder, present, input_paths)
-        replaced = overwrite and _PACKAGE in ours and not inputs_among(folder, [_PACKAGE], input_paths)
-        added = _added_layers(folder / _PACKAGE) if replaced else []
+        with plainly_named(folder):
+            if not folder.exists():
+                return ()
+        with staged(folder) as stage, stage.turn():
+            require_replaceable(folder, overwrite, list(input_paths), names)
+            return stamp(folder)
+    except InputError as error:
+        raise OutputError(str(error)) from None
     except (OSError, ValueError, sqlite3.Error) as error:
         raise OutputError(
             f"The output folder {folder} cannot be used: {reason(error)}. Choose another."
         ) from None
+
+
+def stamp(folder: Path) -> Stamp:
+    if not earlier_files(folder):
+        return ()
+    return (folder / SUMMARY).stat().st_mtime_ns, hash((folder / SUMMARY).read_bytes())
+
+
+def require_replaceable(
+    folder: Path, overwrite: bool, input_paths: Sequence[Path], names: Sequence[str]
+) -> None:
+    """To be asked in this run's turn."""
+    ours, present = earlier_files(folder), [name for name in names if os.path.lexists(folder / name)]
+    inputs = inputs_among(folder, present, input_paths)
+    replaced = overwrite and _PACKAGE in ours and not inputs_among(folder, [_PACKAGE], input_paths)
+    added = _added_layers(folder / _PACKAGE) if replaced else []
     if inputs:
         raise OutputError(
             f"{folder / inputs[0]} is an input, and results never replace one. Choose another --out."
@@ -129,7 +157,9 @@ def reason(error: Exception) -> str:
 
 def _added_layers(package: Path) -> list[str]:
     """The layers, tables and projects that someone saved in our GeoPackage. Styles do not count."""
-    with closing(sqlite3.connect(f"file:{quote(str(package.resolve()))}?mode=ro", uri=True)) as database:
+    with closing(
+        sqlite3.connect(f"file:{quote(os.fsencode(package.resolve()))}?mode=ro", uri=True)
+    ) as database:
         try:
             found = database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
             tables = {name for (name,) in found}

@@ -3,15 +3,14 @@
 import json
 import os
 import shutil
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
-from geonetdesign.base.folders import new_folder
+from geonetdesign.base.folders import flush, new_folder
+from geonetdesign.writers.turns import LOCK, PREFIX, alive, is_abandoned, turn
 
-_PREFIX = ".geonetdesign-"
+_LONGEST_PAUSE_SECONDS = 3600
 
 
 class Stage:
@@ -21,15 +20,27 @@ class Stage:
         self.root = root
         self.new, self._old, self._plan = root / "new", root / "old", root / "plan.json"
 
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Have the folder to this run alone, and as the last whole commit left it."""
+        for path in self.new.iterdir():  # This can be slow, and others need not wait for it.
+            flush(path)
+        with turn(self.root):
+            self._recover()
+            try:
+                yield
+            finally:
+                self.undo()
+
     def commit(self, retiring: Sequence[str], arriving: Sequence[str]) -> None:
-        """Move the old files out and the new ones in. While the plan is on disk, this can be undone."""
+        """In this run's turn, move the old files out and the new ones in. The plan on disk lets it be undone."""
         folder = self.root.parent
         for name in arriving:
-            _flush(self.new / name)
+            flush(self.new / name)
         self._old.mkdir()
         draft = self._plan.with_suffix(".draft")
         draft.write_text(json.dumps(list(arriving)))
-        _flush(draft)
+        flush(draft)
         draft.replace(self._plan)
         for name in retiring:
             (folder / name).replace(self._old / name)
@@ -49,50 +60,29 @@ class Stage:
             old.replace(folder / old.name)
         self._plan.unlink()
 
+    def set_aside(self) -> Path:
+        """Keep the new files in a subfolder of their own."""
+        return self.new.rename(self.root.with_name(f"run-{self.root.name.removeprefix(PREFIX)}"))
+
+    def discard(self) -> None:
+        if not self._plan.exists():  # If it does, earlier results are still in here.
+            shutil.rmtree(self.root, ignore_errors=True)
+
+    def _recover(self) -> None:
+        """Tidy up after runs that were killed: restore the earlier results, and delete what was half written."""
+        for root in self.root.parent.glob(f"{PREFIX}*"):
+            if root != self.root and not root.is_symlink() and os.path.isfile(root / LOCK):  # noqa: PTH113
+                Stage(root).undo()
+                if is_abandoned(root, self.root, _LONGEST_PAUSE_SECONDS):
+                    Stage(root).discard()
+
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Stage]:
-    stage = Stage(new_folder(folder, _PREFIX))
+    stage = Stage(new_folder(folder, PREFIX))
     try:
-        with (stage.root / "lock").open("w") as lock:
-            _take(lock)
+        with alive(stage.root):
             stage.new.mkdir()
             yield stage
     finally:
-        stage.undo()
-        shutil.rmtree(stage.root, ignore_errors=True)
-
-
-def recover(folder: Path) -> None:
-    """Tidy up after runs that were killed: restore the earlier results, and delete what was half written."""
-    for root in folder.glob(f"{_PREFIX}*"):
-        if root.is_symlink() or not (root / "lock").is_file():
-            continue
-        with (root / "lock").open("a") as lock:
-            if not _take(lock):
-                continue
-            Stage(root).undo()
-        shutil.rmtree(root, ignore_errors=True)
-
-
-def _take(lock: IO[str]) -> bool:
-    """False while another run holds it. The system lets go of a lock when its process dies."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        pass  # Some network file systems have no locks.
-    return True
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())
+        stage.discard()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 from geonetdesign.base.options.declaration import Options, declared
+from geonetdesign.base.shortages import shortages_explained
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -30,7 +31,8 @@ def forwarded(
             bound.apply_defaults()
             others = dict(bound.arguments)
             options = group(**{name: others.pop(name) for name in declared(group) if name in others})
-            return to(options=options, **others)
+            with shortages_explained():
+                return to(options=options, **others)
 
         return call
 

@@ -5,6 +5,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.folders import is_plain, linked
 from geonetdesign.readers.files.decoding import decode, is_utf8
 
 _SIDECARS = {
@@ -20,8 +22,6 @@ _SIDECARS = {
 }
 _JSON_SUFFIXES = (".json", ".geojson", ".topojson")
 _MOST_RECODED_BYTES = 2**28
-# pyogrio reads these as parts of a URL.
-_URL_SYNTAX = re.compile(r"[!;?\t\r\n]")
 
 
 def with_sidecars(path: Path) -> list[Path]:
@@ -35,22 +35,31 @@ def with_sidecars(path: Path) -> list[Path]:
 def stage(path: Path, scratch: Path, encoding: str | None, label: str) -> Path:
     """A path to the same data, in a folder of its own where GDAL may leave its indexes and schemas."""
     suffix = path.suffix.lower()
-    if suffix == ".vrt" or (path.is_dir() and not _URL_SYNTAX.search(str(path))):
+    if (suffix == ".vrt" or path.is_dir()) and is_plain(path):
         return path
     folder = Path(tempfile.mkdtemp(dir=scratch))
-    stem = _URL_SYNTAX.sub("_", path.stem)
+    if suffix == ".vrt":
+        return _among_its_sources(path, folder / "beside", label)
+    stem = path.stem if is_plain(folder / path.name) else re.sub(r"[^\w .-]", "_", path.stem, flags=re.ASCII)
     staged = folder / f"{stem}{suffix}"
     if suffix in _JSON_SUFFIXES and path.stat().st_size <= _MOST_RECODED_BYTES:
         data = path.read_bytes()
         if b"\0" in data[:100] or not is_utf8(data):
             staged.write_bytes(decode(data, encoding, label).encode())
             return staged
-    if suffix not in _SIDECARS and not _URL_SYNTAX.search(str(path)):
+    if suffix not in _SIDECARS and is_plain(path):
         return path
     copy = _has_write_ahead_log(path)
     for part in with_sidecars(path):
         _mirror(part, folder / f"{stem}{part.suffix.lower()}", copy or part.suffix.lower() == ".gfs")
     return staged
+
+
+def _among_its_sources(path: Path, link: Path, label: str) -> Path:
+    """A virtual layer names other files from where it lies, so its whole folder is linked."""
+    if not (is_plain(link / path.name) and linked(link, path.parent)):
+        raise InputError(f"GDAL would misread the path of {label}. Move it to one that has no ! or ;.")
+    return link / path.name
 
 
 def _has_write_ahead_log(path: Path) -> bool:
@@ -63,10 +72,5 @@ def _has_write_ahead_log(path: Path) -> bool:
 
 
 def _mirror(source: Path, target: Path, copy: bool) -> None:
-    if not copy:
-        try:
-            return target.symlink_to(source)
-        except OSError:  # Windows lets few users make links.
-            pass
-    (shutil.copytree if source.is_dir() else shutil.copyfile)(source, target)
-    return None
+    if copy or not linked(target, source):
+        (shutil.copytree if source.is_dir() else shutil.copyfile)(source, target)

@@ -16,6 +16,7 @@ from rasterio.io import DatasetReader
 from rasterio.transform import Affine
 
 from geonetdesign.base.errors import InputError, name_some
+from geonetdesign.base.folders import is_named_in_utf8
 from geonetdesign.base.proj_database import require_proj_database
 from geonetdesign.base.surface import RasterGrid
 from geonetdesign.readers.crs.overlap import Footprint, check_degrees
@@ -87,6 +88,10 @@ def find_band(source: str | os.PathLike[str], role: str, input_crs: object | Non
     if unknown := choices.keys() - {"band", "variable"}:
         raise InputError(f"In {label}, |{min(unknown)} is unknown. Use |band=N or |variable=NAME.")
     path = locate(text if not choices else text.split("|")[0], role).path
+    if not is_named_in_utf8(path):
+        raise InputError(
+            f"GDAL cannot open {label}, since the path {path} is not in UTF-8. Rename the file or its folder."
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         with open_dataset(str(path), label) as container:

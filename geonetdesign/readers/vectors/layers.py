@@ -1,6 +1,5 @@
 """Any source of points, lines or polygons, as one checked layer."""
 
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +12,7 @@ import shapely
 from pyproj import CRS
 
 from geonetdesign.base.errors import InputError, name_some, warn
+from geonetdesign.base.folders import scratch_folder
 from geonetdesign.base.options.places import ReadOptions, Source
 from geonetdesign.readers.files.decoding import decode
 from geonetdesign.readers.files.locations import Location, is_path, locate, readable, sentence
@@ -132,11 +132,8 @@ def open_layer(
         return OpenLayer(_from_memory(source, label, mark), role, kinds, label, mark=mark)
     location = locate(source, role)
     label, projections = location.label, []
-    with (
-        readable(label),
-        tempfile.TemporaryDirectory(prefix="geonetdesign-", ignore_cleanup_errors=True) as scratch,
-    ):
-        entry, paths = choose_layer(location, role, kinds, Path(scratch), options)
+    with readable(label), scratch_folder() as scratch:
+        entry, paths = choose_layer(location, role, kinds, scratch, options)
         found: Features | ParsedTable | pd.DataFrame
         if entry.layer is None and is_parquet(entry.file, label):
             found = _from_memory(read_parquet(entry.file, label), label, {})

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from geonetdesign.base.errors import OutputError
+from geonetdesign.base.folders import write_whole
 
 
 def to_json(document: Mapping[str, Any]) -> str:
@@ -21,17 +21,14 @@ def to_json(document: Mapping[str, Any]) -> str:
 def write_json(document: Mapping[str, Any], path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """The file appears whole or not at all."""
     path = Path(path)
-    draft = path.parent / f".{uuid.uuid4().hex}.part"
     try:
-        if path.exists() and not overwrite:
-            raise OutputError(f"{path} exists already. Choose another name, or allow it to be overwritten.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(to_json(document), encoding="utf-8")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_whole(path, to_json(document).encode(), overwrite=overwrite)
     except OSError as error:
+        if isinstance(error, FileExistsError) and os.path.lexists(path):
+            raise OutputError(
+                f"{path} exists already. Choose another name, or allow it to be overwritten."
+            ) from None
         raise OutputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from None
 
 

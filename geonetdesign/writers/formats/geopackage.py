@@ -33,6 +33,14 @@ _ADD_STYLE = """
 INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, styleQML,
     styleSLD, useAsDefault)
 SELECT '', '', table_name, column_name, table_name, ?, '', 1 FROM gpkg_geometry_columns WHERE table_name = ?"""
+_GEOMETRY_COLUMN = "SELECT column_name FROM gpkg_geometry_columns WHERE table_name = ?"
+_RECORDS = """
+SELECT (SELECT min_x IS NOT NULL OR :shapes < :rows OR :rows = 0 FROM gpkg_contents WHERE table_name = :name),
+    (SELECT feature_count = :rows FROM gpkg_ogr_contents WHERE table_name = :name),
+    (SELECT count(*) FROM gpkg_metadata_reference WHERE table_name = :name),
+    (SELECT count(*) FROM gpkg_extensions WHERE table_name = :name AND extension_name = 'gpkg_rtree_index'),
+    (SELECT count(*) FROM sqlite_master WHERE name = :index || '_delete'),
+    (SELECT count(*) FROM sqlite_master WHERE name = 'trigger_delete_feature_count_' || :name)"""
 
 
 def write_geopackage(layers: Mapping[str, Layer], path: Path) -> dict[str, Layer]:
@@ -125,11 +133,10 @@ def _storable_cell(cell: Any) -> Any:
 
 
 def _finish(layers: Mapping[str, Layer], path: Path) -> None:
-    """Check that every row arrived, and declare the columns of dates, which pyogrio writes as ISO text."""
+    """Check that each layer is whole, and declare the columns of dates, which pyogrio writes as ISO text."""
     with closing(sqlite3.connect(path)) as database, database:
         for name, layer in layers.items():
-            if database.execute(f"SELECT count(*) FROM {_quoted(name)}").fetchone()[0] != len(layer.frame):
-                raise OSError(f"the layer {name} is incomplete")
+            _require_whole(database, name, layer.frame)
             schema = database.execute(
                 "SELECT sql FROM sqlite_master WHERE type = 'table' AND name = ?", [name]
             )
@@ -142,6 +149,28 @@ def _finish(layers: Mapping[str, Layer], path: Path) -> None:
                 database.execute(
                     "UPDATE sqlite_master SET sql = ? WHERE type = 'table' AND name = ?", [retyped, name]
                 )
+
+
+def _require_whole(database: sqlite3.Connection, name: str, frame: gpd.GeoDataFrame) -> None:
+    """GDAL adds the index, the extent and our mark as it closes the file, and reports no failure then."""
+    shapes = int(np.isfinite(frame.geometry.bounds).all(axis=1).sum())
+    try:
+        (column,) = database.execute(_GEOMETRY_COLUMN, [name]).fetchone() or [""]
+        index = f"rtree_{name}_{column}"
+        # The index's own table of rows can be read without SQLite's R-tree module.
+        rows = [
+            database.execute(f"SELECT count(*) FROM {_quoted(table)}").fetchone()[0]
+            for table in (name, f"{index}_rowid")
+        ]
+        records = database.execute(
+            _RECORDS, {"name": name, "index": index, "shapes": shapes, "rows": len(frame)}
+        )
+        if rows[0] == len(frame) and rows[1] >= shapes and all(records.fetchone()):
+            return
+    except sqlite3.OperationalError as error:
+        if "no such table" not in str(error):
+            raise
+    raise OSError(f"the layer {name} or its spatial index is incomplete")
 
 
 def _holds_dates(column: pd.Series) -> bool:

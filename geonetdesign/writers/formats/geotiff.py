@@ -64,9 +64,10 @@ def write_geotiff(surface: Surface, name: str, path: Path) -> Statistics:
             raster.update_tags(
                 1, **{f"STATISTICS_{key.upper()}": value for key, value in vars(statistics).items()}
             )
+        _require_whole(plain, name)
         rasterio.shutil.copy(plain, path, driver="COG", **_COG)
         rasterio.shutil.delete(plain)
-        _read_back(path)
+        _require_whole(path, name)
     return statistics
 
 
@@ -85,8 +86,17 @@ def _statistics(surface: Surface) -> Statistics:
     return Statistics(float(low), float(high), float(origin + total / count), spread, share)
 
 
-def _read_back(path: Path) -> None:
-    """GDAL does not report every write that fails as a file is closed, as on a full disk."""
+def _require_whole(path: Path, name: str) -> None:
+    """GDAL does not report every write that fails as a file is closed, and reads a lost block as nodata."""
     with rasterio.open(path) as raster:
-        *_, (_, last) = raster.block_windows(1)
-        raster.read(1, window=last)
+        levels = [{}, *({"overview_level": level} for level in range(len(raster.overviews(1))))]
+    end = path.stat().st_size
+    for level in levels:
+        with rasterio.open(path, **level) as raster:
+            for (row, column), _ in raster.block_windows(1):
+                start, size = (
+                    int(raster.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", 1) or 0)
+                    for item in ("OFFSET", "SIZE")
+                )
+                if not 0 < start < start + size <= end:
+                    raise OSError(f"the raster {name} is incomplete")

@@ -1,0 +1,149 @@
+"""Too little disk, memory, threads or open files ends in our own error, and never in a file that is cut short."""
+
+import errno
+import gzip
+import re
+import sqlite3
+import threading
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import pytest
+import rasterio.shutil
+import shapely
+from affine import Affine
+from click.testing import CliRunner
+from pyogrio.errors import DataSourceError
+
+import geonetdesign as gnd
+from geonetdesign.base import surface as surfaces
+from geonetdesign.cli.main import main
+from geonetdesign.writers.folder import write_folder
+from tests.pictures import points, surface
+
+resource = pytest.importorskip("resource")
+
+MODEL = gnd.Model(partial_sill=1, range=30)
+XY = [[1000, 0], [1050, 10], [1020, 70]]
+SOIL = Path(__file__).parents[1] / "data" / "simulated-soil"
+MAP = [
+    "map",
+    f"--network={SOIL / 'simulated_samples.csv'}",
+    "--input-crs=32625",
+    "--partial-sill=1",
+    "--range=300",
+]
+GRID = f"--grid={SOIL / 'simulated_river.tif'}"
+
+
+@contextmanager
+def limited(kind, limit):
+    before = resource.getrlimit(kind)
+    resource.setrlimit(kind, (limit, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(kind, before)
+
+
+def refusal(words):
+    done = CliRunner().invoke(main, words)
+    assert done.exit_code == 2, done.exception
+    return done.stderr
+
+
+def dump(package):
+    with closing(sqlite3.connect(package)) as database:
+        return [re.sub(r"'\d{4}-[^']*Z'", "", line) for line in database.iterdump()]
+
+
+@pytest.fixture(scope="module")
+def content():
+    targets = np.random.default_rng(0).uniform(0, 100, (1000, 2))
+    return gnd.Problem(MODEL, network=XY, targets=targets).map()._content
+
+
+def test_at_any_limit_a_geopackage_is_whole_or_refused(content, tmp_path):
+    write_folder(content, tmp_path / "whole", report=False)
+    whole, said = tmp_path / "whole/design.gpkg", ""
+    for limit in range(whole.stat().st_size, 100_000, -12_288):
+        try:
+            with limited(resource.RLIMIT_FSIZE, limit):
+                write_folder(content, tmp_path / str(limit), report=False)
+        except gnd.OutputError as error:
+            said += str(error)
+            assert "ulimit -f" in str(error) and not (tmp_path / str(limit)).exists()
+        else:
+            assert dump(tmp_path / f"{limit}/design.gpkg") == dump(whole)
+    assert "spatial index is incomplete" in said
+
+
+@pytest.mark.parametrize("lost", [5, 5000])
+def test_a_raster_that_gdal_cuts_short_in_silence_is_refused(content, tmp_path, monkeypatch, lost):
+    copy = rasterio.shutil.copy
+
+    def cut_short(source, target, **options):
+        copy(source, target, **options)
+        target.write_bytes(target.read_bytes()[:-lost])
+
+    monkeypatch.setattr(rasterio.shutil, "copy", cut_short)
+    values = surface(np.random.default_rng(0).random((600, 30)), Affine(1, 0, 0, 0, -1, 600))
+    with pytest.raises(gnd.OutputError, match="the raster variance is incomplete"):
+        write_folder(replace(content, layers={}, rasters={"variance": values}), tmp_path, report=False)
+
+
+def test_a_full_temporary_disk_is_named_and_no_input_is_blamed(tmp_path, monkeypatch):
+    (tmp_path / "sites.csv.gz").write_bytes(gzip.compress(b"x,y\n" + b"1000,2\n" * 500_000))
+    with (
+        limited(resource.RLIMIT_FSIZE, 10**6),
+        pytest.raises(gnd.OutputError, match="Temporary files cannot"),
+    ):
+        gnd.Problem(MODEL, network=tmp_path / "sites.csv.gz")
+    monkeypatch.setattr(surfaces, "_BYTES_KEPT_IN_MEMORY", 100)
+    monkeypatch.setattr(surfaces.shutil, "disk_usage", lambda _: type("Usage", (), {"free": 200}))
+    assert re.search("a raster needs .* set TMPDIR", refusal([*MAP, GRID]))
+
+
+def test_a_temporary_disk_that_fills_during_a_map_is_named(monkeypatch):
+    monkeypatch.setattr(surfaces.tempfile, "SpooledTemporaryFile", lambda **_: Path("/dev/full").open("wb"))  # noqa: SIM115
+    if not Path("/dev/full").exists():
+        pytest.skip("needs /dev/full")
+    assert re.search("Temporary files .* No space left .* set TMPDIR", refusal([*MAP, GRID]))
+
+
+@pytest.mark.parametrize(
+    ("failure", "remedy"),
+    [
+        (MemoryError(), "ulimit -v"),
+        (shapely.errors.GEOSException("std::bad_alloc"), "ulimit -v"),
+        (DataSourceError("ogrfeature.cpp, 72: cannot allocate 800 bytes"), "ulimit -v"),
+        (ImportError("libgdal.so: failed to map segment from shared object"), "ulimit -v"),
+        (OSError(errno.EMFILE, "Too many open files"), "ulimit -n"),
+    ],
+)
+@pytest.mark.parametrize("step", ["list_layers", "write_dataframe"])
+def test_a_shortage_is_named_however_a_library_reports_it(tmp_path, monkeypatch, failure, remedy, step):
+    def fail(*_, **__):
+        raise failure
+
+    points(XY, 3857).to_file(sites := tmp_path / "sites.gpkg")
+    monkeypatch.setattr(pyogrio, step, fail)
+    with pytest.raises(gnd.GeoNetDesignError, match=remedy) as raised:
+        gnd.Problem(MODEL, network=sites, targets=sites).map().write(tmp_path / "out")
+    assert isinstance(raised.value, MemoryError) == (remedy == "ulimit -v")
+
+
+def test_threads_that_cannot_start_are_named(monkeypatch):
+    def fail(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", fail)
+    assert "No more threads can be started. Use fewer --jobs" in refusal([*MAP, GRID, "--jobs=2"])
+
+
+def test_the_users_own_words_are_never_taken_for_a_shortage():
+    with pytest.raises(gnd.InputError, match="does not exist"):
+        gnd.Problem(MODEL, network="out of memory.csv")
