@@ -52,7 +52,7 @@ def refuse_unchecked_content(app: Sphinx, page: nodes.document) -> None:
     """Sphinx would pass these on unchecked, and either could make a page load something from another host."""
     warn = logging.getLogger(__name__).warning
     for image in page.findall(nodes.image):
-        if "//" in image["uri"]:
+        if "://" in image["uri"]:
             warn("This picture is on another host: put it in docs/images.", location=image)
     for html in page.findall(nodes.raw):
         if html["format"] == "html" and not html.astext().startswith("<!--"):
