@@ -41,56 +41,28 @@ if TYPE_CHECKING:
 class Problem:
     """A network, the sites that could join it, and the places where predictions matter.
 
+    It reads and checks them once, and its methods each answer one question.
+
     Parameters
     ----------
     model
-        A `Model` or the path of a model.json. With a list, criteria are averaged over the models.
-        A model that lacks its partial sill or range is fitted to `value` first.
-    network, candidates
-        Each a path, a GeoDataFrame, or an (n, 2) array of plain coordinates. Without candidates,
-        every target is one. Polygons and lines as candidates are sampled at `spacing`.
+        A `Model` or the path of a model.json, or a list of those. One that lacks its partial sill or range is
+        fitted to `value` first.
+    network, candidates, areas
+        A path, a GeoDataFrame, a GeoSeries, shapely geometry, a DataFrame with coordinate columns, or an
+        (n, 2) array of plain coordinates.
     targets
-        A `grid`, or points.
-    weights
-        A raster, or a column of point targets, giving the importance of each target.
-    areas, area_weights
-        Polygons whose means are the targets, and their column of importance. `spacing`, or a `grid` as
-        `targets`, gives the cells, and a raster as `weights` weights each mean.
-    depth, depths
-        The column of each site's depth, or "Z" for the points' Z values; and the depths at which to lay a grid,
-        and to take other targets and candidates that have none.
-    value
-        The network's column of measurements, or a list of columns for several variables.
-    threshold
-        Weight each target by the chance that it is classed on the wrong side of this limit. A mapping
-        gives one for each variable.
-    variable_weight, measure, cokriging
-        With several variables: how much each counts, by name; those that new sites measure; and whether to fit
-        them jointly, so that each helps to predict the others.
+        Such a layer of points, or a `grid`. With `areas`, a `grid` gives the cells.
+    spacing
+        Stands for `--candidate-spacing`, and gives the cells of `areas`. A `grid` has a spacing of its own.
+    threshold, variable_weight
+        A mapping gives a value to each variable, by name.
     robust
-        Average over models drawn from the fit's uncertainty: True for 20, or a number of draws.
-    estimate, likelihood
-        Which of partial-sill, range and nugget count as estimated, and whether by ml (the default) or reml.
-    history, time_column, period, date_order
-        Past readings: a table of their own, wide or long, or the times of a network with one row a reading.
-        They can be averaged by day, month, quarter or year. "dmy" or "mdy" settles dates such as 1/2/2024.
-    seasonal
-        Take each station's yearly cycle out of the history before learning from it.
-    station_column, variable_column, where
-        What tells a long table's stations apart, and its variables; and conditions such as "year>=2020".
-    crs, input_crs, distance
-        The working CRS, the CRS of inputs that state none, and auto, great-circle or planar.
-    x_column, y_column, encoding, decimal
-        How to read tables that do not make these plain.
-    missing, non_detects, flag_column
-        Codes that stand for a gap; half, limit or drop, for results such as <0.5; and a column that flags those.
-    approximate
-        True to krige and fit from neighbourhoods, False to use all the stations at once. By default a network
-        of over 20,000 stations is approximated.
-    seed, jobs, scheduler
-        The random seed, the number of cores (default all), and a Dask address or Client to use instead.
+        True, or the number of draws.
+    scheduler
+        An address, or a Dask `Client`.
     progress
-        Called as `progress(stage, done, total)` during long work.
+        Called as `progress(stage, done, total)` during long work, on the caller's thread.
 
     Examples
     --------
@@ -149,7 +121,7 @@ class Problem:
         scheduler: Any = None,
         progress: Progress | None = None,
     ) -> None:
-        """The arguments are described with the class."""
+        """The class says what differs in Python."""
 
     @property
     def model(self) -> Model:
@@ -226,39 +198,8 @@ class Problem:
     ) -> "Design":
         """Choose the candidates to add and the stations to close that minimise the criterion.
 
-        Parameters
-        ----------
-        add, remove
-            How many. Both together relocate stations.
-        until
-            In place of `add`: the fewest additions found that bring the criterion down to this.
-        keep
-            A yes/no column of the network that protects stations from closing.
-        exclude, min_spacing
-            Polygons that new sites must stay out of, and their least distance from all other sites.
-        cost, budget
-            A column or raster of site costs, and their greatest sum. Without `add` or `until`, the
-            budget decides how many are added.
-        zones, zone_min, zone_max, zone_counts
-            Polygons, with the least and greatest count in each (a number or a column) of the final
-            "network" or of the "added" sites.
-        method, seed
-            auto, exhaustive, exchange, annealing or greedy; the problem's seed by default.
-        time_limit
-            Seconds for the search and all that follows it. Optional parts shrink to fit, and say so.
-        bound
-            True for a tight lower bound, which can take minutes. By default a looser one, where that is quick.
-        off_grid
-            After the search, move the new sites to anywhere allowed, down to `min_spacing` apart.
-        leeway
-            The percentage of its own gain that a site may lose within its leeway. By default 10, where that is quick.
-        baselines
-            Whether to compare with random sites and a coverage design. By default, where that is quick.
-        backtest
-            Whether to judge closures on the latest times of a history, left out of a second fit and choice.
-            By default, wherever there is a history.
-
-        An interrupt (Ctrl-C) ends the search, and gives the best design so far.
+        An interrupt (Ctrl-C) ends the search, and gives the best design so far. `seed` is the problem's by
+        default.
         """
 
     def _compare(self, options: CompareOptions, progress: Progress | None) -> "ProposalRanking":
@@ -289,11 +230,12 @@ class Problem:
         criterion: "str | Criterion | Sequence[str | Criterion] | None" = None,
         progress: Progress | None = None,
     ) -> dict[str, float]:
-        """Every criterion of a whole network: a `Design`, any point layer, or by default today's.
+        """A dictionary of the criteria of a whole network: a `Design`, any point layer, or by default today's.
 
         What the network cannot estimate is infinite. Without targets, the criteria that need them are left out.
-        `criterion`, one or several, asks for those alone, such as "p95-variance". With several variables, each also
-        has its own values, in its own unit, under names such as "mean-variance_zn".
+        It gives the eight standard ones and a `Design`'s own, unless `criterion` names others, such as
+        "p95-variance". With several variables, each also has its own values, in its own unit, under names such as
+        "mean-variance_zn".
         """
         from geonetdesign.jobs.evaluate import evaluate
 
@@ -332,11 +274,7 @@ class Problem:
         azimuth: float | None = None,
         progress: Progress | None = None,
     ) -> "Satellites":
-        """For each station, the fall in mean variance from `count` extra measurements `offset` away.
-
-        Two stand at right angles. Each station's best direction is found unless `azimuth` fixes it.
-        An offset of 0 gives the limit, in which a smooth field shows its derivative.
-        """
+        """For each station, the fall in mean variance from `count` extra measurements `offset` away."""
 
     def __repr__(self) -> str:
         facts = "".join(f"\n  {label}: {fact}" for label, fact in self._context.facts().items())
@@ -353,10 +291,7 @@ def simulate(
 ) -> "Simulation":
     """Simulate fields from the problem's model at its network, refit each, and measure the true errors.
 
-    This is the check of Zimmerman (2006), sections 3 and 4. The mean squared error M of the estimates
-    stands against the inverse information B, and the error of kriging with estimated parameters against
-    its approximation. That error is the kriging variance plus the mean squared difference between the
-    predictions with the estimated and the true parameters, since the two parts are independent.
+    This checks the criteria that count estimation, as in sections 3 and 4 of Zimmerman (2006).
 
     Parameters
     ----------

@@ -48,10 +48,21 @@ def test_every_flag_is_in_the_command_line_page():
     assert flags - set(re.findall(r"--[a-z-]+", page)) == set()
 
 
-def test_the_flag_tables_are_current():
-    script = runpy.run_path(str(ROOT / "docs/flag_reference.py"))
-    page = script["PAGE"].read_text(encoding="utf-8")
-    assert page == script["refreshed"](page), "Run python docs/flag_reference.py"
+def test_the_generated_references_are_current():
+    for page, text in runpy.run_path(str(ROOT / "docs/references"))["fresh_pages"]().items():
+        assert page.read_text(encoding="utf-8") == text, "Run python docs/references"
+
+
+def test_a_flag_has_one_row_however_many_commands_take_it():
+    page = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(--[a-z-]+)", page, re.M)
+    assert "--criterion" in rows
+    assert len(rows) == len(set(rows))
+
+
+def test_help_in_python_describes_a_keyword_as_the_command_line_does():
+    flag = next(each for each in main.get_command(None, "design").flags if each.name == "min_spacing")
+    assert f"min_spacing\n    {flag.help}" in inspect.getdoc(gnd.Problem.design)
 
 
 def test_every_public_name_and_argument_is_in_the_api_page():

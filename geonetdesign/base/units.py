@@ -36,14 +36,19 @@ _LENGTH = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z][a-z-]*)
 class Length:
     """A length as the user gave it. With no unit, it is in the working CRS's unit.
 
-    A length with no unit equals its number, and `float` converts it.
+    Any length may be given as one of these, as text such as "40 km", or as a number. A length with no unit equals its
+    number, and `float` converts it. One with a unit equals only that value in that unit, and `float` refuses it.
 
+    Examples
+    --------
     >>> Length(100) == 100, float(Length(100)), Length(2, "km").metres
     (True, 100.0, 2000.0)
     """
 
     value: float
+    """The number."""
     unit: str | None = None
+    """Such as "km"; None for a bare number."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.value, Real) or self.unit not in (None, *METRES_PER_UNIT):
@@ -78,7 +83,7 @@ class Length:
         return number if self.unit is None else f"{number} {self.unit}"
 
     def rounded(self, digits: int = 4) -> str:
-        """The length for people to read."""
+        """Text for people to read, such as "154.9 mi"."""
         return str(Length(float(f"{self.value:.{digits}g}"), self.unit))
 
 

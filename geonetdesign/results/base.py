@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A finished answer. It prints as text in a terminal and as a table in a notebook."""
+    """A finished answer is frozen. It prints as text in a terminal and as a table in a notebook.
+
+    All but a `Simulation` have these members.
+    """
 
     _content: Content
 
@@ -38,6 +41,7 @@ class Result:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Every warning of the run."""
         return tuple(self._content.story.warnings)
 
     @property

@@ -31,7 +31,7 @@ class ProposalRanking(Result):
 
     @property
     def sites(self) -> "GeoDataFrame":
-        """The same for the best alone."""
+        """The rows of `proposals` for the best alone."""
         return self._layer("sites")
 
     @property

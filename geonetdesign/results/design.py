@@ -27,6 +27,7 @@ class Design(Result):
 
     @property
     def removed(self) -> "GeoDataFrame":
+        """The stations to close."""
         return self.sites.query("status == 'removed'").reset_index(drop=True)
 
     @property
@@ -68,4 +69,5 @@ class Design(Result):
 
     @property
     def interrupted(self) -> bool:
+        """Whether Ctrl-C ended the search early."""
         return self._content.summary["interrupted"]

@@ -22,6 +22,7 @@ class Fit(Result):
     """
 
     model: Model
+    """The fitted `Model`, ready for a `Problem`."""
     """Ready for a `Problem`. It carries the uncertainty that `robust` draws from."""
 
     @property
@@ -39,10 +40,12 @@ class Fit(Result):
 
     @property
     def log_likelihood(self) -> float:
+        """As nlme defines it; under a log, that of the logarithms."""
         return self._total("log_likelihood")
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion. Lower is better."""
         return self._total("aic")
 
     @property

@@ -22,11 +22,11 @@ class Simulation:
     estimates: pd.DataFrame
     """One row a field, and one column a refitted parameter; the range in metres."""
     mean_squared_error: pd.DataFrame
-    """Of those estimates: Zimmerman's M."""
+    """The error matrix of those estimates: Zimmerman's M."""
     inverse_information: pd.DataFrame
     """Its large-sample approximation, his B."""
     targets: "GeoDataFrame | None"
-    """With the kriging `variance`, the approximate `empirical_variance`, and the `simulated_variance`."""
+    """Each target with its kriging `variance`, the approximate `empirical_variance`, and the `simulated_variance`."""
     _weights: Array | None
 
     @property

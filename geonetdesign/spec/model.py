@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 
 from geonetdesign.base.choices import DEFAULT_COVARIANCE
 from geonetdesign.base.errors import InputError, ModelError, name_some
+from geonetdesign.base.options.binding import described
+from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.variables import as_words, for_each
 from geonetdesign.base.units import METRES_PER_UNIT, Length, LengthLike
 from geonetdesign.model.covariance import Covariance
@@ -43,43 +45,25 @@ IN_ITS_UNIT = ("partial_sill", "structure", "nugget", "error_variance", "mean")
 
 @dataclass(frozen=True, init=False, repr=False)
 class Model:
-    """What is assumed of the field.
+    """What is assumed of the field. It is frozen. One that lacks its partial sill or range is to be fitted.
 
     Parameters
     ----------
     covariance
-        exponential, spherical, gaussian, matern or powered-exponential; or auto, to choose by fitting.
-        Or a `Covariance` of your own, which then stands for all the parameters.
-    partial_sill, range
-        The variance of the correlated part, and the scale as in gstat, such as "40 km". Where
-        either is left out, a `Problem` with measurements fits the model.
+        Also a `Covariance` of your own, with lengths in metres, which stands for all the parameters. They count
+        as estimated unless `estimate` names some. `fit`, `save`, `satellites`, `simulate` and `robust` refuse it.
     structure
-        In place of those three, the terms of a sum: each "FAMILY,SILL,RANGE[,SMOOTHNESS]", or such a tuple.
-    structures
-        The number of terms to fit, all of the family `covariance`.
-    nugget
-        Variation at the smallest scale. It is part of the field, so the variance on a station is 0.
-    error_variance
-        Noise on measurements, filtered out of predictions: a number, or the name of a column.
-    smoothness
-        ν of the Matern family, or the power of the powered exponential.
+        A list of texts such as "spherical,0.4,25 km", or of such tuples.
     anisotropy
-        (azimuth of the major axis in degrees clockwise from north, minor over major range).
-    vertical_range
-        The range along the depth, which all the structures share. Only for sites that have a `depth`.
-    trend
-        known, constant, linear or quadratic.
-    covariates, categorical
-        Rasters or columns that enter the trend: as numbers, and as classes.
-    mean
-        The value of a known mean: under a log transform, that of the logarithms. Only predictions need it.
+        The pair (azimuth, ratio).
     transform
-        "log" if the model describes the logarithm of the measurements; or a mapping from variables to "log" or None.
+        "log", or a mapping from variables to "log" or None.
     variables
         For several: a Model for each, by name. Or their names, with a matrix in place of the nugget and of each
         structure's sill, which are then cokriged. The other keywords may then be mappings by name.
     fit, history
         What `fit` recorded of the estimates' uncertainty; and what it learnt of each station from a history.
+        `replace(history=None)` leaves the stationary part.
 
     Examples
     --------
@@ -93,7 +77,7 @@ class Model:
     partial_sill: float | None
     range: Length | None
     structure: tuple[Structure, ...]
-    """Empty unless there are several."""
+    """The terms of a sum, each with `covariance`, `partial_sill`, `range` and `smoothness`; empty for one."""
     structures: int | None
     nugget: float | None
     error_variance: float | str
@@ -108,11 +92,11 @@ class Model:
     fit: Mapping[str, Any] | None = field(compare=False)
     history: Learnt | None
     transforms: Mapping[str, str | None] = field(init=False, hash=False)
-    """Those stated for variables by name. `transform` is for the others."""
+    """The transforms stated for variables by name. `transform` is for the others."""
     variables: Mapping[str, "Model"] = field(init=False, hash=False)
-    """Each variable's own model. Empty unless there are several, and then the parameters above are not set."""
+    """Each variable's own model, by name. Empty unless there are several, and then only those have parameters."""
     coregionalisation: tuple[SharedStructure, ...] = field(init=False)
-    """Each structure with its `sills`, a row for each variable. Empty unless they are cokriged."""
+    """Each structure's `shape` and matrix of `sills`, a row for each variable. Empty unless they are cokriged."""
     _overridden: ClassVar[tuple[str, ...]] = ()
     """The keywords that `replace` has changed for all of several variables."""
     _file: ClassVar[str | None] = None
@@ -120,6 +104,7 @@ class Model:
     _former_fit: ClassVar[Mapping[str, Any] | None] = None
     """The fit that `replace` forgot. It still says what the unchanged parameters were estimated for."""
 
+    @described(ModelOptions)
     def __init__(
         self,
         covariance: str | Covariance = DEFAULT_COVARIANCE,
@@ -142,6 +127,7 @@ class Model:
         fit: Mapping[str, Any] | None = None,
         history: Learnt | None = None,
     ) -> None:
+        """The class says what differs in Python."""
         keywords = {name: value for name, value in locals().items() if name != "self"}
         if variables is not None:
             self._set_variables(**keywords)

@@ -61,7 +61,7 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
         "error_variance",
         default=None,
         topic=Topic.QUESTION,
-        help="Noise on each of them. Default: that of --model.",
+        help="The noise of each new observation. Default: that of --model.",
     )
     network_error_variance: float | str | None = option(
         None,
@@ -82,7 +82,11 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
         None, Topic.QUESTION, "NAME", "Predict only the components so named.", check=_subset, repeatable=True
     )
     covariance_matrix: Source | None = option(
-        None, Topic.MATRIX, "FILE", "A square table, labelled or not.", recorded=Recorded.FILE
+        None,
+        Topic.MATRIX,
+        "FILE",
+        "The components' covariances, as a square table with or without labels.",
+        recorded=Recorded.FILE,
     )
     history: Source | None = like(LayerOptions, "history", topic=Topic.MATRIX)
     shrinkage: float | None = option(
@@ -93,13 +97,16 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
         check=number("shrinkage", "a number from 0 to 1, or none to have it estimated", least=0, most=1),
     )
     name_column: str | None = option(
-        None, Topic.MATRIX, "COLUMN", "What joins --candidates to either. Default: found by content."
+        None,
+        Topic.MATRIX,
+        "COLUMN",
+        "What joins --candidates to a matrix or a history. Default: found by content.",
     )
     method: str = option(
         "newton",
         Topic.SEARCH,
         None,
-        "How to descend; newton is the faster.",
+        "How to search. Newton's is the faster.",
         check=OneOf(("newton", "exchange"), "method"),
     )
     rank: int | str | None = option(
@@ -113,7 +120,7 @@ class AllocateOptions(RunOptions, MeasurementOptions, LayerOptions):
         1e-6,
         Topic.SEARCH,
         "V",
-        "The gap to stop at.",
+        "Stop once no other shares can be better by more than this.",
         check=number("tolerance", "a finite number above 0", least=ABOVE_ZERO),
     )
     time_limit: float | None = like(

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import textwrap
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -10,6 +11,25 @@ from geonetdesign.base.shortages import shortages_explained
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
+Public = TypeVar("Public", bound=Callable[..., Any])
+
+FROM_FLAGS = "Keywords that are also flags"
+
+
+def described(group: type[Options]) -> Callable[[Public], Public]:
+    """Decorate a public function, so that `help()` gives each keyword the description of its flag."""
+
+    def decorate(public: Public) -> Public:
+        entries = [
+            f"{name}\n{textwrap.indent(each.help, '    ')}"
+            for name, each in declared(group).items()
+            if each.in_python
+        ]
+        opening = inspect.cleandoc(public.__doc__ or "")
+        public.__doc__ = "\n".join([opening, "", FROM_FLAGS, "-" * len(FROM_FLAGS), *entries])
+        return public
+
+    return decorate
 
 
 def forwarded(
@@ -34,6 +54,6 @@ def forwarded(
             with shortages_explained():
                 return to(options=options, **others)
 
-        return call
+        return described(group)(call)
 
     return decorate

@@ -67,37 +67,50 @@ class DesignOptions(Options):
         check=_keep_column,
     )
     exclude: Source | None = option(
-        None, Topic.CONSTRAINTS, "FILE", "Polygons that new sites must stay out of.", recorded=Recorded.FILE
+        None,
+        Topic.CONSTRAINTS,
+        "FILE",
+        "Polygons that new sites must stay out of, edges included. Today's stations are not affected.",
+        recorded=Recorded.FILE,
     )
     min_spacing: LengthLike | None = option(
         None,
         Topic.CONSTRAINTS,
         "LENGTH",
-        "Of new sites, from each other and from kept stations.",
+        "The least distance of new sites from each other and from the stations that stay.",
         check=length_from_zero("minimum spacing"),
     )
     cost: str | os.PathLike[str] | None = option(
-        None, Topic.CONSTRAINTS, "COLUMN_OR_RASTER", "What each new site costs."
+        None,
+        Topic.CONSTRAINTS,
+        "COLUMN_OR_RASTER",
+        "What each new site costs. Grid cells without a cost are left out; a point without one is an error.",
     )
     budget: float | None = option(
         None,
         Topic.CONSTRAINTS,
         "V",
-        "The most that the new sites may cost together.",
+        "The most that the new sites may cost together. Closing a station refunds nothing.",
         check=number("budget", "a number from 0 up", least=0),
     )
     zones: Source | None = option(
         None,
         Topic.CONSTRAINTS,
         "FILE",
-        "Polygons with a least or greatest number of sites each.",
+        "Polygons with a least or greatest number of sites each. A site counts in all that it touches.",
         recorded=Recorded.FILE,
     )
     zone_min: int | str | None = option(
-        None, Topic.CONSTRAINTS, "N_OR_COLUMN", "That least number. Default: a column named min."
+        None,
+        Topic.CONSTRAINTS,
+        "N_OR_COLUMN",
+        "The least number in a zone; an empty cell sets none. Default: a column named min.",
     )
     zone_max: int | str | None = option(
-        None, Topic.CONSTRAINTS, "N_OR_COLUMN", "That greatest number. Default: a column named max."
+        None,
+        Topic.CONSTRAINTS,
+        "N_OR_COLUMN",
+        "The greatest number in a zone; an empty cell sets none. Default: a column named max.",
     )
     zone_counts: str = option(
         "network",
@@ -110,14 +123,15 @@ class DesignOptions(Options):
         False,
         Topic.SEARCH,
         None,
-        "Then move new sites freely, down to --min-spacing or 1/100 of a cell apart.",
+        "After the search, move new sites freely, down to --min-spacing or 1/100 of a cell apart.",
         check=bool,
     )
     leeway: float | None = option(
         None,
         Topic.QUESTION,
         "PERCENT",
-        "Map where each new site can move and lose under this much of its gain; 0 for no map. Default: 10, if quick.",
+        "Map where each new site can move and lose under this much of its gain; 0 for no map and no "
+        "substitutes. Default: 10, if quick.",
         check=number("leeway", "a percentage from 0 to 99", least=0, most=99),
     )
     method: str = option("auto", Topic.SEARCH, None, "How to search.", check=OneOf(METHODS, "method"))

@@ -18,7 +18,7 @@ class FitOptions(
     value: Any = like(MeasurementOptions, "value", help="The measurements to fit the model to.")
     likelihood: str = like(MeasurementOptions, "likelihood", default="ml")
     fit_anisotropy: bool = option(
-        False, Topic.MEASUREMENTS, None, "Estimate the azimuth and the ratio too.", check=bool
+        False, Topic.MEASUREMENTS, None, "Estimate the azimuth and the ratio of --anisotropy too.", check=bool
     )
     seasonal: bool = like(ProblemOptions, "seasonal")
     seed: int = like(RunOptions, "seed", in_python=False)

@@ -35,24 +35,33 @@ class ModelOptions(Options):
         None, "V", "Variance of the correlated part of the field.", if_repeated=_FOR_A_SUM
     )
     range: LengthLike | None = _parameter(
-        None, "LENGTH", "Scale of the correlation, as in gstat.", if_repeated=_FOR_A_SUM
+        None,
+        "LENGTH",
+        "The distance over which the correlation fades; a scale, as in gstat.",
+        if_repeated=_FOR_A_SUM,
     )
     smoothness: float | None = _parameter(
-        None, "V", "For matern and powered-exponential.", if_repeated=_FOR_A_SUM
+        None,
+        "V",
+        "The shape parameter of matern, or the power of powered-exponential.",
+        if_repeated=_FOR_A_SUM,
     )
     structure: Sequence[Any] | None = _parameter(
         None,
         "FAMILY,SILL,RANGE[,SMOOTHNESS]",
-        "One term of a nested model, in place of the four flags above. --nugget is added to their sum.",
+        "One term of a nested model, in place of --covariance, --partial-sill, --range and --smoothness. "
+        "--nugget is added to their sum.",
         repeatable=True,
     )
-    structures: int | None = _parameter(None, "N", "Fit a nested model of this many terms.")
+    structures: int | None = _parameter(None, "N", "Fit a nested model of this many terms, from 1 to 4.")
     nugget: float | None = _parameter(None, "V", "Variance at the smallest scale; part of the field.")
     error_variance: float | str = _parameter(
         0.0, "V_OR_COLUMN", "Noise on measurements; not part of the field."
     )
     anisotropy: Sequence[float] | str | None = _parameter(
-        None, "AZIMUTH,RATIO", "Major axis from north, and minor over major range."
+        None,
+        "AZIMUTH,RATIO",
+        "The major axis in degrees clockwise from north, and the minor range over the major.",
     )
     vertical_range: LengthLike | None = _parameter(None, "LENGTH", "The range along --depth.")
     trend: str = _parameter("constant", None, "The form of the mean.", choices=TRENDS)

@@ -62,7 +62,9 @@ class ReadOptions(Options):
     """Each option applies to every input that leaves the matter open."""
 
     input_crs: Any = _setting(None, "CRS", "The CRS of inputs that state none.")
-    x_column: str | None = _setting(None, "COLUMN", "A table's x or longitude, if its name is unusual.")
+    x_column: str | None = _setting(
+        None, "COLUMN", "A table's x or longitude, if its name is unusual; alone, a column of WKT."
+    )
     y_column: str | None = _setting(None, "COLUMN", "A table's y or latitude, if its name is unusual.")
     depth: str | None = option(
         None,
@@ -72,10 +74,16 @@ class ReadOptions(Options):
         recorded=Recorded.SETTING,
     )
     encoding: str | None = _setting(
-        None, "NAME", "The text encoding of files that do not show theirs.", check=_text_encoding
+        None,
+        "NAME",
+        "The text encoding of files that do not show theirs, such as cp1251 or gbk.",
+        check=_text_encoding,
     )
     decimal: str | None = _setting(
-        None, "MARK", "The decimal mark of tables, . or , where it is ambiguous.", check=_decimal_mark
+        None,
+        "MARK",
+        "The decimal mark, . or , of tables in which 1,234 or 1.234 is ambiguous.",
+        check=_decimal_mark,
     )
     missing: Sequence[str] = _setting(
         (), "CODE", "A word or number that stands for a gap.", check=_gap_codes, repeatable=True
@@ -99,7 +107,7 @@ class ReadOptions(Options):
 @dataclass(frozen=True, kw_only=True)
 class SpaceOptions(Options):
     crs: Any = _setting(None, "CRS", "The working CRS. Default: that of the first layer.")
-    distance: str = _setting("auto", None, "The metric.", choices=DISTANCES)
+    distance: str = _setting("auto", None, "How distances are measured.", choices=DISTANCES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +128,9 @@ class LayerOptions(NetworkOptions):
     region: str | None = _of_grid(
         "FILE", "Polygons to lay a grid of targets over, or to clip --grid with.", in_python=False
     )
-    spacing: LengthLike | None = _of_grid("LENGTH", "Cell size of that grid, such as 25mi or '40 km'.")
+    spacing: LengthLike | None = _of_grid(
+        "LENGTH", "The cell size of the grid over --region or --areas, such as 25mi or '40 km'."
+    )
     grid: str | None = _of_grid("RASTER", "A raster whose valid cells are the targets.", in_python=False)
     targets: Any = _of_grid("FILE", "Points where predictions matter.")
     """A `Source` of points or, from Python, a `Grid`."""

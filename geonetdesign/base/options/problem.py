@@ -156,14 +156,14 @@ class SatelliteOptions(Options):
         REQUIRED,
         Topic.QUESTION,
         "LENGTH",
-        "Distance from the station; 0 gives the limit.",
+        "A satellite's distance from its station; 0 gives the limit as that shrinks.",
         check=length_from_zero("offset"),
     )
     count: int = option(
         1,
         Topic.QUESTION,
         "1|2",
-        "One satellite, or two at right angles.",
+        "One satellite, or two, with the second a right angle clockwise of the first.",
         check=_satellite_count,
         recorded=Recorded.ALWAYS,
     )
@@ -171,6 +171,6 @@ class SatelliteOptions(Options):
         None,
         Topic.QUESTION,
         "DEGREES",
-        "A fixed direction. Default: each station's best.",
+        "A fixed direction, clockwise from north. Default: each station's best.",
         check=number("azimuth", "degrees clockwise from north, or leave it out"),
     )

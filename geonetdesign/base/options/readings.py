@@ -98,7 +98,7 @@ class ReadingsOptions(Options):
         None,
         Topic.READINGS,
         None,
-        "Average each station's readings over these.",
+        "Average each station's readings over periods of this length.",
         check=OneOf(PERIODS, "period"),
     )
     date_order: str | None = option(

@@ -20,7 +20,7 @@ class AreaOptions(Options):
         recorded=Recorded.FILE,
     )
     area_weights: str | None = option(
-        None, Topic.PLACES, "COLUMN", "The importance of each of those polygons. Default: equal."
+        None, Topic.PLACES, "COLUMN", "The importance of each of --areas. Default: equal, large or small."
     )
 
     def check_together(self) -> None:

@@ -113,7 +113,7 @@ class VariableOptions(CokrigingOptions):
         None,
         Topic.VARIABLES,
         "NAME=W",
-        "How much a variable counts; 0 leaves it out of the criterion. Default: 1.",
+        "How much a variable counts; with 0 it is still reported, and helps in cokriging. Default: 1.",
         check=numbers_by_name(
             "--variable-weight", number("variable weight", "NAME=W with W from 0 up", least=0)
         ),

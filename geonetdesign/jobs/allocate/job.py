@@ -87,38 +87,17 @@ def allocate(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Allocation:
-    """Share N noisy observations so that a criterion of the prediction errors' covariance D is least.
+    """Share N noisy observations among sites or components, so that a criterion of the prediction errors is least.
 
-    Weights p sum to 1, and D = K − K(K + diag(σ²/(N·p)))⁻¹K. K comes from one of `model`,
-    `covariance_matrix` and `history`. Arguments not listed here are those of `Problem`.
+    The covariance comes from one of `model`, `covariance_matrix` and `history`. Arguments take the same forms as in
+    `Problem`.
 
     Parameters
     ----------
-    observations, error_variance
-        N, and the σ² of one observation: a number, or a column of the candidates. By default, the model's.
-    candidates
-        Where observations can be made. With a matrix or a history they are optional, join to it by
-        name, and may be a table without coordinates.
-    covariance_matrix, history
-        A square table; or past readings with gaps allowed, one column a site or one row a reading.
-    criterion
-        mean-variance (tr AD over tr A), max-variance, entropy or D (ln det D), trend-parameters or trend-trace.
-    network, network_error_variance
-        Stations that count as measured once already, and the noise on that measurement: a number, or a
-        column of the network. By default it is the model's, whatever `error_variance` is. Needs a model.
-    targets, weights, subset
-        What is to be predicted; by default all the candidates alike. Without targets, `weights` may also
-        be one number a component, a mapping from names, or the matrix A; and `subset` names those that count.
+    weights
+        Without targets, also one number a component, a mapping from names, or a positive semidefinite matrix.
     trend, covariates
         These override the model's. The mean of a matrix or a history is known unless they say otherwise.
-    shrinkage
-        The share, from 0 to 1, to take off a history's correlations. By default it is estimated.
-    name_column
-        The candidates' column to join by. By default, the one that holds the components' names.
-    rank
-        Work with this many leading eigenfunctions of K, or "auto" for as many as σ² calls for.
-    method, tolerance, time_limit
-        newton or exchange, the gap to stop at, and the seconds after which to stop anyway.
 
     Examples
     --------

@@ -133,34 +133,8 @@ def fit(
 ) -> Fit:
     """Estimate the covariance and the trend from measurements, by maximising their Gaussian likelihood.
 
-    Parameters
-    ----------
-    network, value
-        The stations, and their column of measurements. Rows with no value are left out, with a warning.
-        A list of columns fits a model to each.
-    cokriging
-        Fit several variables jointly, as a linear model of coregionalisation.
-    covariance
-        A family, or "auto" for the one with the lowest AIC, which may be a sum of two structures.
-    partial_sill, range, nugget, smoothness
-        As in `Model`. Each is estimated unless it is given, and then it is held.
-    structures, structure
-        The number of terms to fit, shortest range first; or terms to hold, as in `Model`.
-    anisotropy, fit_anisotropy
-        An (azimuth, ratio) to hold, or True to estimate both. By default the field is isotropic.
-    depth, vertical_range
-        The column of the stations' depths, and the range along them, which is estimated unless it is given.
-    error_variance, trend, covariates, categorical, mean, transform
-        As in `Model`.
-    likelihood
-        "ml", or "reml", whose variances are less biased when the trend has many terms.
-    history, time_column, station_column, variable_column, where, period, date_order, seasonal
-        As in `Problem`. With a history the fit is to the departures from each station's usual value, and is
-        blended with the stations' own covariance.
-    crs, input_crs, distance, x_column, y_column, encoding, decimal, missing, non_detects, flag_column
-        As in `Problem`.
-    approximate, jobs, progress
-        As in `Problem`.
+    Each parameter is held if it is given, and estimated otherwise. Rows with no value are left out, with a warning.
+    Arguments take the same forms as in `Problem` and `Model`.
 
     Examples
     --------
