@@ -23,6 +23,8 @@ _REACH = 1.0
 """Beyond a tile, in its own sides."""
 _CANDIDATES_AT_ONCE = 512
 _PAIRS_HELD = 10**7
+_LEVEL = 1e-6
+"""Variances within this share of each other count as level, or a plateau would be visited cell by cell."""
 _STAGE = "Scoring candidates"
 
 
@@ -53,17 +55,17 @@ def means_after_adding(
     )
     present, falls, all_moments, done = 0.0, np.zeros(len(candidates)), np.zeros((len(leverage),) * 2), 0.0
     for (tile, *_, near), (variance, moments, near_falls) in over_tiles(_summed, jobs, executor):
-        falls[near] += near_falls - np.vecdot(moments @ leverage[:, near], leverage[:, near], axis=0)
+        falls[near] += near_falls - _through_trend(moments, leverage[:, near])
         present, all_moments, done = present + variance, all_moments + moments, done + tile.shares.sum()
         executor.progress(_STAGE, round(done), len(targets))
-    return np.maximum(present - falls - np.vecdot(all_moments @ leverage, leverage, axis=0), 0.0)
+    return np.maximum(present - falls - _through_trend(all_moments, leverage), 0.0)
 
 
 def maxima_after_adding(
     kriging: LocalKriging, candidates: Sites, targets: Targets, executor: Executor
 ) -> Array:
-    """The same for the largest variance, from the worst target down. Falls beyond reach are left out."""
-    present = kriging.variance(targets.sites, executor)
+    """The same for the largest variance, from the worst target down."""
+    present, leverage = kriging.variance(targets.sites, executor), _leverage(kriging, candidates, executor)
     order, largest = np.argsort(-present, kind="stable"), np.zeros(len(candidates))
     active, start = np.arange(len(candidates)), 0
     while len(active):
@@ -73,12 +75,19 @@ def maxima_after_adding(
             (tile, hopeful[near], near) for tile, near in _within_reach(kriging, targets.sites[lot], hopeful)
         )
         after = np.repeat(present[lot, None], len(active), axis=1)
-        for (tile, _, near), falls in over_tiles(_each_fall, jobs, executor):
-            after[np.ix_(tile.rows, near)] -= tile.shares[:, None] * falls
+        for (tile, _, near), (trend, near_falls) in over_tiles(_each_fall, jobs, executor):
+            falls = (trend @ leverage[:, active]) ** 2
+            falls[:, near] = near_falls
+            after[tile.rows] -= tile.shares[:, None] * falls
         largest[active], start = np.maximum(largest[active], after.max(axis=0)), start + len(lot)
-        active = active[largest[active] < present[order[start]]] if start < len(order) else active[:0]
+        active = active[largest[active] < (1 - _LEVEL) * present[order[start : start + 1]].max(initial=0.0)]
         executor.progress(_STAGE, len(candidates) - len(active), len(candidates))
     return largest
+
+
+def _through_trend(moments: Array, leverage: Array) -> Array:
+    """The weighted sum of (t·g)² for each candidate, from that of tt'."""
+    return (moments @ leverage * leverage).sum(axis=0)
 
 
 def _within_reach(kriging: LocalKriging, sites: Sites, candidates: Sites) -> Iterator[tuple[Tile, Indices]]:
@@ -128,9 +137,10 @@ def _summed(tile: Tile, candidates: Sites, weights: Array, _: Indices) -> tuple[
     return sum(float(own @ projected.variance) for own, projected in parts), moments, falls
 
 
-def _each_fall(tile: Tile, candidates: Sites, _: Indices) -> Array:
+def _each_fall(tile: Tile, candidates: Sites, _: Indices) -> tuple[Array, Array]:
+    """The targets' t, and the fall at each from each candidate."""
     system, falls = tile.solve(), np.empty((len(tile.rows), len(candidates)))
     targets = system.project(tile.sites)
     for block in blocks(len(candidates), _CANDIDATES_AT_ONCE):
         falls[:, block] = _falls(system, targets, system.project(candidates[block]))
-    return falls
+    return targets.trend, falls

@@ -63,10 +63,8 @@ def _accuracy(kriging: LocalKriging, places: Sites, executor: Executor, *, give_
 
 def _sample(tiles: list[Tile]) -> list[Tile]:
     """From the largest to the smallest, half by their number and half by their places; each cut to a few places."""
-    tiles = sorted(
-        (tile for tile in tiles if tile.shares.max() >= min(_LEAST_SHARE, 1 / len(tiles))),
-        key=lambda tile: -tile.box.sides.prod(),
-    )
+    tiles = [tile for tile in tiles if tile.shares.max() >= _LEAST_SHARE] or tiles
+    tiles.sort(key=lambda tile: -tile.box.sides.prod())
     if len(tiles) > _TILES:
         covered, steps = np.cumsum([tile.shares.sum() for tile in tiles]), np.linspace(0, 1, _TILES // 2)
         by_places = np.searchsorted(covered, (steps + 0.1) / 1.2 * covered[-1])

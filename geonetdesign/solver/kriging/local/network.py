@@ -1,7 +1,7 @@
 """The field given more stations than one factor can hold.
 
 The universal kriging variance is the simple one plus u'Vu, where V is the covariance of the trend's coefficients and u
-is what the simple weights miss of the trend. V comes once from all the stations, by a sparse factor. Only the simple
+is what the simple weights miss of the trend. V comes once from all the stations. Only the simple
 weights are local: each tile solves exactly on its neighbourhood, and the tiles' results are blended.
 """
 
@@ -17,9 +17,9 @@ from geonetdesign.base.errors import ModelError
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites
-from geonetdesign.model.vecchia.blocks import conditioning_blocks, correlation_space
-from geonetdesign.model.vecchia.factor import SparseFactor
+from geonetdesign.model.vecchia.blocks import correlation_space
 from geonetdesign.solver.kriging.local.tiling import Box, Tiling
+from geonetdesign.solver.kriging.local.trend import SAMPLE, TrendWhitener
 from geonetdesign.solver.kriging.parts import blocks
 from geonetdesign.solver.kriging.patches import patched_variance
 from geonetdesign.solver.kriging.system import (
@@ -32,7 +32,6 @@ from geonetdesign.solver.kriging.system import (
 
 Outcome = TypeVar("Outcome")
 
-_TREND_NEIGHBOURS = 64
 _MOST_SITES_IN_A_TILE = 2**14
 _OPERATIONS_IN_A_TASK = 2e9
 
@@ -93,12 +92,11 @@ class LocalKriging(Kriging):
         """Once it has been checked."""
         points = correlation_space(covariance, sites)
         self._tiling = Tiling(points, width)
-        self._sparse = SparseFactor(covariance, sites, conditioning_blocks(points, width * _TREND_NEIGHBOURS))
         try:
-            self._whitened_trend, deviations = replace(self._sparse, executor=executor).whiten(sites.basis)
+            self._whole = TrendWhitener(covariance, sites, points, self._tiling.sparsest(SAMPLE))
+            self._whitened_trend, self.independence = self._whole.whiten(sites.basis, executor)
         except np.linalg.LinAlgError:
             raise SingularCovarianceError(closest_pair(covariance, sites)) from None
-        self.independence = float((deviations**2 / covariance.diagonal(sites)).min())
         if not self.independence >= SINGULAR:
             raise SingularCovarianceError(closest_pair(covariance, sites))
         self._trend_whitener = np.linalg.inv(np.linalg.qr(self._whitened_trend, mode="r"))
@@ -115,8 +113,8 @@ class LocalKriging(Kriging):
         """The trend's, by generalised least squares on all the stations."""
         if not len(self._trend_whitener):
             return np.zeros(0)
-        whitened = replace(self._sparse, executor=executor).whiten(values[:, None]).columns[:, 0]
-        return np.linalg.lstsq(self._whitened_trend, whitened)[0]
+        whitened = self._whole.whiten(values[:, None], executor)[0][:, 0]
+        return self._trend_whitener @ (whitened @ self._whitened_trend @ self._trend_whitener)
 
     def tiles(self, sites: Sites) -> Iterator[Tile]:
         """Those that the sites fall in. A site gets the same ones whatever others are asked about with it."""

@@ -81,6 +81,10 @@ class Tiling:
         """A neighbourhood of this size, chosen from all the stations."""
         return self._best(box, np.arange(len(self._spacings)), size)
 
+    def sparsest(self, count: int) -> Indices:
+        """The stations with the largest spacings, which cover the network evenly and trace its rim."""
+        return np.argsort(-self._spacings, kind="stable")[:count]
+
     def _root(self, points: Array) -> Box:
         """With the origin a third of the way across, a root is a box of every root four times as wide."""
         reach = max(self._farthest, float(np.abs(points).max(initial=0.0))) or 1.0
