@@ -1,0 +1,131 @@
+"""From a task to an outcome: greedy rounds, closures first, and then rounds of exchange."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from geonetdesign.base.arrays import Indices
+from geonetdesign.base.executor import SERIAL, Executor
+from geonetdesign.solver.constraints.feasibility import feasible_design, require_possible
+from geonetdesign.solver.constraints.rules import rules_of
+from geonetdesign.solver.scoring.task import Outcome, Task
+from geonetdesign.solver.search.run import Clock, OutOfTimeError
+from geonetdesign.solver.tiled.appraisal import Appraisal
+from geonetdesign.solver.tiled.ledger import Ledger
+from geonetdesign.solver.tiled.rounds import extend, improve
+
+_MOST_ROUNDS = 12
+_SETTLED = 0.002
+"""A round that gains under this share of what all the changes are worth is the last."""
+_SHARPNESS = (1.0, 4.0)
+
+
+def search_in_tiles(
+    task: Task,
+    *,
+    greedy: bool = False,
+    time_limit: float | None = None,
+    executor: Executor = SERIAL,
+    start: tuple[Indices, Indices] | None = None,
+) -> Outcome:
+    """As `search`, for a criterion that `has_penalty`. The value is the tiles' own, and nothing is proven."""
+    search = _Search(task, executor, Clock(time_limit))
+    if start is not None and len(start[0]) <= task.add and len(start[1]) <= task.remove:
+        search.adopt(task.join(*start)[::-1])
+    search.build("Choosing sites")
+    if not (greedy or search.stopped) and len(search.ledger.design):
+        search.exchange()
+    method = "tiled greedy" if greedy else "tiled exchange"
+    return Outcome(
+        *task.split(search.ledger.design), search.appraisal.criterion(), method, False, search.stopped
+    )
+
+
+def order_in_tiles(task: Task, outcome: Outcome, executor: Executor, clock: Clock) -> Indices:
+    """As `build_order`. Sites far apart are ordered a round at a time."""
+    if len(outcome.added) < 2:
+        return outcome.added
+    closed = np.isin(np.arange(task.station_count), outcome.removed)
+    chosen = replace(task.with_candidates(outcome.added), removable=closed)
+    search = _Search(chosen, executor, clock)
+    search.move_to(chosen.join([], outcome.removed))
+    return outcome.added[list(dict.fromkeys([*search.build("Ordering the sites"), *range(chosen.add)]))]
+
+
+class _Search:
+    def __init__(self, task: Task, executor: Executor, clock: Clock) -> None:
+        rules = rules_of(task)
+        require_possible(task, rules)
+        self._task, self._executor = task, executor
+        self.ledger = Ledger(task, rules)
+        self.appraisal = Appraisal(task, self.ledger, executor, clock)
+        self.stopped: str | None = None
+
+    def adopt(self, changes: Indices) -> None:
+        """As many as the constraints allow."""
+        for change in changes[self.ledger.rules.usable[changes]].tolist():
+            self.ledger.attempt(change)
+
+    def move_to(self, design: Indices) -> None:
+        for change in np.setxor1d(design, self.ledger.design).tolist():
+            self.ledger.toggle(change)
+        self.appraisal.forget()
+
+    def build(self, stage: str) -> list[int]:
+        """Complete the design, however little time is left, and give the new changes in order."""
+        ledger, total = self.ledger, self._task.add + self._task.remove
+        made: list[int] = []
+        for closing in (True, False):
+            while ledger.missing(closing):
+                self._executor.progress(stage, len(ledger.design), total)
+                if not (more := self._round(closing)):
+                    break
+                made += more
+        if len(ledger.design) < total or not ledger.meets_zones:
+            # The constraints are tight. This is slow, but it finds a design or says why there is none.
+            self.move_to(feasible_design(self._task, ledger.rules))
+        self._executor.progress(stage, total, total)
+        return made
+
+    def _round(self, closing: bool) -> list[int]:
+        if self.stopped:
+            self.appraisal.by_distance(closing)
+        elif not self._refreshed((closing,)):
+            # The values from the last round still hold away from its changes.
+            known = self.appraisal.knows(closing)
+            return (
+                extend(self.ledger, self.appraisal, closing, hurried=True) if known else []
+            ) or self._round(closing)
+        return extend(self.ledger, self.appraisal, closing, hurried=bool(self.stopped))
+
+    def exchange(self) -> None:
+        """A maximum or a quantile may rise while its penalty falls, so the best design met is kept."""
+        ledger, appraisal = self.ledger, self.appraisal
+        summed = appraisal.is_exact_sum
+        least, best = math.inf if summed else appraisal.criterion(), ledger.design
+        stages = _SHARPNESS[: 1 if summed else None]
+        for stage, sharpness in enumerate(stages):
+            if stage:
+                appraisal.sharpen(sharpness)
+            for done in range(_MOST_ROUNDS):
+                self._executor.progress("Exchanging sites", stage + 1 - 0.6**done, len(stages))
+                if self.stopped or not self._refreshed((True, False), swaps=True):
+                    break
+                worth = np.abs(appraisal.values[ledger.design]).sum()
+                gain = improve(ledger, appraisal)
+                if not summed and (value := appraisal.criterion()) <= least:
+                    least, best = value, ledger.design
+                if gain <= _SETTLED * worth:
+                    break
+        if not summed:
+            self.move_to(best)
+
+    def _refreshed(self, kinds: tuple[bool, ...], *, swaps: bool = False) -> bool:
+        try:
+            self.appraisal.refresh(kinds, swaps=swaps)
+        except OutOfTimeError:
+            self.stopped = "time-limit"
+        except KeyboardInterrupt:
+            self.stopped = "interrupted"
+        return not self.stopped
