@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from geonetdesign.jobs.common.evaluation import Evaluation, evaluate_networks, o
 from geonetdesign.jobs.common.meaning.effect import with_companions
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.thinning import estimated_targets
+from geonetdesign.jobs.design.large import itemise_by_tiles
 from geonetdesign.jobs.design.space import DesignSpace, todays
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
@@ -27,7 +28,7 @@ from geonetdesign.solver.kriging.updating import Addition
 from geonetdesign.solver.scoring.comparison import Comparison
 from geonetdesign.solver.scoring.removal import after_removing
 from geonetdesign.solver.scoring.tabled import values_of
-from geonetdesign.solver.search import Outcome, TaskModel, build_order
+from geonetdesign.solver.search import Outcome, TaskModel
 from geonetdesign.solver.search.run import Clock
 
 ORDERING_SHARE = 0.1
@@ -73,12 +74,13 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
         raise _too_small(space, outcome)
     limit = space.request.time_limit
     clock = Clock(limit and max(ORDERING_SHARE * limit, _LEAST_ORDERING))
-    order = build_order(replace(space.task, add=len(outcome.added)), outcome, executor, clock)
+    order = space.build_order(outcome, executor, clock)
     added = space.candidates[order]
-    closing = _affords_closures(context, criterion, len(added))
+    closing = not context.approximate and _affords_closures(context, criterion, len(added))
     try:
         comparisons = [
-            _comparison(each, criterion, added, outcome.removed, closing) for each in context.models
+            _comparison(each, criterion, added, outcome.removed, closing, context.approximate)
+            for each in context.models
         ]
     except InestimableTrendError:
         raise _too_small(space, outcome) from None
@@ -86,7 +88,9 @@ def assess(space: DesignSpace, outcome: Outcome, executor: Executor) -> Assessme
     evaluation = evaluate_networks(context, comparisons, criteria, executor)
     before, after = evaluation.values[criterion.name]
     steps, closures = np.full(len(added) + 1, np.inf), np.full(context.primary.station_count, np.nan)
-    if isinstance(criterion, KrigingVariance):
+    if context.approximate:
+        steps, closures = itemise_by_tiles(context, criterion, comparisons, evaluation, outcome, executor)
+    elif isinstance(criterion, KrigingVariance):
         estimable = evaluation.itemised.get("steps", np.zeros(0))
         steps[len(steps) - len(estimable) :] = estimable
         closures = evaluation.itemised.get("closures", closures)
@@ -130,14 +134,19 @@ def _affords_closures(context: Context, criterion: Criterion, added: int) -> boo
 
 
 def _comparison(
-    study_model: StudyModel, criterion: Criterion, added: Places, removed: Indices, closing: bool
+    study_model: StudyModel,
+    criterion: Criterion,
+    added: Places,
+    removed: Indices,
+    closing: bool,
+    approximate: bool,
 ) -> Comparison:
     before, new, count = todays(study_model), study_model.sites(added), len(added)
     staying, names = np.delete(np.arange(study_model.station_count), removed), study_model.station_names
     kept = study_model.stations.of_sites(staying)
-    itemised = criterion.reduction if isinstance(criterion, KrigingVariance) else None
+    itemised = criterion.reduction if isinstance(criterion, KrigingVariance) and not approximate else None
     closures = Closures(before, len(names)) if closing and itemised and before is not None and names else None
-    base, built = (before, 0) if before is not None and not len(removed) else (None, 0)
+    base, built = (before, 0) if before is not None and not (len(removed) or approximate) else (None, 0)
     after = None
     if base is None or itemised is None or not count:
         rows = study_model.row_names(kept, [names[row] for row in staying]) + study_model.row_names(

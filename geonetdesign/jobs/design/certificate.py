@@ -43,6 +43,8 @@ def certify(space: DesignSpace, found: Assessment, proven: bool, executor: Execu
     request, context = space.request, space.context
     if request.bound is False:
         return Bound(None)
+    if context.approximate:
+        return Bound(None, reason="No lower bound is given, since approximate values prove nothing.")
     if request.off_grid:
         return Bound(
             None, reason="No lower bound is given, since one for the grid's candidates does not hold off it."

@@ -15,6 +15,7 @@ from geonetdesign.jobs.design.content import design_content
 from geonetdesign.jobs.design.judging.baselines import find_baselines
 from geonetdesign.jobs.design.judging.content import with_baselines, with_partners
 from geonetdesign.jobs.design.judging.partners import close_partners
+from geonetdesign.jobs.design.large import check_approximation
 from geonetdesign.jobs.design.review.content import check_review, review_of
 from geonetdesign.jobs.design.schedule import Claimant, Schedule
 from geonetdesign.jobs.design.siting.content import with_siting
@@ -36,6 +37,7 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
         context.check(criterion)
         check_review(context, request)
         check_off_grid(context, request)
+        check_approximation(context, request)
         layers, whole_run = ConstraintLayers(context, request), Clock(request.time_limit)
         space = DesignSpace.first(context, request, layers)
         if space.step > 1:

@@ -26,6 +26,8 @@ _MOST_FOR_VALUES = 0.75
 """Of the limit. The search keeps the rest, however long the final values take."""
 _NOTICEABLE_SECONDS = 1.0
 _ORDERING_A_SITE = 0.01
+_LOCAL_STATION, _LOCAL_TARGET = 1.5e-4, 2.5e-5
+"""Nominal seconds for the final values, where kriging is approximate."""
 
 
 class Claimant(Enum):
@@ -67,8 +69,9 @@ class Schedule:
         passes = 1 + space.request.off_grid
         values = passes * final_values_seconds(space)
         if values > max(_MOST_FOR_VALUES * limit, _NOTICEABLE_SECONDS):
+            kind = "" if space.context.approximate else "exact "
             warn(
-                f"The run is likely to pass the time limit of {limit:g} s: the exact final values alone take roughly "
+                f"The run is likely to pass the time limit of {limit:g} s: the {kind}final values alone take roughly "
                 f"{values:,.0f} s of processor time, and are never cut short. A coarser grid makes them quicker."
             )
         ordering = min(ORDERING_SHARE * limit, _ORDERING_A_SITE * (add or 100 * space.request.adds))
@@ -99,7 +102,8 @@ def _claims(space: DesignSpace) -> dict[Claimant, Claim]:
     def optional(wanted: float | None, weight: float) -> Claim | None:
         return _WHERE_QUICK if wanted is None else Claim(weight) if wanted else None
 
-    bounded = space.criterion.name in BOUNDED and not request.off_grid
+    exact = not context.approximate
+    bounded = exact and space.criterion.name in BOUNDED and not request.off_grid
     fitted = any(is_fitted(context, each) for each in context.primaries)
     claims = {
         Claimant.SEARCH: Claim(6),
@@ -107,8 +111,8 @@ def _claims(space: DesignSpace) -> dict[Claimant, Claim]:
         Claimant.BOUND: optional(request.bound, 6) if bounded else None,
         Claimant.BACKTEST: Claim(4) if is_backtested(space) else None,
         Claimant.ALONE: Claim(3) if context.has_several_variables else None,
-        Claimant.LEEWAY: optional(request.leeway, 2) if request.adds else None,
-        Claimant.BASELINES: optional(request.baselines, 2),
+        Claimant.LEEWAY: optional(request.leeway, 2) if exact and request.adds else None,
+        Claimant.BASELINES: optional(request.baselines, 2) if exact else None,
         Claimant.INTERVAL: _WHERE_QUICK if fitted else None,
     }
     return {stage: claim for stage, claim in claims.items() if claim}
@@ -120,7 +124,12 @@ def final_values_seconds(space: DesignSpace) -> float:
     costs = CostModel(task, compiled=formula_of(criterion) is not None, cached=False)
     if space.context.study.targets is not None:
         costs.targets = int(estimated_targets(space.context))
-    networks = 2 * costs.plain()
+    if space.context.approximate:
+        return costs.models * (_LOCAL_STATION * task.station_count + _LOCAL_TARGET * costs.targets)
+    # A factor that is held as a tree does its operations at about half the pace.
+    factor = task.models[0].factor
+    saving = min(2 * factor.operations / len(factor.sites) ** 2, 1.0) if factor and len(factor.sites) else 1.0
+    networks = 2 * costs.plain() * saving
     if isinstance(criterion, KrigingVariance):
         return networks
     costs.targets *= criterion.uses_targets

@@ -33,12 +33,16 @@ from geonetdesign.jobs.common.thinning import (
     without_repeats,
 )
 from geonetdesign.jobs.design.constraints import ConstraintLayers
+from geonetdesign.jobs.design.large import cells_for_tiles, searches_in_tiles
 from geonetdesign.model.sites import Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.targets import TargetBlock
-from geonetdesign.solver.criteria.criterion import Criterion, get_criterion
+from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion, get_criterion
+from geonetdesign.solver.criteria.ranking import variances
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging
-from geonetdesign.solver.search import Outcome, Task, TaskModel, search
+from geonetdesign.solver.search import Outcome, Task, TaskModel, build_order, search
+from geonetdesign.solver.search.run import Clock
+from geonetdesign.solver.tiled import order_in_tiles, search_in_tiles
 
 WHOLE_GRID = 20_000
 """The most cells that are searched without thinning."""
@@ -67,8 +71,10 @@ class DesignSpace:
         criterion, study = get_criterion(request.criterion), context.study
         predicts = criterion.uses_targets
         large = (predicts or (request.adds and study.candidates is None)) and study.targets is not None
-        large = large and context.most_targets > WHOLE_GRID and estimated_targets(context) > WHOLE_GRID
-        step, cells = thinned(context, THINNED_CELLS) if large else (1, None)
+        wanted = cells_for_tiles(context, request)
+        whole = max(WHOLE_GRID, wanted)
+        large = large and context.most_targets > whole and estimated_targets(context) > whole
+        step, cells = thinned(context, max(THINNED_CELLS, wanted)) if large else (1, None)
         extremes = None if cells is None else extreme_cells(context, step)
         if not request.adds:
             offered = study.network[:0]
@@ -122,10 +128,12 @@ class DesignSpace:
     ) -> Outcome:
         # A mean over the stations themselves settles early.
         brief = brief or (self.context.study.targets_are_stations and self.criterion.name == "mean-variance")
+        task, method = replace(self.task, add=add, brief=brief), method or self.request.method
+        searching = search_in_tiles if searches_in_tiles(self.context, self.request) else search
         try:
-            return search(
-                replace(self.task, add=add, brief=brief),
-                method=method or self.request.method,
+            outcome = searching(
+                task,
+                method=method,
                 seed=self.seed,
                 time_limit=time_limit,
                 executor=executor,
@@ -136,6 +144,23 @@ class DesignSpace:
                 raise
             note = self.constraint_layers.exclusion_note(len(self.offered), len(self.candidates))
             raise InfeasibleError(f"{error}{note}") from None
+        return self._as_approximated(task, outcome, executor) if self.context.approximate else outcome
+
+    def _as_approximated(self, task: Task, outcome: Outcome, executor: Executor) -> Outcome:
+        """Nothing is proven; and a goal is judged by the kriging that is reported, since one site gains so little."""
+        outcome = replace(outcome, proven_optimal=False)
+        if self.request.until is None or not math.isfinite(outcome.value):
+            return outcome
+        assert isinstance(task.criterion, PredictionCriterion)
+        design, values = task.join(outcome.added, outcome.removed), []
+        for each, posed in zip(self.context.counted, task.models, strict=True):
+            variance = variances(each.kriging(task.network(posed, design)), posed.targets.sites, executor)
+            values.append(task.criterion.reduction(variance, posed.targets.weights))
+        return replace(outcome, value=float(np.array(values) @ task.shares))
+
+    def build_order(self, outcome: Outcome, executor: Executor, clock: Clock) -> Indices:
+        ordering = order_in_tiles if searches_in_tiles(self.context, self.request) else build_order
+        return ordering(replace(self.task, add=len(outcome.added)), outcome, executor, clock)
 
     def among(self, rows: Indices) -> "DesignSpace":
         """With only these of the candidates, numbered afresh."""
@@ -219,7 +244,7 @@ class DesignSpace:
             stations,
             study_model.sites(candidates),
             targets,
-            todays(study_model),
+            None if self.context.approximate else todays(study_model),
             share,
         )
 

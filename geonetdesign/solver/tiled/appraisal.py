@@ -3,11 +3,15 @@
 A value stays until something changes near it, so late rounds cost little.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.executor import Executor
+from geonetdesign.model.sites import Sites
+from geonetdesign.model.vecchia.blocks import correlation_space
 from geonetdesign.solver.criteria.criterion import PredictionCriterion
 from geonetdesign.solver.criteria.reductions import Mean
 from geonetdesign.solver.kriging.parts import compact_parts
@@ -26,13 +30,16 @@ _INTERFERING, _NOTICING = 5, 10
 
 
 class Appraisal:
-    def __init__(self, task: Task, ledger: Ledger, executor: Executor, clock: Clock) -> None:
+    def __init__(self, task: Task, ledger: Ledger, executor: Executor, clock: Clock, seed: int) -> None:
         assert isinstance(task.criterion, PredictionCriterion)
         self._task, self._ledger, self._executor, self._clock = task, ledger, executor, clock
         self._reduction, rules = task.criterion.reduction, ledger.rules
-        self._models = [Surroundings(task, model, executor) for model in task.models]
+        self._models = [Surroundings(task, model, executor, seed) for model in task.models]
         self._penalties: list[Penalty | None] = [None] * len(task.models)
-        self._position = task.models[0].covariance.isotropic(rules.position)
+        self._position = correlation_space(
+            task.models[0].covariance,
+            replace(Sites.at(rules.position), depth=rules.depth if rules.depth.any() else None),
+        )
         self._kinds = {kind: np.flatnonzero(rules.usable & (rules.closes == kind)) for kind in (True, False)}
         self._trees = {kind: KDTree(self._position[changes]) for kind, changes in self._kinds.items()}
         self._everything, self._open = KDTree(self._position), KDTree(self._position[:0])

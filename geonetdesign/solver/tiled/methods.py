@@ -24,13 +24,18 @@ _SHARPNESS = (1.0, 4.0)
 def search_in_tiles(
     task: Task,
     *,
-    greedy: bool = False,
+    method: str = "auto",
+    seed: int = 0,
     time_limit: float | None = None,
     executor: Executor = SERIAL,
     start: tuple[Indices, Indices] | None = None,
 ) -> Outcome:
-    """As `search`, for a criterion that `has_penalty`. The value is the tiles' own, and nothing is proven."""
-    search = _Search(task, executor, Clock(time_limit))
+    """As `search`, for a criterion that `has_penalty`. The value is the tiles' own, and nothing is proven.
+
+    Any method but greedy is exchange. The `seed` decides which targets stand for the rest in a large gap.
+    """
+    greedy = method == "greedy"
+    search = _Search(task, executor, Clock(time_limit), seed)
     if start is not None and len(start[0]) <= task.add and len(start[1]) <= task.remove:
         search.adopt(task.join(*start)[::-1])
     search.build("Choosing sites")
@@ -54,12 +59,12 @@ def order_in_tiles(task: Task, outcome: Outcome, executor: Executor, clock: Cloc
 
 
 class _Search:
-    def __init__(self, task: Task, executor: Executor, clock: Clock) -> None:
+    def __init__(self, task: Task, executor: Executor, clock: Clock, seed: int = 0) -> None:
         rules = rules_of(task)
         require_possible(task, rules)
         self._task, self._executor = task, executor
         self.ledger = Ledger(task, rules)
-        self.appraisal = Appraisal(task, self.ledger, executor, clock)
+        self.appraisal = Appraisal(task, self.ledger, executor, clock, seed)
         self.stopped: str | None = None
 
     def adopt(self, changes: Indices) -> None:

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites, Targets, systematic_sample
+from geonetdesign.model.vecchia.blocks import correlation_space
 from geonetdesign.solver.kriging.parts import blocks, compact_parts, halves
 from geonetdesign.solver.scoring.task import Task, TaskModel
 from geonetdesign.solver.tiled.penalty import Penalty
@@ -24,8 +25,8 @@ _MOST_TARGETS, _MOST_STATIONS = 2500, 700
 
 
 class Surroundings:
-    def __init__(self, task: Task, model: TaskModel, executor: Executor) -> None:
-        self.covariance, self._executor = model.covariance, executor
+    def __init__(self, task: Task, model: TaskModel, executor: Executor, seed: int) -> None:
+        self.covariance, self._executor, self._seed = model.covariance, executor, seed
         rows = Sites.concatenate([replace(each, site=None) for each in (model.candidates, model.stations)])
         self._change = np.append(
             model.candidates.site_numbers, task.candidate_count + model.stations.site_numbers
@@ -33,12 +34,12 @@ class Surroundings:
         self._rows_of = replace(rows, site=self._change).rows_by_site(
             task.candidate_count + task.station_count
         )
-        self._rows, self._position = rows.without_trend(), self.covariance.isotropic(rows.position)
+        self._rows, self._position = rows.without_trend(), correlation_space(self.covariance, rows)
         self._open = np.zeros(len(rows), dtype=bool)
         self._open_rows, self._tree = np.full(1, -1), KDTree(self._position[:0])
         """The last of the rows stands for a neighbour that there is not."""
 
-        at = self.covariance.isotropic(model.targets.sites.position)
+        at = correlation_space(self.covariance, model.targets.sites)
         parts = compact_parts(at, _PART)
         order = np.concatenate(parts)
         self._targets, self._at = model.targets.sites.without_trend()[order], at[order]
@@ -146,5 +147,5 @@ class Surroundings:
                 self._variance[near] - penalty.width
             )
             importance = weights / weights.sum() + weights * rise / (weights @ rise)
-        drawn, shares = systematic_sample(importance, _MOST_TARGETS, np.random.default_rng(0))
+        drawn, shares = systematic_sample(importance, _MOST_TARGETS, np.random.default_rng(self._seed))
         return near[drawn], weights[drawn] * shares * importance.sum() / importance[drawn]

@@ -70,6 +70,8 @@ def find_baselines(
     wanted = space.request.baselines
     if interrupted or wanted is False or not (len(found.added) or len(found.removed)):
         return Baselines()
+    if space.context.approximate:
+        return Baselines(note="The design is not compared with simpler ones, since kriging is approximate.")
     contest = _Contest(space, found, executor, clock)
     if (
         not wanted

@@ -62,6 +62,8 @@ def find_leeway(
     leeway = Leeway(DEFAULT_PERCENT if stated is None else stated)
     if interrupted or not (len(found.added) and leeway.percent):
         return leeway
+    if space.context.approximate:
+        return replace(leeway, notes=["No leeway or substitutes are given, since kriging is approximate."])
     spacing = space.constraint_layers.spacing if moved is None else moved.separation
     placement = Placement(found.searched, found.added, found.removed, spacing)
     in_areas = has_ground(space.context.study) and not Ground(placement).is_lines
