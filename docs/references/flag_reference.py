@@ -15,13 +15,19 @@ Uses = dict[str, Flag]
 
 def blocks() -> Iterator[str]:
     for topic in Topic:
-        rows = [
-            (_usage(uses), _meaning(uses), _commands(list(uses)))
-            for name, uses in _flags().items()
-            if topic_of(name) is topic
-        ]
+        flags = [uses for name, uses in _flags().items() if topic_of(name) is topic]
+        flags.sort(key=len, reverse=True)
+        usual, count = Counter(map(_commands, flags)).most_common(1)[0]
         yield f"### {topic}"
-        yield table(("flag", "meaning", "commands"), rows)
+        yield f"For {usual}{'' if count == len(flags) else ', unless a row says otherwise'}."
+        rows = [
+            (
+                _usage(uses),
+                _meaning(uses) + ("" if _commands(uses) == usual else f" *For {_commands(uses)}.*"),
+            )
+            for uses in flags
+        ]
+        yield table(("flag", "meaning"), rows)
 
 
 def topic_of(keyword: str) -> Topic:
@@ -70,10 +76,8 @@ def _sentences(flag: Flag) -> list[str]:
     return [*sentences, "Required."] if flag.required else sentences
 
 
-def _commands(names: list[str]) -> str:
-    if "example" in names:
-        return "all, and example" if len(names) == len(COMMANDS) else ", ".join(names)
-    lacking = [name for name in COMMANDS if name not in (*names, "example")]
-    if len(lacking) > 2:
-        return ", ".join(names)
-    return f"all but {' and '.join(lacking)}" if lacking else "all"
+def _commands(uses: Uses) -> str:
+    lacking = [name for name in COMMANDS if name not in uses]
+    if len(lacking) > 3:
+        return ", ".join(uses)
+    return f"all but {', '.join(lacking)}" if lacking else "all commands"

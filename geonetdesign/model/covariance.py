@@ -52,7 +52,7 @@ class Parameter:
 
 @dataclass(frozen=True, kw_only=True)
 class Covariance(ABC):
-    """A subclass is a frozen dataclass with `between` and `diagonal`. The rest has defaults."""
+    """How alike the field is at two sites. A subclass is a frozen dataclass with `between` and `diagonal`."""
 
     metric: Metric = Metric()  # noqa: RUF009
     estimated: tuple[str, ...] = ()

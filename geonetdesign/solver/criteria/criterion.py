@@ -24,7 +24,7 @@ _CANDIDATES_PER_TASK = 1024
 
 @dataclass(frozen=True)
 class Criterion(ABC):
-    """A subclass needs only `value`; anything faster is an optimisation."""
+    """The number that a design minimises. A subclass needs only `value`; anything faster is an optimisation."""
 
     name: str
     meaning: str

@@ -18,7 +18,10 @@ SHARE_SLACK = 1e-11
 
 
 class Reduction(ABC):
-    """A subclass needs only `of`. The class attributes let jobs and searches save work."""
+    """How the targets' values become one number. A subclass needs only `of`.
+
+    The class attributes let jobs and searches save work.
+    """
 
     decomposes: ClassVar[bool] = False
     """Whether reducing the results of parts, each with its total weight, gives the result of the whole."""
