@@ -128,6 +128,8 @@ def describe_model(model: Model, ranges: Sequence[str], practical_range: str) ->
         parts.append("major axis at {:.4g}°, ratio {:.3g}".format(*model.anisotropy))
     if model.transform:
         parts.append("on the logarithmic scale")
+    if model.fit and "approximation" in model.fit:
+        parts.append("from an approximate likelihood")
     covariates = ", ".join(
         PurePath(name).name for name in dict.fromkeys([*model.covariates, *model.categorical])
     )

@@ -91,9 +91,11 @@ def _notes(
         notes.append(
             f"The {model.covariance} {kind} has the lowest AIC, {gap:.2f} below the {runner_up}{doubt}."
         )
+    expected = len(measured.sample) * math.erfc(_OUTLYING / math.sqrt(2))
     if outliers := [measured.names[station] for station in _outlying(estimate)]:
         notes.append(
             f"Check these stations, over {_OUTLYING} standard errors from their predictions: {name_some(outliers)}."
+            + (f" Among so many, chance alone gives about {expected:,.0f}." if expected >= 1 else "")
         )
     if alone := int(np.isnan(estimate.errors).sum()):
         notes.append(
