@@ -1,6 +1,6 @@
 """In-place BLAS on row-major arrays.
 
-SciPy's Python wrappers hold the GIL and NumPy has neither routine, so these go through the
+SciPy's Python wrappers hold the GIL and NumPy lacks these routines, so these go through the
 function pointers that SciPy exports for Cython.
 """
 
@@ -8,7 +8,7 @@ import ctypes
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import cython_blas
+from scipy.linalg import cython_blas, cython_lapack
 
 from geonetdesign.base.arrays import Array
 
@@ -19,13 +19,15 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 
 
 def _routine(name: str, arguments: int) -> Callable[..., None]:
-    capsule = cython_blas.__pyx_capi__[name]
+    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
     address = _capsule_pointer(capsule, _capsule_name(capsule))
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
 
 
 _TRMM, _GEMM = _routine("dtrmm", 11), _routine("dgemm", 13)
+_POTRF, _TRTRI = _routine("dpotrf", 5), _routine("dtrtri", 6)
 _CACHED_ROWS = 512
+_LOWER = np.tri(_CACHED_ROWS, dtype=bool)
 
 
 def _integer(value: int) -> object:
@@ -41,6 +43,25 @@ def _require_writable(out: Array, shape: tuple[int, int]) -> None:
         out.shape == shape and out.dtype == np.float64 and out.flags.c_contiguous and out.flags.writeable
     ):
         raise ValueError(f"BLAS needs a writable row-major float64 array of shape {shape}, not {out.shape}.")
+
+
+def inverse_cholesky(matrix: Array) -> Array:
+    """Replace a symmetric matrix by the inverse of its lower Cholesky factor. Raises LinAlgError if it has none."""
+    matrix, failed = np.ascontiguousarray(matrix, dtype=np.float64), ctypes.c_int(0)
+    _require_writable(matrix, (len(matrix), len(matrix)))
+    if matrix.size:
+        # LAPACK sees the transpose; its upper factor is our lower one.
+        size = _integer(len(matrix))
+        operands = size, matrix.ctypes.data, size, ctypes.byref(failed)
+        _POTRF(b"U", *operands)
+        if failed.value:
+            raise np.linalg.LinAlgError
+        _TRTRI(b"U", b"N", *operands)
+    for start in range(0, len(matrix), _CACHED_ROWS):
+        rows = matrix[start : start + _CACHED_ROWS]
+        rows[:, start + len(rows) :] = 0.0
+        rows[:, start : start + len(rows)] *= _LOWER[: len(rows), : len(rows)]
+    return matrix
 
 
 def multiply_rows(rows: Array, lower: Array, *, transposed: bool = False) -> Array:

@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.linalg import LinAlgError, lapack, qr, solve_triangular
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.blas import multiply_rows
+from geonetdesign.base.blas import inverse_cholesky, multiply_rows
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.parts import blocks, compact_parts
@@ -71,7 +71,7 @@ class WholeFactor(Factor):
 
     def __init__(self, matrix: Array) -> None:
         """Overwrites `matrix`."""
-        self._lower = _inverse_cholesky(matrix)
+        self._lower = inverse_cholesky(matrix)
         self.operations = len(matrix) ** 2
         self.log_determinant = float(-2 * np.log(np.diag(self._lower)).sum())
         self.inverse_diagonal = np.einsum("ij,ij->j", self._lower, self._lower)
@@ -249,17 +249,7 @@ def _cut_loose(rows: Indices, matrix: Array, combinations: Array) -> tuple[_Box,
     """A box whose skeleton comes first in `rows`, and the skeleton's covariance given the rest."""
     rank = combinations.shape[1]
     loose = matrix[rank:] - combinations @ matrix[:rank]
-    whitener = _inverse_cholesky(loose[:, rank:] - loose[:, :rank] @ combinations.T)
+    whitener = inverse_cholesky(loose[:, rank:] - loose[:, :rank] @ combinations.T)
     loadings = loose[:, :rank].T @ whitener.T
     box = _Box(rows[rank:], rows[:rank], combinations, whitener, loadings)
     return box, matrix[:rank, :rank] - loadings @ loadings.T
-
-
-def _inverse_cholesky(matrix: Array) -> Array:
-    if len(matrix) == 0:
-        return np.zeros((0, 0))
-    # LAPACK works in place on the transposed view; its upper factor is our lower one.
-    factor, failed = lapack.dpotrf(matrix.T, lower=False, overwrite_a=True)
-    if failed:
-        raise LinAlgError
-    return np.ascontiguousarray(lapack.dtrtri(factor, lower=False, overwrite_c=True)[0].T)

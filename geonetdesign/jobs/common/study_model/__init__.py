@@ -328,7 +328,8 @@ class StudyModel:
         sites, names, values, mean = self.measurements()
         kriging = self.network if self.has_every_value else self.factorise(sites, names)
         if isinstance(kriging, LocalKriging):
-            return LocalPredictor(kriging, values, mean)
+            with Executor(self._options.jobs) as executor:
+                return LocalPredictor(kriging, values, mean, executor)
         return Predictor(kriging, values, mean)
 
     @property

@@ -55,7 +55,7 @@ def with_accuracy(content: Content, accuracies: Sequence[Accuracy]) -> Content:
     note = (
         f"Kriging is approximate: each place uses about {worst.neighbours:,} stations, and the trend uses them all. "
         f"At {worst.places:,} sample places the variance was within {_percent(worst.largest_error)} of that from "
-        f"{worst.reference_neighbours:,} stations."
+        f"larger neighbourhoods, of up to {worst.reference_neighbours:,} stations."
     )
     story = replace(content.story, notes=[*content.story.notes, note])
     return replace(content, story=story, summary={**content.summary, "approximation": asdict(worst)})

@@ -1,14 +1,15 @@
 """Measuring the error of local kriging at sample places, and widening the neighbourhoods until it is small.
 
 Leaving stations out can only raise a variance, and the rise is the mean squared change in the prediction. So one
-comparison of variances checks both maps. Errors go with the size of a tile, so tiles of every size are tried.
+comparison of variances checks both maps. Errors go with the size of a tile, so tiles of every size are
+screened against some hundreds more stations, and the worst then meet a far larger neighbourhood.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites
@@ -19,9 +20,10 @@ TOLERANCE = 0.01
 WIDTHS = (1, 2, 4)
 _AIM = TOLERANCE / 2
 """The worst place is seldom in the sample."""
-_TILES, _PLACES_IN_A_TILE = 12, 100
+_TILES, _PLACES_IN_A_TILE = 48, 100
+_SCREEN, _CONFIRMED = 400, 3
 _LEAST_SHARE = 0.25
-_REFERENCE_RATIO, _LARGEST_REFERENCE = 8, 3600
+_REFERENCE_RATIO, _LARGEST_REFERENCE = 10, 3600
 _NEGLIGIBLE = 1e-8
 """The share of the field's variance under which a difference is round-off, as on a station."""
 
@@ -34,31 +36,35 @@ def checked_kriging(
     executor: Executor = SERIAL,
 ) -> LocalKriging:
     """At the first of `widths` that is accurate at some of the `places`, or else at the last."""
+    whole = LocalKriging(covariance, sites, executor)
     for width in widths:
-        kriging = LocalKriging(covariance, sites, width, executor)
-        kriging.accuracy = _accuracy(kriging, places, executor, give_up=width != widths[-1])
-        if kriging.accuracy is None or kriging.accuracy.largest_error <= _AIM:
+        kriging = whole.at_width(width)
+        tiles = _sample(list(kriging.tiles(places)))
+        screened = [error for error, _ in _against(kriging, tiles, lambda size: size + _SCREEN, executor)]
+        if not tiles:
+            break
+        if max(screened) > _AIM and width != widths[-1]:
+            continue
+        worst = [tiles[row] for row in np.argsort(screened)[-_CONFIRMED:]]
+        errors, sizes = zip(*_against(kriging, worst, _reference_size, executor), strict=True)
+        counts = [len(tile.rows) for tile in tiles]
+        neighbours = round(np.average([len(tile.stations) for tile in tiles], weights=counts))
+        kriging.accuracy = Accuracy(max(*errors, *screened), sum(counts), neighbours, max(sizes))
+        if kriging.accuracy.largest_error <= _AIM:
             break
     return kriging
 
 
-def _accuracy(kriging: LocalKriging, places: Sites, executor: Executor, *, give_up: bool) -> Accuracy | None:
-    """With `give_up`, it stops at the first tile that misses."""
-    sizes, errors = [], []
-    jobs = (
-        (kriging.widened(tile, min(_REFERENCE_RATIO * len(tile.stations), _LARGEST_REFERENCE)), tile)
-        for tile in _sample(list(kriging.tiles(places)))
-    )
-    for (reference, tile), error in over_tiles(_errors, jobs, executor):
-        sizes += [(len(tile.stations), len(reference.stations))] * len(error)
-        errors += error.tolist()
-        if give_up and error.max() > _AIM:
-            break
-    if not errors:
-        return None
-    return Accuracy(
-        max(errors), float(np.mean(errors)), len(errors), *map(round, np.mean(sizes, axis=0).tolist())
-    )
+def _reference_size(size: int) -> int:
+    return min(_REFERENCE_RATIO * size, _LARGEST_REFERENCE)
+
+
+def _against(
+    kriging: LocalKriging, tiles: list[Tile], wider: Callable[[int], int], executor: Executor
+) -> list[tuple[float, int]]:
+    """For each tile, its largest error against a wider neighbourhood, and the size of that."""
+    jobs = ((kriging.widened(tile, wider(len(tile.stations))), tile) for tile in tiles)
+    return [(error, len(job[0].stations)) for job, error in over_tiles(_largest_error, jobs, executor)]
 
 
 def _sample(tiles: list[Tile]) -> list[Tile]:
@@ -78,6 +84,7 @@ def _cut(tile: Tile) -> Tile:
     return replace(tile, rows=tile.rows[own], sites=tile.sites[own], shares=tile.shares[own])
 
 
-def _errors(reference: Tile, tile: Tile) -> Array:
+def _largest_error(reference: Tile, tile: Tile) -> float:
     truth = reference.variance()
-    return np.abs(tile.variance() - truth) / (truth + _NEGLIGIBLE * tile.covariance.diagonal(tile.sites))
+    floor = _NEGLIGIBLE * tile.covariance.diagonal(tile.sites)
+    return float((np.abs(tile.variance() - truth) / (truth + floor)).max())

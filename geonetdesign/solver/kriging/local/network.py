@@ -5,6 +5,7 @@ is what the simple weights miss of the trend. V comes once from all the stations
 weights are local: each tile solves exactly on its neighbourhood, and the tiles' results are blended.
 """
 
+import copy
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -70,11 +71,11 @@ class Accuracy:
 
     largest_error: float
     """As a share of the variance."""
-    mean_error: float
     places: int
     neighbours: int
     """The mean size of their neighbourhoods."""
     reference_neighbours: int
+    """The size of the largest that the worst of them were checked against."""
 
 
 class LocalKriging(Kriging):
@@ -82,16 +83,13 @@ class LocalKriging(Kriging):
 
     send_once = False
 
-    def __init__(
-        self, covariance: Covariance, sites: Sites, width: int = 1, executor: Executor = SERIAL
-    ) -> None:
-        """`width` multiplies the size of every neighbourhood."""
+    def __init__(self, covariance: Covariance, sites: Sites, executor: Executor = SERIAL) -> None:
         require_estimable(sites.basis)
-        self.covariance, self.sites, self.width = covariance, sites, width
+        self.covariance, self.sites, self.width = covariance, sites, 1
         self.accuracy: Accuracy | None = None
         """Once it has been checked."""
         points = correlation_space(covariance, sites)
-        self._tiling = Tiling(points, width)
+        self._tiling = Tiling(points)
         try:
             self._whole = TrendWhitener(covariance, sites, points, self._tiling.sparsest(SAMPLE))
             self._whitened_trend, self.independence = self._whole.whiten(sites.basis, executor)
@@ -108,6 +106,12 @@ class LocalKriging(Kriging):
             "This needs all the stations in one system, and they are kriged from neighbourhoods. Give --exact, or "
             "use a criterion of the kriging variance."
         )
+
+    def at_width(self, width: int) -> "LocalKriging":
+        """With every neighbourhood so many times its usual size."""
+        other = copy.copy(self)
+        other.width, other._tiling = width, self._tiling.at_width(width)
+        return other
 
     def coefficients(self, values: Array, executor: Executor = SERIAL) -> Array:
         """The trend's, by generalised least squares on all the stations."""

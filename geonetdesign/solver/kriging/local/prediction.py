@@ -13,10 +13,12 @@ from geonetdesign.solver.kriging.prediction import Predictor
 class LocalPredictor(Predictor):
     kriging: LocalKriging
 
-    def __init__(self, kriging: LocalKriging, values: Array, known_mean: float = 0.0) -> None:
+    def __init__(
+        self, kriging: LocalKriging, values: Array, known_mean: float = 0.0, executor: Executor = SERIAL
+    ) -> None:
         self.kriging = kriging
         self._known_mean = known_mean
-        self._coefficients = kriging.coefficients(values - known_mean)
+        self._coefficients = kriging.coefficients(values - known_mean, executor)
         self._residuals = values - known_mean - kriging.sites.basis @ self._coefficients
 
     def predict(self, sites: Sites) -> Array:

@@ -11,6 +11,7 @@ The grid is fixed, and which station stands for a cell depends only on those in 
 changes only the boxes around it, and two networks can be compared though both are approximated.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,15 +21,15 @@ from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
 
-NEIGHBOURHOOD, LARGEST_NEIGHBOURHOOD = 200, 1600
+NEIGHBOURHOOD, LARGEST_NEIGHBOURHOOD = 160, 1600
 # Both in sides of a box: how far it reaches into its neighbours, and how far its stations are counted.
-_OVERLAP, _HALO = 0.1, 0.35
-_MOST_IN_HALO = 150
+_OVERLAP, _HALO = 0.1, 0.25
+_MOST_IN_HALO = 120
 _GAP_NEIGHBOUR = 4
 _USUAL_CONTRAST = 8.0
 """Among evenly scattered stations, a box is at most this many gaps wide."""
-_MOST_ENLARGED = 4
-_FAVOUR_NEAR = 0.85
+_MOST_ENLARGED = 5
+_FAVOUR_NEAR = 0.8
 """Under 1, so that each doubling of the distance brings fewer stations than the last."""
 
 
@@ -41,24 +42,24 @@ class Box:
     halves: "tuple[Box, ...] | None" = None
     """Empty for a leaf, and None until some place has fallen in it."""
 
-    def distances(self, columns: Array) -> Array:
-        """From the box with its overlap, to points that are given as one row a coordinate."""
-        beyond = np.abs(columns - self.centre[:, None]) - (0.5 + _OVERLAP) * self.sides[:, None]
-        return np.sqrt(np.square(np.maximum(beyond, 0.0, out=beyond), out=beyond).sum(axis=0))
+    def offsets(self, columns: Array) -> Array:
+        """From the centre, in sides and not signed, of points that are given as one row a coordinate."""
+        offsets = columns - self.centre[:, None]
+        offsets /= self.sides[:, None]
+        return np.abs(offsets, out=offsets)
 
     def fading(self, columns: Array) -> Array:
         """1 well inside, falling smoothly to 0 where the overlap ends."""
-        inside = 0.5 + _OVERLAP - np.abs(columns - self.centre[:, None]) / self.sides[:, None]
-        ramp = np.minimum(inside / (2 * _OVERLAP), 1.0)
+        ramp = np.minimum((0.5 + _OVERLAP - self.offsets(columns)) / (2 * _OVERLAP), 1.0)
         return np.asarray((ramp * ramp * (3 - 2 * ramp)).prod(axis=0))
 
 
 class Tiling:
     """Boxes are made as places fall in them, so stations far from every target cost almost nothing."""
 
-    def __init__(self, points: Array, width: int = 1) -> None:
-        """`points` are distinct, and there is at least one. `width` multiplies the size of every neighbourhood."""
-        self._size = width * NEIGHBOURHOOD
+    def __init__(self, points: Array) -> None:
+        """`points` are distinct, and there is at least one."""
+        self._size = NEIGHBOURHOOD
         self._columns = np.ascontiguousarray(points.T)
         self._gaps = np.ones(len(points))
         if len(points) > _GAP_NEIGHBOUR:
@@ -68,18 +69,24 @@ class Tiling:
         self._farthest = float(np.abs(points).max(initial=0.0))
         self._roots: dict[float, Box] = {}
 
+    def at_width(self, width: int) -> "Tiling":
+        other = copy.copy(self)
+        other._size, other._roots = width * NEIGHBOURHOOD, {}
+        return other
+
     def cover(self, points: Array) -> list[tuple[Box, Indices, Array]]:
         """Each box that holds some of the points, with their rows and its shares of them. A point's sum to 1."""
         columns = np.ascontiguousarray(points.T)
         found = list(self._leaves(self._root(points), columns, np.arange(len(points))))
-        shares, total = [box.fading(columns[:, rows]) for box, rows in found], np.zeros(len(points))
+        shares, total = [box.fading(columns.take(rows, axis=1)) for box, rows in found], np.zeros(len(points))
         for (_, rows), share in zip(found, shares, strict=True):
             total[rows] += share
         return [(box, rows, share / total[rows]) for (box, rows), share in zip(found, shares, strict=True)]
 
     def wider(self, box: Box, size: int) -> Indices:
         """A neighbourhood of this size, chosen from all the stations."""
-        return self._best(box, np.arange(len(self._spacings)), size)
+        everything = np.arange(len(self._spacings))
+        return _least(everything, self._remoteness(box, everything, box.offsets(self._columns)), size)
 
     def sparsest(self, count: int) -> Indices:
         """The stations with the largest spacings, which cover the network evenly and trace its rim."""
@@ -104,7 +111,7 @@ class Tiling:
                 yield box, rows
                 continue
             axis = int(box.sides.argmax())
-            along = columns[axis, rows]
+            along = columns[axis].take(rows)
             for half in box.halves:
                 inside = rows[np.abs(along - half.centre[axis]) < (0.5 + _OVERLAP) * half.sides[axis]]
                 if len(inside):
@@ -113,30 +120,33 @@ class Tiling:
     def _settle(self, box: Box) -> None:
         """Halve it, or choose its neighbourhood."""
         pool = box.stations
-        offsets = np.abs(self._columns[:, pool] - box.centre[:, None])
-        near = (offsets < (0.5 + _HALO) * box.sides[:, None]).all(axis=0)
-        if np.count_nonzero(near) <= _MOST_IN_HALO or len(self._spacings) <= self._size:
-            box.stations, box.halves = self._neighbourhood(box, pool), ()
+        offsets = box.offsets(self._columns.take(pool, axis=1))
+        near, remoteness = offsets.max(axis=0) < 0.5 + _HALO, self._remoteness(box, pool, offsets)
+        crowd, largest = np.count_nonzero(near), min(_MOST_ENLARGED * self._size, LARGEST_NEIGHBOURHOOD)
+        if crowd > _MOST_IN_HALO and len(self._spacings) > self._size:
+            remoteness[near] = 0.0
+            kept, step = _least(pool, remoteness, crowd + largest), np.zeros(len(box.sides))
+            step[box.sides.argmax()] = box.sides.max() / 4
+            sides = box.sides - 2 * step
+            box.stations = pool[:0].copy()
+            box.halves = Box(box.centre - step, sides, kept), Box(box.centre + step, sides, kept)
             return
-        spare = min(_MOST_ENLARGED * self._size, LARGEST_NEIGHBOURHOOD)
-        kept = np.concatenate([pool[near], self._best(box, pool[~near], spare)])
-        step = np.where(np.arange(len(box.sides)) == box.sides.argmax(), box.sides / 4, 0.0)
-        halves = tuple(Box(box.centre + way * step, box.sides - 2 * step, kept) for way in (-1, 1))
-        box.stations, box.halves = pool[:0].copy(), halves
+        box.stations, box.halves = _least(pool, remoteness, self._size), ()
+        # A gap is predicted from the rims of clusters, where stations are close for the size of the box.
+        gaps = np.sort(self._gaps.take(box.stations))
+        contrast = box.sides.min() / (_USUAL_CONTRAST * gaps[len(gaps) // 2])
+        if contrast > 1:
+            box.stations = _least(pool, remoteness, min(int(self._size * contrast), largest))
 
-    def _neighbourhood(self, box: Box, pool: Indices) -> Indices:
-        """Larger where stations are close for the size of the box: a gap is predicted from the rims of clusters."""
-        usual = self._best(box, pool, self._size)
-        contrast = box.sides.min() / (_USUAL_CONTRAST * np.median(self._gaps[usual]))
-        size = min(int(self._size * min(contrast, _MOST_ENLARGED)), LARGEST_NEIGHBOURHOOD)
-        return usual if size <= self._size else self._best(box, pool, size)
+    def _remoteness(self, box: Box, pool: Indices, offsets: Array) -> Array:
+        """0 for the stations in the box and its overlap, so that the map honours each of them."""
+        distances = np.sqrt(np.square(box.sides) @ np.square(np.maximum(offsets - (0.5 + _OVERLAP), 0.0)))
+        distances += _OVERLAP * box.sides.min() * (distances > 0)
+        return distances / self._spacings.take(pool)
 
-    def _best(self, box: Box, pool: Indices, count: int) -> Indices:
-        if len(pool) <= count:
-            return np.sort(pool)
-        distances = box.distances(self._columns[:, pool])
-        remoteness = (distances + _OVERLAP * box.sides.min() * (distances > 0)) / self._spacings[pool]
-        return np.sort(pool[np.argpartition(remoteness, count)[:count]])
+
+def _least(pool: Indices, remoteness: Array, count: int) -> Indices:
+    return pool if len(pool) <= count else pool.take(np.argpartition(remoteness, count)[:count])
 
 
 def _cell_sides(points: Array, least: float) -> Array:
