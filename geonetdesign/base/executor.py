@@ -1,5 +1,6 @@
 """The one seam through which map tiles, candidate blocks and search restarts run in parallel."""
 
+import ctypes
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -13,9 +14,13 @@ import scipy.linalg  # noqa: F401  Loads SciPy's BLAS, so that the thread limit 
 from threadpoolctl import ThreadpoolController
 
 from geonetdesign.base.errors import InputError
+from geonetdesign.base.limits import address_space_left
 from geonetdesign.base.progress import Progress, silent
 
 Outcome = TypeVar("Outcome")
+
+# A thread's stack, its heap, and a buffer each in NumPy's and SciPy's BLAS.
+_ADDRESS_SPACE_PER_THREAD = 140 * 2**20
 
 
 @cache
@@ -32,6 +37,27 @@ def core_count(jobs: int | None) -> int:
             f"The number of jobs is {jobs!r}. Give a whole number from 1, or none for all cores."
         )
     return int(jobs)
+
+
+def _threads_with_room(jobs: int) -> int:
+    """Under ulimit -v, threads may take a quarter of what is left."""
+    if (left := address_space_left()) is None:
+        return jobs
+    threads = min(jobs, max(1, left // (4 * _ADDRESS_SPACE_PER_THREAD)))
+    _map_blas_buffers(threads)
+    return threads
+
+
+@cache
+def _map_blas_buffers(threads: int) -> None:
+    """OpenBLAS maps a buffer at first need, and hangs or exits if there is no room by then. It keeps those freed."""
+    if (address_space_left() or 0) < threads * _ADDRESS_SPACE_PER_THREAD:
+        raise MemoryError
+    for library in (each.dynlib for each in blas_threads().lib_controllers):
+        if hasattr(library, "blas_memory_alloc"):
+            library.blas_memory_alloc.restype = ctypes.c_void_p
+            for buffer in [library.blas_memory_alloc(0) for _ in range(threads)]:
+                library.blas_memory_free(ctypes.c_void_p(buffer))
 
 
 class Executor:
@@ -51,9 +77,10 @@ class Executor:
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
+        threads = _threads_with_room(self.jobs if self.in_process else 1)
         self._exits.enter_context(blas_threads().limit(limits=1))
-        if self.jobs > 1 and self.in_process:
-            self._pool = ThreadPoolExecutor(self.jobs, thread_name_prefix="geonetdesign")
+        if threads > 1:
+            self._pool = ThreadPoolExecutor(threads, thread_name_prefix="geonetdesign")
             self._exits.callback(self._pool.shutdown, cancel_futures=True)
         return self
 

@@ -56,6 +56,11 @@ def available_memory() -> int | None:
     return min([*_free_on_machine(), *_free_in_control_groups(), *_free_in_process()], default=None)
 
 
+def address_space_left() -> int | None:
+    """The bytes left under ulimit -v and ulimit -d. None where neither is set."""
+    return min(_free_in_process(), default=None)
+
+
 def show_bytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
 

@@ -9,6 +9,7 @@ import click
 
 from geonetdesign.base.options.declaration import Options, Topic
 from geonetdesign.cli.flags import CommandLine, Flag, flags_of
+from geonetdesign.cli.running import require_room_to_start
 
 _REPEATS = "geonetdesign.repeats"
 
@@ -59,6 +60,7 @@ def command(
 
     def decorate(function: Callable[..., None]) -> Command:
         def callback(**values: Any) -> None:
+            require_room_to_start()
             context = click.get_current_context()
             positional = [values.pop(str(each.name)) for each in arguments]
             # A command that runs another hands its own warnings on, as `obj`.

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geonetdesign.base.errors import GeoNetDesignError, GeoNetDesignWarning, warn
+from geonetdesign.base.limits import address_space_left, show_bytes
 from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.running import OutputOptions
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_ADDRESS_SPACE_TO_START = 750 * 10**6
 
 
 def run(line: CommandLine, work: Callable[[Progress], "Result"]) -> None:
@@ -73,9 +75,26 @@ def check_output(line: CommandLine, output: OutputOptions) -> "Stamp | None":
     return check_folder(output.out, overwrite=output.overwrite, input_paths=_files_named(line), names=names)
 
 
+def require_room_to_start() -> None:
+    """Libraries that find no room as they load may hang or abort, so ulimit -v is looked at before them."""
+    if "numpy" in sys.modules or (left := address_space_left()) is None:
+        return
+    if left < _ADDRESS_SPACE_TO_START:
+        click.echo(
+            f"Error: Loading the libraries needs about {show_bytes(_ADDRESS_SPACE_TO_START)} of memory, and the "
+            f"run's limit leaves {show_bytes(left)}. Raise that limit (ulimit -v).",
+            err=True,
+        )
+        sys.exit(BAD_INPUT)
+    # Each thread of BLAS takes 80 MB of it, and the work runs on threads of our own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 @contextmanager
 def messages() -> Iterator[None]:
     """Turn our errors into one message and an exit status, and warnings into single lines."""
+    import geonetdesign.writers.formats.terminal  # noqa: F401  By the time of an error there may be no room for it.
+
     with warnings.catch_warnings():
         warnings.simplefilter("always", GeoNetDesignWarning)
         warnings.showwarning = _show_warning
