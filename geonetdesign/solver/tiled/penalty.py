@@ -45,7 +45,7 @@ class Penalty:
         width = max(width / sharpness, _NARROWEST * variance.max()) or 1.0
         unscaled, step = cls(reduction.peaked, level, width), width / 2
         slope = (unscaled._curve(variance + step) - unscaled._curve(variance - step)) @ weights / width
-        return replace(unscaled, scale=1 / slope)
+        return replace(unscaled, scale=float(1 / slope))
 
     def __call__(self, variance: Array) -> Array:
         return self.scale * self._curve(variance) + _TIE_BREAKING * variance

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
@@ -100,14 +101,14 @@ class Surroundings:
             self._rows[opening],
             numbers[np.where(rows >= 0, np.searchsorted(moved, rows), -1)],
             Targets(self._targets[targets], weights),
-            None if penalty is None else self._variance[targets],
+            self._variance[targets],
         )
 
     def _nearest(self, position: Array, jobs: int = 1) -> tuple[Array, Indices]:
         distances, found = self._tree.query(position, _NEIGHBOURS, workers=jobs)
         return distances[:, -1], self._open_rows[found]
 
-    def _open_among(self, neighbours: Indices) -> Indices:
+    def _open_among(self, neighbours: NDArray[np.integer]) -> Indices:
         seen = np.zeros(len(self._open) + 1, dtype=bool)
         seen[neighbours] = True
         rows = np.flatnonzero(seen[:-1])

@@ -32,15 +32,15 @@ class Tile:
     moves: Indices
     """(moves, rows): numbered through `closing` and then `opening`, and filled up with −1."""
     targets: Targets
-    variance: Array | None
-    """Of the targets now. A mean has no need of it."""
+    variance: Array
+    """Of the targets now. It is kept up only where there is a penalty."""
 
 
 def move_values(covariance: Covariance, penalty: Penalty | None, tile: Tile) -> Array:
     """By how much each move changes the weighted sum of the penalty, or without one of the variance."""
     pivots, responses = _tables(covariance, tile)
     weights, values = tile.targets.weights, np.empty(len(tile.moves))
-    before = None if penalty is None or tile.variance is None else penalty(tile.variance)
+    before = penalty(tile.variance) if penalty else 0.0
     for block in blocks(len(values), 1 + _CACHED_NUMBERS // (1 + len(weights))):
         moves = tile.moves[block]
         change = _variance_change(pivots[moves[:, :, None], moves[:, None]], responses, moves)
