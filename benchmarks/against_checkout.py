@@ -28,13 +28,13 @@ def scatter(count, seed=0):
     return np.random.default_rng(seed).uniform(0, SIDE, (count, 2))
 
 
-def on_grid(folder, stations, side):
+def on_grid(folder, stations, side, jobs=1):
     path = Path(folder, "grid.tif")
     layout = {"crs": "EPSG:32631", "transform": from_bounds(0, 0, SIDE, SIDE, side, side)}
     with rasterio.open(path, "w", width=side, height=side, count=1, dtype="uint8", **layout) as file:
         file.write(np.ones((1, side, side), "uint8"))
     places = {"network": scatter(stations), "targets": gnd.grid(path), "input_crs": "EPSG:32631"}
-    return gnd.Problem(gnd.Model(**MODEL), **places, jobs=1)
+    return gnd.Problem(gnd.Model(**MODEL), **places, jobs=jobs)
 
 
 def ranking(count, criterion):

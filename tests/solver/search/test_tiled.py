@@ -124,7 +124,7 @@ def test_a_maximum_or_a_quantile_gets_a_design_of_its_own(name):
 def constrained(add=20, remove=60):
     costs, west = 1 + 4 * CANDIDATES[:, 1], [xy[:, :1] < [0.5, 0.2] for xy in (STATIONS, CANDIDATES)]
     present = west[0].sum(axis=0)
-    zones = Zones(["half", "rim"], *west, present + [-20, 6], present + [0, np.inf])
+    zones = Zones(["half", "rim"], *west, np.add(present, [-20, 6]), np.add(present, [0, np.inf]))
     removable = np.arange(len(STATIONS)) % 3 > 0
     return task_of(
         "mean-variance", add, remove, removable=removable, constraints=Constraints(0.05, costs, 45, zones)
