@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -25,7 +26,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems f
 SOIL = Path(__file__).parents[1] / "data" / "simulated-soil"
 MODEL = gnd.Model(partial_sill=1, range=30)
 XY = [[0, 0], [50, 10], [20, 70]]
-NAMES = ["new!", "a;b?c#d%20'e\"", "a.zip", "a.zip!b", "a\tb\n", "file:a", "zip:a", os.fsdecode(b"caf\xe9")]
+MISREAD_BY_QGIS = ["a%20b", "a.zip!b", os.fsdecode(b"caf\xe9")]
+NAMES = ["new!", "a;b?c#d 5% 'e\"", "a.zip", "a\tb\n", "file:a", "zip:a", *MISREAD_BY_QGIS]
 VRT = """<OGRVRTDataSource><OGRVRTLayer name="sites">
 <SrcDataSource relativeToVRT="1">sites.gpkg</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"""
 
@@ -50,8 +52,11 @@ def inputs(tmp_path_factory):
 @pytest.mark.parametrize("name", NAMES, ids=ascii)
 def test_any_name_will_do_for_the_output_folder(result, tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
-    result.write(name, report=False)
-    result.write(name, report=False, overwrite=True)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        result.write(name, report=False)
+        result.write(name, report=False, overwrite=True)
+    assert any("QGIS may misread" in str(each.message) for each in said) == (name in MISREAD_BY_QGIS)
     Path(name).rename("plain")
     assert [path.name for path in tmp_path.iterdir()] == ["plain"]
     assert len(gpd.read_file("plain/design.gpkg", layer="sites")) == result.summary["counts"]["stations"]

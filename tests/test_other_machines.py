@@ -10,12 +10,14 @@ import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
 import rasterio
 
 from geonetdesign import OutputError
+from geonetdesign.base import startup
 from geonetdesign.writers.ownership import check_folder
 from geonetdesign.writers.staging import staged
 
@@ -99,3 +101,14 @@ def test_another_programs_proj_database_costs_no_raster_its_crs(tmp_path, variab
     assert done.returncode == 0 and "PROJ" not in done.stderr, done.stderr
     with rasterio.open(tmp_path / "out" / "variance.tif") as raster:
         assert raster.crs.to_epsg() == 32625
+
+
+@pytest.mark.parametrize("wheels", [True, False])
+def test_another_gdals_plugins_are_kept_from_the_one_in_a_wheel(tmp_path, monkeypatch, wheels):
+    if wheels:
+        (tmp_path / "gdal_data").mkdir()
+    monkeypatch.setattr(startup, "find_spec", lambda _: SimpleNamespace(origin=tmp_path / "__init__.py"))
+    monkeypatch.setattr(startup, "sys", SimpleNamespace(modules={}))
+    monkeypatch.setenv("GDAL_DRIVER_PATH", "plugins")
+    startup.prepare_process()
+    assert ("GDAL_DRIVER_PATH" in os.environ) != wheels

@@ -2,13 +2,17 @@
 
 import errno
 import gzip
+import os
 import re
 import sqlite3
+import subprocess
+import sys
 import threading
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pyogrio
 import pytest
@@ -19,6 +23,7 @@ from click.testing import CliRunner
 from pyogrio.errors import DataSourceError
 
 import geonetdesign as gnd
+from geonetdesign.base import executor
 from geonetdesign.base import surface as surfaces
 from geonetdesign.cli.main import main
 from geonetdesign.writers.folder import write_folder
@@ -147,3 +152,48 @@ def test_threads_that_cannot_start_are_named(monkeypatch):
 def test_the_users_own_words_are_never_taken_for_a_shortage():
     with pytest.raises(gnd.InputError, match="does not exist"):
         gnd.Problem(MODEL, network="out of memory.csv")
+
+
+def test_too_many_open_files_are_named_though_gdal_does_not(tmp_path):
+    points(XY, 3857).to_file(tmp_path / "sites.shp")
+    gnd.Problem(MODEL, network=tmp_path / "sites.shp")
+    spare = [os.open(os.devnull, os.O_RDONLY) for _ in range(2)]
+    for descriptor in spare:
+        os.close(descriptor)
+    with pytest.raises(gnd.OutputError, match="ulimit -n"), limited(resource.RLIMIT_NOFILE, spare[-1] + 1):
+        gnd.Problem(MODEL, network=tmp_path / "sites.shp")
+
+
+def test_threads_take_a_quarter_of_what_ulimit_leaves(monkeypatch):
+    for left, threads in ((None, 8), (1200 * 2**20, 2), (200 * 2**20, 1)):
+        monkeypatch.setattr(executor, "address_space_left", lambda left=left: left)
+        assert executor.threads_with_room(8) == threads
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is read from /proc")
+@pytest.mark.parametrize(
+    ("megabytes", "cause"),
+    [
+        (250, "Loading the libraries needs"),
+        pytest.param(3000, "A spacing of .* needs about", marks=pytest.mark.slow),
+    ],
+)
+def test_ulimit_v_is_counted_before_the_memory_is_taken(tmp_path, megabytes, cause):
+    square = shapely.box(5e5, 4e6, 5e5 + 4000, 4e6 + 4000)
+    gpd.GeoSeries([square], crs=32625).to_file(tmp_path / "land.gpkg")
+    words = ["rank", *MAP[1:], GRID, f"--candidates={tmp_path / 'land.gpkg'}", "--candidate-spacing=1m"]
+    done = subprocess.run(
+        [
+            "sh",
+            "-c",
+            f'ulimit -v {megabytes}000; exec "$@"',
+            "sh",
+            sys.executable,
+            "-m",
+            "geonetdesign",
+            *words,
+        ],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 2 and re.match(f"Error: {cause}", done.stderr), done.stderr

@@ -39,7 +39,7 @@ def core_count(jobs: int | None) -> int:
     return int(jobs)
 
 
-def _threads_with_room(jobs: int) -> int:
+def threads_with_room(jobs: int) -> int:
     """Under ulimit -v, threads may take a quarter of what is left."""
     if (left := address_space_left()) is None:
         return jobs
@@ -77,7 +77,7 @@ class Executor:
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
-        threads = _threads_with_room(self.jobs if self.in_process else 1)
+        threads = threads_with_room(self.jobs if self.in_process else 1)
         self._exits.enter_context(blas_threads().limit(limits=1))
         if threads > 1:
             self._pool = ThreadPoolExecutor(threads, thread_name_prefix="geonetdesign")

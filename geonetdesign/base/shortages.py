@@ -5,10 +5,11 @@ chain of exceptions is searched, once, where a call leaves the package.
 """
 
 import errno
+import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from geonetdesign.base.errors import GeoNetDesignError, InputError, OutputError
 
@@ -19,6 +20,7 @@ _NO_MEMORY = re.compile(
 )
 _NO_THREAD = "can't start new thread"
 _NO_FILES = "Too many open files"
+_FILES_OF_ONE_LAYER = 8
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -53,7 +55,7 @@ def process_shortage(error: BaseException) -> GeoNetDesignError | None:
                 "No more threads can be started. Use fewer --jobs, or raise the limits on the run's memory and "
                 "processes (ulimit -v, ulimit -u)."
             )
-        if _NO_FILES in said:
+        if _NO_FILES in said or not _can_open_files():
             return OutputError(
                 "Too many files are open. Use fewer --jobs, or raise the limit on open files (ulimit -n)."
             )
@@ -78,6 +80,17 @@ def size_limit_remedy() -> str | None:
     if limit == resource.RLIM_INFINITY:
         return None
     return f"No file of this run may exceed {limit:,} bytes: raise that limit (ulimit -f), or free some disk space."
+
+
+def _can_open_files() -> bool:
+    """GDAL often leaves out why it could not open one."""
+    try:
+        with ExitStack() as files:
+            for _ in range(_FILES_OF_ONE_LAYER):
+                files.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+    except OSError as error:
+        return error.errno != errno.EMFILE
+    return True
 
 
 def _disk_shortage(error: BaseException) -> OutputError | None:

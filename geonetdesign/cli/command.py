@@ -9,7 +9,7 @@ import click
 
 from geonetdesign.base.options.declaration import Options, Topic
 from geonetdesign.cli.flags import CommandLine, Flag, flags_of
-from geonetdesign.cli.running import require_room_to_start
+from geonetdesign.cli.running import start
 
 _REPEATS = "geonetdesign.repeats"
 
@@ -60,7 +60,7 @@ def command(
 
     def decorate(function: Callable[..., None]) -> Command:
         def callback(**values: Any) -> None:
-            require_room_to_start()
+            start()
             context = click.get_current_context()
             positional = [values.pop(str(each.name)) for each in arguments]
             # A command that runs another hands its own warnings on, as `obj`.

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geonetdesign.base.errors import GeoNetDesignError, GeoNetDesignWarning, warn
-from geonetdesign.base.limits import address_space_left, show_bytes
 from geonetdesign.base.options.model import ModelOptions
 from geonetdesign.base.options.problem import ProblemOptions
 from geonetdesign.base.options.running import OutputOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.base.shortages import shortages_explained
+from geonetdesign.base.startup import prepare_process
 from geonetdesign.cli.flags import CommandLine
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 INTERRUPTED = 130
-_ADDRESS_SPACE_TO_START = 750 * 10**6
 
 
 def run(line: CommandLine, work: Callable[[Progress], "Result"]) -> None:
@@ -75,19 +74,13 @@ def check_output(line: CommandLine, output: OutputOptions) -> "Stamp | None":
     return check_folder(output.out, overwrite=output.overwrite, input_paths=_files_named(line), names=names)
 
 
-def require_room_to_start() -> None:
-    """Libraries that find no room as they load may hang or abort, so ulimit -v is looked at before them."""
-    if "numpy" in sys.modules or (left := address_space_left()) is None:
-        return
-    if left < _ADDRESS_SPACE_TO_START:
-        click.echo(
-            f"Error: Loading the libraries needs about {show_bytes(_ADDRESS_SPACE_TO_START)} of memory, and the "
-            f"run's limit leaves {show_bytes(left)}. Raise that limit (ulimit -v).",
-            err=True,
-        )
+def start() -> None:
+    """An error here is shown without `messages`, which needs libraries that there may be no room for."""
+    try:
+        prepare_process()
+    except GeoNetDesignError as error:
+        click.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)
-    # Each thread of BLAS takes 80 MB of it, and the work runs on threads of our own.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @contextmanager

@@ -33,7 +33,7 @@ from geonetdesign.writers.ownership import (
     require_replaceable,
     stamp,
 )
-from geonetdesign.writers.qgis.project import write_project
+from geonetdesign.writers.qgis.project import warn_if_qgis_misreads, write_project
 from geonetdesign.writers.qgis.styles import layer_style, raster_styles, style_file
 from geonetdesign.writers.staging import Stage, staged
 
@@ -68,6 +68,8 @@ def write_folder(
                     write_waypoints(content.waypoints, place, taken)
                 with _dispensable("The QGIS styles and project", place):
                     _write_styles(content, layers, statistics, place)
+            if (stage.new / "project.qgz").exists():
+                warn_if_qgis_misreads(folder)
             if report:
                 with _dispensable("The report", stage.new):
                     _write_report(

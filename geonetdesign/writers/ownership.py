@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from geonetdesign.base.errors import InputError, OutputError, name_some
 from geonetdesign.base.folders import plainly_named, require_writable
+from geonetdesign.base.shortages import process_shortage
 from geonetdesign.writers.staging import staged
 
 SUMMARY = "summary.json"
@@ -89,7 +90,7 @@ def check_folder(
     except InputError as error:
         raise OutputError(str(error)) from None
     except (OSError, ValueError, sqlite3.Error) as error:
-        raise OutputError(
+        raise process_shortage(error) or OutputError(
             f"The output folder {folder} cannot be used: {reason(error)}. Choose another."
         ) from None
 
@@ -152,7 +153,8 @@ def inputs_among(folder: Path, names: Iterable[str], input_paths: Iterable[Path]
 
 
 def reason(error: Exception) -> str:
-    return (getattr(error, "strerror", None) or str(error) or type(error).__name__).rstrip(".")
+    said = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return said.rpartition(") failed: ")[2].rstrip(".")  # GDAL first quotes the SQL, which may run to pages.
 
 
 def _added_layers(package: Path) -> list[str]:

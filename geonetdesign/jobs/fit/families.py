@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 
 from geonetdesign.base.errors import ModelError, warn
-from geonetdesign.base.executor import blas_threads, core_count
+from geonetdesign.base.executor import blas_threads, core_count, threads_with_room
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import Measured
@@ -61,7 +61,7 @@ class Contender:
 @contextmanager
 def fitting_threads(stations: int, jobs: int | None) -> Iterator[None]:
     """Large factorisations share the cores; small ones would only wait for each other."""
-    cores = core_count(jobs)
+    cores = threads_with_room(core_count(jobs))
     with blas_threads().limit(limits=cores if stations > 2 * SCOUTED else 1):
         yield
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from geonetdesign.base.executor import blas_threads, core_count
+from geonetdesign.base.executor import blas_threads, core_count, threads_with_room
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates
@@ -112,7 +112,7 @@ def lower_bound(
         design = candidates[spread_out(candidates.position, count)]
     best = Bound(None, reason="No lower bound applies, as the candidates' covariance is too near singular.")
     threads = 1 if effort and len(candidates) < _THREADED_CANDIDATES else core_count(jobs)
-    with blas_threads().limit(limits=threads):
+    with blas_threads().limit(limits=threads_with_room(threads)):
         conditional = ConditionalCandidates(covariance, kept, candidates)
         limits = (limits or Limits.counting(len(candidates), count)).onto(
             conditional.groups, len(conditional)

@@ -1,5 +1,6 @@
 """project.qgz: every output in order, with relative paths, so that the folder can move."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Mapping
@@ -11,6 +12,8 @@ import numpy as np
 from pyproj import CRS
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.base.errors import warn
+from geonetdesign.base.folders import is_named_in_utf8
 from geonetdesign.base.surface import RasterGrid
 from geonetdesign.writers.content.names import split_name
 from geonetdesign.writers.content.parts import Content
@@ -55,6 +58,16 @@ class _Entry:
     style: Style
     shown: bool
     kind: Mapping[str, str]
+
+
+def warn_if_qgis_misreads(folder: Path) -> None:
+    """Its GDAL takes %20 for an escape, and .zip! for the way into an archive."""
+    path = folder.absolute()
+    if re.search(r"%[0-9a-f]{2}|\.zip!", str(path), re.IGNORECASE) or not is_named_in_utf8(path):
+        warn(
+            f"QGIS may misread the path {path}. If project.qgz or its layers do not open, move the folder to a "
+            "path in UTF-8 that has no % or !."
+        )
 
 
 def write_project(

@@ -1,0 +1,45 @@
+"""What the command line settles before it loads any library. A user's own program keeps its environment."""
+
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+from geonetdesign.base.errors import InputError
+from geonetdesign.base.limits import address_space_left, show_bytes
+
+_ADDRESS_SPACE_TO_LOAD = 750 * 10**6
+_GDAL_VARIABLES = ("GDAL_DRIVER_PATH", "GDAL_DATA")
+
+
+def prepare_process() -> None:
+    if "numpy" not in sys.modules:
+        _fit_address_space()
+        _ignore_another_gdal()
+
+
+def _fit_address_space() -> None:
+    """Libraries that find no room as they load may hang or abort."""
+    if (left := address_space_left()) is None:
+        return
+    if left < _ADDRESS_SPACE_TO_LOAD:
+        raise InputError(
+            f"Loading the libraries needs about {show_bytes(_ADDRESS_SPACE_TO_LOAD)} of memory, and the run's "
+            f"limit leaves {show_bytes(left)}. Raise that limit (ulimit -v)."
+        )
+    # BLAS would take 80 MB for each core, and the work runs on threads of our own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _ignore_another_gdal() -> None:
+    """OSGeo4W and PostGIS point these at their own GDAL, whose plugins do not fit the one in a wheel."""
+    if any(name in os.environ for name in _GDAL_VARIABLES) and all(
+        map(_brings_gdal, ("rasterio", "pyogrio"))
+    ):
+        for name in _GDAL_VARIABLES:
+            os.environ.pop(name, None)
+
+
+def _brings_gdal(package: str) -> bool:
+    found = find_spec(package)
+    return bool(found and found.origin and Path(found.origin).with_name("gdal_data").is_dir())
