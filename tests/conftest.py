@@ -39,3 +39,15 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("no ../shared/data beside the repository")
     return folder
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """No task is small enough for NumPy, so the search's compiled loops take them all."""
+    monkeypatch.setattr("geonetdesign.solver.scoring.costs.SMALL_SECONDS", 0.0)
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def either_engine(request):
+    if request.param == "compiled":
+        request.getfixturevalue("compiled")

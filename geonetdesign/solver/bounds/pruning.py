@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.compiled import compiled, inlined
+from geonetdesign.base.compiled import deferred, inlined
 from geonetdesign.base.executor import Executor
 from geonetdesign.solver.bounds.patterns import PerPattern
 from geonetdesign.solver.constraints.rules import feasible_rows, rules_of
@@ -164,7 +164,13 @@ def _grouped(keys: Indices, count: int) -> tuple[Indices, Indices]:
     return np.searchsorted(keys[order], np.arange(count + 1)), order
 
 
-@compiled
+def _sweep_seconds(t: _Tables, opening: int, needed: float, allowed: int, found: np.ndarray) -> float:
+    """Interpreted, if nothing could be skipped."""
+    visits = math.comb(len(t.starts) - 1 - opening, found.shape[1] - 1)
+    return min(visits, allowed) * len(t.surplus) * 5e-6
+
+
+@deferred(_sweep_seconds)
 def _sweep(t: _Tables, opening: int, needed: float, allowed: int, found: np.ndarray) -> tuple[int, int]:
     """Fill `found` with the designs that start at `opening` and gain `needed`.
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.solver.scoring.kernel import entry, kernel, step
+from geonetdesign.base.compiled import deferred
+from geonetdesign.solver.scoring.kernel import LEAN, kernel, step
 from geonetdesign.solver.scoring.task import Task
 
 # Sites exactly the spacing apart, and costs that sum exactly to the budget, must survive round-off.
@@ -171,8 +172,38 @@ def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
     return True
 
 
-@entry
-def _mark_feasible(rules: Rules, designs: Indices, trusted: int, feasible: Mask) -> None:
+def _mark_by_numpy(rules: Rules, designs: Indices, trusted: int, feasible: Mask) -> None:
+    sound = rules.usable[designs[:, trusted:]].all(axis=1)
+    spent, counts = np.zeros(len(designs)), np.zeros((len(designs), len(rules.least)))
+    closes, changes = rules.closes[designs], np.sort(designs, axis=1)
+    for column in designs.T:
+        spent += rules.cost[column]
+        counts += rules.zones[column]
+    sound &= ((rules.least <= counts) & (counts <= rules.most)).all(axis=1)
+    if trusted < designs.shape[1]:
+        sound &= ~(spent > rules.budget) & np.diff(changes).all(axis=1)
+    reopened = closes[:, trusted:].any(axis=1)
+    for slot in range(designs.shape[1]):
+        rows = np.flatnonzero(sound & ~closes[:, slot] & (reopened | (slot >= trusted)))
+        site, others = designs[rows, slot, None], np.delete(designs[rows], slot, axis=1)
+        gaps = sum((axis[site] - axis[others]) ** 2 for axis in rules.position.T)
+        near, closed = gaps < rules.spacing**2, rules.closes[others]
+        touching = gaps < rules.tolerance**2
+        same = touching & (abs(rules.depth[site] - rules.depth[others]) < rules.tolerance)
+        clash = same & (closed | rules.error_free[site] | rules.error_free[others])
+        clash |= (near | touching) & ~closed & (rules.spacing > 0)
+        sound[rows] = ~clash.any(axis=1) & ((near & closed).sum(axis=1) == rules.crowding[site[:, 0]])
+    feasible[:] = sound
+
+
+def _marking_seconds(rules: Rules, designs: Indices, trusted: int, feasible: Mask) -> float:
+    """Beyond what the compiled loop would take."""
+    size = designs.shape[1]
+    return size * (1e-5 + 1e-8 * len(designs) * (size - trusted + 1))
+
+
+@deferred(_marking_seconds, _mark_by_numpy, LEAN)
+def mark_feasible(rules: Rules, designs: Indices, trusted: int, feasible: Mask) -> None:
     for row in range(len(designs)):
         design, sound = designs[row], True
         for zone in range(len(rules.least)):
@@ -188,7 +219,7 @@ def feasible_rows(rules: Rules, designs: Indices, trusted: int = 0) -> Mask:
     The first `trusted` changes are known to come from a feasible design.
     """
     feasible = np.empty(len(designs), dtype=bool)
-    _mark_feasible(rules, np.array(designs, dtype=np.intp, order="C"), trusted, feasible)
+    mark_feasible(rules, np.array(designs, dtype=np.intp, order="C"), trusted, feasible)
     return feasible
 
 

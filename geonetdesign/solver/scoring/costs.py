@@ -12,6 +12,9 @@ _BLAS_TERM = 4.5e-11
 _LOOP_TERM = 2e-10
 _STREAMED_TERM = 3e-10
 _SHORT_LOOP = 3e-7
+_NUMPY_CALL, _NUMPY_TERM = 1.5e-5, 3e-9
+SMALL_SECONDS = 2.0
+"""Work that NumPy does in this time is not worth a compiler."""
 
 
 class CostModel:
@@ -38,6 +41,9 @@ class CostModel:
         self._products = int((multiplication_table(k)[0][:, 2] < self._stored).sum()) * self.models
         self._covariance = (1 + k) * _COVARIANCE * max(one.relative_cost for one in covariances)
         self._closing = task.remove / max(self.size, 1)
+        options = task.candidate_count + (self.stations if task.remove else 0)
+        self.small = self.batches(max(options, self.size**2), self.size) < SMALL_SECONDS / 4
+        """Whether NumPy can soon rank the changes, and put a design in order."""
 
     def table_bytes(self, changes: int, targets: int) -> float:
         return 8.0 * self.models * self._stored * changes * self.width * (changes * self.width + targets)
@@ -87,6 +93,12 @@ class CostModel:
             return runs * self.plain() + designs * self._plain_option()
         pivots = designs + runs * self._slots / self.width / 2
         return self.pivots(pivots, pivots - designs, pivots * self.targets)
+
+    def batches(self, designs: float, calls: float = 1) -> float:
+        """Scoring designs on all targets in NumPy, if most differ from the one before only in their last change."""
+        slots = self._slots - 2 * self.width
+        each = (self._products * (slots**3 + 2 * self.width * self.targets) + 600) * _NUMPY_TERM
+        return designs * each + calls * (self._products + 4) * (slots + 4) * _NUMPY_CALL
 
     def fresh_scan(self, options: int) -> float:
         """`scan` of one run, with the tables that it needs."""

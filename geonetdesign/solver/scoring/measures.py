@@ -17,8 +17,10 @@ from geonetdesign.solver.scoring.pivots import enter, place, solve, try_targets
 from geonetdesign.solver.scoring.tables import (
     ADJUSTED,
     ENTROPY,
+    IDENTIFIED,
     LANES,
     MAXIMUM,
+    NEGLIGIBLE_INFORMATION,
     PARAMETERS,
     QUANTILE,
     RUN,
@@ -28,8 +30,6 @@ from geonetdesign.solver.scoring.tables import (
     Tables,
 )
 
-_IDENTIFIED = 1e-12
-_NEGLIGIBLE_INFORMATION = 1e-250
 # Terms of a p-norm are kept above exp(−this), since subnormal numbers are very slow.
 _LEAST_EXPONENT = 300.0
 
@@ -67,7 +67,7 @@ def _invert_information(log_determinant: Array, pairs: Indices, count: int, inve
     total = 0.0
     for k in range(count):
         pivot = inverse[k, k]
-        if not pivot > max(-_IDENTIFIED * log_determinant[pairs[k, k]], _NEGLIGIBLE_INFORMATION):
+        if not pivot > max(-IDENTIFIED * log_determinant[pairs[k, k]], NEGLIGIBLE_INFORMATION):
             return math.inf
         total -= math.log(pivot)
         inverse[k, k] = 1.0

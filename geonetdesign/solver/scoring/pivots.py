@@ -10,11 +10,8 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.kriging.system import REDUNDANT
 from geonetdesign.solver.scoring.jets import add_outer, add_scaled, assign, clear, normalise
 from geonetdesign.solver.scoring.kernel import kernel, step
-from geonetdesign.solver.scoring.tables import LANES, RUN, ZERO, System, Tables
+from geonetdesign.solver.scoring.tables import LANES, LOST, NO_TREND, RUN, ZERO, System, Tables
 
-# A pivot that has shrunk to this share of its natural size means that the trend cannot be estimated.
-_LOST = 1e-10
-_NO_TREND = 1e-17
 _ILL_CONDITIONED = 1e4
 
 
@@ -91,9 +88,7 @@ def _pivot_in(tables: Tables, system: System, model: int, slot: int, turn: int) 
         _subtract_solution(products, system, model, turn, system.scratch[1])
     _inner_product(products, pivot, vector, column)
     sign = 1.0 if own < tables.sites else -1.0
-    if not sign * pivot[0] > (
-        REDUNDANT * prior[own] if sign > 0 else _LOST * natural + _NO_TREND / prior[own]
-    ):
+    if not sign * pivot[0] > (REDUNDANT * prior[own] if sign > 0 else LOST * natural + NO_TREND / prior[own]):
         return False
     system.signs[model, turn] = sign
     normalise(products, vector, pivot, system.log_determinant[1, model], system.jets[1])
@@ -133,7 +128,7 @@ def leave(tables: Tables, system: System, model: int, first: int) -> bool:
             pivot[part] = vector[part, slot]
         own = system.members[slot]
         sign, prior = -1.0 if own < tables.sites else 1.0, tables.prior[model, own]
-        if not -sign * pivot[0] > (_LOST / prior if sign < 0 else REDUNDANT * prior):
+        if not -sign * pivot[0] > (LOST / prior if sign < 0 else REDUNDANT * prior):
             return False
         system.signs[model, turn] = sign
         normalise(products, vector, pivot, system.log_determinant[1, model], system.jets[1])

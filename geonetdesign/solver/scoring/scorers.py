@@ -12,6 +12,7 @@ from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
 from geonetdesign.solver.criteria.reductions import Mean, Part, Tally, as_one_target
 from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
+from geonetdesign.solver.scoring.batched import score_in_batches
 from geonetdesign.solver.scoring.conditioning import SchurComplement
 from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.scoring.measures import score_designs
@@ -139,6 +140,8 @@ class FastScorer(Scorer):
         super().__init__(
             task, CostModel(task, compiled=True, cached=any(model.is_cached for model in self.models))
         )
+        self.in_numpy = self.costs.small
+        """By the task's size alone, since the compiled loops round differently."""
 
     def score(self, designs: Indices, executor: Executor = SERIAL, targets: Indices | None = None) -> Scores:
         """With `targets`, only their share of the mean, and the reduction of their values."""
@@ -175,6 +178,17 @@ class FastScorer(Scorer):
         model = self.models[index]
         return tabulate([model], self.task.criterion, changes, [[model.targets(rows)]], weights)
 
+    def partial_scores(self, designs: Indices, tables: Tables) -> Partial:
+        """From the tables of one model."""
+        compiled, weights = tables.reduction in (MEAN, MAXIMUM), tables.weights[0]
+        ((sums, largest),), values = run_tables(
+            tables, designs, listed=0 if compiled else len(designs), in_numpy=self.in_numpy
+        )
+        if compiled:
+            return sums, as_one_target(largest, weights) if tables.reduction == MAXIMUM else None
+        values[np.isinf(sums)] = np.inf
+        return sums, (np.maximum(values[:, 0], 0.0), weights)
+
     def scores(self, designs: Indices, pieces: Iterable[tuple[int, Partial]]) -> Scores:
         """From what each piece of the targets gives, with the number of its model."""
         sums, tallies = np.zeros(len(designs)), [Tally(self.reduction) for _ in self.models]
@@ -209,7 +223,9 @@ class FastScorer(Scorer):
         for model in range(len(self.models)):
             for lot in blocks(len(values[model]), _TARGETS_PER_TASK):
                 tables = self.tables(changes, (model, np.arange(lot.start, lot.stop)))
-                values[model, lot] = run_tables(tables, local[None])[1][0, 0, : lot.stop - lot.start]
+                values[model, lot] = run_tables(tables, local[None], in_numpy=self.in_numpy)[1][
+                    0, 0, : lot.stop - lot.start
+                ]
         return values
 
     def _groups(self, designs: Indices, span: slice) -> Iterator[slice]:
@@ -230,7 +246,7 @@ class FastScorer(Scorer):
         for designs in groups:
             changes, local = np.unique(designs, return_inverse=True)
             tables = tabulate([model], self.task.criterion, changes, [[targets]], weights)
-            parts.append(partial_scores(local.reshape(designs.shape), tables))
+            parts.append(self.partial_scores(local.reshape(designs.shape), tables))
         sums, listed = zip(*parts, strict=True)
         joined = listed[0] and (np.concatenate([values for values, _ in listed]), listed[0][1])
         return np.concatenate(sums), joined
@@ -243,23 +259,16 @@ def padded(rows: Indices, weights: Array, multiple: int) -> tuple[Indices, Array
 
 
 def run_tables(
-    tables: Tables, designs: Indices, system: System | None = None, *, listed: int = 1
+    tables: Tables, designs: Indices, system: System | None = None, *, listed: int = 1, in_numpy: bool = False
 ) -> tuple[Array, Array]:
     """(models, 2, designs) sums and maxima, and the (listed, models, targets) values of the last designs."""
-    system = system or empty_system(tables, designs.shape[1])
     scores, values = np.empty((len(tables.prior), 2, len(designs))), np.empty((listed, *tables.weights.shape))
-    score_designs(tables, system, np.ascontiguousarray(designs), scores, values)
+    if in_numpy:
+        score_in_batches(tables, designs, scores, values)
+    else:
+        system = system or empty_system(tables, designs.shape[1])
+        score_designs(tables, system, np.ascontiguousarray(designs), scores, values)
     return np.where(np.isnan(scores), np.inf, scores), values
-
-
-def partial_scores(designs: Indices, tables: Tables) -> Partial:
-    """From the tables of one model."""
-    compiled, weights = tables.reduction in (MEAN, MAXIMUM), tables.weights[0]
-    ((sums, largest),), values = run_tables(tables, designs, listed=0 if compiled else len(designs))
-    if compiled:
-        return sums, as_one_target(largest, weights) if tables.reduction == MAXIMUM else None
-    values[np.isinf(sums)] = np.inf
-    return sums, (np.maximum(values[:, 0], 0.0), weights)
 
 
 def _fewest_rows(model: SchurComplement) -> int:

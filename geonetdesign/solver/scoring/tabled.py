@@ -12,7 +12,6 @@ from geonetdesign.solver.scoring.scorers import (
     Partial,
     Scorer,
     Scores,
-    partial_scores,
     scorer_for,
 )
 from geonetdesign.solver.scoring.tables import formula_of
@@ -41,7 +40,7 @@ class TabledScorer(Scorer):
 
     def score(self, designs: Indices, executor: Executor = SERIAL) -> Scores:
         local, runner = np.searchsorted(self._changes, designs), executor if executor.in_process else SERIAL
-        parts = runner.map(partial_scores, (local,), self._tables)
+        parts = runner.map(FastScorer.partial_scores, (self._fast, local), self._tables)
         return self._fast.scores(designs, zip(self._models, parts, strict=True))
 
 
@@ -61,4 +60,4 @@ def values_of(task: Task, designs: Sequence[Indices], executor: Executor) -> Arr
 def _score_each(scorer: FastScorer, designs: Sequence[Indices], piece: tuple[int, Indices]) -> list[Partial]:
     changes = np.unique(np.concatenate(designs))
     tables = scorer.tables(changes, piece)
-    return [partial_scores(np.searchsorted(changes, design)[None], tables) for design in designs]
+    return [scorer.partial_scores(np.searchsorted(changes, design)[None], tables) for design in designs]

@@ -31,6 +31,10 @@ LANES = 4
 ZERO, PRESENT, TRIAL = cast(list[int], list(np.array([0, 0, 1], dtype=np.intp)))
 RUN = 512
 """The most targets updated at once, so that the scratch arrays stay in the cache."""
+LOST, NO_TREND = 1e-10, 1e-17
+"""A pivot that has shrunk to the first share of its natural size means that the trend cannot be estimated."""
+IDENTIFIED, NEGLIGIBLE_INFORMATION = 1e-12, 1e-250
+"""The same for the information on the covariance parameters."""
 
 
 def formula_of(criterion: Criterion) -> int | None:

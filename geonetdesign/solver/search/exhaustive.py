@@ -14,7 +14,7 @@ from geonetdesign.solver.search.run import Run
 _CHUNK_SECONDS = 0.3
 _MOST_PER_CHUNK = 100_000
 _LISTING_SECONDS = 1e-7
-_COUNTLESS = 10**100
+COUNTLESS = 10**100
 
 
 def _options(rules: Rules) -> list[Indices]:
@@ -29,7 +29,7 @@ def design_count(rules: Rules) -> int:
 
 def enumeration_seconds(rules: Rules, costs: CostModel) -> float:
     sites, stations = _options(rules)
-    count, changes = min(design_count(rules), _COUNTLESS), len(sites) + len(stations)
+    count, changes = min(design_count(rules), COUNTLESS), len(sites) + len(stations)
     runs = count * (rules.add / len(sites) if rules.add else rules.remove / max(len(stations), 1))
     tables = count * costs.fresh_scan(256) / 256 if costs.size == 1 or changes > 1000 else 0.0
     return max(tables, costs.scan(count, math.ceil(runs))) + count * costs.size * _LISTING_SECONDS
@@ -45,7 +45,7 @@ def _designs(rules: Rules) -> Iterator[tuple[int, ...]]:
 def enumerate_designs(run: Run) -> bool:
     """Offer the best of all designs. False if the time limit came first."""
     rules, costs = run.rules, run.scorer.costs
-    total, done, designs = min(design_count(rules), _COUNTLESS), 0, _designs(rules)
+    total, done, designs = min(design_count(rules), COUNTLESS), 0, _designs(rules)
     each = enumeration_seconds(rules, costs) / total
     fewest = 256 if costs.size == 1 and costs.compiled else 1
     step = int(np.clip(_CHUNK_SECONDS / each, fewest, _MOST_PER_CHUNK))

@@ -13,13 +13,20 @@ from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.constraints.feasibility import feasible_design, try_to_complete
 from geonetdesign.solver.constraints.rules import Rules, rules_of
 from geonetdesign.solver.criteria.criterion import EmpiricalVariance, KrigingVariance
+from geonetdesign.solver.scoring.costs import SMALL_SECONDS, CostModel
 from geonetdesign.solver.scoring.scorers import FastScorer, PlainScorer, scorer_for
 from geonetdesign.solver.scoring.tabled import TabledScorer
 from geonetdesign.solver.scoring.task import Outcome, Task
 from geonetdesign.solver.search.annealing import anneal
 from geonetdesign.solver.search.exchange import descend, sweep_seconds
-from geonetdesign.solver.search.exhaustive import design_count, enumerate_designs, enumeration_seconds
+from geonetdesign.solver.search.exhaustive import (
+    COUNTLESS,
+    design_count,
+    enumerate_designs,
+    enumeration_seconds,
+)
 from geonetdesign.solver.search.greedy import build
+from geonetdesign.solver.search.heat_bath import bath_seconds, cool
 from geonetdesign.solver.search.run import Clock, Run
 from geonetdesign.solver.search.sampling import ChangeSampler
 from geonetdesign.solver.search.warming import warm_scoring, warm_walking
@@ -32,6 +39,8 @@ _CHEAP_CHECK = 0.3
 _RANDOM_STARTS = 20
 _LARGE_DESIGN, _MANY_OPTIONS = 10, 500
 _LAYOUT_SHARE = 0.3
+# Among more designs than this, the compiled annealing finds better ones than the heat bath.
+_FEW_DESIGNS, _FEW_PEAKED_DESIGNS = 1e12, 1e9
 _PREPARING = "Preparing the search (slow only the first time)"
 _NOTHING = np.zeros(0, dtype=np.intp)
 
@@ -55,14 +64,13 @@ def search(
     partial, witness = _beginning(task, rules, start)
     run, proven = None, False
     try:
-        executor.progress(_PREPARING, 0, 1)
-        with Clock.paused():
-            warm_scoring()
-        executor.progress(_PREPARING, 1, 1)
+        if not CostModel(task, compiled=True, cached=True).small:
+            _prepare(executor)
         clock = Clock(time_limit)
         scorer = scorer_for(task, executor)
         run = Run(scorer, ChangeSampler(scorer, rules), executor, clock, seed, (math.inf, np.sort(witness)))
         method = _choose_method(run, method)
+        _choose_engine(run, method)
         proven = _carry_out(run, method, partial, witness)
         stopped = "time-limit" if clock.has_cut and not proven else None
     except KeyboardInterrupt:
@@ -99,6 +107,30 @@ def _choose_method(run: Run, method: str) -> str:
     return "annealing"
 
 
+def _prepare(executor: Executor) -> None:
+    executor.progress(_PREPARING, 0, 1)
+    with Clock.paused():
+        warm_scoring()
+    executor.progress(_PREPARING, 1, 1)
+
+
+def _choose_engine(run: Run, method: str) -> None:
+    """A small task is left to NumPy only if its search is small too."""
+    scorer, costs, count = run.scorer, run.scorer.costs, min(design_count(run.rules), COUNTLESS)
+    if not (isinstance(scorer, FastScorer) and scorer.in_numpy):
+        return
+    if method == "exhaustive":
+        seconds = costs.batches(count)
+    elif method == "greedy":
+        seconds = costs.batches(costs.size * run.sampler.count, costs.size)
+    else:
+        few = _FEW_PEAKED_DESIGNS if scorer.task.criterion.peaked else _FEW_DESIGNS
+        seconds = bath_seconds(run.rules, costs) if count <= few else math.inf
+    if seconds > SMALL_SECONDS:
+        scorer.in_numpy = False
+        _prepare(run.executor)
+
+
 def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> bool:
     """Run the method, and say whether its result is proven optimal."""
     costs = run.scorer.costs
@@ -111,11 +143,16 @@ def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> boo
     _start(run, partial, witness, method)
     if method == "greedy":
         return False
+    if isinstance(run.scorer, FastScorer) and run.scorer.in_numpy:
+        cool(run, heated=method == "annealing")
+        descend(run, _POLISH)
+        return False
     polish = sweep_seconds(run)
     if not costs.compiled:
         descend(run, run.clock.allow(_PLAIN_EXCHANGE, 0.5))
-    with Clock.paused():
-        warm_walking()
+    else:
+        with Clock.paused():
+            warm_walking()
     _offer_plain_kriging_design(run)
     polishing = 3 * polish <= run.clock.allow(_POLISH, 0.1)
     anneal(run, heated=method == "annealing", reserve=2 * polish * polishing + costs.single())

@@ -9,7 +9,7 @@ from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.kernels import fill_distances
 from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.model.stationary import Stationary
-from geonetdesign.solver.constraints.rules import is_feasible, rules_of
+from geonetdesign.solver.constraints.rules import is_feasible, mark_feasible, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.scoring.scorers import FastScorer
 from geonetdesign.solver.scoring.task import Task, TaskModel
@@ -27,12 +27,14 @@ def _toy() -> tuple[FastScorer, ChangeSampler]:
     )
     task = Task(CRITERIA["mean-variance"], [task_model], add=1)
     scorer = FastScorer(task, SERIAL, 0.0)
+    scorer.in_numpy = False
     return scorer, ChangeSampler(scorer, rules_of(task))
 
 
 @cache
 def warm_scoring() -> None:
     fill_distances.stop_deferring()
+    mark_feasible.stop_deferring()
     scorer, sampler = _toy()
     is_feasible(sampler.rules, _DESIGN)
     scorer.of(_DESIGN)

@@ -29,7 +29,7 @@ def chosen(outcome):
 
 
 @pytest.fixture
-def brief(monkeypatch):
+def brief(monkeypatch, compiled):
     """Working sets smaller than the problem, and little effort."""
     small = {"_CHANGES_PER_SITE": 8, "_FEWEST_CHANGES": 60, "_FEWEST_TARGETS": 64, "_TARGETS_PER_SITE": 4}
     for name, value in (
@@ -54,7 +54,7 @@ def test_enumeration_finds_what_the_reference_does(seed):
     assert [outcome.value, problem.value(*chosen(outcome))] == pytest.approx([min(values)] * 2, rel=1e-7)
 
 
-def test_heuristics_find_the_enumerated_optimum_of_95_percent_of_small_problems():
+def test_heuristics_find_the_enumerated_optimum_of_95_percent_of_small_problems(compiled):
     """Annealing on every problem, and exchange on every fourth."""
     found, seed = {"annealing": [], "exchange": []}, 0
     while len(found["annealing"]) < 104:
@@ -224,7 +224,7 @@ def test_a_time_limit_that_has_already_passed_still_gives_a_design(method):
     assert outcome.value == pytest.approx(problem.value(*chosen(outcome)))
 
 
-def test_a_time_limit_is_used_up_and_not_passed(monkeypatch):
+def test_a_time_limit_is_used_up_and_not_passed(monkeypatch, compiled):
     """On a clock that ticks a millisecond whenever it is read."""
     ticks = iter(np.arange(1, 1e5) / 1000)
     monkeypatch.setattr(run.time, "monotonic", lambda: next(ticks))

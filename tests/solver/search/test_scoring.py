@@ -17,6 +17,7 @@ from geonetdesign.solver.search import Task, TaskModel
 from geonetdesign.solver.search.sampling import ChangeSampler
 from tests.cases import random_case
 
+pytestmark = pytest.mark.usefixtures("either_engine")
 seeds = st.integers(0, 2**32 - 1)
 
 

@@ -30,7 +30,7 @@ VARIANCES = ("mean-variance", "max-variance", "p80-variance")
 
 @given(SEEDS, st.booleans(), st.sampled_from([(7, 2, 0), (7, 0, 2), (7, 2, 1), (0, 3, 0)]))
 @settings(max_examples=10)
-def test_both_scorers_agree_with_the_bordered_system(seed, joint, shape):
+def test_both_scorers_agree_with_the_bordered_system(either_engine, seed, joint, shape):
     metals = Metals.random(seed, joint, shape[0])
     designs = metals.designs(*shape[1:])[:9]
     for name in VARIANCES:
@@ -95,7 +95,7 @@ def optima_found(count, joint):
 
 
 @pytest.mark.parametrize("joint", [False, True])
-def test_annealing_finds_the_enumerated_optimum(joint):
+def test_annealing_finds_the_enumerated_optimum(joint, compiled):
     assert all(optima_found(len(CRITERIA), joint))
 
 
@@ -143,7 +143,7 @@ def test_each_site_in_the_build_order_is_the_best_of_those_left(joint):
 
 @given(SEEDS, st.booleans())
 @settings(max_examples=12)
-def test_sites_open_and_close_singly_and_in_turn(seed, joint):
+def test_sites_open_and_close_singly_and_in_turn(either_engine, seed, joint):
     metals = Metals.random(seed, joint)
     model = metals.task("mean-variance", 1).models[1]
     network = Kriging(model.covariance, model.stations)
