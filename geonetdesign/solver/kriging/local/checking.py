@@ -5,7 +5,6 @@ comparison of variances checks both maps. Errors go with the size of a tile, so 
 screened against some hundreds more stations, and the worst then meet a far larger neighbourhood.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +20,7 @@ WIDTHS = (1, 2, 4)
 _AIM = TOLERANCE / 2
 """The worst place is seldom in the sample."""
 _TILES, _PLACES_IN_A_TILE = 48, 100
-_SCREEN, _CONFIRMED = 400, 3
+_SCREEN, _CONFIRMED = 400, 4
 _LEAST_SHARE = 0.25
 _REFERENCE_RATIO, _LARGEST_REFERENCE = 10, 3600
 _NEGLIGIBLE = 1e-8
@@ -37,34 +36,31 @@ def checked_kriging(
 ) -> LocalKriging:
     """At the first of `widths` that is accurate at some of the `places`, or else at the last."""
     whole = LocalKriging(covariance, sites, executor)
-    for width in widths:
+    tiles = _sample(list(whole.tiles(places)))
+    if not tiles:
+        return whole.at_width(widths[0])
+    counts = [len(tile.rows) for tile in tiles]
+    screened = _errors(whole, tiles, [len(tile.stations) + _SCREEN for tile in tiles], executor)
+    worst = np.argsort(screened)[::-1][:_CONFIRMED].tolist()
+    hopeless = 1 if max(screened) > _AIM else 0
+    for width in [width for width in widths if width > hopeless] or widths:
         kriging = whole.at_width(width)
-        tiles = _sample(list(kriging.tiles(places)))
-        screened = [error for error, _ in _against(kriging, tiles, lambda size: size + _SCREEN, executor)]
-        if not tiles:
-            break
-        if max(screened) > _AIM and width != widths[-1]:
-            continue
-        worst = [tiles[row] for row in np.argsort(screened)[-_CONFIRMED:]]
-        errors, sizes = zip(*_against(kriging, worst, _reference_size, executor), strict=True)
-        counts = [len(tile.rows) for tile in tiles]
-        neighbours = round(np.average([len(tile.stations) for tile in tiles], weights=counts))
-        kriging.accuracy = Accuracy(max(*errors, *screened), sum(counts), neighbours, max(sizes))
-        if kriging.accuracy.largest_error <= _AIM:
+        own = [kriging.retiled(tile) for tile in tiles]
+        sizes = [len(tile.stations) for tile in own]
+        references = [min(_REFERENCE_RATIO * sizes[row], _LARGEST_REFERENCE, len(sites)) for row in worst]
+        error = max(_errors(kriging, [own[row] for row in worst], references, executor))
+        kriging.accuracy = Accuracy(
+            error, sum(counts), round(np.average(sizes, weights=counts)), max(references)
+        )
+        if error <= _AIM:
             break
     return kriging
 
 
-def _reference_size(size: int) -> int:
-    return min(_REFERENCE_RATIO * size, _LARGEST_REFERENCE)
-
-
-def _against(
-    kriging: LocalKriging, tiles: list[Tile], wider: Callable[[int], int], executor: Executor
-) -> list[tuple[float, int]]:
-    """For each tile, its largest error against a wider neighbourhood, and the size of that."""
-    jobs = ((kriging.widened(tile, wider(len(tile.stations))), tile) for tile in tiles)
-    return [(error, len(job[0].stations)) for job, error in over_tiles(_largest_error, jobs, executor)]
+def _errors(kriging: LocalKriging, tiles: list[Tile], sizes: list[int], executor: Executor) -> list[float]:
+    """The largest in each tile, against a neighbourhood of the given size."""
+    jobs = ((kriging.widened(tile, size), tile) for tile, size in zip(tiles, sizes, strict=True))
+    return [error for _, error in over_tiles(_largest_error, jobs, executor)]
 
 
 def _sample(tiles: list[Tile]) -> list[Tile]:

@@ -109,6 +109,8 @@ class LocalKriging(Kriging):
 
     def at_width(self, width: int) -> "LocalKriging":
         """With every neighbourhood so many times its usual size."""
+        if width == self.width:
+            return self
         other = copy.copy(self)
         other.width, other._tiling = width, self._tiling.at_width(width)
         return other
@@ -134,8 +136,14 @@ class LocalKriging(Kriging):
             useful[tile.rows[tile.solve().informative(replace(tile.sites, site=None)).site_numbers]] = True
         return replace(candidates, site=candidates.site_numbers)[useful]
 
+    def retiled(self, tile: Tile) -> Tile:
+        """A tile of the same network at another width, with the stations that it has at this one."""
+        return self._with_stations(tile, self._tiling.neighbourhood(tile.box))
+
     def widened(self, tile: Tile, size: int) -> Tile:
-        stations = self._tiling.wider(tile.box, size)
+        return self._with_stations(tile, self._tiling.wider(tile.box, size))
+
+    def _with_stations(self, tile: Tile, stations: Indices) -> Tile:
         return replace(tile, stations=stations, neighbourhood=self.sites[stations])
 
     def variance(self, sites: Sites, executor: Executor = SERIAL) -> Array:

@@ -83,6 +83,10 @@ class Tiling:
             total[rows] += share
         return [(box, rows, share / total[rows]) for (box, rows), share in zip(found, shares, strict=True)]
 
+    def neighbourhood(self, box: Box) -> Indices:
+        """That of a box from any width, since widths differ only in their stations."""
+        return self.cover(box.centre[None])[0][0].stations
+
     def wider(self, box: Box, size: int) -> Indices:
         """A neighbourhood of this size, chosen from all the stations."""
         everything = np.arange(len(self._spacings))
