@@ -23,13 +23,13 @@ import geonetdesign as gnd
 
 
 def closing_in(checkout, folder):
-    """The whole command on one core: its processor seconds, and the exact value that it reports."""
+    """The whole command: its processor seconds, and the exact value that it reports."""
     on_grid(folder, 1, 100)
     np.savetxt(Path(folder, "stations.csv"), scatter(10_000), delimiter=",", header="x,y", comments="")
-    flags = "--network stations.csv --input-crs EPSG:32631 --grid grid.tif --remove 1000 --jobs 1 --out out --overwrite"
+    flags = "--network stations.csv --input-crs EPSG:32631 --grid grid.tif --remove 1000 --out out --overwrite"
     model = [word for name, value in MODEL.items() for word in (f"--{name.replace('_', '-')}", str(value))]
     command = [sys.executable, "-m", "geonetdesign", "design", *flags.split(), *model]
-    environment = os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
     began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
     summary = json.loads(Path(folder, "out/summary.json").read_text())

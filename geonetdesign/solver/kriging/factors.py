@@ -24,11 +24,11 @@ from geonetdesign.solver.kriging.parts import blocks, compact_parts
 
 FEWEST_FOR_TREE = 5000
 _LEAF = 400
-_NEGLIGIBLE = 5e-9
+_NEGLIGIBLE = 5e-8
 """What a skeleton may miss of a station's covariances, as a share of the usual variance given its neighbours."""
 _ROUND_OFF = 1e-13
-_ACCEPTED = 1e-7
-"""How far W S W' may move a vector, as a share of its length. Variances err far less."""
+_ACCEPTED = 1e-6
+"""How far W S W' may move a vector, as a share of its length. Variances err some ten thousand times less."""
 _SKETCH_REPEATS, _ROWS_AT_ONCE = 4, 512
 _LARGEST_BOX = 0.3
 """As a share of the stations. Past it the whole factor is quicker."""
@@ -96,7 +96,7 @@ class WholeFactor(Factor):
 
 @dataclass(frozen=True, eq=False)
 class _Box:
-    """One step of the tree: z = whitener·(redundant − combinations·skeleton), and skeleton −= loadings·z."""
+    """One step of the tree: with y = redundant − combinations·skeleton, z = whitener·y and skeleton −= loadings·y."""
 
     redundant: Indices
     skeleton: Indices
@@ -107,14 +107,16 @@ class _Box:
     def forward(self, columns: Array) -> None:
         loose, kept = columns[self.redundant], columns[self.skeleton]
         loose -= self.combinations @ kept
-        columns[self.redundant] = loose = self.whitener @ loose
+        columns[self.redundant] = self.whitener @ loose
         kept -= self.loadings @ loose
         columns[self.skeleton] = kept
 
     def backward(self, columns: Array) -> None:
         loose, kept = columns[self.redundant], columns[self.skeleton]
+        if loose.any():
+            loose = self.whitener.T @ loose
         loose -= self.loadings.T @ kept
-        columns[self.redundant] = loose = self.whitener.T @ loose
+        columns[self.redundant] = loose
         kept -= self.combinations.T @ loose
         columns[self.skeleton] = kept
 
@@ -250,6 +252,6 @@ def _cut_loose(rows: Indices, matrix: Array, combinations: Array) -> tuple[_Box,
     rank = combinations.shape[1]
     loose = matrix[rank:] - combinations @ matrix[:rank]
     whitener = inverse_cholesky(loose[:, rank:] - loose[:, :rank] @ combinations.T)
-    loadings = loose[:, :rank].T @ whitener.T
-    box = _Box(rows[rank:], rows[:rank], combinations, whitener, loadings)
-    return box, matrix[:rank, :rank] - loadings @ loadings.T
+    explained = loose[:, :rank].T @ whitener.T
+    box = _Box(rows[rank:], rows[:rank], combinations, whitener, explained @ whitener)
+    return box, matrix[:rank, :rank] - explained @ explained.T

@@ -252,8 +252,8 @@ class Kriging:
         """(m, n) kriging weights λ(x)."""
         if projection.span is not None:
             return np.matmul(*self.weight_factors(projection))
-        whitened = add_product(projection.explained.copy(), projection.trend, self._trend_span)
-        return self._factor.on_rows(whitened, transposed=True)
+        simple = self._factor.on_rows(projection.explained.copy(), transposed=True)
+        return add_product(simple, projection.trend, self._factor.times(self._trend_span, transposed=True))
 
     def weight_factors(self, patch: Projection) -> tuple[Array, Array]:
         """Thin matrices whose product is the weights of a compressed patch."""
