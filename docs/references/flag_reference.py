@@ -64,7 +64,7 @@ def _meaning(uses: Uses) -> str:
             holders[sentence].append(command)
     parts = defaultdict(list, {"": []})
     for sentence, commands in holders.items():
-        parts["" if 2 * len(commands) > len(uses) else f"**In {' and '.join(commands)}:**"].append(sentence)
+        parts["" if 2 * len(commands) > len(uses) else f"**In {_listed(commands)}:**"].append(sentence)
     text = " ".join(word for label, sentences in parts.items() for word in (label, *sentences) if word)
     return re.sub(r"--[a-z-]+", r"`\g<0>`", text)
 
@@ -79,5 +79,10 @@ def _sentences(flag: Flag) -> list[str]:
 def _commands(uses: Uses) -> str:
     lacking = [name for name in COMMANDS if name not in uses]
     if len(lacking) > 3:
-        return ", ".join(uses)
-    return f"all but {', '.join(lacking)}" if lacking else "all commands"
+        return _listed(uses)
+    return f"all but {_listed(lacking)}" if lacking else "all commands"
+
+
+def _listed(commands: Iterable[str]) -> str:
+    *others, last = commands
+    return f"{', '.join(others)} and {last}" if others else last
