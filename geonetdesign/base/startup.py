@@ -1,5 +1,7 @@
 """What the command line settles before it loads any library. A user's own program keeps its environment."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib.util import find_spec
@@ -9,6 +11,7 @@ from geonetdesign.base.errors import InputError
 from geonetdesign.base.limits import address_space_left, show_bytes
 
 _ADDRESS_SPACE_TO_LOAD = 750 * 10**6
+_OBJECTS_TO_LOAD = 200_000
 _GDAL_VARIABLES = ("GDAL_DRIVER_PATH", "GDAL_DATA")
 
 
@@ -16,6 +19,24 @@ def prepare_process() -> None:
     if "numpy" not in sys.modules:
         _fit_address_space()
         _ignore_another_gdal()
+        _spare_the_collector()
+
+
+def _spare_the_collector() -> None:
+    """Searching the libraries' own objects for cycles, as they load and at exit, takes a fifth of a short run.
+
+    So the first search waits until about when they have loaded, and what exists by then is never searched.
+    """
+    usual = gc.get_threshold()
+
+    def before_the_first(*_: object) -> None:
+        gc.freeze()
+        gc.set_threshold(*usual)
+        gc.callbacks.remove(before_the_first)
+
+    gc.set_threshold(_OBJECTS_TO_LOAD)
+    gc.callbacks.append(before_the_first)
+    atexit.register(gc.freeze)
 
 
 def _fit_address_space() -> None:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import gammaln, kve
 
 from geonetdesign.base.arrays import Array
@@ -55,13 +54,15 @@ class Family:
         """The t at which the correlation has fallen to 5 %, or to 0 where it gets there."""
         if self.compact:
             return 1.0
-
-        def excess(log_t: float) -> float:
-            return float(self.correlation(np.exp([log_t]), smoothness)[0]) - PRACTICAL_CORRELATION
-
-        if excess(-200) < 0 or excess(15) > 0:
-            return 0.0 if excess(-200) < 0 else math.inf
-        return math.exp(brentq(excess, -200, 15, xtol=1e-13))
+        # Every run asks, and importing a root finder would take far longer than closing in on a grid.
+        low, high = -200.0, 15.0
+        if (ends := self.correlation(np.exp([low, high]), smoothness) - PRACTICAL_CORRELATION).prod() > 0:
+            return 0.0 if ends[0] < 0 else math.inf
+        for _ in range(14):
+            grid = np.linspace(low, high, 17)
+            above = np.count_nonzero(self.correlation(np.exp(grid[1:-1]), smoothness) > PRACTICAL_CORRELATION)
+            low, high = grid[above : above + 2]
+        return math.exp(high)
 
     def __reduce__(self) -> tuple[Callable[[str], "Family"], tuple[str]]:
         return _family, (self.name,)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from geonetdesign.model.families import PRACTICAL_CORRELATION
 from geonetdesign.model.stationary import Stationary
@@ -35,7 +35,7 @@ class Nested(Structured):
         longest = max(term.practical_range for term in self.terms)
         if not 0 < longest < math.inf or excess(longest) >= 0:
             return longest
-        return float(brentq(excess, 0.0, longest, xtol=1e-14 * longest))
+        return float(scipy.optimize.brentq(excess, 0.0, longest, xtol=1e-14 * longest))
 
     def in_order_of(self, ranges: Sequence[float]) -> Self:
         """The same covariance, with its terms arranged so that their ranges rank as these do."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.fitting.likelihood import Sample
@@ -85,7 +85,9 @@ def _best_step(gradient: Array, curvature: Array, lower: Array, upper: Array) ->
     newton = axes @ (aim / roots)
     if ((lower <= newton) & (newton <= upper)).all():
         return newton
-    return lsq_linear(roots[:, None] * axes.T, aim, (lower, upper), method="bvls", tol=1e-15, max_iter=30).x
+    return scipy.optimize.lsq_linear(
+        roots[:, None] * axes.T, aim, (lower, upper), method="bvls", tol=1e-15, max_iter=30
+    ).x
 
 
 def _secant_update(curvature: Array, step: Array, change: Array) -> Array | None:

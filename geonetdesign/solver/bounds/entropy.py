@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import scipy
 from scipy.linalg import cholesky, solve_triangular
-from scipy.optimize import minimize_scalar
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.solver.bounds.conditional import ConditionalCandidates
@@ -67,4 +67,6 @@ def _best_scale(eigenvalues: Array, count: int) -> float:
         )
 
     middle = -math.log(eigenvalues[count - 1])
-    return math.exp(minimize_scalar(log_determinant, bounds=(middle - 3, middle + 3), method="bounded").x)
+    return math.exp(
+        scipy.optimize.minimize_scalar(log_determinant, bounds=(middle - 3, middle + 3), method="bounded").x
+    )

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import Bounds, linprog, minimize
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices, Mask
@@ -119,8 +119,13 @@ class Limits:
             return surplus + self.most @ (unit * scaled), unit * (self.most - self.rows @ weights)
 
         first = np.zeros(len(unit)) if start is None else start / unit
-        found = minimize(
-            dual, first, jac=True, method="L-BFGS-B", bounds=Bounds(0, np.inf), options=_BALANCING
+        found = scipy.optimize.minimize(
+            dual,
+            first,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=scipy.optimize.Bounds(0, np.inf),
+            options=_BALANCING,
         )
         return unit * np.maximum(found.x, 0)
 
@@ -136,7 +141,7 @@ class Limits:
     def _multipliers(self, prices: Array) -> Array:
         scale = float(np.abs(prices).max(initial=0.0)) or 1.0
         box = np.column_stack([np.zeros(len(prices)), self.usable])
-        answer = linprog(-prices / scale, self.rows, self.most, bounds=box)
+        answer = scipy.optimize.linprog(-prices / scale, self.rows, self.most, bounds=box)
         return (
             scale * np.maximum(-answer.ineqlin.marginals, 0) if answer.success else np.zeros(len(self.most))
         )

@@ -3,8 +3,8 @@
 import time
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
@@ -25,10 +25,10 @@ def solve(rules: Rules, deadline: float) -> tuple[Indices | None, bool]:
     rules = rules.among(changes)
     rows = _Rows(rules)
     while (seconds := deadline - time.monotonic()) > 0:
-        answer = milp(
+        answer = scipy.optimize.milp(
             np.zeros(len(changes)),
             integrality=np.ones(len(changes)),
-            bounds=Bounds(0, 1),
+            bounds=scipy.optimize.Bounds(0, 1),
             constraints=[*_totals(rules), rows.constraint()],
             options={"time_limit": seconds, "presolve": len(changes) < 500},
         )
@@ -41,14 +41,20 @@ def solve(rules: Rules, deadline: float) -> tuple[Indices | None, bool]:
     return None, False
 
 
-def _totals(rules: Rules) -> list[LinearConstraint]:
+def _totals(rules: Rules) -> list["scipy.optimize.LinearConstraint"]:
     counts = [rules.add, rules.remove]
-    totals = [LinearConstraint(np.array([~rules.closes, rules.closes], dtype=float), counts, counts)]
+    totals = [
+        scipy.optimize.LinearConstraint(np.array([~rules.closes, rules.closes], dtype=float), counts, counts)
+    ]
     if np.isfinite(rules.budget):
         scale = np.abs(rules.cost).max() or 1.0
-        totals.append(LinearConstraint(rules.cost[None] / scale, -np.inf, rules.budget / scale))
+        totals.append(
+            scipy.optimize.LinearConstraint(rules.cost[None] / scale, -np.inf, rules.budget / scale)
+        )
     if len(rules.least):
-        totals.append(LinearConstraint(sparse.csr_array(rules.zones.T), rules.least, rules.most))
+        totals.append(
+            scipy.optimize.LinearConstraint(sparse.csr_array(rules.zones.T), rules.least, rules.most)
+        )
     return totals
 
 
@@ -69,13 +75,13 @@ class _Rows:
             self._crowd(rules.position[site])
             entries += sum(len(row[0]) for row in self._rows[before:])
 
-    def constraint(self) -> LinearConstraint:
+    def constraint(self) -> "scipy.optimize.LinearConstraint":
         rows = self._rows or [(np.zeros(1, dtype=np.intp), np.zeros(1), 0.0)]
         columns, values, limits = zip(*rows, strict=True)
         starts = np.cumsum([0, *map(len, columns)])
         parts = np.concatenate(values), np.concatenate(columns).astype(np.int32), starts.astype(np.int32)
         matrix = sparse.csr_array(parts, shape=(len(rows), len(self._rules.cost)))
-        return LinearConstraint(matrix, -np.inf, np.array(limits))
+        return scipy.optimize.LinearConstraint(matrix, -np.inf, np.array(limits))
 
     def forbid(self, design: Indices) -> None:
         """Rule out this design, and the clashes in it wherever else they turn up."""

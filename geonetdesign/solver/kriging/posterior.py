@@ -10,7 +10,7 @@ serves every τ, and the true mean squared error is s² times a linear function 
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.spatial import KDTree
 from scipy.special import chdtrc, chdtri, expit
 
@@ -93,5 +93,8 @@ def _limits(chance: Array, squares: Array, freedom: int) -> Array:
         return float(chance @ chdtrc(freedom, squares / limit)) - level
 
     return np.array(
-        [brentq(excess, least, most, args=(level,)) for level in ((1 - LEVEL) / 2, (1 + LEVEL) / 2)]
+        [
+            scipy.optimize.brentq(excess, least, most, args=(level,))
+            for level in ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
+        ]
     )

@@ -14,7 +14,7 @@ from typing import TypeAlias, TypeVar
 
 import contourpy
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from geonetdesign.base.arrays import Array, Indices, Mask
 
@@ -97,7 +97,9 @@ class _Lattice:
             self.losses[wanted] = np.clip((yield self._nodes[wanted]), -_CEILING, _CEILING)
         unknown = np.isnan(self.losses)
         if unknown.any():
-            self.losses = self.losses[tuple(ndimage.distance_transform_edt(unknown, return_indices=True)[1])]
+            self.losses = self.losses[
+                tuple(scipy.ndimage.distance_transform_edt(unknown, return_indices=True)[1])
+            ]
         near = wanted & (np.minimum(expected, self.losses) < 1.4) & (np.maximum(expected, self.losses) > 0.6)
         self.error = np.abs(self.losses - expected)[near & ~unknown].max(initial=0.0)
         return int(wanted.sum())
@@ -106,7 +108,7 @@ class _Lattice:
         """Interpolate a node between each two, and say which of the new ones need true values."""
         corners, beside = _corners(self.losses), _corners(self._inside()).any(axis=0)
         crossed = beside & (corners.min(axis=0) < 1 + _BAND) & (corners.max(axis=0) > 1 - _BAND)
-        crossed &= ndimage.binary_dilation(_corners(self._open()).any(axis=0))
+        crossed &= scipy.ndimage.binary_dilation(_corners(self._open()).any(axis=0))
         self._x, self._y, self.losses = (
             _doubled(self._x),
             _doubled(self._y),
@@ -114,7 +116,7 @@ class _Lattice:
         )
         middles = np.zeros(self.losses.shape, dtype=bool)
         middles[1::2, 1::2] = crossed
-        wanted = ndimage.binary_dilation(middles, np.ones((3, 3), dtype=bool))
+        wanted = scipy.ndimage.binary_dilation(middles, np.ones((3, 3), dtype=bool))
         wanted[::2, ::2] = False
         return wanted
 
@@ -141,7 +143,7 @@ class _Lattice:
         return allowed
 
     def _inside(self) -> Mask:
-        labels = ndimage.label(self.losses < 1, np.ones((3, 3)))[0]
+        labels = scipy.ndimage.label(self.losses < 1, np.ones((3, 3)))[0]
         return labels == labels[len(self._x) // 2, len(self._x) // 2]
 
 

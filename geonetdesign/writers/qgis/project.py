@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -153,8 +154,13 @@ def _map_layer(entry: _Entry) -> Element:
 def _reference(crs: CRS | None) -> Element:
     if crs is None:
         return node("spatialrefsys")
-    authority = crs.to_authority(min_confidence=100)
-    return node("spatialrefsys", node("wkt", crs.to_wkt()), node("authid", ":".join(authority or ())))
+    return node("spatialrefsys", node("wkt", crs.to_wkt()), node("authid", _authority_code(crs)))
+
+
+@lru_cache(maxsize=8)
+def _authority_code(crs: CRS) -> str:
+    """A CRS that has none sends PROJ through its whole database, so the layers share one search."""
+    return ":".join(crs.to_authority(min_confidence=100) or ())
 
 
 def _raster_crs(content: Content, grid: RasterGrid) -> CRS | None:
