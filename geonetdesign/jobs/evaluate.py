@@ -14,7 +14,7 @@ from geonetdesign.jobs.common.area_detail import detailed_for
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.evaluation import evaluate_networks, over_targets
 from geonetdesign.jobs.common.study_model import StudyModel
-from geonetdesign.model.sites import Targets
+from geonetdesign.model.sites import Sites, Targets
 from geonetdesign.readers.study.places import Places
 from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.tables.columns import find_column
@@ -38,9 +38,10 @@ def evaluate(
         context.require_meaning(criterion)
     with context.executor(progress) as executor:
         today = np.arange(len(places)) if source is None else rows_today(study, places)
+        network = places[today >= 0], today[today >= 0], places[today < 0]
         if source is not None:
-            context = detailed_for(context, lambda each: each.network_of(places, today))
-        comparisons = [Comparison(_network(each, places, today)) for each in context.models]
+            context = detailed_for(context, lambda each: each.network_of(*network))
+        comparisons = [Comparison(_kriging(each, each.network_of(*network))) for each in context.models]
         evaluation = evaluate_networks(context, comparisons, chosen, executor)
     values = {name: before for name, (before, _) in evaluation.values.items()}
     for row, each in enumerate(context.primaries if context.has_several_variables else ()):
@@ -117,8 +118,7 @@ def _applicable(context: Context, design: Any) -> list[Criterion]:
     ]
 
 
-def _network(study_model: StudyModel, places: Places, today: Indices) -> Kriging | None:
-    sites = study_model.network_of(places, today)
+def _kriging(study_model: StudyModel, sites: Sites) -> Kriging | None:
     try:
         return study_model.kriging(sites)
     except ModelError:

@@ -90,8 +90,8 @@ class CokrigedModel(StudyModel):
     def sites(self, places: Places, error_variance: float | str | None = None) -> Sites:
         return joint_rows([each.sites(places, error_variance) for each in self._joint.alone])
 
-    def network_of(self, places: Places, today: Indices) -> Sites:
-        return joint_rows([each.network_of(places, today) for each in self._joint.alone])
+    def network_of(self, kept: Places, today: Indices, added: Places) -> Sites:
+        return joint_rows([each.network_of(kept, today, added) for each in self._joint.alone])
 
     def target_sites(self, block: TargetBlock) -> Sites:
         return rows_of_variable(self._alone.target_sites(block), self._number, self._joint.terms)

@@ -14,7 +14,7 @@ from geonetdesign.base.options.problem import CompareOptions
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.evaluate import rows_today
-from geonetdesign.model.sites import Sites, coincident_groups, merge_sites
+from geonetdesign.model.sites import Sites
 from geonetdesign.readers.study.places import Places
 from geonetdesign.results.design import Design
 from geonetdesign.solver.kriging.system import Kriging
@@ -36,8 +36,8 @@ class Proposal:
 
     def sites(self, model: StudyModel) -> Sites:
         """Today's stations measure what they do today, and as precisely."""
-        rows = model.stations.of_sites(np.flatnonzero(self.kept)) + model.sites(self.added)
-        return merge_sites(rows, coincident_groups(rows.identity, model.study.metric.tolerance))
+        today = np.flatnonzero(self.kept[model.groups])
+        return model.network_of(model.study.network[today], today, self.added)
 
     def network(self, model: StudyModel) -> Kriging | None:
         """None, with a warning, if it cannot krige."""

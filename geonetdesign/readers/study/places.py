@@ -71,8 +71,7 @@ class Places:
 
     @property
     def location(self) -> Array:
-        """The position, with any depth as one more coordinate."""
-        return self.position if self.depth is None else np.column_stack([self.position, self.depth])
+        return self.as_sites().location
 
     def as_sites(self, basis: Array | None = None, error_variance: Array | None = None) -> Sites:
         """By default with no trend and no error."""

@@ -178,14 +178,12 @@ class StudyModel:
         """The rows that new sites at these places would measure, by default with the model's error variance."""
         return self.measured_at(places if self.variable.at_new_sites else places[:0], error_variance)
 
-    def network_of(self, places: Places, today: Indices) -> Sites:
-        """The rows of a whole network. `today` has each place's row in today's network, or −1 for a new site."""
-        measures = np.append(
-            np.isin(np.arange(len(self.groups)), self.measuring), self.variable.at_new_sites
-        )[today]
-        rows = self.measured_at(places if measures.all() else places[measures])
-        repeats = np.append(self.study.repeats(self.variable.name), 1)[today[measures]]
-        rows = replace(rows, error_variance=rows.error_variance / repeats)
+    def network_of(self, kept: Places, today: Indices, added: Places) -> Sites:
+        """The rows of a whole network. Those `kept` measure what their rows `today` do, and as often."""
+        measures = np.isin(today, self.measuring)
+        rows = self.measured_at(kept if measures.all() else kept[measures])
+        repeats = self.study.repeats(self.variable.name)[today[measures]]
+        rows = replace(rows, error_variance=rows.error_variance / repeats) + self.sites(added)
         return merge_sites(rows, coincident_groups(rows.identity, self.study.metric.tolerance))
 
     def measured_at(self, places: Places, error_variance: float | str | None = None) -> Sites:
