@@ -25,6 +25,7 @@ from pyogrio.errors import DataSourceError
 import geonetdesign as gnd
 from geonetdesign.base import executor
 from geonetdesign.base import surface as surfaces
+from geonetdesign.base.compiled import compiled
 from geonetdesign.cli.main import main
 from geonetdesign.writers.folder import write_folder
 from tests.pictures import points, surface
@@ -197,3 +198,15 @@ def test_ulimit_v_is_counted_before_the_memory_is_taken(tmp_path, megabytes, cau
         text=True,
     )
     assert done.returncode == 2 and re.match(f"Error: {cause}", done.stderr), done.stderr
+
+
+def test_compiled_code_runs_though_there_is_no_room_to_keep_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    @compiled
+    def twice(x):
+        return 2 * x
+
+    with limited(resource.RLIMIT_FSIZE, 2000):
+        assert twice(2) == 4
+    assert list(tmp_path.iterdir()) and not list(tmp_path.rglob("*.nbc"))

@@ -11,7 +11,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, update_wrapper
+from functools import cache, partial, update_wrapper
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -159,10 +159,17 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         config.CACHE_DIR = folder
         try:
             with suppress(RuntimeError):  # The source is no file, as in a frozen program.
-                return numba.njit(cache=True, **options)(linked)
+                dispatcher: Any = numba.njit(cache=True, **options)(linked)
+                dispatcher._cache.save_overload = partial(_save_if_possible, dispatcher._cache.save_overload)
+                return dispatcher
         finally:
             config.CACHE_DIR = asked
     return numba.njit(**options)(linked)
+
+
+def _save_if_possible(save: Callable[..., None], *machine_code: Any) -> None:
+    with suppress(OSError):  # A full disk costs only the next run's compiling.
+        save(*machine_code)
 
 
 @cache

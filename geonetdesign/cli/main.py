@@ -42,22 +42,21 @@ def _forgiving(name: str) -> Iterator[None]:
         yield
         return
     outlet = _Outlet(stream.fileno(), "w", closefd=False)
-    with io.TextIOWrapper(
-        io.BufferedWriter(outlet), stream.encoding, stream.errors, line_buffering=True
-    ) as text:
-        setattr(sys, name, text)
-        try:
-            yield
-        finally:
-            setattr(sys, name, stream)
-            text.flush()
-            if name == "stdout" and outlet.failure and outlet.failure.errno not in _NO_READER:
-                click.echo(
-                    f"Error: The output cannot be printed: {outlet.failure.strerror}. Send it elsewhere. "
-                    "Files in --out are not affected.",
-                    err=True,
-                )
-                sys.exit(BAD_INPUT)
+    # It is left open, since a library's logger may have taken hold of it.
+    text = io.TextIOWrapper(io.BufferedWriter(outlet), stream.encoding, stream.errors, line_buffering=True)
+    setattr(sys, name, text)
+    try:
+        yield
+    finally:
+        setattr(sys, name, stream)
+        text.flush()
+        if name == "stdout" and outlet.failure and outlet.failure.errno not in _NO_READER:
+            click.echo(
+                f"Error: The output cannot be printed: {outlet.failure.strerror}. Send it elsewhere. "
+                "Files in --out are not affected.",
+                err=True,
+            )
+            sys.exit(BAD_INPUT)
 
 
 class _Commands(click.Group):
