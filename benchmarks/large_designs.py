@@ -26,7 +26,9 @@ def closing_in(checkout, folder):
     """The whole command: its processor seconds, and the exact value that it reports."""
     on_grid(folder, 1, 100)
     np.savetxt(Path(folder, "stations.csv"), scatter(10_000), delimiter=",", header="x,y", comments="")
-    flags = "--network stations.csv --input-crs EPSG:32631 --grid grid.tif --remove 1000 --out out --overwrite"
+    flags = (
+        "--network stations.csv --input-crs EPSG:32631 --grid grid.tif --remove 1000 --out out --overwrite"
+    )
     model = [word for name, value in MODEL.items() for word in (f"--{name.replace('_', '-')}", str(value))]
     command = [sys.executable, "-m", "geonetdesign", "design", *flags.split(), *model]
     environment = os.environ | {"PYTHONPATH": str(checkout)}

@@ -17,7 +17,7 @@ from geonetdesign.solver.kriging.local.network import Accuracy, LocalKriging, Ti
 TOLERANCE = 0.01
 """Of the variance."""
 WIDTHS = (1, 2, 4)
-_AIM = TOLERANCE / 2
+_AIM = 0.6 * TOLERANCE
 """The worst place is seldom in the sample."""
 _TILES, _PLACES_IN_A_TILE = 48, 100
 _SCREEN, _CONFIRMED = 400, 4

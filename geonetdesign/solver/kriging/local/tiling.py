@@ -19,15 +19,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices, Mask
 
 NEIGHBOURHOOD, LARGEST_NEIGHBOURHOOD = 160, 1600
 # Both in sides of a box: how far it reaches into its neighbours, and how far its stations are counted.
 _OVERLAP, _HALO = 0.1, 0.25
 _MOST_IN_HALO = 120
+_FEWEST_IN_A_CORNER = 8
 _GAP_NEIGHBOUR = 4
-_USUAL_CONTRAST = 8.0
+_USUAL_CONTRAST = 7.0
 """Among evenly scattered stations, a box is at most this many gaps wide."""
+_CLOSE = 0.85
+"""The remoteness, in sides of a box, within which every station is taken."""
 _MOST_ENLARGED = 5
 _FAVOUR_NEAR = 0.8
 """Under 1, so that each doubling of the distance brings fewer stations than the last."""
@@ -43,14 +46,14 @@ class Box:
     """Empty for a leaf, and None until some place has fallen in it."""
 
     def offsets(self, columns: Array) -> Array:
-        """From the centre, in sides and not signed, of points that are given as one row a coordinate."""
+        """From the centre, in sides, of points that are given as one row a coordinate."""
         offsets = columns - self.centre[:, None]
         offsets /= self.sides[:, None]
-        return np.abs(offsets, out=offsets)
+        return offsets
 
     def fading(self, columns: Array) -> Array:
         """1 well inside, falling smoothly to 0 where the overlap ends."""
-        ramp = np.minimum((0.5 + _OVERLAP - self.offsets(columns)) / (2 * _OVERLAP), 1.0)
+        ramp = np.minimum((0.5 + _OVERLAP - np.abs(self.offsets(columns))) / (2 * _OVERLAP), 1.0)
         return np.asarray((ramp * ramp * (3 - 2 * ramp)).prod(axis=0))
 
 
@@ -88,9 +91,10 @@ class Tiling:
         return self.cover(box.centre[None])[0][0].stations
 
     def wider(self, box: Box, size: int) -> Indices:
-        """A neighbourhood of this size, chosen from all the stations."""
-        everything = np.arange(len(self._spacings))
-        return _least(everything, self._remoteness(box, everything, box.offsets(self._columns)), size)
+        """The box's own neighbourhood, and one of this size that is chosen from all the stations."""
+        offsets, near, remoteness = self._seen_from(box, np.arange(len(self._spacings)))
+        chosen = _least(remoteness, size) | _all_round(offsets, near, remoteness, size // 2)
+        return np.union1d(np.flatnonzero(chosen), box.stations)
 
     def sparsest(self, count: int) -> Indices:
         """The stations with the largest spacings, which cover the network evenly and trace its rim."""
@@ -124,33 +128,52 @@ class Tiling:
     def _settle(self, box: Box) -> None:
         """Halve it, or choose its neighbourhood."""
         pool = box.stations
-        offsets = box.offsets(self._columns.take(pool, axis=1))
-        near, remoteness = offsets.max(axis=0) < 0.5 + _HALO, self._remoteness(box, pool, offsets)
-        crowd, largest = np.count_nonzero(near), min(_MOST_ENLARGED * self._size, LARGEST_NEIGHBOURHOOD)
-        if crowd > _MOST_IN_HALO and len(self._spacings) > self._size:
-            remoteness[near] = 0.0
-            kept, step = _least(pool, remoteness, crowd + largest), np.zeros(len(box.sides))
+        offsets, near, remoteness = self._seen_from(box, pool)
+        all_round = _all_round(offsets, near, remoteness, self._size)
+        largest = min(_MOST_ENLARGED * self._size, LARGEST_NEIGHBOURHOOD)
+        if np.count_nonzero(near) > _MOST_IN_HALO and len(self._spacings) > self._size:
+            kept = pool[near | _least(np.where(near, np.inf, remoteness), largest) | all_round]
+            step = np.zeros(len(box.sides))
             step[box.sides.argmax()] = box.sides.max() / 4
             sides = box.sides - 2 * step
             box.stations = pool[:0].copy()
             box.halves = Box(box.centre - step, sides, kept), Box(box.centre + step, sides, kept)
             return
-        box.stations, box.halves = _least(pool, remoteness, self._size), ()
         # A gap is predicted from the rims of clusters, where stations are close for the size of the box.
-        gaps = np.sort(self._gaps.take(box.stations))
-        contrast = box.sides.min() / (_USUAL_CONTRAST * gaps[len(gaps) // 2])
-        if contrast > 1:
-            box.stations = _least(pool, remoteness, min(int(self._size * contrast), largest))
+        gaps = np.sort(self._gaps.take(pool[_least(remoteness, NEIGHBOURHOOD)]))
+        contrast = box.sides.min() / (_USUAL_CONTRAST * gaps[len(gaps) // 4])
+        close = np.count_nonzero(remoteness < _CLOSE * box.sides.min() ** (1 - _FAVOUR_NEAR))
+        size = min(int(self._size * max(1.0, contrast, close / NEIGHBOURHOOD)), largest)
+        box.stations, box.halves = pool[_least(remoteness, size) | all_round], ()
 
-    def _remoteness(self, box: Box, pool: Indices, offsets: Array) -> Array:
-        """0 for the stations in the box and its overlap, so that the map honours each of them."""
-        distances = np.sqrt(np.square(box.sides) @ np.square(np.maximum(offsets - (0.5 + _OVERLAP), 0.0)))
+    def _seen_from(self, box: Box, pool: Indices) -> tuple[Array, Mask, Array]:
+        """The stations' offsets, whether they are in the halo, and their remoteness."""
+        offsets = box.offsets(self._columns.take(pool, axis=1))
+        beyond = np.abs(offsets) - (0.5 + _OVERLAP)
+        near = beyond.max(axis=0) < _HALO - _OVERLAP
+        distances = np.sqrt(np.square(box.sides) @ np.square(np.maximum(beyond, 0.0, out=beyond), out=beyond))
+        # Those in the box and its overlap stay at 0, so that the map honours each of them.
         distances += _OVERLAP * box.sides.min() * (distances > 0)
-        return distances / self._spacings.take(pool)
+        return offsets, near, distances / self._spacings.take(pool)
 
 
-def _least(pool: Indices, remoteness: Array, count: int) -> Indices:
-    return pool if len(pool) <= count else pool.take(np.argpartition(remoteness, count)[:count])
+def _all_round(offsets: Array, near: Mask, remoteness: Array, count: int) -> Mask:
+    """Where a corner is bare: the least remote in each direction, which a cluster on one side would crowd out."""
+    chosen, axes = np.zeros(len(near), dtype=bool), np.arange(len(offsets))
+    if np.bincount(2**axes @ (offsets[:, near] > 0), minlength=2 ** len(axes)).min() >= _FEWEST_IN_A_CORNER:
+        return chosen
+    far = np.flatnonzero(~near)
+    far = far[np.argsort(remoteness[far])]
+    offsets = offsets.take(far, axis=1)
+    directions = (5.0**axes @ np.rint(2 * offsets / np.abs(offsets).max(axis=0))).astype(np.int16)
+    order, turns = np.argsort(directions, kind="stable"), np.empty(len(far), dtype=np.intp)
+    turns[order] = np.arange(len(far)) - np.searchsorted(directions[order], directions[order])
+    chosen[far[np.argsort(turns, kind="stable")[:count]]] = True
+    return chosen
+
+
+def _least(remoteness: Array, count: int) -> Mask:
+    return remoteness <= (np.sort(remoteness)[count - 1] if count < len(remoteness) else np.inf)
 
 
 def _cell_sides(points: Array, least: float) -> Array:

@@ -17,7 +17,7 @@ from geonetdesign.model.vecchia.factor import SparseFactor
 from geonetdesign.solver.kriging.factors import factor_of
 from geonetdesign.solver.kriging.parts import blocks
 
-SAMPLE = 1000
+SAMPLE = 600
 _NEIGHBOURS = 64
 _ROWS_AT_ONCE, _ROWS_IN_A_TASK = 128, 8192
 
