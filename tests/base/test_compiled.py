@@ -38,12 +38,15 @@ def test_exponential_forms(terms, squared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(5))
-def test_covered_cells(seed):
-    rng = np.random.default_rng(seed)
-    turns = np.exp(1j * np.sort(rng.uniform(0, 2 * np.pi, 30))) * rng.uniform(2, 9, 30)
-    ring = np.column_stack([turns.real, turns.imag])[[*range(30), 0]]
-    assert_same_effect(covered_cells, ring, np.array([0, 31]), np.ones(1), rng.uniform(0.5, 2))
+@pytest.mark.parametrize("on_the_lines", [False, True])
+def test_covered_cells(on_the_lines):
+    rng = np.random.default_rng(0)
+    for side in (0.25, 0.5, 1.0, 50.0, *rng.uniform(0.1, 3, 30)):
+        turns = np.exp(1j * np.sort(rng.uniform(0, 2 * np.pi, 30))) * rng.uniform(2, 9, 30)
+        shell = np.column_stack([turns.real, turns.imag])[[*range(30), 0]] + rng.choice([0, 12])
+        rings = np.vstack([shell[:5], shell, shell.mean(axis=0) + (shell - shell.mean(axis=0)) / 5])
+        rings = rings.round() if on_the_lines else rings
+        assert_same_effect(covered_cells, rings, np.array([5, 36, 67]), np.array([1.0, -1.0]), float(side))
 
 
 def test_a_loop_is_compiled_once_the_work_adds_up_and_follows_its_helpers(tmp_path):

@@ -6,6 +6,7 @@ which a running sum along the row supplies. So the work is that of the outline p
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,23 @@ _TRACE = 1e-9
 
 
 @inlined
+def _piece_sums(x0: Any, y0: Any, x1: Any, y1: Any, sign: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """Of one piece or many, from their cells' corners: the area and moments on the left, the rise and its moment."""
+    rise = sign * (y1 - y0)
+    return (
+        rise * (x0 + x1) / 2,
+        rise * (x0 * x0 + x0 * x1 + x1 * x1) / 6,
+        rise * (2 * x0 * y0 + x0 * y1 + x1 * y0 + 2 * x1 * y1) / 6,
+        rise,
+        rise * (y0 + y1) / 2,
+    )
+
+
+@inlined
 def _add_piece(sums: Array, x0: float, y0: float, x1: float, y1: float, sign: float) -> None:
     row, column = min(int((y0 + y1) / 2), sums.shape[0] - 1), min(int((x0 + x1) / 2), sums.shape[1] - 1)
-    x0, x1, y0, y1 = x0 - column, x1 - column, y0 - row, y1 - row
-    rise, cell = sign * (y1 - y0), sums[row, column]
-    cell[0] += rise * (x0 + x1) / 2
-    cell[1] += rise * (x0 * x0 + x0 * x1 + x1 * x1) / 6
-    cell[2] += rise * (2 * x0 * y0 + x0 * y1 + x1 * y0 + 2 * x1 * y1) / 6
-    cell[3] += rise
-    cell[4] += rise * (y0 + y1) / 2
+    for index, term in enumerate(_piece_sums(x0 - column, y0 - row, x1 - column, y1 - row, sign)):
+        sums[row, column, index] += term
 
 
 @inlined
@@ -37,13 +46,47 @@ def _first_crossing(start: float, change: float) -> tuple[float, float]:
     return (line - start) / change, 1 / abs(change)
 
 
-def _interpreted_seconds(vertices: Array, ring_starts: Indices, signs: Array, side: float) -> float:
-    own = vertices[ring_starts[0] : ring_starts[-1]] / side
-    pieces = len(own) + np.abs(np.diff(own, axis=0)).sum()
-    return float(8e-6 * pieces + 3e-6 * (np.ptp(own, axis=0) + 2).prod())
+def _cuts(starts: Array, changes: Array) -> tuple[Indices, Array]:
+    """Each crossing of a whole number, with a few past the end: its edge, and how far along that it lies."""
+    counts = np.where(changes == 0, 0, np.abs(changes).astype(np.intp) + 2)
+    edges = np.repeat(np.arange(len(starts)), counts)
+    start, change, number = starts[edges], changes[edges], np.arange(len(edges)) - (counts.cumsum() - counts)[edges]
+    line = np.where(change > 0, np.floor(start) + 1, np.ceil(start) - 1)
+    return edges, (line - start) / change + np.where(number > 0, number * (1 / np.abs(change)), 0.0)
 
 
-@deferred(_interpreted_seconds)
+def _covered_by_numpy(vertices: Array, ring_starts: Indices, signs: Array, side: float) -> Array:
+    corner = np.floor((points := vertices[ring_starts[0] : ring_starts[-1]] / side).min(axis=0))
+    points -= corner
+    columns, rows = points.max(axis=0).astype(np.intp) + 1
+    own = np.delete(np.arange(len(points)), ring_starts[1:] - ring_starts[0] - 1)
+    starts, changes = points[own].T, (points[own + 1] - points[own]).T
+    ends = np.arange(len(own)), np.ones(len(own))
+    edges, stops = map(np.concatenate, zip(*map(_cuts, starts, changes), ends, strict=True))
+    order = np.lexsort((stops, edges))
+    edges, stops = (each[order[stops[order] <= 1]] for each in (edges, stops))
+    done = np.where(np.diff(edges, prepend=-1) == 0, np.roll(stops, 1), 0.0)
+    (x0, y0), (x1, y1) = (starts[:, edges] + share * changes[:, edges] for share in (done, stops))
+    row = np.minimum(((y0 + y1) / 2).astype(np.intp), rows - 1)
+    column = np.minimum(((x0 + x1) / 2).astype(np.intp), columns - 1)
+    sign = np.repeat(signs, np.diff(ring_starts) - 1)[edges]
+    terms = _piece_sums(x0 - column, y0 - row, x1 - column, y1 - row, sign)
+    sums = np.array([np.bincount(row * columns + column, term, rows * columns) for term in terms])
+    sums = sums.reshape(-1, rows, columns)
+    height, moment = np.cumsum(sums[3:, :, :0:-1], axis=2)[:, :, ::-1]
+    sums[:3, :, :-1] += height, height / 2, moment
+    row, column = np.nonzero(sums[0] > _TRACE * max(sums[0].max(), 0.0))
+    area, *moments = sums[:3, row, column]
+    centroids = (corner[:, None] + [column, row] + np.clip(moments / area, 0.0, 1.0)) * side
+    return np.column_stack([*centroids, area * side * side])
+
+
+def _numpy_seconds(vertices: Array, ring_starts: Indices, signs: Array, side: float) -> float:
+    own = vertices[ring_starts[0] : ring_starts[-1]]
+    return float(2e-4 + 5e-7 * len(own) + 5e-8 * (np.ptp(own, axis=0) / side + 8).prod())
+
+
+@deferred(_numpy_seconds, _covered_by_numpy)
 def covered_cells(vertices: Array, ring_starts: Indices, signs: Array, side: float) -> Array:
     """(n, 3): the centroid and the area of what a polygon covers of each square of this side that it meets.
 
@@ -58,13 +101,17 @@ def covered_cells(vertices: Array, ring_starts: Indices, signs: Array, side: flo
     for ring in range(len(signs)):
         for edge in range(ring_starts[ring] - ring_starts[0], ring_starts[ring + 1] - ring_starts[0] - 1):
             x, y, dx, dy = xs[edge], ys[edge], xs[edge + 1] - xs[edge], ys[edge + 1] - ys[edge]
-            (next_x, step_x), (next_y, step_y) = _first_crossing(x, dx), _first_crossing(y, dy)
-            done = 0.0
+            (first_x, step_x), (first_y, step_y) = _first_crossing(x, dx), _first_crossing(y, dy)
+            done, next_x, next_y, across, down = 0.0, first_x, first_y, 0, 0
             while done < 1:
                 stop = min(next_x, next_y, 1.0)
                 _add_piece(sums, x + done * dx, y + done * dy, x + stop * dx, y + stop * dy, signs[ring])
-                next_x += step_x if next_x == stop else 0.0
-                next_y += step_y if next_y == stop else 0.0
+                if next_x == stop:
+                    across += 1
+                    next_x = first_x + across * step_x
+                if next_y == stop:
+                    down += 1
+                    next_y = first_y + down * step_y
                 done = stop
     fullest = 0.0
     for row in range(sums.shape[0]):
