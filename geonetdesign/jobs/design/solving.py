@@ -7,6 +7,7 @@ import numpy as np
 from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import Executor
 from geonetdesign.jobs.design.assessment import Assessment, assess
+from geonetdesign.jobs.design.large import searches_in_tiles
 from geonetdesign.jobs.design.sizing import Sizes
 from geonetdesign.jobs.design.space import DesignSpace
 from geonetdesign.solver.search import Outcome
@@ -30,7 +31,8 @@ def best_value(space: DesignSpace, executor: Executor, clock: Clock) -> float:
     searched, outcome = _refine(*_search(space, executor, clock), executor, clock)
     if outcome.stopped == "interrupted":
         raise KeyboardInterrupt
-    return outcome.value if space.step == 1 else assess(searched, outcome, executor).after
+    known = space.step == 1 and not searches_in_tiles(space.context, space.request)
+    return outcome.value if known else assess(searched, outcome, executor).after
 
 
 def _reach(space: DesignSpace, wanted: float, executor: Executor, clock: Clock) -> tuple[Outcome, Assessment]:

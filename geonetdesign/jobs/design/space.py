@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -129,7 +129,11 @@ class DesignSpace:
         # A mean over the stations themselves settles early.
         brief = brief or (self.context.study.targets_are_stations and self.criterion.name == "mean-variance")
         task, method = replace(self.task, add=add, brief=brief), method or self.request.method
-        searching = search_in_tiles if searches_in_tiles(self.context, self.request) else search
+        # Only the search for the best size within a budget goes by the tiles' own values.
+        in_tiles = partial(
+            search_in_tiles, valued=self.request.add is None and self.request.budget is not None
+        )
+        searching = in_tiles if searches_in_tiles(self.context, self.request) else search
         try:
             outcome = searching(
                 task,
@@ -149,7 +153,7 @@ class DesignSpace:
     def _as_approximated(self, task: Task, outcome: Outcome, executor: Executor) -> Outcome:
         """Nothing is proven; and a goal is judged by the kriging that is reported, since one site gains so little."""
         outcome = replace(outcome, proven_optimal=False)
-        if self.request.until is None or not math.isfinite(outcome.value):
+        if self.request.until is None or math.isinf(outcome.value):
             return outcome
         assert isinstance(task.criterion, PredictionCriterion)
         design, values = task.join(outcome.added, outcome.removed), []

@@ -3,6 +3,7 @@
 A value stays until something changes near it, so late rounds cost little.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -53,12 +54,17 @@ class Appraisal:
         """Where this round's changes have spoilt the values."""
 
     @property
-    def is_exact_sum(self) -> bool:
+    def is_mean(self) -> bool:
         return type(self._reduction) is Mean
 
     def criterion(self) -> float:
         """Of the design now, by the tiles."""
         return float(self._levels() @ self._task.shares)
+
+    def worth(self, changes: Indices | int) -> Array:
+        """The size of their values, to measure a gain against. Past a penalty's width a value is only a rank."""
+        widths = [math.inf if each is None else each.width for each in self._penalties]
+        return np.minimum(np.abs(self.values[changes]), widths @ self._task.shares)
 
     def sharpen(self, sharpness: float) -> None:
         self._sharpness, self._penalties = sharpness, [None] * len(self._models)
@@ -158,7 +164,7 @@ class Appraisal:
         return np.array([self._reduction(model.variance(), model.weights) for model in self._models])
 
     def _fit_penalties(self) -> None:
-        if self.is_exact_sum:
+        if self.is_mean:
             return
         levels = self._levels()
         if all(each and each.suits(level) for each, level in zip(self._penalties, levels, strict=True)):

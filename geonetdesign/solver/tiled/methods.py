@@ -29,10 +29,12 @@ def search_in_tiles(
     time_limit: float | None = None,
     executor: Executor = SERIAL,
     start: tuple[Indices, Indices] | None = None,
+    valued: bool = True,
 ) -> Outcome:
-    """As `search`, for a criterion that `has_penalty`. The value is the tiles' own, and nothing is proven.
+    """As `search`, for a criterion that `has_penalty`. Nothing is proven.
 
-    Any method but greedy is exchange. The `seed` decides which targets stand for the rest in a large gap.
+    Any method but greedy is exchange. The `seed` decides which targets stand for the rest in a large gap. The value is
+    the tiles' own and costs as much as a map, so it is NaN unless `valued`.
     """
     greedy = method == "greedy"
     search = _Search(task, executor, Clock(time_limit), seed)
@@ -41,10 +43,9 @@ def search_in_tiles(
     search.build("Choosing sites")
     if not (greedy or search.stopped) and len(search.ledger.design):
         search.exchange()
+    value = search.appraisal.criterion() if valued else math.nan
     method = "tiled greedy" if greedy else "tiled exchange"
-    return Outcome(
-        *task.split(search.ledger.design), search.appraisal.criterion(), method, False, search.stopped
-    )
+    return Outcome(*task.split(search.ledger.design), value, method, False, search.stopped)
 
 
 def order_in_tiles(task: Task, outcome: Outcome, executor: Executor, clock: Clock) -> Indices:
@@ -107,7 +108,7 @@ class _Search:
     def exchange(self) -> None:
         """A maximum or a quantile may rise while its penalty falls, so the best design met is kept."""
         ledger, appraisal = self.ledger, self.appraisal
-        summed = appraisal.is_exact_sum
+        summed = appraisal.is_mean
         least, best = math.inf if summed else appraisal.criterion(), ledger.design
         stages = _SHARPNESS[: 1 if summed else None]
         for stage, sharpness in enumerate(stages):
@@ -117,7 +118,7 @@ class _Search:
                 self._executor.progress("Exchanging sites", stage + 1 - 0.6**done, len(stages))
                 if self.stopped or not self._refreshed((True, False), swaps=True):
                     break
-                worth = np.abs(appraisal.values[ledger.design]).sum()
+                worth = appraisal.worth(ledger.design).sum()
                 gain = improve(ledger, appraisal)
                 if not summed and (value := appraisal.criterion()) <= least:
                     least, best = value, ledger.design

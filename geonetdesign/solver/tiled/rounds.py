@@ -52,7 +52,7 @@ def improve(ledger: Ledger, appraisal: Appraisal) -> float:
     """Replace changes by better ones, far off and then beside them. Gives what that should gain."""
     pairs, values = appraisal.swaps()
     gain = sum(_transfer(ledger, appraisal, closing) for closing in (True, False))
-    worthwhile = np.flatnonzero(-values > _WORTH_A_MOVE * np.abs(appraisal.values[pairs[:, 0]]))
+    worthwhile = np.flatnonzero(-values > _WORTH_A_MOVE * appraisal.worth(pairs[:, 0]))
     for row in worthwhile[np.argsort(values[worthwhile], kind="stable")]:
         former, change = pairs[row]
         if ledger.could_replace(former, pairs[row, 1:])[0] and _replace(ledger, appraisal, former, change):
@@ -69,7 +69,7 @@ def _transfer(ledger: Ledger, appraisal: Appraisal, closing: bool) -> float:
         if appraisal.locked[former]:
             continue
         options = options[
-            : np.searchsorted(values[options], -values[former] - _WORTH_A_MOVE * abs(values[former]))
+            : np.searchsorted(values[options], -values[former] - _WORTH_A_MOVE * appraisal.worth(former))
         ]
         options = options[~appraisal.locked[options]]
         if not len(options):
