@@ -23,9 +23,10 @@ from click.testing import CliRunner
 from pyogrio.errors import DataSourceError
 
 import geonetdesign as gnd
-from geonetdesign.base import executor
+from geonetdesign.base import executor, limits
 from geonetdesign.base import surface as surfaces
 from geonetdesign.base.compiled import compiled
+from geonetdesign.base.shortages import shortages_explained
 from geonetdesign.cli.main import main
 from geonetdesign.writers.folder import write_folder
 from tests.pictures import points, surface
@@ -210,3 +211,11 @@ def test_compiled_code_runs_though_there_is_no_room_to_keep_it(tmp_path, monkeyp
     with limited(resource.RLIMIT_FSIZE, 2000):
         assert twice(2) == 4
     assert list(tmp_path.iterdir()) and not list(tmp_path.rglob("*.nbc"))
+
+
+def test_at_the_edge_of_ulimit_v_nothing_is_compiled_and_any_failure_is_one_of_memory(monkeypatch):
+    monkeypatch.setattr(limits, "address_space_left", lambda: 10**6)
+    with pytest.raises(MemoryError):
+        compiled(dump)(None)
+    with pytest.raises(gnd.InputError, match="memory ran out"), shortages_explained():
+        raise SystemError("returned NULL without setting an exception")

@@ -6,6 +6,7 @@ helpers by their bare names, since those are what is swapped for their compiled 
 """
 
 import inspect
+import sys
 import threading
 import zlib
 from collections import defaultdict
@@ -19,6 +20,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import numpy as np
 
 from geonetdesign.base.folders import require_writable
+from geonetdesign.base.limits import has_address_space
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
@@ -28,6 +30,8 @@ _AS_WRITTEN: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 OPTIONS: dict[str, Any] = _AS_WRITTEN | {"fastmath": {"contract", "nsz"}}
 _PATIENCE = 0.6
 """The nominal seconds that the stand-ins of one module's deferred loops may take in all."""
+_ADDRESS_SPACE_OF_NUMBA = 200 * 2**20
+_ADDRESS_SPACE_TO_COMPILE = 100 * 2**20
 
 _helpers: dict[Callable[..., Any], dict[str, Any]] = {}
 _spent: defaultdict[str, float] = defaultdict(float)
@@ -150,6 +154,10 @@ def _compiled_helper(function: Callable[..., Any]) -> Any:
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Numba is given a folder that is known to be writable, since on Windows its own trial of any other hangs."""
+    if not has_address_space(
+        _ADDRESS_SPACE_TO_COMPILE + _ADDRESS_SPACE_OF_NUMBA * ("numba" not in sys.modules)
+    ):
+        raise MemoryError  # The compiler would abort the process.
     import numba
 
     config: Any = numba.config

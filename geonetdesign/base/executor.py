@@ -14,7 +14,7 @@ import scipy.linalg  # noqa: F401  Loads SciPy's BLAS, so that the thread limit 
 from threadpoolctl import ThreadpoolController
 
 from geonetdesign.base.errors import InputError
-from geonetdesign.base.limits import address_space_left
+from geonetdesign.base.limits import address_space_left, has_address_space
 from geonetdesign.base.progress import Progress, silent
 
 Outcome = TypeVar("Outcome")
@@ -51,7 +51,7 @@ def threads_with_room(jobs: int) -> int:
 @cache
 def _map_blas_buffers(threads: int) -> None:
     """OpenBLAS maps a buffer at first need, and hangs or exits if there is no room by then. It keeps those freed."""
-    if (address_space_left() or 0) < threads * _ADDRESS_SPACE_PER_THREAD:
+    if not has_address_space(threads * _ADDRESS_SPACE_PER_THREAD):
         raise MemoryError
     for library in (each.dynlib for each in blas_threads().lib_controllers):
         if hasattr(library, "blas_memory_alloc"):

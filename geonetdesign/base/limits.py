@@ -61,6 +61,11 @@ def address_space_left() -> int | None:
     return min(_free_in_process(), default=None)
 
 
+def has_address_space(size: int) -> bool:
+    left = address_space_left()
+    return left is None or left >= size
+
+
 def show_bytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
 

@@ -12,12 +12,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from geonetdesign.base.errors import GeoNetDesignError, InputError, OutputError
+from geonetdesign.base.limits import has_address_space
 
 _NO_MEMORY = re.compile(
     r"bad_alloc|bad allocation|out of memory|not enough memory|(cannot|failed to|unable to) allocate"
     r"|allocation failed|failed to map segment|cannot map zero-fill|paging file is too small",
     re.IGNORECASE,
 )
+_LAST_BYTES = 16 * 2**20
+"""This near to ulimit -v, libraries fail in any way at all."""
 _NO_THREAD = "can't start new thread"
 _NO_FILES = "Too many open files"
 _FILES_OF_ONE_LAYER = 8
@@ -45,7 +48,7 @@ def process_shortage(error: BaseException) -> GeoNetDesignError | None:
     """The error to raise in place of this one, if the process lacked memory, threads or open files."""
     for cause in _foreign_causes(error):
         said = str(cause)
-        if isinstance(cause, MemoryError) or _NO_MEMORY.search(said):
+        if isinstance(cause, MemoryError) or _NO_MEMORY.search(said) or not has_address_space(_LAST_BYTES):
             return OutOfMemoryError(
                 "The memory ran out. Use a coarser grid, fewer candidates or fewer --jobs, or raise any limit on "
                 "the run's memory (ulimit -v)."

@@ -50,6 +50,8 @@ def _fit_address_space() -> None:
         )
     # BLAS would take 80 MB for each core, and the work runs on threads of our own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow, which pandas uses if it is installed, would reserve 1 GB.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 def _ignore_another_gdal() -> None:
