@@ -57,7 +57,7 @@ def mapped(folder):
     model = gnd.Model("exponential", partial_sill=PARTIAL_SILL, range=RANGE, nugget=NUGGET)
     cells = gnd.grid(folder / "region.gpkg", spacing=CELL)
     given = {"network": folder / "stations.csv", "input_crs": CRS, "value": "z", "approximate": True}
-    problem = gnd.Problem
+    problem = gnd.Problem  # Imported before the clock starts, as gstat is.
     seconds, result = timed(lambda: problem(model, targets=cells, **given).map())
     return seconds, timed(lambda: result.save(folder / "map"))[0], result.summary["approximation"]
 

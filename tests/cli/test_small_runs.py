@@ -23,7 +23,9 @@ for line in json.loads(sys.argv[1]):
 NETWORK = "--network data/acid/stations.shp --partial-sill 0.9 --range 200mi"
 GRID = f"{NETWORK} --region data/acid/region.geojson --spacing 100mi"
 ACID = f"{GRID} --candidates data/acid/candidates.gpkg"
-SOIL = "--network data/simulated-soil/simulated_samples.csv --input-crs EPSG:32625 --value zinc --transform log"
+SOIL = (
+    "--network data/simulated-soil/simulated_samples.csv --input-crs EPSG:32625 --value zinc --transform log"
+)
 EVERY_COMMAND = [
     f"design {ACID.replace('100mi', '25mi')} --add 3 --remove 1",
     f"rank {ACID} --criterion K --criterion EK --criterion CP",

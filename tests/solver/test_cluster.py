@@ -37,6 +37,18 @@ def parcels(client):
     return [name for names in held.values() for name in names]
 
 
+def test_tiles_of_a_large_network_give_what_threads_do(client):
+    model, given = (
+        gnd.Model(partial_sill=1, range=20, nugget=0.1),
+        {"targets": TARGETS[:60], "approximate": True},
+    )
+    remote, local = (
+        gnd.Problem(model, network=CANDIDATES[:400], scheduler=each, **given).rank().candidates
+        for each in (client, None)
+    )
+    assert remote["mean_variance"].to_numpy() == pytest.approx(local["mean_variance"].to_numpy(), rel=1e-12)
+
+
 def test_maps_rankings_and_designs_are_those_of_threads(client):
     few = CANDIDATES[:300]
     threads, workers = problem(few), problem(few, scheduler=client.scheduler.address)

@@ -50,7 +50,11 @@ def _cuts(starts: Array, changes: Array) -> tuple[Indices, Array]:
     """Each crossing of a whole number, with a few past the end: its edge, and how far along that it lies."""
     counts = np.where(changes == 0, 0, np.abs(changes).astype(np.intp) + 2)
     edges = np.repeat(np.arange(len(starts)), counts)
-    start, change, number = starts[edges], changes[edges], np.arange(len(edges)) - (counts.cumsum() - counts)[edges]
+    start, change, number = (
+        starts[edges],
+        changes[edges],
+        np.arange(len(edges)) - (counts.cumsum() - counts)[edges],
+    )
     line = np.where(change > 0, np.floor(start) + 1, np.ceil(start) - 1)
     return edges, (line - start) / change + np.where(number > 0, number * (1 / np.abs(change)), 0.0)
 

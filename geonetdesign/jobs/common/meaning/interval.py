@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geonetdesign.base.errors import ModelError
+from geonetdesign.base.limits import MOST_EXACT_STATIONS
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.model.sites import Sites, Targets, systematic_sample
@@ -136,4 +137,6 @@ def _near(model: StudyModel, sites: Sites, targets: Targets) -> Kriging:
     try:
         return Kriging(model.covariance, sites[rows])
     except ModelError:
+        if len(sites) > MOST_EXACT_STATIONS:
+            raise
         return Kriging(model.covariance, sites)

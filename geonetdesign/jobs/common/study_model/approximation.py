@@ -42,8 +42,8 @@ def warn_if_inaccurate(accuracy: Accuracy | None) -> None:
     if accuracy is not None and accuracy.largest_error > TOLERANCE:
         warn(
             f"Kriging from neighbourhoods overstates the variance by up to {_percent(accuracy.largest_error)} at "
-            "the places checked, though they are as wide as they can be. That happens where the field is very "
-            "smooth or the measurements very noisy. Give --exact if memory allows, or split the study into regions."
+            "the places checked. That happens where the field is very smooth or the measurements very noisy. Give "
+            "--exact if memory allows, or split the study into regions."
         )
 
 

@@ -42,11 +42,11 @@ class StationRows:
         shared = np.flatnonzero(np.bincount(self.groups) > 1)
         if not len(shared):
             return
-        names = self._network.names
-        described = {
-            group: " = ".join(names[row] for row in np.flatnonzero(self.groups == group).tolist())
-            for group in shared
-        }
+        names, rows = self._network.names, np.flatnonzero(np.isin(self.groups, shared))
+        members: dict[int, list[str]] = {group: [] for group in shared.tolist()}
+        for row, group in zip(rows.tolist(), self.groups[rows].tolist(), strict=True):
+            members[group].append(names[row])
+        described = {group: " = ".join(own) for group, own in members.items()}
         differing = ~np.isclose(self._rows.basis, self.stations.basis[self._merged], atol=1e-4).all(axis=1)
         if differing.any():
             listed = name_some(
