@@ -28,8 +28,8 @@ Answer = TypeVar("Answer")
 
 _AS_WRITTEN: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 OPTIONS: dict[str, Any] = _AS_WRITTEN | {"fastmath": {"contract", "nsz"}}
-_PATIENCE = 0.6
-"""The nominal seconds that the stand-ins of one module's deferred loops may take in all."""
+_PATIENCE = 1.5
+"""The nominal seconds that the stand-ins of one module's deferred loops may take in all: about one compilation."""
 _ADDRESS_SPACE_OF_NUMBA = 200 * 2**20
 _ADDRESS_SPACE_TO_COMPILE = 100 * 2**20
 
@@ -61,7 +61,7 @@ class Loop(Generic[Arguments, Answer]):
 
 
 class DeferredLoop(Loop[Arguments, Answer]):
-    """A loop that a stand-in does until the work adds up to more than loading it would take.
+    """A loop that a stand-in does until the work adds up to more than compiling it would take.
 
     The two must agree to the last bit, so that no result depends on which of them ran.
     """

@@ -20,6 +20,7 @@ from geonetdesign.jobs.common.study_model import StudyModel
 from geonetdesign.jobs.common.study_model.approximation import require_exact
 from geonetdesign.jobs.common.variable import Variable, measured_names, read_variables, warn_of_shared_numbers
 from geonetdesign.jobs.given_models import check_alike, models_of, warn_of_uneven_sills
+from geonetdesign.model.kernels import expect_covariances
 from geonetdesign.readers.study.study import Study
 from geonetdesign.results.fit import Fit
 from geonetdesign.results.record import Record, model_flags, model_keywords
@@ -44,6 +45,8 @@ def prepare(options: ProblemOptions, progress: Progress | None) -> Context:
             stations_as_targets=learns,
             error_variance=first.error_variance,
         )
+        if study.targets is not None:
+            expect_covariances(study.targets.size * len(study.network))
         require_history_for(options.seasonal and not any(learnt), study)
         _check_approximation(given, options, study, learns=learns)
         names = measured_names(study, options.value)

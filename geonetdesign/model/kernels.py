@@ -27,6 +27,7 @@ _ROUNDER = 1.5 * 2.0**52
 _NEGLIGIBLE = 230.0
 _CHUNK = 8192
 """NumPy makes dozens of passes, over this many entries so that they stay in the cache."""
+_MANY = 2 * 10**7
 _CALL_SECONDS, _ENTRY_SECONDS = 5e-5, 2e-8
 
 
@@ -169,3 +170,9 @@ def add_exponential_form(
     constant = c1 == c2 == c3 == c4 == c5 == 0
     for j in range(len(out)):
         out[j] += _exponential_form(distances[j] * scale, (c0, c1, c2, c3, c4, c5), squared, constant)
+
+
+def expect_covariances(count: int) -> None:
+    """Spare a job that will need many the slow start in NumPy."""
+    if count > _MANY:
+        fill_distances.stop_deferring()

@@ -39,15 +39,15 @@ VARIETIES = [
     *(f"design {ACID} --add 2 --remove 1 --criterion {name}" for name in CRITERIA),
     *(f"design {ACID} --add 3 --method {name}" for name in ("greedy", "exchange", "annealing")),
     f"design {ACID} --add 3 --remove 1 --min-spacing 300km --bound",
-    f"design {GRID} --add 5 --min-spacing 200km",
-    f"design {GRID} --add 4 --method annealing --bound",
+    f"design {GRID} --add 5 --min-spacing 200km --no-bound",
+    f"design {GRID} --add 3 --method annealing --bound",
     f"design {GRID} --add 2 --off-grid --leeway 10",
     f"design {NETWORK} --areas data/acid/region.geojson --spacing 100mi --add 2",
     f"map {SOIL} --grid data/simulated-soil/simulated_river.tif",
     "example acid-deposition --no-report --out {0}/acid",
     "example simulated-air --no-report --out {0}/air",
-    "fill --network data/simulated-air/simulated_readings.csv --value ozone --time-column date "
-    "--station-column station --model {0}/air/model.json",
+    "fill --network data/simulated-air/simulated_stations.csv --history data/simulated-air/simulated_readings.csv "
+    "--value ozone --model {0}/air/model.json",
 ]
 
 

@@ -9,15 +9,16 @@ from itertools import repeat
 import numpy as np
 
 from geonetdesign.base.arrays import Indices
+from geonetdesign.solver.constraints.feasibility import complete
 from geonetdesign.solver.constraints.rules import Rules, feasible_rows
 from geonetdesign.solver.scoring.costs import CostModel
 from geonetdesign.solver.scoring.scorers import Scorer, extended
 from geonetdesign.solver.scoring.tabled import TabledScorer
 from geonetdesign.solver.search.run import Run
 
-# Each cooling starts from the best design, and has a temperature for each sweep, in typical rises.
-_ANNEALING = ((1e3, 0.2, 0.1, 0.05, 0.02, 0.0), (0.15, 0.07, 0.03, 0.0))
-_EXCHANGE = ((1e3, 0.0, 0.0, 0.0, 0.0),)
+# A temperature for each sweep, in typical rises. The first cooling starts from all over, and the second from the best.
+_ANNEALING = ((0.6, 0.25, 0.1, 0.05, 0.02, 0.0), (0.25, 0.1, 0.04, 0.0))
+_EXCHANGE = ((0.0, 0.0, 0.0, 0.0),)
 _FEWEST_CHAINS, _MOST_CHAINS = 8, 48
 _AMPLE_SECONDS = 0.6
 
@@ -41,13 +42,20 @@ def cool(run: Run, *, heated: bool) -> None:
     for _ in repeat(None) if run.clock.limited else [None]:
         done = 0
         for temperatures in coolings:
-            designs = np.tile(run.best, (chains, 1))
+            designs = np.tile(run.best, (chains, 1)) if done else _scattered(run, chains)
             for temperature in temperatures:
                 for slot in run.rng.permutation(designs.shape[1]):
                     if run.clock.is_up():
                         return
                     designs[:, slot] = _redrawn(run, scorer, designs, slot, temperature)
                 run.executor.progress("Searching", done := done + 1, sum(map(len, coolings)))
+
+
+def _scattered(run: Run, chains: int) -> Indices:
+    """The best design and random ones, since tight constraints may leave no path of single swaps between them."""
+    preferences = run.rng.random((chains - 1, len(run.rules.usable)))
+    drawn = (complete(run.rules, run.best[:0], each) for each in preferences if not run.clock.is_up())
+    return np.sort([run.best, *(run.best if each is None else each for each in drawn)])
 
 
 def _redrawn(run: Run, scorer: Scorer, designs: Indices, slot: int, heat: float) -> Indices:

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from geonetdesign.base.errors import InfeasibleError
 from geonetdesign.base.executor import SERIAL
 from geonetdesign.solver.constraints.rules import mark_feasible, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.scoring.scorers import FastScorer, extended
+from geonetdesign.solver.search import search
 from tests.solver.search.problems import random_problem
 
 SHAPES = [(0, 12, 2, 0), (0, 14, 7, 0), (3, 9, 2, 2), (9, 6, 3, 2), (10, 2, 0, 4), (8, 8, 1, 0)]
@@ -49,3 +51,19 @@ def test_feasibility(seed):
         mark_feasible.stand_in(rules, designs, trusted, marks[0])
         mark_feasible.machine_code(rules, designs, trusted, marks[1])
         assert marks[0].tolist() == marks[1].tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["annealing", "exchange"])
+def test_the_heat_bath_nearly_always_finds_the_enumerated_optimum(method):
+    found = []
+    for seed, name in enumerate([*CRITERIA] * 2, start=40):
+        problem = random_problem(seed, name, [(0, 14, 5, 0), (12, 1, 0, 5), (6, 9, 3, 2)])
+        try:
+            best = search(problem.task, method="exhaustive").value
+        except InfeasibleError:
+            continue
+        outcome = search(problem.task, method=method, seed=seed)
+        assert problem.permits(outcome.added, outcome.removed) and outcome.value > best - 1e-7
+        found.append(outcome.value < best + 1e-9)
+    assert len(found) > 10 and np.mean(found) >= 0.9
