@@ -156,7 +156,8 @@ def test_the_users_own_words_are_never_taken_for_a_shortage():
         gnd.Problem(MODEL, network="out of memory.csv")
 
 
-def test_too_many_open_files_are_named_though_gdal_does_not(tmp_path):
+def test_too_many_open_files_are_named_though_gdal_does_not(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # Cleaning up needs open files too.
     points(XY, 3857).to_file(tmp_path / "sites.shp")
     gnd.Problem(MODEL, network=tmp_path / "sites.shp")
     spare = [os.open(os.devnull, os.O_RDONLY) for _ in range(2)]
