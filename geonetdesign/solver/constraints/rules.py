@@ -47,7 +47,7 @@ class Rules(NamedTuple):
 def rules_of(task: Task) -> Rules:
     first, constraints = task.models[0], task.constraints
     count, metric = task.candidate_count, first.covariance.metric
-    position = np.concatenate([task.sites.candidates, task.sites.stations]).astype(float)
+    position = np.concatenate([task.sites.candidates, task.sites.stations]).astype(float, order="C")
     closes = np.arange(len(position)) >= count
     error_free, depth = np.zeros(len(position), dtype=bool), np.zeros(len(position))
     for one in task.models:
@@ -121,7 +121,7 @@ def _squared_distance(position: Array, first: int, second: int) -> float:
     return total
 
 
-@step
+@kernel
 def _has_room(rules: Rules, design: Indices, slot: int) -> bool:
     """Whether the added site in `slot` keeps its distance from the rest of the design and the stations."""
     site, cleared = design[slot], 0

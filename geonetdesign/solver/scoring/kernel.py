@@ -1,7 +1,8 @@
 """Compilation of the search's loops.
 
-They allocate nothing, so reference counting is switched off: they take dozens of arrays, and
-counting those would cost more than the arithmetic.
+They allocate nothing, so reference counting is switched off: they take dozens of arrays, and counting those would
+cost more than the arithmetic. `pointers.py` says what they may do with an array. These two modules and `lowering.py`
+are the ones that use private names of Numba.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,19 @@ from typing import Any
 
 from geonetdesign.base.compiled import OPTIONS, Answer, Arguments, Function, Loop, helper
 
-LEAN: dict[str, Any] = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+
+def _pipeline(*arguments: Any) -> Any:
+    from geonetdesign.solver.scoring.lowering import Pipeline
+
+    return Pipeline(*arguments)
+
+
+LEAN: dict[str, Any] = OPTIONS | {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "pipeline_class": _pipeline,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -18,8 +31,8 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """A kernel that is pasted into its caller. Each level of real calls compiles all below it again."""
-    return helper(function, LEAN | {"inline": "always"})
+    """A kernel of a few lines, which is pasted into its callers."""
+    return helper(function, LEAN | {"no_cpython_wrapper": True, "forceinline": True})
 
 
 def entry(function: Callable[Arguments, Answer]) -> Loop[Arguments, Answer]:

@@ -12,7 +12,7 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.criteria.reductions import SHARE_SLACK
 from geonetdesign.solver.kriging.system import REDUNDANT
 from geonetdesign.solver.scoring.jets import add_outer, add_scaled, assign, normalise
-from geonetdesign.solver.scoring.kernel import entry, kernel, step
+from geonetdesign.solver.scoring.kernel import entry, kernel
 from geonetdesign.solver.scoring.pivots import enter, place, solve, try_targets
 from geonetdesign.solver.scoring.tables import (
     ADJUSTED,
@@ -34,7 +34,7 @@ from geonetdesign.solver.scoring.tables import (
 _LEAST_EXPONENT = 300.0
 
 
-@step
+@kernel
 def _drop_trend(tables: Tables, system: System, model: int, log_determinant: Array) -> None:
     """Add ln det (F'S⁻¹F)⁻¹, by pivoting the trend terms out of their corner of the trial's inverse."""
     block, edge, products, first = (
@@ -58,7 +58,7 @@ def _drop_trend(tables: Tables, system: System, model: int, log_determinant: Arr
         add_outer(products, block, 1.0, edge)
 
 
-@step
+@kernel
 def _invert_information(log_determinant: Array, pairs: Indices, count: int, inverse: Array) -> float:
     """Write B, and return ln det B: infinite if the information is singular."""
     for i in range(count):

@@ -51,7 +51,7 @@ def _subtract_solution(products: Indices, system: System, model: int, turn: int,
             add_scaled(out[products[term, 0]], factor, other[products[term, 2]])
 
 
-@step
+@kernel
 def _residual(products: Indices, among: Array, members: Indices, vector: Array, residual: Array) -> None:
     """K · vector, from which to win back the digits that an explicit inverse loses under smooth models."""
     for part in range(len(residual)):
@@ -63,7 +63,7 @@ def _residual(products: Indices, among: Array, members: Indices, vector: Array, 
                 residual[out, slot] += vector[a, row] * among[b, members[row], members[slot]]
 
 
-@step
+@kernel
 def _pivot_in(tables: Tables, system: System, model: int, slot: int, turn: int) -> bool:
     among, inverse, members, products = (
         tables.among[model],
@@ -110,7 +110,7 @@ def enter(tables: Tables, system: System, model: int, first: int, count: int) ->
     return sound
 
 
-@step
+@kernel
 def leave(tables: Tables, system: System, model: int, first: int) -> bool:
     """Complete a swap, with the change in the slots from `first` on going out. False if that is singular."""
     pivot, products = system.jets[0], tables.products
@@ -143,7 +143,7 @@ def place(tables: Tables, system: System, member: int, change: int) -> None:
         system.members[member * tables.width + row] = change * tables.width + row
 
 
-@step
+@kernel
 def _respond(
     table: Array, members: Indices, v: Array, w: Array, start: int, first: Array, second: Array
 ) -> None:
@@ -161,7 +161,7 @@ def _respond(
             second[x] = second[x] + w0 * p + w1 * q + w2 * r + w3 * s
 
 
-@step
+@kernel
 def _apply_pair(tables: Tables, system: System, model: int, turn: int, begin: int, end: int) -> None:
     """Take the effect of this pivot and the next from the trial's variances, in one pass over the table."""
     products, vectors, responses = tables.products, system.vectors[model], system.responses
@@ -212,7 +212,7 @@ def commit(tables: Tables, system: System, model: int) -> None:
         assign(system.variance[0, model, part], system.variance[1, model, part])
 
 
-@step
+@kernel
 def settle(tables: Tables, system: System, member: int) -> None:
     """After a swap, move the newcomer from the spare slots to those vacated."""
     place(tables, system, member, system.design[system.size])
@@ -228,7 +228,7 @@ def settle(tables: Tables, system: System, member: int) -> None:
                     matrix[spare, other] = matrix[other, spare] = 0.0
 
 
-@step
+@kernel
 def solve(tables: Tables, system: System, model: int, count: int) -> bool:
     """Solve afresh for the first `count` changes. Sites, closures, trend: in that order no sound pivot is 0."""
     for part in range(system.inverse.shape[1]):

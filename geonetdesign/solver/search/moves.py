@@ -88,7 +88,7 @@ def _try_tiles(tables: Tables, system: System, walk: Walk, model: int, marked: b
     return change
 
 
-@kernel
+@step
 def _whole(
     tables: Tables, system: System, walk: Walk, model: int, side: int, squarings: int
 ) -> tuple[float, float]:
@@ -103,7 +103,7 @@ def _energy(tables: Tables, walk: Walk, model: int, total: float, squarings: int
     return value * tables.shares[1 if squarings > 0 and tables.reduction == QUANTILE else 0, model]
 
 
-@step
+@kernel
 def _swap(
     tables: Tables,
     system: System,
@@ -169,7 +169,7 @@ def _exact(tables: Tables, system: System, walk: Walk, model: int) -> tuple[floa
     return mean, quantile(walk.values, tables.weights[model], tables.level)
 
 
-@step
+@kernel
 def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
     score = walk.levels[0] if tables.reduction == MEAN else 0.0
     for model in range(0 if tables.reduction == MEAN else len(tables.prior)):
@@ -181,7 +181,7 @@ def _keep_if_best(tables: Tables, system: System, walk: Walk) -> None:
             walk.best[slot] = system.design[slot]
 
 
-@step
+@kernel
 def _take_stock(tables: Tables, system: System, walk: Walk, squarings: int) -> None:
     """Set the present energy, for a power that may be new."""
     walk.levels[0] = 0.0
@@ -206,8 +206,8 @@ def _proposed(moves: Moves, neighbours: Indices, design: Indices, move: int) -> 
     return moves.choice[move] if anchor < 0 else neighbours[design[anchor], moves.choice[move]]
 
 
-@entry
-def plan_move(
+@kernel
+def _plan_move(
     rules: Rules, moves: Moves, neighbours: Indices, design: Indices, move: int
 ) -> tuple[int, int, int]:
     """The new change (−1 if the rules forbid it), and the slot and change of any second swap.
@@ -235,13 +235,21 @@ def plan_move(
     return answer
 
 
-@step
+@entry
+def plan_move(
+    rules: Rules, moves: Moves, neighbours: Indices, design: Indices, move: int
+) -> tuple[int, int, int]:
+    """For a walk that is not compiled."""
+    return _plan_move(rules, moves, neighbours, design, move)
+
+
+@kernel
 def _make_move(
     tables: Tables, system: System, rules: Rules, walk: Walk, moves: Moves, move: int, squarings: int
 ) -> bool:
     """Of a pair of swaps, the first is made regardless, the second tried, and if that fails the first undone."""
     design = system.design[: system.size]
-    change, second, mend = plan_move(rules, moves, walk.neighbours, design, move)
+    change, second, mend = _plan_move(rules, moves, walk.neighbours, design, move)
     first, kind, before = moves.slot[move], moves.kind[move], walk.levels[0]
     former, limit, sound = design[first], before + moves.allowance[move], True
     moves.rise[move] = math.nan
