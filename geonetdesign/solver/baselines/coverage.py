@@ -42,11 +42,17 @@ def coverage_design(
     if rules.add and not draft.closing:
         fixed = _to_stations(rules, draft.design, sites, points)
         runs = (_k_means(points, weights, fixed, rules.add, rng, tick) for _ in range(_STARTS))
-        for centre in min(runs, key=lambda run: run[0])[1]:
-            if len(options := draft.options()):
-                draft.take(options[np.argmin(_squares(centre[None], sites[options]))])
+        take_nearest(draft, min(runs, key=lambda run: run[0])[1], sites)
     design = draft.design if is_feasible(rules, draft.design) else fallback.copy()
     return _exchanged(rules, design, sites, points, weights, rng, tick) if rules.add else design
+
+
+def take_nearest(draft: Draft, centres: Array, sites: Array) -> Indices:
+    """Add the allowed candidate nearest each centre, and give the design, which is short if none was left."""
+    for centre in centres:
+        if len(options := draft.options()):
+            draft.take(options[np.argmin(_squares(centre[None], sites[options]))])
+    return draft.design
 
 
 def _squares(first: Array, second: Array) -> Array:

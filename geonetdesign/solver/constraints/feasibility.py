@@ -18,6 +18,12 @@ _BLAME_SECONDS = 3.0
 
 def complete(rules: Rules, partial: Indices, preference: Array) -> Indices | None:
     """Fill a design with the changes of least `preference`, zones in need first. None at a dead end."""
+    if not (len(partial) or rules.remove or len(rules.least)):
+        # Most often the favourites break no rule, and are what the slow way would take.
+        usable = np.flatnonzero(rules.usable & ~rules.closes)
+        favourites = usable[np.argsort(preference[usable], kind="stable")[: rules.add]]
+        if is_feasible(rules, favourites):
+            return favourites
     draft = Draft(rules, partial)
     while draft.missing:
         options = draft.options()

@@ -1,9 +1,10 @@
 """Chains of swaps, run side by side in epochs: annealing, or exchange with restarts when unheated."""
 
 import math
+from dataclasses import replace
 
-from geonetdesign.solver.search.epochs import Chain, Epoch, run_epoch
-from geonetdesign.solver.search.planning import plan_epochs, set_up_chains
+from geonetdesign.solver.search.epochs import Chain, ChainSetup, Epoch, run_epoch
+from geonetdesign.solver.search.planning import plan_epochs, plan_settling, set_up_chains
 from geonetdesign.solver.search.run import Run
 from geonetdesign.solver.search.schedule import MoveStatistics
 
@@ -13,15 +14,21 @@ _EPOCHS_WITHOUT_HOPE = 5
 _SETTLED = 1e-4
 
 
-def anneal(run: Run, *, heated: bool, reserve: float) -> None:
-    """Improve the best design. Under a time limit this takes all but `reserve` seconds of it."""
+def anneal(run: Run, *, heated: bool, reserve: float, laid_out: bool = False) -> None:
+    """Improve the best design. Under a time limit this takes all but `reserve` seconds of it.
+
+    A design that is `laid_out` is settled before it is melted, so that a good one is at hand early.
+    """
     timed = run.clock.limited
     run.clock.has_cut |= timed
     if run.clock.left <= reserve:
         return
     count = min(run.executor.jobs, _MOST_CHAINS) if timed else _CHAINS
     setup = set_up_chains(run, count, heated)
-    plan = plan_epochs(run, setup, run.clock.left - reserve if timed else None)
+    plan = plan_epochs(run, setup, run.clock.left - reserve if timed else None, laid_out)
+    if laid_out and plan.phases[0] == 0:
+        _settle(run, setup)
+        plan = replace(plan, seconds=run.clock.left - reserve) if timed else plan
     chains = [Chain(run.best, MoveStatistics())] * count
     (first, last), spent, number = plan.phases, 0.0, 0
     # One descent of a mean, in view of most of the options, gains less with every epoch. Others can stall first.
@@ -48,3 +55,10 @@ def anneal(run: Run, *, heated: bool, reserve: float) -> None:
             break
         if settles and before - run.least < _SETTLED * abs(run.least):
             break
+
+
+def _settle(run: Run, setup: ChainSetup) -> None:
+    plan = plan_settling(run, setup)
+    epoch = Epoch(Chain(run.best, MoveStatistics()), plan.phases, plan.seconds, (run.seed,))
+    ended = run_epoch(replace(setup, timed=False), epoch)
+    run.offer(ended.best, ended.score)

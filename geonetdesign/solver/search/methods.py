@@ -13,6 +13,7 @@ from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.constraints.feasibility import feasible_design, try_to_complete
 from geonetdesign.solver.constraints.rules import Rules, rules_of
 from geonetdesign.solver.criteria.criterion import EmpiricalVariance, KrigingVariance
+from geonetdesign.solver.criteria.reductions import Mean
 from geonetdesign.solver.scoring.costs import SMALL_SECONDS, CostModel
 from geonetdesign.solver.scoring.scorers import FastScorer, PlainScorer, scorer_for
 from geonetdesign.solver.scoring.tabled import TabledScorer
@@ -27,9 +28,10 @@ from geonetdesign.solver.search.exhaustive import (
 )
 from geonetdesign.solver.search.greedy import build
 from geonetdesign.solver.search.heat_bath import bath_seconds, cool
+from geonetdesign.solver.search.layout import lay_out
 from geonetdesign.solver.search.run import Clock, Run
 from geonetdesign.solver.search.sampling import ChangeSampler
-from geonetdesign.solver.search.warming import warm_scoring, warm_walking
+from geonetdesign.solver.search.warming import warm_up
 
 # All in nominal seconds.
 _CHEAP_ENUMERATION, _CHEAP_RANKING, _LONGEST_ENUMERATION = 4.0, 30.0, 6 * 3600.0
@@ -38,10 +40,9 @@ _POLISH, _PLAIN_EXCHANGE = 2.0, 10.0
 _CHEAP_CHECK = 0.3
 _RANDOM_STARTS = 20
 _LARGE_DESIGN, _MANY_OPTIONS = 10, 500
-_LAYOUT_SHARE = 0.3
+_PLAIN_KRIGING_SHARE, _LAYOUT_SHARE = 0.3, 0.2
 # Among more designs than this, the compiled annealing finds better ones than the heat bath.
 _FEW_DESIGNS, _FEW_PEAKED_DESIGNS = 1e12, 1e9
-_PREPARING = "Preparing the search (slow only the first time)"
 _NOTHING = np.zeros(0, dtype=np.intp)
 
 
@@ -65,7 +66,7 @@ def search(
     run, proven = None, False
     try:
         if not CostModel(task, compiled=True, cached=True).small:
-            _prepare(executor)
+            warm_up(executor.progress, walking=False)
         clock = Clock(time_limit)
         scorer = scorer_for(task, executor)
         run = Run(scorer, ChangeSampler(scorer, rules), executor, clock, seed, (math.inf, np.sort(witness)))
@@ -107,19 +108,14 @@ def _choose_method(run: Run, method: str) -> str:
     return "annealing"
 
 
-def _prepare(executor: Executor) -> None:
-    executor.progress(_PREPARING, 0, 1)
-    with Clock.paused():
-        warm_scoring()
-    executor.progress(_PREPARING, 1, 1)
-
-
 def _choose_engine(run: Run, method: str) -> None:
     """A small task is left to NumPy only if its search is small too."""
     scorer, costs, count = run.scorer, run.scorer.costs, min(design_count(run.rules), COUNTLESS)
-    if not (isinstance(scorer, FastScorer) and scorer.in_numpy):
+    if not isinstance(scorer, FastScorer):
         return
-    if method == "exhaustive":
+    if not scorer.in_numpy:
+        seconds = math.inf
+    elif method == "exhaustive":
         seconds = costs.batches(count)
     elif method == "greedy":
         seconds = costs.batches(costs.size * run.sampler.count, costs.size)
@@ -128,7 +124,7 @@ def _choose_engine(run: Run, method: str) -> None:
         seconds = bath_seconds(run.rules, costs) if count <= few else math.inf
     if seconds > SMALL_SECONDS:
         scorer.in_numpy = False
-        _prepare(run.executor)
+        warm_up(run.executor.progress, walking=method in ("annealing", "exchange"))
 
 
 def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> bool:
@@ -140,7 +136,9 @@ def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> boo
         if run.clock.limited:
             run.offer(build(run, partial, witness, 0.0))
         return enumerate_designs(run)
-    _start(run, partial, witness, method)
+    laid_out = method == "annealing" and not len(partial) and _start_from_a_layout(run)
+    if not laid_out:
+        _start(run, partial, witness, method)
     if method == "greedy":
         return False
     if isinstance(run.scorer, FastScorer) and run.scorer.in_numpy:
@@ -150,15 +148,32 @@ def _carry_out(run: Run, method: str, partial: Indices, witness: Indices) -> boo
     polish = sweep_seconds(run)
     if not costs.compiled:
         descend(run, run.clock.allow(_PLAIN_EXCHANGE, 0.5))
-    else:
-        with Clock.paused():
-            warm_walking()
     _offer_plain_kriging_design(run)
     polishing = 3 * polish <= run.clock.allow(_POLISH, 0.1)
-    anneal(run, heated=method == "annealing", reserve=2 * polish * polishing + costs.single())
+    reserve = 2 * polish * polishing + costs.single()
+    anneal(run, heated=method == "annealing", reserve=reserve, laid_out=laid_out)
     if polishing:
         descend(run, 4 * _POLISH)
     return False
+
+
+def _is_mostly_new(run: Run) -> bool:
+    """Whether the design is large, and has more to do with itself than with today's stations."""
+    costs = run.scorer.costs
+    return (
+        costs.size >= _LARGE_DESIGN and run.sampler.count > _MANY_OPTIONS and costs.stations <= 2 * costs.size
+    )
+
+
+def _start_from_a_layout(run: Run) -> bool:
+    """Distances say much about a mean of the kriging variance, and little about the other criteria."""
+    criterion = run.scorer.task.criterion
+    suits = type(criterion) is KrigingVariance and type(criterion.reduction) is Mean
+    if not (suits and _is_mostly_new(run)) or run.rules.remove:
+        return False
+    if (design := lay_out(run, run.clock.allow(_GREEDY_START, _LAYOUT_SHARE))) is not None:
+        run.offer(design)
+    return run.least < math.inf
 
 
 def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
@@ -200,16 +215,13 @@ def _start(run: Run, partial: Indices, witness: Indices, method: str) -> None:
 
 def _offer_plain_kriging_design(run: Run) -> None:
     """A large empirical design is a kriging design with a few close pairs, and that is far quicker to lay out."""
-    task, costs = run.scorer.task, run.scorer.costs
-    large = (
-        costs.size >= _LARGE_DESIGN and run.sampler.count > _MANY_OPTIONS and costs.stations <= 2 * costs.size
-    )
-    if not (large and isinstance(task.criterion, EmpiricalVariance)) or run.clock.is_up():
+    task = run.scorer.task
+    if not (_is_mostly_new(run) and isinstance(task.criterion, EmpiricalVariance)) or run.clock.is_up():
         return
     plain = replace(task, criterion=KrigingVariance("layout", "", task.criterion.reduction))
     scorer, clock = (
         scorer_for(plain, run.executor),
-        run.clock.part(_LAYOUT_SHARE),
+        run.clock.part(_PLAIN_KRIGING_SHARE),
     )
     layout = Run(
         scorer, ChangeSampler(scorer, run.rules), run.executor, clock, run.seed, (math.inf, run.best)

@@ -9,7 +9,7 @@ from geonetdesign.solver.scoring.tables import OTHER, compiled_reduction
 from geonetdesign.solver.search.epochs import ChainSetup
 from geonetdesign.solver.search.run import Run
 from geonetdesign.solver.search.sampling import TargetSampler
-from geonetdesign.solver.search.schedule import FINE
+from geonetdesign.solver.search.schedule import FINE, SETTLING
 
 _TABLE_BYTES = 600e6
 _EPOCH_SECONDS = 0.15
@@ -19,6 +19,8 @@ _CYCLES = 12
 _SHORTEST_CYCLE = 0.004
 # Moves for each change in the design: enough to be worth the wait, and enough to risk melting it.
 _AMPLE_MOVES, _MELTING_MOVES = 4000, 300
+# The same for a design that is well laid out: enough to settle it, and enough to hope for a better.
+_SETTLING_MOVES, _MELTING_A_LAYOUT = 100, 700
 _TARGETS_PER_SITE = 24
 _CHANGES_PER_SITE = 30
 _FEWEST_CHANGES, _FEWEST_TARGETS = 600, 1000
@@ -49,7 +51,9 @@ def set_up_chains(run: Run, chains: int, heated: bool) -> ChainSetup:
     changes, most_targets = [wide, max(3 * wide // 4, narrow)], costs.targets
     if not compiled:
         return ChainSetup(scorer, run.sampler, None, (wide, wide), (8, 8), heated, run.clock.limited)
-    seconds = min(run.clock.left / 8, 2.0) if run.clock.limited else 2.0
+    left = run.clock.left
+    # A search of a single epoch needs a single table.
+    seconds = min(max(left / 8, min(left, _EPOCH_SECONDS) / 2), 2.0)
 
     def too_big(count: int, targets: int) -> bool:
         count = min(count, run.sampler.count)
@@ -83,14 +87,25 @@ def set_up_chains(run: Run, chains: int, heated: bool) -> ChainSetup:
     )
 
 
-def plan_epochs(run: Run, setup: ChainSetup, seconds: float | None) -> Plan:
-    costs, options = run.scorer.costs, run.sampler.count
+def _move_and_table(run: Run, setup: ChainSetup) -> tuple[float, float]:
+    """The nominal seconds of a coarse move, and of starting a fine epoch."""
+    costs = run.scorer.costs
     if setup.targets is None:
-        move, table = costs.single(), 0.0
-    else:
-        counts = [setup.targets.count(fine) for fine in (False, True)]
-        move = costs.move(counts[0])
-        table = costs.table(min(setup.changes[1], options), counts[1]) + costs.single()
+        return costs.single(), 0.0
+    table = costs.table(min(setup.changes[1], run.sampler.count), setup.targets.count(fine=True))
+    return costs.move(setup.targets.count(fine=False)), table + costs.single()
+
+
+def plan_settling(run: Run, setup: ChainSetup) -> Plan:
+    """One short cooling of a design that is well laid out, in nominal seconds."""
+    seconds = _move_and_table(run, setup)[0] * run.scorer.costs.size * _SETTLING_MOVES
+    seconds = min(seconds, _EPOCH_SECONDS)
+    return Plan(seconds, seconds, (SETTLING, 1))
+
+
+def plan_epochs(run: Run, setup: ChainSetup, seconds: float | None, laid_out: bool) -> Plan:
+    costs, options = run.scorer.costs, run.sampler.count
+    move, table = _move_and_table(run, setup)
     # A cycle longer than this gains less than another cycle would.
     cycle = max(move * costs.size * min(options, 3000) * min(costs.size, 40), _SHORTEST_CYCLE)
     cycle = (
@@ -114,5 +129,9 @@ def plan_epochs(run: Run, setup: ChainSetup, seconds: float | None) -> Plan:
         epoch = max(_EPOCH_SECONDS, 1.5 * table, min(6 * table, seconds / 16))
         epoch = epoch if run.executor.in_process else max(epoch, min(_REMOTE_EPOCH_SECONDS, seconds / 8))
     # With too few moves to find its way back, a design is only refined.
-    first = 0.0 if seconds / move > _MELTING_MOVES * costs.size else FINE
-    return Plan(seconds, epoch, (first, max(round(seconds / cycle), 1)))
+    if seconds / move > (_MELTING_A_LAYOUT if laid_out else _MELTING_MOVES) * costs.size:
+        return Plan(seconds, epoch, (0.0, max(round(seconds / cycle), 1)))
+    if laid_out:
+        # Its sites move little, so a fresh working set is seldom worth its table.
+        return Plan(seconds, max(epoch, 4 * table), (SETTLING, 1))
+    return Plan(seconds, epoch, (FINE, max(round(seconds / cycle), 1)))

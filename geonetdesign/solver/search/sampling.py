@@ -62,7 +62,10 @@ class ChangeSampler:
             worst = first.covariance.isotropic(
                 first.targets.sites.position[np.argsort(-values)[:_WORST_TARGETS]]
             )
-            self._handicap[self.kinds[0][self._trees[0].query(worst)[1]]] = 0.0
+            self._handicap[self.nearest_candidates(worst)] = 0.0
+
+    def nearest_candidates(self, places: Array) -> Indices:
+        return self.kinds[0][self._trees[0].query(places)[1]]
 
     def draw(self, options: Indices, count: int, rng: np.random.Generator) -> Indices:
         """Up to `count` of the options, in rising order."""
@@ -111,12 +114,15 @@ class TargetSampler:
         count = scorer.costs.targets
         self.position = first.covariance.isotropic(first.targets.sites.position[:count])
         steps = {False: round(count / coarse), True: -(-count // fine)}
-        self._thinned = {
-            step: thinned(self.position, scorer.weights, step) for step in set(steps.values()) if step > 1
-        }
+        self._thinnings: dict[int, tuple[Indices, Indices, Array]] = {}
         self._steps = steps
         self._is_selective = scorer.task.criterion.peaked and steps[False] > 1
         self._worst = min(max(int(_WORST_SHARE * count), 3 * coarse), fine)
+
+    def _thinned(self, step: int) -> tuple[Indices, Indices, Array]:
+        if step not in self._thinnings:
+            self._thinnings[step] = thinned(self.position, self._scorer.weights, step)
+        return self._thinnings[step]
 
     def count(self, fine: bool) -> int:
         """About how many `choose` gives."""
@@ -136,10 +142,10 @@ class TargetSampler:
         if risk is None or (fine and self._worst >= len(risk)):
             step = self._steps[fine]
             return (
-                self._thinned[step][1:] if step > 1 else (np.arange(len(self.position)), self._scorer.weights)
+                self._thinned(step)[1:] if step > 1 else (np.arange(len(self.position)), self._scorer.weights)
             )
         # A maximum is decided on ridges and edges, which an even sample would miss.
-        groups, centres, weights = self._thinned[self._steps[False]]
+        groups, centres, weights = self._thinned(self._steps[False])
         if fine:
             worst = np.argsort(-risk, kind="stable")[: self._worst]
         else:

@@ -10,6 +10,8 @@ from geonetdesign.solver.search.walkers import KINDS, STEP, STRIDE
 
 FINE = 0.5
 """The phase, from 0 to 1, at which a cycle turns from laying the design out to refining it."""
+SETTLING = 0.65
+"""The phase at which to take up a design that is well laid out already."""
 # Temperatures at the start and at FINE, in typical rises of a stride; and at the end, of a step.
 _HOT, _WARM, _COLD = 0.12, 0.025, 0.015
 _COARSE_SQUARINGS, _LAST_SQUARINGS = 3, 10
