@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from geonetdesign.solver.search.epochs import Chain, ChainSetup, Epoch, run_epoch
-from geonetdesign.solver.search.planning import plan_epochs, plan_settling, set_up_chains
+from geonetdesign.solver.search.planning import Plan, plan_epochs, plan_settling, set_up_chains
 from geonetdesign.solver.search.run import Run
 from geonetdesign.solver.search.schedule import MoveStatistics
 
@@ -27,7 +27,7 @@ def anneal(run: Run, *, heated: bool, reserve: float, laid_out: bool = False) ->
     setup = set_up_chains(run, count, heated)
     plan = plan_epochs(run, setup, run.clock.left - reserve if timed else None, laid_out)
     if laid_out and plan.phases[0] == 0:
-        _settle(run, setup)
+        _settle(run, setup, plan_settling(run, setup, plan))
         plan = replace(plan, seconds=run.clock.left - reserve) if timed else plan
     chains = [Chain(run.best, MoveStatistics())] * count
     (first, last), spent, number = plan.phases, 0.0, 0
@@ -57,8 +57,10 @@ def anneal(run: Run, *, heated: bool, reserve: float, laid_out: bool = False) ->
             break
 
 
-def _settle(run: Run, setup: ChainSetup) -> None:
-    plan = plan_settling(run, setup)
-    epoch = Epoch(Chain(run.best, MoveStatistics()), plan.phases, plan.seconds, (run.seed,))
-    ended = run_epoch(replace(setup, timed=False), epoch)
-    run.offer(ended.best, ended.score)
+def _settle(run: Run, setup: ChainSetup, plans: list[Plan]) -> None:
+    for number, plan in enumerate(plans):
+        epoch = Epoch(
+            Chain(run.best, MoveStatistics()), plan.phases, plan.seconds, (run.seed, number, _MOST_CHAINS)
+        )
+        ended = run_epoch(replace(setup, timed=False), epoch)
+        run.offer(ended.best, ended.score)

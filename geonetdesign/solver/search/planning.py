@@ -19,8 +19,9 @@ _CYCLES = 12
 _SHORTEST_CYCLE = 0.004
 # Moves for each change in the design: enough to be worth the wait, and enough to risk melting it.
 _AMPLE_MOVES, _MELTING_MOVES = 4000, 300
-# The same for a design that is well laid out: enough to settle it, and enough to hope for a better.
-_SETTLING_MOVES, _MELTING_A_LAYOUT = 100, 700
+# The same for a good layout: to settle it, to shake it a little, and to hope for a better one after melting it.
+_COLD_MOVES, _WARM_MOVES, _MELTING_A_LAYOUT = 130, 600, 700
+_WARM_SHARE = 0.1
 _TARGETS_PER_SITE = 24
 _CHANGES_PER_SITE = 30
 _FEWEST_CHANGES, _FEWEST_TARGETS = 600, 1000
@@ -96,11 +97,12 @@ def _move_and_table(run: Run, setup: ChainSetup) -> tuple[float, float]:
     return costs.move(setup.targets.count(fine=False)), table + costs.single()
 
 
-def plan_settling(run: Run, setup: ChainSetup) -> Plan:
-    """One short cooling of a design that is well laid out, in nominal seconds."""
-    seconds = _move_and_table(run, setup)[0] * run.scorer.costs.size * _SETTLING_MOVES
-    seconds = min(seconds, _EPOCH_SECONDS)
-    return Plan(seconds, seconds, (SETTLING, 1))
+def plan_settling(run: Run, setup: ChainSetup, plan: Plan) -> list[Plan]:
+    """Short coolings of a good layout, ahead of a plan that melts it: a cold one, and a warmer if it costs little."""
+    sweep = _move_and_table(run, setup)[0] * run.scorer.costs.size
+    cold, warm = min(sweep * _COLD_MOVES, _EPOCH_SECONDS), sweep * _WARM_MOVES
+    plans = [Plan(cold, cold, (SETTLING, 1)), Plan(warm, warm, (FINE, 1))]
+    return plans if warm < min(_WARM_SHARE * plan.seconds, 2 * _EPOCH_SECONDS) else plans[:1]
 
 
 def plan_epochs(run: Run, setup: ChainSetup, seconds: float | None, laid_out: bool) -> Plan:
