@@ -17,6 +17,7 @@ from geonetdesign.solver.scoring.tables import (
     IDENTIFIED,
     LOST,
     MAXIMUM,
+    MEAN,
     NEGLIGIBLE_INFORMATION,
     NO_TREND,
     PARAMETERS,
@@ -45,11 +46,28 @@ def score_in_batches(tables: Tables, designs: Indices, scores: Array, values: Ar
     """Fills `scores` and `values` as `score_designs` does."""
     slots, unlisted = designs.shape[1] * tables.width + tables.terms, len(designs) - len(values)
     step = max(2 * _CACHED_NUMBERS // (tables.variance.shape[1] * max(slots, 1) ** 2), 16)
+    if not len(values) and _condenses(tables, len(designs)):
+        tables, values = _condensed(tables), values[:, :, : tables.among.shape[2]]
     with np.errstate(all="ignore"):
         for model in range(len(tables.prior)):
             for lot in blocks(len(designs), step):
                 listed = values[max(lot.start - unlisted, 0) : max(lot.stop - unlisted, 0), model]
                 _score(tables, model, designs[lot], scores[model, :, lot], listed)
+
+
+def _condenses(tables: Tables, designs: int) -> bool:
+    columns, targets = tables.towards.shape[2:]
+    plain_mean = tables.reduction == MEAN and not tables.parameters.any()
+    return plain_mean and 0 < 2 * columns < targets and columns**2 < 10 * designs
+
+
+def _condensed(tables: Tables) -> Tables:
+    """A mean variance needs only sums of squares over the targets, which the R of a QR factorisation keeps."""
+    weighted = tables.towards * np.sqrt(tables.weights)[:, None, None]
+    towards = np.linalg.qr(weighted.swapaxes(2, 3), mode="r").swapaxes(2, 3)
+    ones = np.ones((len(towards), towards.shape[3]))
+    each = np.vecdot(tables.variance[:, 0], tables.weights)[:, None] * ones / ones.shape[1]
+    return tables._replace(towards=towards, variance=each[:, None], weights=ones)
 
 
 def _score(tables: Tables, model: int, designs: Indices, scores: Array, listed: Array) -> None:
