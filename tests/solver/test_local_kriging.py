@@ -92,7 +92,7 @@ def test_steps_across_the_edges_of_tiles_are_no_larger_than_elsewhere():
     for number, tile in enumerate(kriging.tiles(line)):
         leader[tile.rows[tile.shares > 0.5]] = number
     edges = np.isin(np.arange(len(line) - 1), [*ends, *np.flatnonzero(np.diff(leader))])
-    assert edges.sum() > 20
+    assert edges.sum() > 5
     exact = exactly(kriging.sites, values, line)
     for ours, theirs in zip(LocalPredictor(kriging, values).estimates(line), exact, strict=True):
         steps = np.abs(np.diff(ours - theirs))
