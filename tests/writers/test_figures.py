@@ -109,6 +109,15 @@ def test_a_far_station_is_counted_but_does_not_shrink_the_study_area():
     assert legend(axes) == ["Existing station (1 off the map)"]
 
 
+def test_a_sample_of_very_many_stations_is_drawn_and_the_legend_says_so():
+    xy = np.random.default_rng(0).uniform(1, 8, (6000, 2))
+    layers = {"sites": Layer(points(xy, status=["existing"] * len(xy)))}
+    rasters = {"variance": surface(np.eye(9), Affine(1, 0, 0, 0, -1, 9))}
+    axes = drawn(mapped(layers, rasters, [Map("", "variance")])).axes[0]
+    assert legend(axes) == ["Existing station, 5,000 of 6,000 drawn"]
+    assert max(len(line.get_xdata()) for line in axes.lines) == 5000
+
+
 def test_point_targets_are_the_background_on_one_scale():
     targets = points([[0, 0], [5, 5]], variance_before=[4.0, 8.0], variance_after=[2.0, 4.0])
     before, after = drawn(mapped({"sites": Layer(points([1, 4])), "targets": Layer(targets)})).axes

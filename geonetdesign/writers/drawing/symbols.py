@@ -28,6 +28,8 @@ _UNCROWDED = 80
 _MOST_CANDIDATES = 400
 _BEST_OF_MANY = 100
 _MOST_TARGETS = 30_000
+_MOST_SITES = 5000
+"""Of one status. More would hide the map."""
 _STATUSES = {
     "existing": ("Existing station", "o", 5.5, 4),
     "removed": ("Removed", "X", 9.0, 6),
@@ -117,9 +119,13 @@ class Symbols:
         for kind, (text, marker, size, zorder) in _STATUSES.items():
             rows = np.flatnonzero(status == kind)
             if len(rows):
-                beyond = int((~self._view.shows(xy[rows])).sum())
+                shown = rows[self._view.shows(xy[rows])]
+                beyond = len(rows) - len(shown)
                 text += f" ({beyond:,} off the map)" if beyond else ""
                 size = _shrunk(size, (len(rows) - beyond) * (1 if kind == "existing" else 3))
+                if len(shown) > _MOST_SITES:
+                    text += f", {_MOST_SITES:,} of {len(shown):,} drawn"
+                    rows = np.random.default_rng(0).choice(shown, _MOST_SITES, replace=False)
                 self._dots(xy[rows], text, marker, size, palette.STATUS[kind], zorder=zorder)
         changed = np.concatenate([np.flatnonzero(status == kind) for kind in ("added", "removed")])
         if labelled and len(changed) <= 2 * _MOST_LABELS:
