@@ -84,7 +84,12 @@ def test_the_installed_package_runs_the_study(source, tmp_path):
     summary = json.loads((tmp_path / "study/summary.json").read_text())
     assert summary["winners"]["covariance-parameters"]["name"] == "Charleston"
 
-    # The first run compiled its loops; a second must load them instead.
+    # The example is too small to compile anything. A loop that one run does compile, the next must load.
     away["env"]["NUMBA_DEBUG_CACHE"] = "1"
-    log = run(program, "example", "acid-deposition", "--out", "again", "--no-report", **away)
+    loop = (
+        "import numpy as np; from geonetdesign.model.kernels import apply_exponential_form as loop; "
+        "loop.machine_code(np.ones(1), np.ones(6), False, 0.0)"
+    )
+    assert "data saved" in run(sys.executable, "-c", loop, **away)
+    log = run(sys.executable, "-c", loop, **away)
     assert "data loaded" in log and "data saved" not in log

@@ -40,7 +40,7 @@ VARIETIES = [
     *(f"design {ACID} --add 3 --method {name}" for name in ("greedy", "exchange", "annealing")),
     f"design {ACID} --add 3 --remove 1 --min-spacing 300km --bound",
     f"design {GRID} --add 5 --min-spacing 200km --no-bound",
-    f"design {GRID} --add 3 --method annealing --bound",
+    f"design {ACID} --add 4 --method annealing --bound",
     f"design {GRID} --add 2 --off-grid --leeway 10",
     f"design {NETWORK} --areas data/acid/region.geojson --spacing 100mi --add 2",
     f"map {SOIL} --grid data/simulated-soil/simulated_river.tif",

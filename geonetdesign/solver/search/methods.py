@@ -113,16 +113,19 @@ def _choose_engine(run: Run, method: str) -> None:
     scorer, costs, count = run.scorer, run.scorer.costs, min(design_count(run.rules), COUNTLESS)
     if not isinstance(scorer, FastScorer):
         return
+    allowed = SMALL_SECONDS
     if not scorer.in_numpy:
         seconds = math.inf
     elif method == "exhaustive":
-        seconds = costs.batches(count)
+        # The compiled loops take their time over this too, and it is they that were fitted to any limit.
+        allowed += min(enumeration_seconds(run.rules, costs), _CHEAP_ENUMERATION)
+        seconds, allowed = costs.batches(count), min(allowed, max(run.clock.left / 2, SMALL_SECONDS / 10))
     elif method == "greedy":
         seconds = costs.batches(costs.size * run.sampler.count, costs.size)
     else:
-        few = _FEW_PEAKED_DESIGNS if scorer.task.criterion.peaked else _FEW_DESIGNS
+        few = _FEW_PEAKED_DESIGNS if scorer.task.criterion.tie_breaker else _FEW_DESIGNS
         seconds = bath_seconds(run.rules, costs) if count <= few else math.inf
-    if seconds > SMALL_SECONDS:
+    if seconds > allowed:
         scorer.in_numpy = False
         warm_up(run.executor.progress, walking=method in ("annealing", "exchange"))
 

@@ -9,7 +9,8 @@ from geonetdesign.solver.constraints.rules import mark_feasible, rules_of
 from geonetdesign.solver.criteria.criterion import CRITERIA
 from geonetdesign.solver.scoring.scorers import FastScorer, extended
 from geonetdesign.solver.search import search
-from tests.solver.search.problems import random_problem
+from tests.cases import random_case
+from tests.solver.search.problems import plain_problem, random_problem
 
 SHAPES = [(0, 12, 2, 0), (0, 14, 7, 0), (3, 9, 2, 2), (9, 6, 3, 2), (10, 2, 0, 4), (8, 8, 1, 0)]
 
@@ -36,6 +37,16 @@ def test_scores(name, seed):
     # A value is huge where the parameters are barely identified, and loses digits in proportion.
     assert np.arctan(found[0]) == pytest.approx(np.arctan(found[1]), abs=1e-8)
     assert np.array_equal(*np.isinf(found))
+
+
+def test_a_mean_over_many_targets_is_condensed_without_loss():
+    cases = [random_case(seed, 14, 300, trend="linear", covariates=0, sphere=False) for seed in (1, 2)]
+    problem = plain_problem(cases, "mean-variance", 6, 2, 1)
+    pairs = list(problem.feasible_designs())
+    scores = FastScorer(problem.task, SERIAL, 0.0).score(
+        np.array([problem.task.join(*each) for each in pairs])
+    )
+    assert scores.value[::9] == pytest.approx([problem.value(*each) for each in pairs[::9]], rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(40))
