@@ -16,9 +16,7 @@ from geonetdesign.solver.search.run import Clock, OutOfTimeError
 _ON_GRID_SHARE = 0.7
 
 
-def best_alone(
-    space: DesignSpace, found: Assessment, executor: Executor, clock: Clock, *, interrupted: bool
-) -> BestAlone:
+def best_alone(space: DesignSpace, found: Assessment, executor: Executor, clock: Clock) -> BestAlone:
     """The same request, put for one variable at a time. A goal is replaced by the number of sites that met it."""
     context, request, criterion = space.context, space.request, space.criterion
     shared = found.evaluation.by_variable[criterion.name][:, 1]
@@ -26,7 +24,7 @@ def best_alone(
         return BestAlone(criterion, shared)
     values = np.full(len(shared), np.nan)
     # A determinant of cokriged variables is one number for all of them.
-    if interrupted or (context.primary.is_cokriged and not criterion.uses_targets):
+    if clock.interrupted or (context.primary.is_cokriged and not criterion.uses_targets):
         return BestAlone(criterion, values)
     size = request.add if request.until is None else len(found.added)
     request = replace(request, add=size, until=None)

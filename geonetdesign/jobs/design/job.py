@@ -68,6 +68,7 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
                 space = in_context(space, found.searched.context)
             bound = certify(space, found, True, executor, proving)
         if outcome.stopped == "interrupted":
+            schedule.interrupt()
             warn("The run was interrupted, so this is the best design found until then.")
         if len(found.added) == request.remove > 0 and found.after > found.before:
             warn("Today's network is better than the best relocation found. Move fewer stations, or none.")
@@ -80,15 +81,10 @@ def design(context: Context, request: DesignOptions, progress: Progress | None) 
                 f"The criterion {request.criterion} is 0, because that share of the targets lies on stations that "
                 "stay open. So it says nothing of what the closures lose. Use mean-variance or max-variance."
             )
-        interrupted = outcome.stopped == "interrupted"
-        review = review_of(space, found, executor, schedule.start(Claimant.BACKTEST), interrupted=interrupted)
-        alone = best_alone(space, found, executor, schedule.start(Claimant.ALONE), interrupted=interrupted)
-        leeway = find_leeway(
-            space, found, moved, executor, schedule.start(Claimant.LEEWAY), interrupted=interrupted
-        )
-        baselines = find_baselines(
-            space, found, executor, schedule.start(Claimant.BASELINES), interrupted=interrupted
-        )
+        review = review_of(space, found, executor, schedule.start(Claimant.BACKTEST))
+        alone = best_alone(space, found, executor, schedule.start(Claimant.ALONE))
+        leeway = find_leeway(space, found, moved, executor, schedule.start(Claimant.LEEWAY))
+        baselines = find_baselines(space, found, executor, schedule.start(Claimant.BASELINES))
         content = design_content(
             space, outcome, found, bound, alone, warnings, schedule.start(Claimant.INTERVAL)
         )

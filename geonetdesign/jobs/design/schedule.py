@@ -57,6 +57,7 @@ class Schedule:
 
     def __init__(self, clock: Clock, claims: Mapping[Claimant, Claim], final_seconds: float = 0.0) -> None:
         self._clock, self._claims, self._final_seconds = clock, dict(claims), final_seconds
+        self._interrupted = False
         # Moving the sites is part of the design that was asked for, so no overrun takes its time.
         self._least = {Claimant.OFF_GRID: self._due(Claimant.OFF_GRID)} if clock.limited else {}
 
@@ -79,10 +80,14 @@ class Schedule:
 
     def start(self, stage: Claimant) -> Clock:
         if not self._clock.limited:
-            return Clock(None)
+            return Clock(None, interrupted=self._interrupted)
         seconds = max(self._due(stage), self._least.get(stage, 0.0))
         self._claims.pop(stage, None)
-        return Clock(seconds)
+        return Clock(seconds, interrupted=self._interrupted)
+
+    def interrupt(self) -> None:
+        """The user wants the design as it stands, so the optional stages to come are left out."""
+        self._interrupted = True
 
     def _due(self, stage: Claimant) -> float:
         """A stage with no claim has little or nothing to do, and may use any time that is left."""

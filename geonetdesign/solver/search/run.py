@@ -25,8 +25,10 @@ class Clock:
 
     _paused_for: ClassVar[float] = 0.0
 
-    def __init__(self, limit: float | None) -> None:
+    def __init__(self, limit: float | None, *, interrupted: bool = False) -> None:
         self.limited = limit is not None
+        self.interrupted = interrupted
+        """Whether the user had stopped the run before this stage began."""
         self.has_cut = False
         """Whether the limit has changed what the search did."""
         self._deadline = time.monotonic() - Clock._paused_for + (math.inf if limit is None else limit)

@@ -128,7 +128,7 @@ def test_they_can_be_skipped_forced_and_cut_short(monkeypatch):
     monkeypatch.setattr(
         job,
         "find_baselines",
-        lambda *given, **more: baselines.find_baselines(*given[:3], Clock(0), interrupted=False),
+        lambda *given: baselines.find_baselines(*given[:3], Clock(0)),
     )
     late = problem().design(add=2, baselines=True)
     assert late.baselines is None and "too little time to compare" in " ".join(str(late).split())

@@ -58,17 +58,10 @@ class Baselines:
     note: str = ""
 
 
-def find_baselines(
-    space: DesignSpace,
-    found: Assessment,
-    executor: Executor,
-    clock: Clock,
-    *,
-    interrupted: bool,
-) -> Baselines:
+def find_baselines(space: DesignSpace, found: Assessment, executor: Executor, clock: Clock) -> Baselines:
     """Once the `clock` is up, what is finished by then comes back."""
     wanted = space.request.baselines
-    if interrupted or wanted is False or not (len(found.added) or len(found.removed)):
+    if clock.interrupted or wanted is False or not (len(found.added) or len(found.removed)):
         return Baselines()
     if space.context.approximate:
         return Baselines(note="The design is not compared with simpler ones, since kriging is approximate.")

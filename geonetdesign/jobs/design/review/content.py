@@ -137,14 +137,12 @@ def check_review(context: Context, request: DesignOptions) -> None:
         context.warn_of_station_targets()
 
 
-def review_of(
-    space: DesignSpace, found: Assessment, executor: Executor, clock: Clock, *, interrupted: bool
-) -> Review:
+def review_of(space: DesignSpace, found: Assessment, executor: Executor, clock: Clock) -> Review:
     """Empty unless the study has readings."""
     context = space.context
     if context.study.history is None:
         return Review()
-    tested = is_backtested(space) and not interrupted
+    tested = is_backtested(space) and not clock.interrupted
     results = backtests(space, found, executor, clock) if tested else [None] * len(context.primaries)
     closed, findings = np.isin(context.primary.groups, found.removed), []
     for study_model, backtest in zip(context.primaries, results, strict=True):

@@ -50,17 +50,11 @@ class Leeway:
 
 
 def find_leeway(
-    space: DesignSpace,
-    found: Assessment,
-    moved: OffGrid | None,
-    executor: Executor,
-    clock: Clock,
-    *,
-    interrupted: bool,
+    space: DesignSpace, found: Assessment, moved: OffGrid | None, executor: Executor, clock: Clock
 ) -> Leeway:
     stated = space.request.leeway
     leeway = Leeway(DEFAULT_PERCENT if stated is None else stated)
-    if interrupted or not (len(found.added) and leeway.percent):
+    if clock.interrupted or not (len(found.added) and leeway.percent):
         return leeway
     if space.context.approximate:
         return replace(leeway, notes=["No leeway or substitutes are given, since kriging is approximate."])
