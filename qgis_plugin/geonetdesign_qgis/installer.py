@@ -14,8 +14,8 @@ from . import compatibility, environment, process, pythons, versions
 _URL_SCHEMES = ("https://", "http://", "file:", "git+")
 _HELP = """Press Run: there is nothing to fill in. Do it once, and again after upgrading the plugin.
 geonetdesign cannot live in QGIS's own Python, because the two bring different copies of GDAL and PROJ. This \
-makes a separate Python environment, installs the geonetdesign that came with the plugin, and tries a small design. \
-QGIS itself is not changed.
+makes a separate Python environment, installs the geonetdesign that came with the plugin, compiles its search, and \
+tries a small design. QGIS itself is not changed.
 It downloads geonetdesign's libraries, which take about 1 GB once installed, and a Python if the computer has none \
 that will do. For a computer without a network, give a folder of wheels under Advanced Parameters."""
 
@@ -73,6 +73,7 @@ class SetUpAlgorithm(core.QgsProcessingAlgorithm):
             )
         try:
             python = _install(package, folder, given, feedback)
+            _compile_the_search(python, feedback)
             version = _try_a_design(python, feedback)
         except core.QgsProcessingException:
             if not reused:
@@ -139,8 +140,19 @@ def _install(package: str, folder: Path, given: dict[str, str], feedback: Any) -
     return python
 
 
+def _compile_the_search(python: Path, feedback: Any) -> None:
+    """By a design too large to do without compiled loops. Every built-in criterion uses the same ones."""
+    cells = Path(core.QgsProcessingUtils.generateTempFilename("cells.csv"))
+    cells.write_text(
+        "x,y\n" + "".join(f"{x},{y}\n" for x in range(0, 4000, 100) for y in range(0, 4000, 100))
+    )
+    flags = "--partial-sill=1 --range=500 --add=30 --time-limit=1 --no-bound --quiet"
+    words = [*environment.module(python, "geonetdesign"), "design", f"--targets={cells}", *flags.split()]
+    process.step("Compiling the search", 70, words, feedback)
+
+
 def _try_a_design(python: Path, feedback: Any) -> str:
-    """It reads, fits, searches and reports, and leaves the search compiled. Returns the version that did so."""
+    """It reads, fits, searches and reports. Returns the version that did so."""
     out = Path(core.QgsProcessingUtils.generateTempFilename("trial"))
     words = [
         *environment.module(python, "geonetdesign"),
@@ -150,7 +162,7 @@ def _try_a_design(python: Path, feedback: Any) -> str:
         f"--out={out}",
     ]
     try:
-        process.step("Trying a small design, which also compiles the search", 70, words, feedback)
+        process.step("Trying a small design", 85, words, feedback)
         summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
         if missing := {"design.gpkg", "variance_after.tif", "project.qgz", "report.html"} - {
             *summary["files"]

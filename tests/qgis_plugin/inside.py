@@ -282,6 +282,12 @@ def welcome():
     return {**offer, "opened": [call.args[0] for call in dialog.call_args_list], "left": len(bar.items())}
 
 
+def compiling(python):
+    feedback = Feedback()
+    import_module(f"{PLUGIN}.installer")._compile_the_search(Path(python), feedback)
+    return feedback.seen
+
+
 def trial(python):
     return import_module(f"{PLUGIN}.installer")._try_a_design(Path(python), Feedback())
 

@@ -1,6 +1,7 @@
 """Set-up and its offer, with tiny wheels made here so that no package registry is needed."""
 
 import shutil
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -33,7 +34,7 @@ def wheel(folder, name, main="", requires=(), version=__version__, **scripts):
 
 
 def answering(words, version=__version__, written=WRITTEN):
-    """A geonetdesign that passes the trial, and fails any other run with these words."""
+    """A geonetdesign that passes set-up's designs, and fails any other run with these words."""
     summary = {"files": written, "warnings": [], "versions": {"geonetdesign": version}}
     return f"""import json, pathlib, sys
 if "--version" in sys.argv:
@@ -41,7 +42,7 @@ if "--version" in sys.argv:
 elif "example" in sys.argv:
     (out := pathlib.Path(sys.argv[-1].partition("=")[2])).mkdir()
     (out / "summary.json").write_text(json.dumps({summary}))
-else:
+elif "--add=30" not in sys.argv:
     sys.exit("Error: {words}")
 """
 
@@ -86,6 +87,21 @@ def test_an_environment_that_does_not_start_is_offered_set_up_again(qgis, stand_
 
 def test_the_trial_design_passes_with_the_real_package(qgis):
     assert qgis.call("trial", python=sys.executable) == __version__
+
+
+@pytest.mark.slow
+def test_set_up_leaves_nothing_for_a_large_design_to_compile(qgis, tmp_path):
+    python = script(tmp_path / "python", f'NUMBA_CACHE_DIR="{tmp_path}/cache" exec "{sys.executable}" "$@"')
+    assert qgis.call("compiling", python=python)["stages"] == ["Compiling the search"]
+    kept = set((tmp_path / "cache").rglob("*.nbc"))
+    assert any("make_moves" in path.name for path in kept)
+    (tmp_path / "cells.csv").write_text("x,y\n" + "".join(f"{x % 29}00,{x // 29}00\n" for x in range(800)))
+    flags = "--targets cells.csv --partial-sill 1 --range 900 --nugget 0.1 --add 12 --time-limit 1 --progress lines"
+    for more in ("--criterion max-variance --min-spacing 300", "--criterion mean-empirical --trend linear"):
+        words = [python, "-m", "geonetdesign", "design", *flags.split(), *more.split()]
+        log = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+        assert "Preparing the search" in log and "Compiling" not in log
+    assert set((tmp_path / "cache").rglob("*.nbc")) == kept
 
 
 @pytest.mark.parametrize(
