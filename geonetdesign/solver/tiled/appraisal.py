@@ -48,6 +48,7 @@ class Appraisal:
         self._sharpness = 1.0
         self.values = np.full(len(self._position), np.nan)
         """Of making each change or, if it is made, of undoing it."""
+        self._in_tiles, self._through_trend = self.values.copy(), np.zeros(len(self._position))
         self._stale = np.ones(len(self._position), dtype=bool)
         self._swaps: dict[int, tuple[Indices, Array]] = {}
         self.locked = np.zeros(len(self._position), dtype=bool)
@@ -94,11 +95,15 @@ class Appraisal:
                 self._clock.check()
         for moves, values in zip(lots, totals, strict=True):
             alone = moves[:, 1] < 0
-            self.values[moves[alone, 0]] = values[alone]
+            self._in_tiles[moves[alone, 0]] = values[alone]
             for change in partners.keys() & moves[alone, 0].tolist():
                 own = ~alone & (moves[:, 0] == change)
                 self._swaps[change] = moves[own, 1], values[own]
         self._stale &= ~wanted
+        self._through_trend[:] = 0.0
+        for share, model, trend in zip(self._task.shares, self._models, ledger.trends, strict=True):
+            self._through_trend += share * model.usual_variance() * trend.values(ledger.is_open)
+        self.values = self._in_tiles + self._through_trend
         self._unlock()
 
     def by_distance(self, closing: bool) -> None:
@@ -130,7 +135,7 @@ class Appraisal:
         made = self._ledger.design.tolist()
         partners, values = zip(*(self._swaps[change] for change in made), strict=True)
         pairs = np.column_stack([np.repeat(made, list(map(len, partners))), np.concatenate(partners)])
-        return pairs, np.concatenate(values)
+        return pairs, np.concatenate(values) + self._through_trend[pairs].sum(axis=1)
 
     def note(self, *changes: int) -> None:
         """That these were made or undone."""

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from geonetdesign.base.arrays import Array, Indices, Mask
+from geonetdesign.base.arrays import Indices, Mask
 from geonetdesign.solver.constraints.rules import Rules
 from geonetdesign.solver.scoring.task import Task
-
-_ESTIMABLE = 1e-9
+from geonetdesign.solver.tiled.trend import TrendInformation
 
 
 class Ledger:
@@ -20,8 +19,7 @@ class Ledger:
         """For a candidate: the open sites that are too near, and the closed station that it would only replace."""
         self._tree = KDTree(rules.position[: self._candidates]) if rules.add else None
         self._by_cost = np.argsort(rules.cost[: self._candidates], kind="stable")
-        self._trends = [_trend_by_change(task, number) for number in range(len(task.models))]
-        self._products = [trend[self._candidates :].T @ trend[self._candidates :] for trend in self._trends]
+        self.trends = [TrendInformation(task, model) for model in task.models]
 
     @property
     def design(self) -> Indices:
@@ -62,7 +60,7 @@ class Ledger:
         near = np.concatenate([self.toggle(change) for change in changes])
         sound = not self._blockers[near[self.taken[near]]].any() and self._can_finish()
         if sound and any(self.taken[change] == self.rules.closes[change] for change in changes):
-            sound = all(map(_is_estimable, self._products))
+            sound = all(trend.is_estimable for trend in self.trends)
         if not sound:
             for change in changes:
                 self.toggle(change)
@@ -76,8 +74,8 @@ class Ledger:
         self._missing[closes] -= sign
         self._counts += sign * rules.zones[change]
         self.money -= sign * rules.cost[change]
-        for trend, products in zip(self._trends, self._products, strict=True):
-            products += (-sign if closes else sign) * np.outer(trend[change], trend[change])
+        for trend in self.trends:
+            trend.count(change, opened=(sign > 0) != closes)
         if self._tree is None:
             return np.zeros(0, dtype=np.intp)
         found = self._tree.query_ball_point(rules.position[change], max(rules.spacing, rules.tolerance))
@@ -100,20 +98,3 @@ class Ledger:
         count = self._candidates
         free = (rules.usable[:count] & ~self.taken[:count] & (self._blockers[:count] == 0))[self._by_cost]
         return bool(rules.cost[self._by_cost[free][:later]].sum() <= self.money)
-
-
-def _trend_by_change(task: Task, number: int) -> Array:
-    """(changes, terms), summed over a site's rows."""
-    model = task.models[number]
-    trend = np.zeros((task.candidate_count + task.station_count, model.stations.basis.shape[1]))
-    for rows, first in ((model.candidates, 0), (model.stations, task.candidate_count)):
-        if len(rows):
-            np.add.at(trend, first + rows.site_numbers, rows.basis)
-    return trend
-
-
-def _is_estimable(products: Array) -> bool:
-    if len(products) < 2:
-        return bool((products > _ESTIMABLE).all())
-    values = np.linalg.eigvalsh(products)
-    return bool(values[0] > _ESTIMABLE * values[-1])

@@ -19,6 +19,7 @@ _MOST_ROUNDS = 12
 _SETTLED = 0.002
 """A round that gains under this share of what all the changes are worth is the last."""
 _SHARPNESS = (1.0, 4.0)
+_CHOOSING = "Choosing sites"
 
 
 def search_in_tiles(
@@ -40,9 +41,16 @@ def search_in_tiles(
     search = _Search(task, executor, Clock(time_limit), seed)
     if start is not None and len(start[0]) <= task.add and len(start[1]) <= task.remove:
         search.adopt(task.join(*start)[::-1])
-    search.build("Choosing sites")
-    if not (greedy or search.stopped) and len(search.ledger.design):
-        search.exchange()
+    try:
+        search.build(_CHOOSING)
+        if not (greedy or search.stopped) and len(search.ledger.design):
+            search.exchange()
+    except KeyboardInterrupt:
+        # A move may be half made, so the design is taken up from the start of that round.
+        settled, search = search.settled, _Search(task, executor, Clock(None), seed)
+        search.stopped = "interrupted"
+        search.move_to(settled)
+        search.build(_CHOOSING)
     value = search.appraisal.criterion() if valued else math.nan
     method = "tiled greedy" if greedy else "tiled exchange"
     return Outcome(*task.split(search.ledger.design), value, method, False, search.stopped)
@@ -67,11 +75,13 @@ class _Search:
         self.ledger = Ledger(task, rules)
         self.appraisal = Appraisal(task, self.ledger, executor, clock, seed)
         self.stopped: str | None = None
+        self.settled = self.ledger.design
 
     def adopt(self, changes: Indices) -> None:
         """As many as the constraints allow."""
         for change in changes[self.ledger.rules.usable[changes]].tolist():
             self.ledger.attempt(change)
+        self.settled = self.ledger.design
 
     def move_to(self, design: Indices) -> None:
         for change in np.setxor1d(design, self.ledger.design).tolist():
@@ -95,15 +105,15 @@ class _Search:
         return made
 
     def _round(self, closing: bool) -> list[int]:
-        if self.stopped:
-            self.appraisal.by_distance(closing)
-        elif not self._refreshed((closing,)):
-            # The values from the last round still hold away from its changes.
-            known = self.appraisal.knows(closing)
-            return (
-                extend(self.ledger, self.appraisal, closing, hurried=True) if known else []
-            ) or self._round(closing)
-        return extend(self.ledger, self.appraisal, closing, hurried=bool(self.stopped))
+        ledger, appraisal = self.ledger, self.appraisal
+        if not self.stopped:
+            if self._refreshed((closing,)):
+                return extend(ledger, appraisal, closing)
+            # Time is up, but the last round's values still hold away from its changes.
+            if appraisal.knows(closing) and (made := extend(ledger, appraisal, closing, hurried=True)):
+                return made
+        appraisal.by_distance(closing)
+        return extend(ledger, appraisal, closing, hurried=True)
 
     def exchange(self) -> None:
         """A maximum or a quantile may rise while its penalty falls, so the best design met is kept."""
@@ -128,10 +138,9 @@ class _Search:
             self.move_to(best)
 
     def _refreshed(self, kinds: tuple[bool, ...], *, swaps: bool = False) -> bool:
+        self.settled = self.ledger.design
         try:
             self.appraisal.refresh(kinds, swaps=swaps)
         except OutOfTimeError:
             self.stopped = "time-limit"
-        except KeyboardInterrupt:
-            self.stopped = "interrupted"
         return not self.stopped

@@ -18,10 +18,10 @@ from geonetdesign.model.vecchia.blocks import correlation_space
 from geonetdesign.solver.kriging.parts import blocks, compact_parts, halves
 from geonetdesign.solver.scoring.task import Task, TaskModel
 from geonetdesign.solver.tiled.penalty import Penalty
-from geonetdesign.solver.tiled.tile import Tile, variances
+from geonetdesign.solver.tiled.tile import MoveTile, variances
 
 _NEIGHBOURS, _FEWEST_LEFT_OPEN = 16, 12
-_PART, _QUERIES = 256, 50_000
+_PART, _QUERIES, _SAMPLED = 256, 50_000, 32
 _MOST_TARGETS, _MOST_STATIONS = 2500, 700
 
 
@@ -84,7 +84,15 @@ class Surroundings:
         self._outdated[:] = False
         return self._variance
 
-    def tile(self, moves: Indices, penalty: Penalty | None) -> Tile:
+    def usual_variance(self) -> float:
+        """From a few places."""
+        firsts = self._starts[: -1 : 1 + len(self._starts) // _SAMPLED]
+        systems = (
+            (self._rows[self._open_among(self._neighbours[row])], self._targets[[row]]) for row in firsts
+        )
+        return float(np.mean([variances(self.covariance, each) for each in systems]))
+
+    def tile(self, moves: Indices, penalty: Penalty | None) -> MoveTile:
         """For (moves, sites) that are each to be opened or closed; −1 is no site."""
         rows = np.where(moves[..., None] >= 0, self._rows_of[moves], -1).reshape(len(moves), -1)
         moved = np.unique(rows[rows >= 0])
@@ -95,7 +103,7 @@ class Surroundings:
             neighbours = neighbours[:, : 2 * neighbours.shape[1] // 3]
         network = np.union1d(network, closing)
         numbers = np.append(np.argsort(np.append(closing, opening)), -1)
-        return Tile(
+        return MoveTile(
             self._rows[network],
             np.searchsorted(network, closing),
             self._rows[opening],

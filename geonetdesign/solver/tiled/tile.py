@@ -4,7 +4,7 @@ Opening site y lowers the variance at x by R(x, y)²/v(y), with R the covariance
 v that of the new measurement. Closing station i raises it by λᵢ(x)²/Pᵢᵢ. Both are −a(x)²/k for a
 response a and a pivot k, and the table K of the pivots holds how the sites bear on each other. So a
 move of several rows is Gaussian elimination on its block of K. The mean is taken as known: among
-thousands of stations it nearly is, and these values only guide the search.
+thousands of stations it nearly is, and `trend.py` adds the rest.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _CACHED_NUMBERS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class MoveTile:
     network: Sites
     closing: Indices
     """The rows of `network` that some move closes."""
@@ -36,7 +36,7 @@ class Tile:
     """Of the targets now. It is kept up only where there is a penalty."""
 
 
-def move_values(covariance: Covariance, penalty: Penalty | None, tile: Tile) -> Array:
+def move_values(covariance: Covariance, penalty: Penalty | None, tile: MoveTile) -> Array:
     """By how much each move changes the weighted sum of the penalty, or without one of the variance."""
     pivots, responses = _tables(covariance, tile)
     weights, values = tile.targets.weights, np.empty(len(tile.moves))
@@ -64,7 +64,7 @@ def _jittered(matrix: Array) -> Array:
     return matrix
 
 
-def _tables(covariance: Covariance, tile: Tile) -> tuple[Array, Array]:
+def _tables(covariance: Covariance, tile: MoveTile) -> tuple[Array, Array]:
     """K and the responses, each with a last row that does nothing."""
     factor, targets = _factor(covariance, tile.network), tile.targets.sites
     opening = factor.on_rows(covariance.between(tile.opening, tile.network))

@@ -96,6 +96,7 @@ def test_small_constrained_problems_are_solved_or_refused_as_enumeration_says(se
     assert problem.permits(outcome.added, outcome.removed) and not outcome.proven_optimal
 
 
+@pytest.mark.slow
 def test_closures_are_as_good_as_those_of_exact_backward_elimination():
     kept, solved = list(range(len(STATIONS))), covariance_of(FIELD)
     for _ in range(120):
@@ -157,20 +158,27 @@ def test_a_search_that_is_stopped_still_meets_the_constraints(monkeypatch, check
     assert outcome.stopped == ending and permits(task, outcome)
 
 
-def test_the_only_station_of_a_class_stays_open():
-    task = task_of("mean-variance", 0, 120)
-    model, lone = task.models[0], search_in_tiles(task).removed[0]
+def with_rare_class(task, stations, candidates):
+    """It covers every fifth cell."""
 
-    def with_class(rows, inside):
-        return replace(rows, basis=np.column_stack([rows.basis, inside]))
+    def marked(rows, inside):
+        return replace(rows, basis=np.column_stack([rows.basis, np.isin(np.arange(len(rows)), inside)]))
 
-    posed = TaskModel(
-        model.covariance,
-        with_class(model.stations, np.arange(len(STATIONS)) == lone),
-        with_class(model.candidates, np.zeros(len(CANDIDATES))),
-        Targets(with_class(model.targets.sites, CELLS[:, 0] < 0.1), model.targets.weights),
-    )
-    assert lone not in search_in_tiles(replace(task, models=[posed])).removed
+    model = task.models[0]
+    targets = replace(model.targets, sites=marked(model.targets.sites, range(0, len(CELLS), 5)))
+    posed = marked(model.stations, stations), marked(model.candidates, candidates), targets
+    return replace(task, models=[TaskModel(model.covariance, *posed)])
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_the_few_stations_of_a_class_stay_open(count):
+    few = search_in_tiles(task := task_of("mean-variance", 0, 60)).removed[:count]
+    assert not np.isin(few, search_in_tiles(with_rare_class(task, few, [])).removed).any()
+
+
+def test_a_new_site_goes_to_a_class_that_has_one_station():
+    needless = int(np.linalg.norm(CANDIDATES - 0.3, axis=1).argmin())
+    assert needless in search_in_tiles(with_rare_class(task_of("mean-variance", 3, 0), [0], [needless])).added
 
 
 @pytest.mark.parametrize(("field", "stations"), [(reference.Field("gaussian", range=0.3), 250), (FIELD, 0)])
