@@ -19,7 +19,8 @@ from geonetdesign.model.structured import NUGGET_SHARE, Structured
 from geonetdesign.results.simulation import Simulation
 from geonetdesign.solver.kriging.empirical import empirical_variance
 from geonetdesign.solver.kriging.information import information_of
-from geonetdesign.solver.kriging.system import Kriging, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.writers.content.columns import attach
 
 _NUMBERS_PER_TASK = 2**21

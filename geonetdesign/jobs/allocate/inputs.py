@@ -19,7 +19,7 @@ from geonetdesign.solver.allocation.field import ConditionalField
 from geonetdesign.solver.allocation.matrices import valid_matrix
 from geonetdesign.solver.allocation.prior import Prior
 from geonetdesign.solver.allocation.targets import combinations
-from geonetdesign.solver.kriging.system import blocks
+from geonetdesign.solver.kriging.parts import blocks
 from geonetdesign.spec.model import Name
 
 Weights: TypeAlias = "Name | Sequence[float] | Mapping[str, float] | Array | pd.Series | pd.DataFrame"

@@ -18,7 +18,8 @@ from geonetdesign.readers.study.study import Study
 from geonetdesign.readers.study.targets import TargetBlock
 from geonetdesign.solver.allocation.field import ConditionalField, SensitivityField
 from geonetdesign.solver.allocation.prior import Posterior
-from geonetdesign.solver.kriging.system import InestimableTrendError, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import InestimableTrendError
 
 _CELLS_ACROSS = 100
 _MARGIN = 0.04

@@ -11,7 +11,8 @@ from scipy.linalg import cholesky, lapack
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.blas import add_product, multiply_rows
 from geonetdesign.base.executor import SERIAL, Executor
-from geonetdesign.solver.kriging.system import InestimableTrendError, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import InestimableTrendError
 
 ROWS_PER_TASK = 512
 _DEPENDENT_TREND = 1e-10

@@ -18,7 +18,7 @@ from geonetdesign.base.compiled import deferred, inlined
 from geonetdesign.base.executor import Executor
 from geonetdesign.solver.bounds.patterns import PerPattern
 from geonetdesign.solver.constraints.rules import feasible_rows, rules_of
-from geonetdesign.solver.kriging.system import blocks
+from geonetdesign.solver.kriging.parts import blocks
 from geonetdesign.solver.scoring.scorers import scorer_for
 from geonetdesign.solver.scoring.task import Task
 

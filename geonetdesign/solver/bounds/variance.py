@@ -24,7 +24,8 @@ from geonetdesign.solver.bounds.conditional import ConditionalCandidates, solve_
 from geonetdesign.solver.bounds.limits import Limits
 from geonetdesign.solver.bounds.local import local_bounds
 from geonetdesign.solver.bounds.relaxation import Proof, Tangent, WorkLimit, descend
-from geonetdesign.solver.kriging.system import Kriging, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import Kriging
 
 MAXIMUM_TARGETS = 1200
 """A bound on the maximum over some of the targets holds for all of them."""

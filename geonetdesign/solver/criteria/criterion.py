@@ -17,7 +17,8 @@ from geonetdesign.solver.criteria import ranking
 from geonetdesign.solver.criteria.reductions import Maximum, Mean, Quantile, Reduction
 from geonetdesign.solver.kriging.empirical import empirical_variance
 from geonetdesign.solver.kriging.information import information_of, invert_information
-from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError
 
 _CANDIDATES_PER_TASK = 1024
 

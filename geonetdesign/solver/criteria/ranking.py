@@ -20,8 +20,9 @@ from geonetdesign.solver.kriging.empirical import EmpiricalUpdate
 from geonetdesign.solver.kriging.information import Information, Slopes
 from geonetdesign.solver.kriging.local.adding import maxima_after_adding, means_after_adding
 from geonetdesign.solver.kriging.local.network import LocalKriging
+from geonetdesign.solver.kriging.parts import blocks
 from geonetdesign.solver.kriging.patches import patched_variance, tasks
-from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
+from geonetdesign.solver.kriging.system import Kriging, Projection
 
 Tile = TypeVar("Tile")
 

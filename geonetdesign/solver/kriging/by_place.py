@@ -14,7 +14,8 @@ from scipy.sparse import csr_array, vstack
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.model.coregionalisation import Coregionalisation, distinct_places, variables_of
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import Kriging, Projection
 
 _FEWEST_ROWS = 200
 _SITES_AT_ONCE = 2048

@@ -6,7 +6,8 @@ import numpy as np
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.blas import quadratic_forms
-from geonetdesign.solver.kriging.system import Kriging, Projection, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import Kriging, Projection
 
 
 class Closures:

@@ -95,7 +95,7 @@ class WholeFactor(Factor):
 
 
 @dataclass(frozen=True, eq=False)
-class _Box:
+class _Elimination:
     """One step of the tree: with y = redundant − combinations·skeleton, z = whitener·y and skeleton −= loadings·y."""
 
     redundant: Indices
@@ -122,7 +122,7 @@ class _Box:
 
 
 class TreeFactor(Factor):
-    def __init__(self, boxes: list[_Box], leaves: list[Indices]) -> None:
+    def __init__(self, boxes: list[_Elimination], leaves: list[Indices]) -> None:
         self._boxes, self._leaves, self._size = boxes, leaves, sum(map(len, leaves))
         self.operations = sum(4 * box.combinations.size + 2 * box.whitener.size for box in boxes)
         self.log_determinant = float(-2 * sum(np.log(np.diag(box.whitener)).sum() for box in boxes))
@@ -202,7 +202,7 @@ class TreeFactor(Factor):
         return float(np.linalg.norm(self.times(product) - probe) / np.linalg.norm(probe))
 
 
-def _eliminate(covariance: Covariance, sites: Sites, leaves: list[Indices]) -> Iterator[_Box]:
+def _eliminate(covariance: Covariance, sites: Sites, leaves: list[Indices]) -> Iterator[_Elimination]:
     """The boxes from the leaves up. Between boxes the covariances stay the original ones; within, they are reduced."""
     rng, active = np.random.default_rng(0), np.ones(len(sites), dtype=bool)
     level = [(leaf, covariance.among(sites[leaf])) for leaf in leaves]
@@ -247,11 +247,11 @@ def _interpolate(
     return order.astype(np.intp), np.ascontiguousarray(solved.T)
 
 
-def _cut_loose(rows: Indices, matrix: Array, combinations: Array) -> tuple[_Box, Array]:
+def _cut_loose(rows: Indices, matrix: Array, combinations: Array) -> tuple[_Elimination, Array]:
     """A box whose skeleton comes first in `rows`, and the skeleton's covariance given the rest."""
     rank = combinations.shape[1]
     loose = matrix[rank:] - combinations @ matrix[:rank]
     whitener = inverse_cholesky(loose[:, rank:] - loose[:, :rank] @ combinations.T)
     explained = loose[:, :rank].T @ whitener.T
-    box = _Box(rows[rank:], rows[:rank], combinations, whitener, explained @ whitener)
+    box = _Elimination(rows[rank:], rows[:rank], combinations, whitener, explained @ whitener)
     return box, matrix[:rank, :rank] - explained @ explained.T

@@ -6,7 +6,8 @@ from scipy.special import ndtr
 from geonetdesign.base.arrays import Array
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging.system import Kriging, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import Kriging
 
 
 class Predictor:

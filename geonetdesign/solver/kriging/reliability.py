@@ -19,7 +19,8 @@ from scipy.special import chdtri
 
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.sites import Targets
-from geonetdesign.solver.kriging.system import Kriging, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import Kriging
 
 LEVEL = 0.9
 _ROWS_AT_ONCE = 512

@@ -20,7 +20,8 @@ from geonetdesign.model.differences import difference_covariances, semivariances
 from geonetdesign.model.metric import EARTH_RADIUS, Metric
 from geonetdesign.model.sites import Targets
 from geonetdesign.model.structured import Structured
-from geonetdesign.solver.kriging.system import REDUNDANT, Kriging, Projection, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import REDUNDANT, Kriging, Projection
 
 VANISHING = 1e-20
 """The offset, over the shortest range, that stands for the limit: its square is lost beside it in round-off."""

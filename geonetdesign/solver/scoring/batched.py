@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geonetdesign.base.arrays import Array, Indices, Mask
-from geonetdesign.solver.kriging.system import REDUNDANT, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import REDUNDANT
 from geonetdesign.solver.scoring.tables import (
     ADJUSTED,
     ENTROPY,

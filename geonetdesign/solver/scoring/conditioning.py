@@ -14,7 +14,8 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.blas import add_product
 from geonetdesign.base.executor import Executor
 from geonetdesign.model.sites import Sites
-from geonetdesign.solver.kriging.system import Kriging, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import Kriging
 from geonetdesign.solver.scoring.jets import monomials
 from geonetdesign.solver.scoring.task import Task, TaskModel
 

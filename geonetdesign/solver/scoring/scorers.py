@@ -11,7 +11,8 @@ from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.criteria.criterion import Criterion, PredictionCriterion
 from geonetdesign.solver.criteria.reductions import Mean, Part, Tally, as_one_target
-from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError, blocks
+from geonetdesign.solver.kriging.parts import blocks
+from geonetdesign.solver.kriging.system import InestimableTrendError, Kriging, SingularCovarianceError
 from geonetdesign.solver.scoring.batched import score_in_batches
 from geonetdesign.solver.scoring.conditioning import SchurComplement
 from geonetdesign.solver.scoring.costs import CostModel

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.constraints.feasibility import complete
-from geonetdesign.solver.kriging.system import blocks
+from geonetdesign.solver.kriging.parts import blocks
 from geonetdesign.solver.scoring.scorers import FastScorer, Scorer, padded
 from geonetdesign.solver.scoring.tables import MEAN, empty_system, tabulate
 from geonetdesign.solver.search.moves import TILE, Moves, Walk, make_moves, plan_move
