@@ -173,7 +173,7 @@ def allows(rules: Rules, design: Indices, slot: int, former: int) -> bool:
 
 
 def _mark_by_numpy(rules: Rules, designs: Indices, trusted: int, feasible: Mask) -> None:
-    sound = rules.usable[designs[:, trusted:]].all(axis=1)
+    sound = np.asarray(rules.usable[designs[:, trusted:]].all(axis=1))
     spent, counts = np.zeros(len(designs)), np.zeros((len(designs), len(rules.least)))
     closes, changes = rules.closes[designs], np.sort(designs, axis=1)
     for column in designs.T:

@@ -65,7 +65,7 @@ def _condenses(tables: Tables, designs: int) -> bool:
 def _condensed(tables: Tables) -> Tables:
     """A mean variance needs only sums of squares over the targets, which the R of a QR factorisation keeps."""
     weighted = tables.towards * np.sqrt(tables.weights)[:, None, None]
-    towards = np.linalg.qr(weighted.swapaxes(2, 3), mode="r").swapaxes(2, 3)
+    towards = np.swapaxes(np.linalg.qr(weighted.swapaxes(2, 3), mode="r"), 2, 3)
     ones = np.ones((len(towards), towards.shape[3]))
     each = np.vecdot(tables.variance[:, 0], tables.weights)[:, None] * ones / ones.shape[1]
     return tables._replace(towards=towards, variance=each[:, None], weights=ones)

@@ -8,7 +8,7 @@ from itertools import repeat
 
 import numpy as np
 
-from geonetdesign.base.arrays import Indices
+from geonetdesign.base.arrays import Array, Indices
 from geonetdesign.solver.constraints.feasibility import complete
 from geonetdesign.solver.constraints.rules import Rules, feasible_rows
 from geonetdesign.solver.scoring.costs import CostModel
@@ -64,7 +64,7 @@ def _redrawn(run: Run, scorer: Scorer, designs: Indices, slot: int, heat: float)
     options = np.flatnonzero(rules.usable & (rules.closes == rules.closes[present[0]]))
     trials = np.vstack([extended(others, options) for others in np.delete(designs, slot, axis=1)])
     allowed = feasible_rows(rules, trials, trusted=designs.shape[1] - 1)
-    scores = np.full(len(trials), np.inf)
+    scores: Array = np.full(len(trials), np.inf)
     scores[allowed] = scorer.score(trials[allowed], run.executor).order
     run.offer(trials[scores.argmin()], float(scores.min()))
     scores = scores.reshape(len(designs), -1)
