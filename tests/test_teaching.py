@@ -70,6 +70,12 @@ def test_every_picture_is_small_described_and_drawn_by_a_script():
     assert [picture.name for picture in pictures if picture.stat().st_size > redraw.LARGEST] == []
 
 
+def test_a_picture_is_drawn_from_its_page(tmp_path, monkeypatch):
+    monkeypatch.setattr(redraw, "IMAGES", tmp_path)
+    redraw.redraw("fit")
+    assert (tmp_path / "fit.png").stat().st_size > 20_000
+
+
 def test_the_notebook_runs_anywhere_and_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = redraw.NOTEBOOK.read_text(encoding="utf-8"), {}

@@ -23,7 +23,6 @@ from PIL import Image
 
 from docs import gallery
 from docs.images import teaching_pictures
-from geonetdesign.results.base import Result
 from geonetdesign.writers.drawing.figures import draw
 from tests import pages
 
@@ -35,14 +34,13 @@ LARGEST = 150_000
 
 
 def from_page(page, name):
-    """Run `page` until it has a variable, or has written a result to a folder, of this name."""
-    made, write = {}, Result.write
+    """Run `page` until it has a variable, or a command's --out, of this name."""
+    made = {}
 
-    def note_and_write(result, folder, **options):
-        made[Path(folder).name] = result
-        return write(result, folder, **options)
+    def note(result, output, written):
+        made[output.out] = result
 
-    with mock.patch.object(Result, "write", note_and_write):
+    with mock.patch("geonetdesign.cli.running._show", note):
         for example, _ in pages.examples(ROOT / page):
             pages.run(example, made)
             if name in made:
