@@ -59,6 +59,12 @@ def test_past_the_limit_each_variable_is_approximated_unless_exact_is_asked(tabl
     assert "approximate" not in str(gnd.fit(table[:60], value="z", approximate=False)).replace("--exact", "")
 
 
+def test_a_map_that_fits_first_says_that_the_likelihood_was_approximate(table):
+    result = gnd.Problem(network=table[:50], value="z", targets=[[5, 5], [50, 50]], approximate=True).map()
+    assert "from an approximate likelihood" in " ".join(str(result).split())
+    assert result.summary["model"]["fit"]["approximation"]["method"] == "block-vecchia"
+
+
 def test_too_few_neighbours_are_warned_of(monkeypatch):
     smooth = fields.stations(Field("gaussian", 1.0, 30.0, 0.5), 200, seed=0)
     defaults = VecchiaSample.__init__.__defaults__
