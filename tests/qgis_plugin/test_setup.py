@@ -98,7 +98,7 @@ def test_set_up_leaves_nothing_for_a_large_design_to_compile(qgis, tmp_path):
     (tmp_path / "cells.csv").write_text("x,y\n" + "".join(f"{x % 29}00,{x // 29}00\n" for x in range(800)))
     flags = "--targets cells.csv --partial-sill 1 --range 900 --nugget 0.1 --add 12 --time-limit 1 --progress lines"
     for more in ("--criterion max-variance --min-spacing 300", "--criterion mean-empirical --trend linear"):
-        words = [python, "-m", "geonetdesign", "design", *flags.split(), *more.split()]
+        words = [python, "-I", "-m", "geonetdesign", "design", *flags.split(), *more.split()]
         log = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
         assert "Preparing the search" in log and "Compiling" not in log
     assert set((tmp_path / "cache").rglob("*.nbc")) == kept
