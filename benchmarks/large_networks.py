@@ -9,6 +9,7 @@ kriging from scratch on the 2,500 stations nearest to each window. Needs R with 
 import argparse
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import geopandas as gpd
@@ -24,6 +25,7 @@ from scipy.spatial.distance import cdist
 HERE = Path(__file__).parent
 PARTIAL_SILL, RANGE, NUGGET = 1.0, 50_000.0, 0.25
 CELL, CELLS_A_STATION, CRS = 1000.0, 10, 3035
+CORNER = np.array([3_800_000.0, 2_700_000.0])
 WINDOWS, WINDOW, REFERENCE = 12, 40, 2500
 WAVES = 1000
 
@@ -44,22 +46,27 @@ def write_study(folder, count, clustered):
     if clustered:
         towns, urban = rng.uniform(0, side, (count // 100, 2)), np.arange(count) % 10 > 0
         xy[urban] = rng.normal(rng.choice(towns, urban.sum()), 2 * CELL)
+    xy += CORNER
     stations = pd.DataFrame(xy, columns=["x", "y"]).assign(z=rng.normal(field(xy), NUGGET**0.5))
     stations.to_csv(folder / "stations.csv", index=False)
-    gpd.GeoDataFrame(geometry=[shapely.box(0, 0, side, side)], crs=CRS).to_file(folder / "region.gpkg")
+    gpd.GeoDataFrame(geometry=[shapely.box(*CORNER, *(CORNER + side))], crs=CRS).to_file(
+        folder / "region.gpkg"
+    )
     return stations, round(side / CELL)
 
 
 def mapped(folder):
-    """Seconds to read and map, and then to write; and the stated accuracy."""
+    """Seconds to read and map, processor seconds for the same, seconds to write, and the stated accuracy."""
     import geonetdesign as gnd
 
     model = gnd.Model("exponential", partial_sill=PARTIAL_SILL, range=RANGE, nugget=NUGGET)
     cells = gnd.grid(folder / "region.gpkg", spacing=CELL)
     given = {"network": folder / "stations.csv", "input_crs": CRS, "value": "z", "approximate": True}
     problem = gnd.Problem  # Imported before the clock starts, as gstat is.
+    began = time.process_time()
     seconds, result = timed(lambda: problem(model, targets=cells, **given).map())
-    return seconds, timed(lambda: result.save(folder / "map"))[0], result.summary["approximation"]
+    busy = time.process_time() - began
+    return seconds, busy, timed(lambda: result.write(folder / "map"))[0], result.summary["approximation"]
 
 
 def windows_of(folder, side):
@@ -102,8 +109,8 @@ def main(count, clustered):
         large, small = Path(large), Path(small)
         stations, side = write_study(large, count, clustered)
         write_study(small, count // 10, clustered)
-        (tenth, tenth_writing, _), _ = isolated(mapped, small)
-        (seconds, writing, accuracy), gigabytes = isolated(mapped, large)
+        (tenth, tenth_busy, tenth_writing, _), _ = isolated(mapped, small)
+        (seconds, busy, writing, accuracy), gigabytes = isolated(mapped, large)
         cells, ours = windows_of(large, side)
         rival, theirs = by_gstat(large, cells, side**2)
     exact = np.hstack([from_scratch(stations, window) for window in np.split(cells, WINDOWS)])
@@ -119,13 +126,14 @@ def main(count, clustered):
         rival / (seconds + writing),
         note=f"{writing:.1f} s more",
     )
+    report("the same as the first, by processor time", rival / busy, note=f"{busy:.1f} s")
     report("peak memory, GB", gigabytes, most=3)
     growth = (seconds + writing) / (tenth + tenth_writing)
     report(
         "time for ten times the stations and cells",
         growth,
         most=13,
-        note=f"{seconds / tenth:.1f} without writing",
+        note=f"processor time {busy / tenth_busy:.1f}",
     )
     errors = {
         "prediction against the field": lambda kriged: kriged[0] - field(cells),
