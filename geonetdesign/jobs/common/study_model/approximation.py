@@ -54,8 +54,8 @@ def with_accuracy(content: Content, accuracies: Sequence[Accuracy]) -> Content:
     worst = max(accuracies, key=lambda each: each.largest_error)
     note = (
         f"Kriging is approximate: each place uses about {worst.neighbours:,} stations, and the trend uses them all. "
-        f"At {worst.places:,} sample places the variance was within {_percent(worst.largest_error)} of that from "
-        f"larger neighbourhoods, of up to {worst.reference_neighbours:,} stations."
+        f"At the worst of {worst.places:,} sample places the variance was within {_percent(worst.largest_error)} of "
+        f"that from {worst.reference_neighbours:,} stations."
     )
     story = replace(content.story, notes=[*content.story.notes, note])
     return replace(content, story=story, summary={**content.summary, "approximation": asdict(worst)})

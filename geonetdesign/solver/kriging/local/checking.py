@@ -5,6 +5,7 @@ comparison of variances checks both maps. Errors go with the size of a tile, so 
 screened against some hundreds more stations, and the worst then meet a far larger neighbourhood.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,9 @@ _AIM = 0.6 * TOLERANCE
 """The worst place is seldom in the sample."""
 _TILES, _PLACES_IN_A_TILE = 48, 100
 _SCREEN, _CONFIRMED = 400, 4
+"""How many more stations screen a tile, and how many of the worst tiles then meet the full reference."""
 _LEAST_SHARE = 0.25
+"""A tile is judged only where it has this share of the blend."""
 _REFERENCE_RATIO, _LARGEST_REFERENCE = 10, 3600
 _NEGLIGIBLE = 1e-8
 """The share of the field's variance under which a difference is round-off, as on a station."""
@@ -42,8 +45,9 @@ def checked_kriging(
     counts = [len(tile.rows) for tile in tiles]
     screened = _errors(whole, tiles, [len(tile.stations) + _SCREEN for tile in tiles], executor)
     worst = np.argsort(screened)[::-1][:_CONFIRMED].tolist()
-    hopeless = 1 if max(screened) > _AIM else 0
-    for width in [width for width in widths if width > hopeless] or widths:
+    if max(screened) > _AIM:
+        widths = widths[1:] or widths
+    for width in widths:
         kriging = whole.at_width(width)
         own = [kriging.retiled(tile) for tile in tiles]
         sizes = [len(tile.stations) for tile in own]
@@ -69,14 +73,14 @@ def _sample(tiles: list[Tile]) -> list[Tile]:
     tiles.sort(key=lambda tile: -tile.box.sides.prod())
     if len(tiles) > _TILES:
         covered, steps = np.cumsum([tile.shares.sum() for tile in tiles]), np.linspace(0, 1, _TILES // 2)
-        by_places = np.searchsorted(covered, (steps + 0.1) / 1.2 * covered[-1])
+        by_places = np.searchsorted(covered, (0.05 + 0.9 * steps) * covered[-1])
         tiles = [tiles[row] for row in np.union1d(by_places, (steps * (len(tiles) - 1)).astype(int))]
     return [_cut(tile) for tile in tiles]
 
 
 def _cut(tile: Tile) -> Tile:
     own = np.flatnonzero(tile.shares >= min(_LEAST_SHARE, tile.shares.max()))
-    own = own[:: -(-len(own) // _PLACES_IN_A_TILE)]
+    own = own[:: math.ceil(len(own) / _PLACES_IN_A_TILE)]
     return replace(tile, rows=tile.rows[own], sites=tile.sites[own], shares=tile.shares[own])
 
 

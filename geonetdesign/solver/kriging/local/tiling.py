@@ -27,6 +27,7 @@ _OVERLAP, _HALO = 0.1, 0.25
 _MOST_IN_HALO = 120
 _FEWEST_IN_A_CORNER = 8
 _GAP_NEIGHBOUR = 4
+"""A station's gap is the distance to this neighbour, counting from the nearest."""
 _USUAL_CONTRAST = 7.0
 """Among evenly scattered stations, a box is at most this many gaps wide."""
 _CLOSE = 0.85
