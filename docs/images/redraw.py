@@ -31,6 +31,8 @@ ROOT = IMAGES.parents[1]
 NOTEBOOK = ROOT / "examples" / "tour.ipynb"
 LARGEST = 150_000
 """The most bytes that a picture may take."""
+TOP_PIXELS = {"acid-deposition": 614, "areas": 430, "depth": 628}
+"""These examples save all of a report's figures, of which the docs show the maps at the top."""
 
 
 def from_page(page, name):
@@ -66,7 +68,7 @@ def report(page, name):
     from_page(page, name)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER)
-        window = browser.new_page(viewport={"width": 1000, "height": 860})
+        window = browser.new_page(viewport={"width": 1000, "height": 730})
         window.goto(Path(name, "report.html").resolve().as_uri())
         return window.screenshot()
 
@@ -74,7 +76,12 @@ def report(page, name):
 def from_example(example):
     flags = ["--picture", example.picture] if "--picture" in example.usage else []
     subprocess.run([sys.executable, example.path, *flags], check=True, stdout=subprocess.DEVNULL)
-    return next(Path().rglob(example.picture)).read_bytes()
+    path = next(Path().rglob(example.picture))
+    if height := TOP_PIXELS.get(path.stem):
+        with Image.open(path) as whole:
+            top = whole.crop((0, 0, whole.width, height))
+        top.save(path, optimize=True)
+    return path.read_bytes()
 
 
 PICTURES = {
