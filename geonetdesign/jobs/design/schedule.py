@@ -5,6 +5,7 @@ time that a stage leaves unused passes on, and an overrun comes out of those tha
 """
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum, auto
@@ -26,6 +27,7 @@ _MOST_FOR_VALUES = 0.75
 """Of the limit. The search keeps the rest, however long the final values take."""
 _NOTICEABLE_SECONDS = 1.0
 _ORDERING_A_SITE = 0.01
+_WORTH_A_PROBE, _PROBE_SECONDS = 0.05, 0.03
 _LOCAL_STATION, _LOCAL_TARGET = 1.5e-4, 2.5e-5
 """Nominal seconds for the final values, where kriging is approximate."""
 
@@ -76,6 +78,8 @@ class Schedule:
                 f"{values:,.0f} s of processor time, and are never cut short. A coarser grid makes them quicker."
             )
         ordering = min(ORDERING_SHARE * limit, _ORDERING_A_SITE * (add or 100 * space.request.adds))
+        if values > _WORTH_A_PROBE * limit:
+            values *= _slowness()
         return cls(clock, _claims(space), min(values + ordering, _MOST_FOR_VALUES * limit) / passes)
 
     def start(self, stage: Claimant) -> Clock:
@@ -99,6 +103,14 @@ class Schedule:
         each = left / sum(claim.weight for claim in self._claims.values())
         shares = {other: min(each * claim.weight, claim.most) for other, claim in self._claims.items()}
         return left - sum(share for other, share in shares.items() if other is not stage)
+
+
+def _slowness() -> float:
+    """The seconds that a second of processor time takes just now, which is over 1 on a busy machine."""
+    began, worked = time.perf_counter(), time.thread_time()
+    while time.thread_time() - worked < _PROBE_SECONDS:
+        pass
+    return max((time.perf_counter() - began) / (time.thread_time() - worked), 1.0)
 
 
 def _claims(space: DesignSpace) -> dict[Claimant, Claim]:

@@ -132,6 +132,16 @@ def test_final_values_that_will_overrun_are_announced_before_the_search(monkeypa
         problem().design(add=2, time_limit=100)
 
 
+def test_a_busy_machine_keeps_more_time_for_the_final_values(monkeypatch, now):
+    assert schedule._slowness() >= 1
+    monkeypatch.setattr(schedule, "final_values_seconds", lambda space: 20.0)
+    given = lasting(monkeypatch, now, "solve_in_detail")
+    for slowness in (1.0, 3.0):
+        monkeypatch.setattr(schedule, "_slowness", lambda slowness=slowness: slowness)
+        problem().design(add=2, time_limit=100, bound=False, baselines=False, leeway=0)
+    assert given == pytest.approx([80, 40], abs=0.1)
+
+
 def test_the_backtest_is_left_out_once_time_is_up(monkeypatch, now):
     posed = histories.network(count=7, times=30).problem()
     assert posed.design(remove=1, time_limit=100).summary["backtest"]
