@@ -141,12 +141,14 @@ def _install(package: str, folder: Path, given: dict[str, str], feedback: Any) -
 
 
 def _compile_the_search(python: Path, feedback: Any) -> None:
-    """By a design too large to do without compiled loops. Every built-in criterion uses the same ones."""
+    """By a design too large to do without compiled loops, under a criterion that uses all of them."""
     cells = Path(core.QgsProcessingUtils.generateTempFilename("cells.csv"))
     cells.write_text(
         "x,y\n" + "".join(f"{x},{y}\n" for x in range(0, 4000, 100) for y in range(0, 4000, 100))
     )
-    flags = "--partial-sill=1 --range=500 --add=30 --time-limit=1 --no-bound --quiet"
+    flags = (
+        "--partial-sill=1 --range=500 --nugget=0.1 --add=30 --criterion=mean-empirical --time-limit=1 --quiet"
+    )
     words = [*environment.module(python, "geonetdesign"), "design", f"--targets={cells}", *flags.split()]
     process.step("Compiling the search", 70, words, feedback)
 
