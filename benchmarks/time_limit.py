@@ -25,7 +25,7 @@ if __name__ == "__main__":
     stations = np.random.default_rng(0).uniform(0, cells.max(axis=0), (100, 2))
     model = gnd.Model(partial_sill=1, range=800, nugget=0.1)
     # Compiles the search, which no limit counts.
-    gnd.Problem(model, targets=cells[::40]).design(add=8, method="annealing", time_limit=0.2, bound=False)
+    gnd.Problem(model, targets=cells[::4]).design(add=12, method="annealing", time_limit=0.2, bound=False)
     for name, request in CASES.items():
         problem, began = gnd.Problem(model, network=stations, targets=cells), time.process_time()
         seconds, design = timed(lambda: problem.design(add=10, time_limit=LIMIT, **request))  # noqa: B023
