@@ -149,3 +149,24 @@ def test_past_the_limit_a_refusal_offers_exact_kriging(monkeypatch):
     monkeypatch.setattr(running, "MOST_EXACT_STATIONS", 100)
     with pytest.raises(gnd.ModelError, match=r"650 stations.*the criterion entropy.*--exact"):
         problem().rank("entropy")
+
+
+@pytest.mark.filterwarnings("ignore:Kriging from neighbourhoods overstates")
+def test_a_map_does_not_depend_on_what_was_evaluated_before():
+    noisy = gnd.Model(partial_sill=1, range=500, error_variance=3)
+    fresh, used = (problem(noisy, approximate=True) for _ in range(2))
+    used.evaluate(CANDIDATES)
+    assert used.map().summary["approximation"] == fresh.map().summary["approximation"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_cokriged_rows_do_not_count_towards_the_limit(monkeypatch):
+    few = STATIONS[:40].assign(copper=STATIONS["noise"], lead=STATIONS["below"])
+    sills = 0.7 * np.eye(3) + 0.3
+    structure = [("exponential", sills, 150)]
+    model = gnd.Model(variables=["zinc", "lead", "copper"], structure=structure, nugget=sills / 10)
+    exact = problem(model, network=few, value=list(model.variables)).map().summary
+    monkeypatch.setattr(running, "MOST_EXACT_STATIONS", 50)
+    found = problem(model, network=few, value=list(model.variables)).map().summary
+    assert "approximation" not in found
+    assert found["values"] == exact["values"]

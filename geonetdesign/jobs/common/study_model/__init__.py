@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -69,7 +70,6 @@ class StudyModel:
         """The variable's first model, or its fitted one. Predictions and the chances of misclassing come from it."""
         self.variable: Variable = primary.variable if primary else variable or Variable()
         self._options: ProblemOptions = primary._options if primary else options or ProblemOptions()
-        self._widths: tuple[int, ...] = WIDTHS
         self._chances: WeakKeyDictionary[Places, Array] = WeakKeyDictionary()
         self.trend = study_trend(model.trend, study)
         self._set_covariance(estimate, likelihood)
@@ -289,18 +289,30 @@ class StudyModel:
             require_estimable(sites.basis, self.trend.term_names(self.study.covariate_names))
 
     def kriging(self, sites: Sites) -> Kriging:
-        """Of any network. It is local if today's is, or if the new sites alone are many enough."""
-        today = len(self.study.network)
-        if not len(sites) or not self._options.approximates(max(today, len(sites) - today)):
+        """Of any network."""
+        if not self._is_large(sites):
             what = f"Exact kriging from {len(sites):,} stations"
             require_memory(16 * len(sites) ** 2, what, "Use --approximate, or split the region.")
             return Kriging(self.covariance, sites)
+        widths = WIDTHS if sites is self.stations else self._widths_beside_today()
         with Executor(self._options.jobs) as executor:
-            local = checked_kriging(self.covariance, sites, self.sample_sites, self._widths, executor)
-        # Networks are compared with each other, so the first settles the width for all.
-        self._widths = (local.width,)
+            local = checked_kriging(self.covariance, sites, self.sample_sites, widths, executor)
         warn_if_inaccurate(local.accuracy)
         return local
+
+    def _is_large(self, sites: Sites) -> bool:
+        """If today's network is, or the new sites alone are many enough; and only where there is a local form."""
+        if not len(sites) or self.is_cokriged or self.known or self.study.areas is not None:
+            return False
+        today = len(self.study.network)
+        return self._options.approximates(max(today, len(sites) - today))
+
+    def _widths_beside_today(self) -> tuple[int, ...]:
+        """Other networks are compared with today's, so they take its width."""
+        with suppress(ModelError):
+            if self._is_large(self.stations) and isinstance(today := self._factorised[0], LocalKriging):
+                return (today.width,)
+        return WIDTHS
 
     @cached_property
     def sample_sites(self) -> Sites:
