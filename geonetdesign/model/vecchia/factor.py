@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from geonetdesign.base.arrays import Array
+from geonetdesign.base.blas import inverse_cholesky
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.lags import Pairs
@@ -41,17 +42,20 @@ class Batch:
         self.sites = sites.without_trend()[np.concatenate([block.rows for block in blocks])]
         self.pairs = Pairs(self.sites, covariance.metric, [len(block.rows) for block in blocks])
 
+    def _matrices(self) -> Iterator[Array]:
+        diagonal = self.covariance.diagonal(self.sites) + self.sites.error_variance
+        return self.pairs.matrices(self.covariance.over_pairs(self.pairs), diagonal)
+
     def factors(self) -> Iterator[Array]:
         """Each block's L."""
-        diagonal = self.covariance.diagonal(self.sites) + self.sites.error_variance
-        for matrix in self.pairs.matrices(self.covariance.over_pairs(self.pairs), diagonal):
+        for matrix in self._matrices():
             factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
             if failed:
                 raise np.linalg.LinAlgError("The covariance of some neighbouring stations is singular.")
             yield factor
 
     def inverse_factors(self) -> Iterator[Array]:
-        return (lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] for factor in self.factors())
+        return map(inverse_cholesky, self._matrices())
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
+from scipy.linalg import lapack
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.blas import add_product, multiply_rows
+from geonetdesign.base.blas import add_product, inverse_cholesky, multiply_rows
 from geonetdesign.base.executor import SERIAL, Executor
 from geonetdesign.solver.kriging.parts import blocks
 from geonetdesign.solver.kriging.system import InestimableTrendError
@@ -273,13 +273,9 @@ def _block(matrix: Array, rows: Indices, columns: Indices | slice) -> Array:
 
 def _inverse_factor(system: Array) -> tuple[Array, float]:
     """L⁻¹ and ln det LL', where LL' = I + `system`, which is overwritten."""
-    if not len(system):
-        return system, 0.0
     system.flat[:: len(system) + 1] += 1.0
-    # LAPACK works in place on the transposed view; its upper factor is our lower one.
-    factor = cholesky(system.T, lower=False, overwrite_a=True, check_finite=False)
-    log_determinant = 2 * float(np.log(np.diag(factor)).sum())
-    return np.ascontiguousarray(lapack.dtrtri(factor, lower=False, overwrite_c=True)[0].T), log_determinant
+    inverse = inverse_cholesky(system)
+    return inverse, -2 * float(np.log(np.diag(inverse)).sum())
 
 
 def _trend_factor(root: Array) -> tuple[Array, float]:
