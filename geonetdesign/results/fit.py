@@ -22,8 +22,7 @@ class Fit(Result):
     """
 
     model: Model
-    """The fitted `Model`, ready for a `Problem`."""
-    """Ready for a `Problem`. It carries the uncertainty that `robust` draws from."""
+    """The fitted `Model`, ready for a `Problem`. It carries the uncertainty that `robust` draws from."""
 
     @property
     def parameters(self) -> pd.DataFrame:

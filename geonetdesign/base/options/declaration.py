@@ -62,7 +62,7 @@ class Option:
     flag: str = ""
     """Without the leading dashes. By default it is the field's name."""
     opposite: str = ""
-    """The flag that sets a switch to False. By default it is the flag after "no-"."""
+    """The flag that sets a switch to False. By default it is the field's name after "no-"."""
     in_python: bool = True
     on_command_line: bool = True
     name: str = ""

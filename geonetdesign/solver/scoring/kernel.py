@@ -1,8 +1,8 @@
 """Compilation of the search's loops.
 
 They allocate nothing, so reference counting is switched off: they take dozens of arrays, and counting those would
-cost more than the arithmetic. `pointers.py` says what they may do with an array. These two modules and `lowering.py`
-are the ones that use private names of Numba.
+cost more than the arithmetic. `pointers.py` says what they may do with an array. Private names of Numba are
+used here, there, in `lowering.py` and in `base/compiled.py`.
 """
 
 from collections.abc import Callable

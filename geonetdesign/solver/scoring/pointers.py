@@ -159,24 +159,20 @@ class Reference(types.Type):
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if lightened(other) == self else None
 
-    def offsets(self, context: Any) -> list[int]:
+    def offsets(self) -> list[int]:
         """Of each field, and then of the end, in words."""
         return [0, *accumulate(_words(kind) for kind in self.fields.values())]
 
     def address(self, context: Any, builder: Any, start: Any, field: str) -> Any:
-        offset = self.offsets(context)[list(self.fields).index(field)]
+        offset = self.offsets()[list(self.fields).index(field)]
         place = builder.gep(start, [_WORD(offset)], inbounds=True)
         return builder.bitcast(place, context.get_value_type(self.fields[field]).as_pointer())
 
 
 def _words(kind: Any) -> int:
-    return (
-        1 + kind.ndim
-        if isinstance(kind, ArrayView)
-        else 5 + 2 * kind.ndim
-        if isinstance(kind, types.Array)
-        else 1
-    )
+    if isinstance(kind, ArrayView):
+        return 1 + kind.ndim
+    return 5 + 2 * kind.ndim if isinstance(kind, types.Array) else 1
 
 
 @register_model(Reference)
@@ -187,7 +183,7 @@ class _ReferenceModel(models.PrimitiveModel):
 
 @lower_cast(types.BaseNamedTuple, Reference)
 def _from_tuple(context: Any, builder: Any, source: Any, reference: Reference, value: Any) -> Any:
-    start = cgutils.alloca_once(builder, _WORD, size=reference.offsets(context)[-1])
+    start = cgutils.alloca_once(builder, _WORD, size=reference.offsets()[-1])
     for index, (field, kind) in enumerate(reference.fields.items()):
         part = context.cast(builder, builder.extract_value(value, index), source[index], kind)
         builder.store(part, reference.address(context, builder, start, field))
