@@ -14,6 +14,8 @@ from click.testing import CliRunner
 from geonetdesign.cli import studies
 from geonetdesign.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]

@@ -58,6 +58,7 @@ def test_the_recorded_command_repeats_a_constrained_design_on_any_number_of_core
     assert run("", *first["arguments"][1:], "--jobs", 1)["added"] == first["added"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("question", ["--add 12", "--until 0.5"])
 @pytest.mark.parametrize("inherited", [signal.SIG_DFL, signal.SIG_IGN], ids=["usual", "ignored"])

@@ -146,6 +146,7 @@ def test_an_example_without_its_data_says_so(tmp_path, monkeypatch):
     assert not (tmp_path / "meuse").exists()
 
 
+@pytest.mark.slow
 def test_the_meuse_example_fits_and_adds_ten_sites():
     summary = json.loads(run("example meuse --no-report --json").stdout)
     sites = gpd.read_file("meuse/design.gpkg", layer="sites")

@@ -112,6 +112,7 @@ def source_folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_example_that_ends_the_help_runs(name, source_folder, monkeypatch):
     monkeypatch.chdir(source_folder)

@@ -193,6 +193,7 @@ def test_the_search_finds_the_enumerated_optimum(criterion, method):
     assert found.values[criterion]["after"] == pytest.approx(best, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_design_on_coarse_cells_is_reported_within_a_percent_and_as_evaluate_does(fine):
     problem = gnd.Problem(MODEL, network=NETWORK[:3], areas=AREAS, spacing=50, area_weights="people")
     found = problem.design(add=12, remove=1, min_spacing=60, method="exchange")

@@ -38,6 +38,7 @@ def test_two_simulated_ranges_are_recovered(fit):
     assert "range of structure 2" in str(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "short", "long"), [("exponential", 2, 40), ("spherical", 12, 70)])
 def test_no_simplex_search_from_the_truth_gets_higher(family, short, long):
     truth = np.array([1, short, 1.5, long, 0.1])
@@ -76,6 +77,7 @@ def test_stated_structures_are_held_and_the_nugget_is_estimated():
     )
 
 
+@pytest.mark.slow
 def test_auto_takes_two_structures_only_where_they_are_clear():
     chosen = gnd.fit(TABLE, value="z", covariance="auto")
     assert chosen.families.index[0] == chosen.model.covariance
@@ -85,6 +87,7 @@ def test_auto_takes_two_structures_only_where_they_are_clear():
     assert len(gnd.fit(plain, value="z", covariance="auto").families) == 5
 
 
+@pytest.mark.slow
 def test_auto_still_finds_a_sum_in_a_sample_that_it_scouts():
     fitted = gnd.fit(
         fields.stations(TRUTH, SCOUTED + 50, seed=0), value="z", covariance="auto", smoothness=2.5

@@ -31,6 +31,7 @@ def on_grid():
     return gnd.Problem(MODEL, network=STATIONS, targets=gnd.grid(MEUSE / "dist.tif"), input_crs="EPSG:28992")
 
 
+@pytest.mark.slow
 def test_on_meuse_the_p90_design_has_the_lowest_90th_percentile():
     problem = gnd.Problem(MODEL, targets=CELLS)
     designs = [problem.design(add=20, criterion=f"{name}-variance") for name in ("p90", "mean", "max")]

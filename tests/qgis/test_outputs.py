@@ -16,6 +16,8 @@ from geonetdesign.writers.folder import write_folder
 from tests.pictures import AWKWARD, full_content
 from tests.qgis import harness
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def seen(acid, tmp_path_factory):

@@ -12,6 +12,8 @@ from click.testing import CliRunner
 from geonetdesign.cli.main import main
 from tests.qgis_plugin.expected import DATA, assert_same_results, command_line, summary
 
+pytestmark = pytest.mark.slow
+
 STATIONS, CANDIDATES, REGION = (
     DATA / "acid" / n for n in ("stations.shp", "candidates.gpkg", "region.geojson")
 )

@@ -12,6 +12,8 @@ from affine import Affine
 import geonetdesign as gnd
 from tests.pictures import points
 
+pytestmark = pytest.mark.slow
+
 XY = [[-90, 40], [-80, 35], [-85, 38]]
 
 

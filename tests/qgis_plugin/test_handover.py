@@ -19,6 +19,8 @@ from geonetdesign.base import choices
 from geonetdesign.cli.main import COMMANDS, main
 from tests.pictures import AWKWARD, points
 
+pytestmark = pytest.mark.slow
+
 ALGORITHMS = [name for name in COMMANDS if name != "example"]
 ONLY_FOR_SCRIPTS = {
     "fit": ["--seed"],

@@ -8,6 +8,8 @@ import shapely
 from tests.pictures import points
 from tests.qgis_plugin.expected import assert_same_results, command_line, summary
 
+pytestmark = pytest.mark.slow
+
 CORNER = np.array([500_000, 5_000_000])
 STATED = {"PARTIAL_SILL": 1, "RANGE": "400 m"}
 STATED_WORDS = ["--partial-sill=1", "--range=400m"]

@@ -7,6 +7,8 @@ import pytest
 from tests.pictures import points
 from tests.qgis_plugin.expected import assert_same_results, command_line, summary
 
+pytestmark = pytest.mark.slow
+
 NAMES = [f"0{number}" for number in range(11, 19)]
 XY = np.random.default_rng(0).uniform(0, 9000, (8, 2)).round() + np.array([500_000, 5_000_000])
 

@@ -6,6 +6,8 @@ import shutil
 import pytest
 import rasterio
 
+pytestmark = pytest.mark.slow
+
 GROUP = "Design a network"
 
 

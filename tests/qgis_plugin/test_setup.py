@@ -10,6 +10,8 @@ import pytest
 
 from geonetdesign import __version__
 
+pytestmark = pytest.mark.slow
+
 WRITTEN = ["design.gpkg", "variance_after.tif", "project.qgz", "report.html"]
 BASE = Path(sys.executable).resolve()
 

@@ -18,6 +18,8 @@ from geonetdesign.readers.tables.tables import read_table
 from geonetdesign.readers.vectors.angles import parse_angle
 from geonetdesign.readers.vectors.layers import read_layer
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = 300
 PIECES = [
     *"0179-+.,;:|#='\"°′²٣−eEnNsSwWdm()[]{} \t\n\r\0\\é\u00a0\ufeff",

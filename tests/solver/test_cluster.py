@@ -49,6 +49,7 @@ def test_tiles_of_a_large_network_give_what_threads_do(client):
     assert remote["mean_variance"].to_numpy() == pytest.approx(local["mean_variance"].to_numpy(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_maps_rankings_and_designs_are_those_of_threads(client):
     few = CANDIDATES[:300]
     threads, workers = problem(few), problem(few, scheduler=client.scheduler.address)

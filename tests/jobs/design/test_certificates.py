@@ -64,6 +64,7 @@ def test_an_interrupt_keeps_the_bound_so_far():
     assert problem().design(**asked).lower_bound <= design.lower_bound <= optimum(choices(3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("searching", [True, False])
 def test_pruning_proves_a_design_optimal_or_finds_the_one_that_is(monkeypatch, searching):
     monkeypatch.setattr(methods, "enumeration_seconds", lambda *_: math.inf)

@@ -149,12 +149,14 @@ def summit(posed, tmp_path, monkeypatch):
     return gnd.Problem(model, network=points(STATIONS), targets=gnd.grid(tmp_path / "grid.tif"), jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["max-variance", "trend-parameters"])
 def test_an_extreme_covariate_is_not_missed(summit, criterion):
     for chosen in (summit.design(add=1, criterion=criterion).added, summit.rank(criterion).candidates[:1]):
         assert xy(chosen)[0] == pytest.approx(CELLS[40 * 11 + 7])
 
 
+@pytest.mark.slow
 def test_a_goal_under_a_summit_takes_no_more_sites_than_it_needs(summit):
     goal = after(summit.design(add=1, criterion="K")) * 1.001
     assert len(summit.design(until=goal, criterion="K").added) == 1

@@ -133,6 +133,7 @@ def test_waypoints_have_names_of_their_own(tmp_path):
     assert sorted(pd.read_csv(tmp_path / "sites.csv").name) == ["Ford", "Mill", "Mill (2)", "Weir"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["mean-variance", "CP", "max-variance", "entropy"])
 def test_moved_sites_and_their_leeway_keep_every_constraint(criterion, tmp_path, monkeypatch):
     monkeypatch.setattr(off_grid, "_MOST_BATCHES", 30)
@@ -176,6 +177,7 @@ def test_off_the_grid_a_general_optimiser_finds_no_more():
     assert design.leeway is None and "--off-grid" not in " ".join(design.warnings)
 
 
+@pytest.mark.slow
 def test_a_design_for_the_variogram_needs_to_leave_the_grid_and_says_so():
     model = gnd.Model(partial_sill=0.8, nugget=0.2, range="200 m")
     region = areas(shapely.box(5e5, 0, 504e3, 4e3), crs=32631)

@@ -54,6 +54,7 @@ def test_enumeration_finds_what_the_reference_does(seed):
     assert [outcome.value, problem.value(*chosen(outcome))] == pytest.approx([min(values)] * 2, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_heuristics_find_the_enumerated_optimum_of_95_percent_of_small_problems(compiled):
     """Annealing on every problem, and exchange on every fourth."""
     found, seed = {"annealing": [], "exchange": []}, 0
@@ -224,6 +225,7 @@ def test_a_time_limit_that_has_already_passed_still_gives_a_design(method):
     assert outcome.value == pytest.approx(problem.value(*chosen(outcome)))
 
 
+@pytest.mark.slow
 def test_a_time_limit_is_used_up_and_not_passed(monkeypatch, compiled):
     """On a clock that ticks a millisecond whenever it is read."""
     ticks = iter(np.arange(1, 1e5) / 1000)

@@ -94,6 +94,7 @@ def optima_found(count, joint):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("joint", [False, True])
 def test_annealing_finds_the_enumerated_optimum(joint, compiled):
     assert all(optima_found(len(CRITERIA), joint))
