@@ -17,7 +17,7 @@ from geonetdesign.solver.kriging.local.network import Accuracy, LocalKriging, Ti
 
 TOLERANCE = 0.01
 """Of the variance."""
-WIDTHS = (1, 2, 4)
+WIDTHS = (1.0, 1.5, 2.5, 4.0)
 _AIM = 0.6 * TOLERANCE
 """The worst place is seldom in the sample."""
 _TILES, _PLACES_IN_A_TILE = 48, 100
@@ -25,7 +25,7 @@ _SCREEN, _CONFIRMED = 400, 4
 """How many more stations screen a tile, and how many of the worst tiles then meet the full reference."""
 _LEAST_SHARE = 0.25
 """A tile is judged only where it has this share of the blend."""
-_REFERENCE_RATIO, _LARGEST_REFERENCE = 10, 3600
+_REFERENCE_RATIO, _LARGEST_REFERENCE = 8, 3600
 _NEGLIGIBLE = 1e-8
 """The share of the field's variance under which a difference is round-off, as on a station."""
 
@@ -34,7 +34,7 @@ def checked_kriging(
     covariance: Covariance,
     sites: Sites,
     places: Sites,
-    widths: tuple[int, ...] = WIDTHS,
+    widths: tuple[float, ...] = WIDTHS,
     executor: Executor = SERIAL,
 ) -> LocalKriging:
     """At the first of `widths` that is accurate at some of the `places`, or else at the last."""

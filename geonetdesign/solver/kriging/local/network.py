@@ -85,7 +85,7 @@ class LocalKriging(Kriging):
 
     def __init__(self, covariance: Covariance, sites: Sites, executor: Executor = SERIAL) -> None:
         require_estimable(sites.basis)
-        self.covariance, self.sites, self.width = covariance, sites, 1
+        self.covariance, self.sites, self.width = covariance, sites, 1.0
         self.accuracy: Accuracy | None = None
         """Once it has been checked."""
         points = correlation_space(covariance, sites)
@@ -107,7 +107,7 @@ class LocalKriging(Kriging):
             "use a criterion of the kriging variance."
         )
 
-    def at_width(self, width: int) -> "LocalKriging":
+    def at_width(self, width: float) -> "LocalKriging":
         """With every neighbourhood so many times its usual size."""
         if width == self.width:
             return self

@@ -23,8 +23,8 @@ from geonetdesign.base.arrays import Array, Indices, Mask
 
 NEIGHBOURHOOD, LARGEST_NEIGHBOURHOOD = 160, 1600
 # Both in sides of a box: how far it reaches into its neighbours, and how far its stations are counted.
-_OVERLAP, _HALO = 0.1, 0.25
-_MOST_IN_HALO = 120
+_OVERLAP, _HALO = 0.08, 0.25
+_MOST_IN_HALO = 140
 _FEWEST_IN_A_CORNER = 8
 _GAP_NEIGHBOUR = 4
 """A station's gap is the distance to this neighbour, counting from the nearest."""
@@ -33,6 +33,8 @@ _USUAL_CONTRAST = 7.0
 _CLOSE = 0.85
 """The remoteness, in sides of a box, within which every station is taken."""
 _MOST_ENLARGED = 5
+_SLACK = 1.5
+"""The distant stations that a box hands down are thinned only once they are this many times too many."""
 _FAVOUR_NEAR = 0.8
 """Under 1, so that each doubling of the distance brings fewer stations than the last."""
 
@@ -73,9 +75,9 @@ class Tiling:
         self._farthest = float(np.abs(points).max(initial=0.0))
         self._roots: dict[float, Box] = {}
 
-    def at_width(self, width: int) -> "Tiling":
+    def at_width(self, width: float) -> "Tiling":
         other = copy.copy(self)
-        other._size, other._roots = width * NEIGHBOURHOOD, {}
+        other._size, other._roots = round(width * NEIGHBOURHOOD), {}
         return other
 
     def cover(self, points: Array) -> list[tuple[Box, Indices, Array]]:
@@ -93,7 +95,9 @@ class Tiling:
 
     def wider(self, box: Box, size: int) -> Indices:
         """The box's own neighbourhood, and one of this size that is chosen from all the stations."""
-        offsets, near, remoteness = self._seen_from(box, np.arange(len(self._spacings)))
+        pool = np.arange(len(self._spacings))
+        offsets, near = self._seen_from(box, pool)
+        remoteness = self._remoteness(box, pool, offsets)
         chosen = _least(remoteness, size) | _all_round(offsets, near, remoteness, size // 2)
         return np.union1d(np.flatnonzero(chosen), box.stations)
 
@@ -129,17 +133,23 @@ class Tiling:
     def _settle(self, box: Box) -> None:
         """Halve it, or choose its neighbourhood."""
         pool = box.stations
-        offsets, near, remoteness = self._seen_from(box, pool)
-        all_round = _all_round(offsets, near, remoteness, self._size)
-        largest = min(_MOST_ENLARGED * self._size, LARGEST_NEIGHBOURHOOD)
-        if np.count_nonzero(near) > _MOST_IN_HALO and len(self._spacings) > self._size:
-            kept = pool[near | _least(np.where(near, np.inf, remoteness), largest) | all_round]
+        offsets, near = self._seen_from(box, pool)
+        largest, crowd = min(_MOST_ENLARGED * self._size, LARGEST_NEIGHBOURHOOD), np.count_nonzero(near)
+        if crowd > _MOST_IN_HALO and len(self._spacings) > self._size:
+            kept = pool
+            if len(pool) - crowd > _SLACK * largest:
+                remoteness = np.where(near, np.inf, self._remoteness(box, pool, offsets))
+                kept = pool[
+                    near | _least(remoteness, largest) | _all_round(offsets, near, remoteness, self._size)
+                ]
             step = np.zeros(len(box.sides))
             step[box.sides.argmax()] = box.sides.max() / 4
             sides = box.sides - 2 * step
             box.stations = pool[:0].copy()
             box.halves = Box(box.centre - step, sides, kept), Box(box.centre + step, sides, kept)
             return
+        remoteness = self._remoteness(box, pool, offsets)
+        all_round = _all_round(offsets, near, remoteness, self._size)
         # A gap is predicted from the rims of clusters, where stations are close for the size of the box.
         gaps = np.sort(self._gaps.take(pool[_least(remoteness, NEIGHBOURHOOD)]))
         contrast = box.sides.min() / (_USUAL_CONTRAST * gaps[len(gaps) // 4])
@@ -147,15 +157,17 @@ class Tiling:
         size = min(int(self._size * max(1.0, contrast, close / NEIGHBOURHOOD)), largest)
         box.stations, box.halves = pool[_least(remoteness, size) | all_round], ()
 
-    def _seen_from(self, box: Box, pool: Indices) -> tuple[Array, Mask, Array]:
-        """The stations' offsets, whether they are in the halo, and their remoteness."""
+    def _seen_from(self, box: Box, pool: Indices) -> tuple[Array, Mask]:
+        """The stations' offsets, and whether they are in the halo."""
         offsets = box.offsets(self._columns.take(pool, axis=1))
-        beyond = np.abs(offsets) - (0.5 + _OVERLAP)
-        near = beyond.max(axis=0) < _HALO - _OVERLAP
-        distances = np.sqrt(np.square(box.sides) @ np.square(np.maximum(beyond, 0.0, out=beyond), out=beyond))
-        # Those in the box and its overlap stay at 0, so that the map honours each of them.
+        return offsets, np.abs(offsets).max(axis=0) < 0.5 + _HALO
+
+    def _remoteness(self, box: Box, pool: Indices, offsets: Array) -> Array:
+        """0 for the stations in the box and its overlap, so that the map honours each of them."""
+        beyond = np.maximum(np.abs(offsets) - (0.5 + _OVERLAP), 0.0)
+        distances = np.sqrt(np.square(box.sides) @ np.square(beyond, out=beyond))
         distances += _OVERLAP * box.sides.min() * (distances > 0)
-        return offsets, near, distances / self._spacings.take(pool)
+        return distances / self._spacings.take(pool)
 
 
 def _all_round(offsets: Array, near: Mask, remoteness: Array, count: int) -> Mask:
