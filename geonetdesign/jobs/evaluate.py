@@ -33,8 +33,8 @@ def evaluate(
     study = context.study
     source = design.sites.query("status != 'removed'") if isinstance(design, Design) else design
     places = study.network if source is None else study.places(source, "network")
-    chosen = list(dict.fromkeys(map(get_criterion, criteria))) or _applicable(context, design)
-    for criterion in chosen:
+    asked = list(dict.fromkeys(map(get_criterion, criteria)))
+    for criterion in asked:
         context.require_meaning(criterion)
     with context.executor(progress) as executor:
         today = np.arange(len(places)) if source is None else rows_today(study, places)
@@ -42,6 +42,8 @@ def evaluate(
         if source is not None:
             context = detailed_for(context, lambda each: each.network_of(*network))
         comparisons = [Comparison(_kriging(each, each.network_of(*network))) for each in context.models]
+        local = context.approximate or any(each.local_networks for each in comparisons)
+        chosen = asked or _applicable(context, design, local=local)
         evaluation = evaluate_networks(context, comparisons, chosen, executor)
     values = {name: before for name, (before, _) in evaluation.values.items()}
     for row, each in enumerate(context.primaries if context.has_several_variables else ()):
@@ -99,7 +101,7 @@ def _designs(additions: Any, candidates: int) -> Indices:
     return designs.astype(np.intp)
 
 
-def _applicable(context: Context, design: Any) -> list[Criterion]:
+def _applicable(context: Context, design: Any, *, local: bool) -> list[Criterion]:
     criteria = dict(CRITERIA)
     if isinstance(design, Design):
         # A criterion of the user's own cannot be found again by its name.
@@ -107,7 +109,7 @@ def _applicable(context: Context, design: Any) -> list[Criterion]:
             criteria |= {name: get_criterion(name) for name in design.values}
     if any(model.known for model in context.models):
         del criteria["trend-parameters"]
-    if context.approximate:
+    if local:
         criteria = {name: each for name, each in criteria.items() if isinstance(each, KrigingVariance)}
     has_targets = context.study.targets is not None
     has_parameters = all(model.covariance.estimated for model in context.models)

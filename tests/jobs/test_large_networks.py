@@ -170,3 +170,12 @@ def test_cokriged_rows_do_not_count_towards_the_limit(monkeypatch):
     found = problem(model, network=few, value=list(model.variables)).map().summary
     assert "approximation" not in found
     assert found["values"] == exact["values"]
+
+
+def test_a_large_network_is_evaluated_locally_though_todays_is_small(monkeypatch):
+    small = problem(network=CANDIDATES)
+    exact = small.evaluate(STATIONS, criterion=["mean-variance", "max-variance"])
+    monkeypatch.setattr(running, "MOST_EXACT_STATIONS", 100)
+    assert small.evaluate(STATIONS) == pytest.approx(exact, rel=0.01)
+    with pytest.raises(gnd.ModelError, match=r"650 stations.*the criterion mean-empirical.*--exact"):
+        small.evaluate(STATIONS, criterion="mean-empirical")

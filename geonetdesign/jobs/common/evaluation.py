@@ -13,6 +13,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.surface import Surface, scale_of
 from geonetdesign.jobs.common.context import Context
 from geonetdesign.jobs.common.study_model import StudyModel
+from geonetdesign.jobs.common.study_model.approximation import require_exact
 from geonetdesign.jobs.common.thinning import joined
 from geonetdesign.jobs.common.variable import Variable
 from geonetdesign.model.sites import Sites, Targets
@@ -61,6 +62,10 @@ def evaluate_networks(
     predict: bool = False,
 ) -> Evaluation:
     """Evaluate `comparisons`, one for each of the context's models, and map their mean variance."""
+    local = [network for each in comparisons for network in each.local_networks]
+    for criterion in criteria:
+        if local and not isinstance(criterion, KrigingVariance):
+            require_exact(context.options, len(local[0].sites), f"the criterion {criterion.name}")
     totals = _Totals(context, criteria, comparisons)
     if context.study.targets is not None or any(criterion.uses_targets for criterion in criteria):
         others = [
@@ -73,7 +78,7 @@ def evaluate_networks(
         shared = (comparisons, others, predictors)
         strips = (
             _stream_tiles(context, comparisons, predictors, executor)
-            if any(each.local_networks for each in comparisons)
+            if local
             else _stream(context, shared, totals.itemise, executor)
         )
         for block, fields in strips:

@@ -307,7 +307,7 @@ class StudyModel:
         today = len(self.study.network)
         return self._options.approximates(max(today, len(sites) - today))
 
-    def _widths_beside_today(self) -> tuple[int, ...]:
+    def _widths_beside_today(self) -> tuple[float, ...]:
         """Other networks are compared with today's, so they take its width."""
         with suppress(ModelError):
             if self._is_large(self.stations) and isinstance(today := self._factorised[0], LocalKriging):
