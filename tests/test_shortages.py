@@ -156,6 +156,14 @@ def test_the_users_own_words_are_never_taken_for_a_shortage():
         gnd.Problem(MODEL, network="out of memory.csv")
 
 
+def test_a_second_try_is_not_blamed_on_the_shortage_that_ended_the_first(tmp_path):
+    try:
+        raise MemoryError
+    except MemoryError:
+        with pytest.raises(gnd.InputError, match="absent"):
+            gnd.Problem(MODEL, network=tmp_path / "absent.csv")
+
+
 def test_too_many_open_files_are_named_though_gdal_does_not(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # Cleaning up needs open files too.
     points(XY, 3857).to_file(tmp_path / "sites.shp")

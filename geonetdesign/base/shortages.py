@@ -7,9 +7,11 @@ chain of exceptions is searched, once, where a call leaves the package.
 import errno
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 
 from geonetdesign.base.errors import GeoNetDesignError, InputError, OutputError
 from geonetdesign.base.limits import has_address_space
@@ -25,6 +27,8 @@ _NO_THREAD = "can't start new thread"
 _NO_FILES = "Too many open files"
 _FILES_OF_ONE_LAYER = 8
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_callers_error: ContextVar[BaseException | None] = ContextVar("callers_error", default=None)
+"""What was being handled when the package was called, as in a second try. Python chains it to every new error."""
 
 
 class OutOfMemoryError(InputError, MemoryError):
@@ -34,6 +38,7 @@ class OutOfMemoryError(InputError, MemoryError):
 @contextmanager
 def shortages_explained() -> Iterator[None]:
     """Inside the block, or the decorated function, a shortage raises our own error."""
+    token = _callers_error.set(sys.exception())
     try:
         yield
     except (OutOfMemoryError, OutputError):
@@ -42,6 +47,8 @@ def shortages_explained() -> Iterator[None]:
         if (shortage := process_shortage(error) or _disk_shortage(error)) is None:
             raise
         raise shortage from error
+    finally:
+        _callers_error.reset(token)
 
 
 def process_shortage(error: BaseException) -> GeoNetDesignError | None:
@@ -106,7 +113,7 @@ def _disk_shortage(error: BaseException) -> OutputError | None:
 
 def _foreign_causes(error: BaseException | None) -> Iterator[BaseException]:
     """Ours are left out, since they quote the user's text."""
-    seen = set()
+    seen = {id(_callers_error.get())}
     while error is not None and id(error) not in seen:
         seen.add(id(error))
         if not isinstance(error, GeoNetDesignError):
