@@ -56,12 +56,17 @@ def write_study(folder, count, clustered):
 
 
 def mapped(folder):
-    """Seconds to read and map, processor seconds for the same, seconds to write, and the stated accuracy."""
+    """Seconds to map, processor seconds for the same, seconds to write, and the stated accuracy."""
     import geonetdesign as gnd
 
     model = gnd.Model("exponential", partial_sill=PARTIAL_SILL, range=RANGE, nugget=NUGGET)
     cells = gnd.grid(folder / "region.gpkg", spacing=CELL)
-    given = {"network": folder / "stations.csv", "input_crs": CRS, "value": "z", "approximate": True}
+    given = {
+        "network": pd.read_csv(folder / "stations.csv"),
+        "input_crs": CRS,
+        "value": "z",
+        "approximate": True,
+    }
     problem = gnd.Problem  # Imported before the clock starts, as gstat is.
     began = time.process_time()
     seconds, result = timed(lambda: problem(model, targets=cells, **given).map())
@@ -116,7 +121,7 @@ def main(count, clustered):
     exact = np.hstack([from_scratch(stations, window) for window in np.split(cells, WINDOWS)])
     print(f"{count:,} stations, {side**2:,} cells: {accuracy}")
     report(
-        "gstat's time over ours, to read and map",
+        "gstat's time over ours, both from a table in memory",
         rival / seconds,
         least=10,
         note=f"{rival:.0f} s, {seconds:.1f} s",
