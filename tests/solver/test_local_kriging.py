@@ -1,6 +1,7 @@
 """Kriging from neighbourhoods, against the bordered system of all the stations."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from geonetdesign.solver.kriging.local import checking
 from geonetdesign.solver.kriging.local.network import LocalKriging
 from geonetdesign.solver.kriging.local.prediction import LocalPredictor
 from geonetdesign.solver.kriging.local.tiling import Tiling
-from geonetdesign.solver.kriging.system import SingularCovarianceError
+from geonetdesign.solver.kriging.system import Kriging, SingularCovarianceError
 from tests import reference
 
 FIELD = reference.Field("exponential", 1.0, 500.0, 0.2)
@@ -68,6 +69,17 @@ def test_clusters_under_a_long_range_are_within_the_tolerance_even_far_outside(s
     exact_prediction, exact_variance = exactly(stations, values, targets)
     assert variance == pytest.approx(exact_variance, rel=checking.TOLERANCE)
     assert np.mean((prediction - exact_prediction) ** 2 / exact_variance) < checking.TOLERANCE
+
+
+def test_nests_of_noisy_wells_are_not_crowded_out_by_single_ones():
+    rng = np.random.default_rng(0)
+    nests = rng.normal(rng.uniform(0, 1000, (60, 2)).repeat(8, axis=0), 0.05)
+    xy, places = np.vstack([nests, rng.uniform(0, 1000, (900, 2))]), sites(rng.uniform(0, 1000, (600, 2)))
+    noisy = replace(sites(xy), error_variance=np.full(len(xy), 0.1))
+    covariance = Stationary(FAMILIES["exponential"], 1.0, 200.0)
+    assert LocalKriging(covariance, noisy).variance(places) == pytest.approx(
+        Kriging(covariance, noisy).variance(places), rel=checking.TOLERANCE
+    )
 
 
 def test_the_trend_is_that_of_all_the_stations():

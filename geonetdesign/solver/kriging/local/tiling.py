@@ -28,6 +28,8 @@ _MOST_IN_HALO = 140
 _FEWEST_IN_A_CORNER = 8
 _GAP_NEIGHBOUR = 4
 """A station's gap is the distance to this neighbour, counting from the nearest."""
+_LARGEST_NEST = 200
+"""So many stations at one spot, such as a nest of wells, share the room around it: each averages out some noise."""
 _USUAL_CONTRAST = 7.0
 """Among evenly scattered stations, a box is at most this many gaps wide."""
 _CLOSE = 0.85
@@ -70,7 +72,8 @@ class Tiling:
         self._gaps = np.ones(len(points))
         if len(points) > _GAP_NEIGHBOUR:
             self._gaps = KDTree(points).query(points, k=[_GAP_NEIGHBOUR + 1])[0][:, 0]
-        cells = _cell_sides(points, float(np.quantile(self._gaps, 0.1)))
+        cells, room = _cells(points, float(np.quantile(self._gaps, 0.1)))
+        self._gaps = np.maximum(self._gaps, room / 2)
         self._spacings = (cells + 2 * self._gaps) ** _FAVOUR_NEAR
         self._farthest = float(np.abs(points).max(initial=0.0))
         self._roots: dict[float, Box] = {}
@@ -189,13 +192,21 @@ def _least(remoteness: Array, count: int) -> Mask:
     return remoteness <= (np.sort(remoteness)[count - 1] if count < len(remoteness) else np.inf)
 
 
-def _cell_sides(points: Array, least: float) -> Array:
-    """For each point, the largest cell that it stands for. Of those from its parts, a cell takes the most central."""
-    sides, standing = np.zeros(len(points)), np.arange(len(points))
+def _cells(points: Array, least: float) -> tuple[Array, Array]:
+    """For each point, the side of the largest cell that it stands for, and the most room that it has in any.
+
+    Of the points that stand for its parts, a cell takes the most central. Room is the side of an equal share of a cell.
+    """
+    sides, room = np.zeros((2, len(points)))
+    standing = cell_of = np.arange(len(points))
     side = 2.0 ** math.floor(math.log2(least))
     while len(standing) > 2 ** points.shape[1]:
         cells, within = np.divmod(points[standing] / side, 1.0)
         order = np.lexsort([np.square(within - 0.5).sum(axis=1), *cells.T])
-        standing = standing[order[np.diff(cells[order], axis=0, prepend=np.inf).any(axis=1)]]
+        first, merged = np.diff(cells[order], axis=0, prepend=np.inf).any(axis=1), np.empty_like(order)
+        merged[order] = first.cumsum() - 1
+        standing, cell_of = standing[order[first]], merged[cell_of]
+        counts = np.bincount(cell_of)
+        np.maximum(room, np.where(counts <= _LARGEST_NEST, side / np.sqrt(counts), 0.0)[cell_of], out=room)
         sides[standing], side = side, 2 * side
-    return sides
+    return sides, room
