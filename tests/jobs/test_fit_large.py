@@ -9,6 +9,7 @@ import pytest
 import geonetdesign as gnd
 from geonetdesign.base import limits
 from geonetdesign.base.options import running
+from geonetdesign.jobs.fit import approximation
 from geonetdesign.model.fitting.approximate import VecchiaSample
 from tests import fields
 from tests.reference import Field
@@ -63,6 +64,19 @@ def test_a_map_that_fits_first_says_that_the_likelihood_was_approximate(table):
     result = gnd.Problem(network=table[:50], value="z", targets=[[5, 5], [50, 50]], approximate=True).map()
     assert "from an approximate likelihood" in " ".join(str(result).split())
     assert result.summary["model"]["fit"]["approximation"]["method"] == "block-vecchia"
+
+
+@slow
+def test_auto_chooses_on_a_part_of_many_stations_and_fits_its_choice_to_all(table, monkeypatch):
+    monkeypatch.setattr(approximation, "SCOUTED_TWICE", 100)
+    monkeypatch.setattr(approximation, "scouts_of", lambda sample: sample.part(np.arange(60)))
+    auto = gnd.fit(table, value="z", covariance="auto", approximate=True)
+    on_part = gnd.fit(table[:60], value="z", covariance="auto")
+    named = gnd.fit(table, value="z", covariance=on_part.model.covariance, approximate=True)
+    assert auto.families["aic"].to_numpy() == pytest.approx(on_part.families["aic"].to_numpy(), abs=0.01)
+    assert auto.log_likelihood == pytest.approx(named.log_likelihood)
+    assert auto.summary["fit"]["approximation"]["families_compared_on"] == 60
+    assert "compared on 60 of the stations" in " ".join(str(auto).split())
 
 
 def test_too_few_neighbours_are_warned_of(monkeypatch):

@@ -15,9 +15,11 @@ from geonetdesign.jobs.fit.families import Ticker
 from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import Measured
 from geonetdesign.model.families import FAMILIES
-from geonetdesign.model.fitting.approximate import VecchiaSample
+from geonetdesign.model.fitting.approximate import SCOUTED_TWICE, VecchiaSample
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import Estimate
+from geonetdesign.model.fitting.likelihood import Sample
+from geonetdesign.model.fitting.maximise import scouts_of
 from geonetdesign.model.fitting.neighbours import CHECKED_WITH, Shifts, approximated, shifts_with_more
 from geonetdesign.model.structured import Structured
 from geonetdesign.readers.study.study import Study
@@ -55,8 +57,16 @@ def with_neighbours(
     )
 
 
+def part_for_families(request: FitPlan, sample: Sample) -> Sample | None:
+    """The stations on which to choose a family, where trying each on all of them would take too long."""
+    if not (isinstance(sample, VecchiaSample) and len(sample) > SCOUTED_TWICE and len(request.families) > 1):
+        return None
+    part = scouts_of(sample)
+    return None if part is sample else part
+
+
 def checked_approximation(
-    study: Study, measured: Measured, estimate: Estimate[Structured], progress: Progress
+    study: Study, measured: Measured, estimate: Estimate[Structured], part: Sample | None, progress: Progress
 ) -> dict[str, Any] | None:
     """The record of the approximation, with a warning if more neighbours move the answer. None for an exact fit."""
     sample = measured.sample
@@ -73,6 +83,7 @@ def checked_approximation(
         "checked_with": CHECKED_WITH * sample.neighbours,
         "largest_shift": None if shifts is None else max(sizes.values(), default=0.0),
         "most_moved": most_moved,
+        **({} if part is None else {"families_compared_on": len(part)}),
     }
     if shifts is None:
         warn(
@@ -96,9 +107,15 @@ def approximation_note(record: Mapping[str, Any]) -> str:
         if shift is None
         else f" With {record['checked_with']}, no estimate moves by more than {shift:.2f} of its standard error."
     )
+    part = record.get("families_compared_on")
+    chosen = (
+        f" The families were compared on {part:,} of the stations, and the best fitted to all."
+        if part
+        else ""
+    )
     return (
         f"The likelihood is approximate: each block of stations is conditioned on {record['neighbours']} "
-        f"neighbours.{checked}"
+        f"neighbours.{checked}{chosen}"
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -16,6 +16,7 @@ from geonetdesign.model.families import Family
 from geonetdesign.model.fitting.climb import Peak
 from geonetdesign.model.fitting.coefficients import unscaling
 from geonetdesign.model.fitting.estimate import boundaries
+from geonetdesign.model.fitting.likelihood import Sample
 from geonetdesign.model.fitting.maximise import SCOUTED, Tick, maximise
 from geonetdesign.model.fitting.nesting import add_term, scouted_gain
 from geonetdesign.model.fitting.space import ParameterSpace, whole_space
@@ -67,10 +68,11 @@ def fitting_threads(stations: int, jobs: int | None) -> Iterator[None]:
 
 
 def compare_families(
-    request: FitPlan, study: Study, measured: Measured, progress: Progress
+    request: FitPlan, study: Study, measured: Measured, progress: Progress, part: Sample | None = None
 ) -> list[Contender]:
-    """The families that could be fitted, best first."""
-    fitter, templates = _Fitter(request, study, measured), request.templates(study)
+    """The families that could be fitted, best first; to `part` of the stations alone, if that is given."""
+    fitter = _Fitter(request, study, measured if part is None else replace(measured, sample=part))
+    templates = request.templates(study)
     stages = len(templates) + request.may_add_a_term
     fitted = (fitter.fit(template, Ticker(progress, done, stages)) for done, template in enumerate(templates))
     contenders = sorted(filter(None, fitted), key=lambda contender: round(contender.aic, 5))
@@ -81,6 +83,20 @@ def compare_families(
         contenders.insert(0, nested)
     progress(Ticker.stage, stages, stages)
     return contenders
+
+
+def fitted_to_all(
+    request: FitPlan, study: Study, measured: Measured, contenders: Sequence[Contender], progress: Progress
+) -> Contender:
+    """The best of those compared on a part that all the stations can take, as if it had been asked for."""
+    fitter, tick = _Fitter(request, study, measured), Ticker(progress, 0, 1, "Fitting all the stations")
+    templates = [request.template(each.family, len(each.peak.covariance.terms), study) for each in contenders]
+    for tried, template in enumerate(templates, 1):
+        if best := fitter.fit(template, tick):
+            _report_failures(templates[:tried], [best], study, measured)
+            progress(tick.stage, 1, 1)
+            return best
+    raise _singular(templates[0], study, measured)
 
 
 @dataclass(frozen=True)
@@ -165,11 +181,15 @@ def _report_failures(
     if contenders and failed:
         warn(f"Left out of the comparison, as singular here or needing more stations: {', '.join(failed)}.")
     if not contenders:
-        first, second = closest_pair(templates[0], measured.sample.sites)
-        position = measured.sample.sites.position
-        apart = study.metric.length(float(np.linalg.norm(position[first] - position[second])))
-        raise ModelError(
-            f"The covariance is singular with the parameters that are held; the closest stations are "
-            f"{measured.names[first]} and {measured.names[second]}, {study.show_length(float(apart))} apart. Leave "
-            "--nugget or --range out so that it is estimated, or use a rougher covariance."
-        )
+        raise _singular(templates[0], study, measured)
+
+
+def _singular(template: Structured, study: Study, measured: Measured) -> ModelError:
+    first, second = closest_pair(template, measured.sample.sites)
+    position = measured.sample.sites.position
+    apart = study.metric.length(float(np.linalg.norm(position[first] - position[second])))
+    return ModelError(
+        f"The covariance is singular with the parameters that are held; the closest stations are "
+        f"{measured.names[first]} and {measured.names[second]}, {study.show_length(float(apart))} apart. Leave "
+        "--nugget or --range out so that it is estimated, or use a rougher covariance."
+    )

@@ -9,9 +9,9 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.base.options.fit import FitOptions
 from geonetdesign.base.progress import Progress
 from geonetdesign.jobs.fit import evidence
-from geonetdesign.jobs.fit.approximation import checked_approximation, with_neighbours
+from geonetdesign.jobs.fit.approximation import checked_approximation, part_for_families, with_neighbours
 from geonetdesign.jobs.fit.cautions import warn_about
-from geonetdesign.jobs.fit.families import Contender, compare_families, fitting_threads
+from geonetdesign.jobs.fit.families import Contender, compare_families, fitted_to_all, fitting_threads
 from geonetdesign.jobs.fit.plan import FitPlan
 from geonetdesign.jobs.fit.sample import Measured, measured_stations
 from geonetdesign.jobs.fit.story import fit_story
@@ -47,11 +47,15 @@ def fit_survey(
     with executor if approximate else fitting_threads(len(measured.sample), options.jobs):
         if approximate:
             measured = with_neighbours(request, study, measured, executor, progress)
-        contenders = compare_families(request, study, measured, progress)
-        estimate = estimate_at(measured.sample, contenders[0].space, contenders[0].peak)
-        approximation = checked_approximation(study, measured, estimate, progress)
+        part = part_for_families(request, measured.sample)
+        contenders = compare_families(request, study, measured, progress, part)
+        best = (
+            contenders[0] if part is None else fitted_to_all(request, study, measured, contenders, progress)
+        )
+        estimate = estimate_at(measured.sample, best.space, best.peak)
+        approximation = checked_approximation(study, measured, estimate, part, progress)
     warn_about(estimate, measured.sample)
-    return survey_result(request, study, measured, contenders, estimate, record_of, approximation)
+    return survey_result(request, study, measured, contenders, estimate, record_of, best, approximation)
 
 
 def survey_result(
@@ -61,12 +65,11 @@ def survey_result(
     contenders: Sequence[Contender],
     estimate: Estimate[Structured],
     record_of: Callable[[Model], Record],
+    best: Contender | None = None,
     approximation: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """There are no `contenders` for one variable's part of a joint fit."""
-    model = evidence.fitted_model(
-        request, study, measured, next(iter(contenders), None), estimate, approximation
-    )
+    """There are no `contenders`, and no `best`, for one variable's part of a joint fit."""
+    model = evidence.fitted_model(request, study, measured, best, estimate, approximation)
     columns = evidence.station_columns(len(study.network), measured, estimate, model.mean or 0.0)
     sites = attach(study.network.frame, {"status": ["existing"] * len(study.network), **columns})
     variogram, record = empirical_variogram(measured.sample, estimate.covariance), record_of(model)
