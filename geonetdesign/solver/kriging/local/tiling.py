@@ -148,8 +148,8 @@ class Tiling:
             step = np.zeros(len(box.sides))
             step[box.sides.argmax()] = box.sides.max() / 4
             sides = box.sides - 2 * step
-            box.stations = pool[:0].copy()
-            box.halves = Box(box.centre - step, sides, kept), Box(box.centre + step, sides, kept)
+            halves = Box(box.centre - step, sides, kept), Box(box.centre + step, sides, kept)
+            box.halves, box.stations = halves, pool[:0].copy()  # Together, since a run may outlast a Ctrl-C.
             return
         remoteness = self._remoteness(box, pool, offsets)
         all_round = _all_round(offsets, near, remoteness, self._size)
