@@ -228,3 +228,13 @@ def test_at_the_edge_of_ulimit_v_nothing_is_compiled_and_any_failure_is_one_of_m
         compiled(dump)(None)
     with pytest.raises(gnd.InputError, match="memory ran out"), shortages_explained():
         raise SystemError("returned NULL without setting an exception")
+
+
+def test_a_model_that_cannot_be_moved_into_place_leaves_no_empty_file(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    with pytest.raises(gnd.OutputError):
+        MODEL.save(tmp_path / "model.json")
+    assert list(tmp_path.iterdir()) == []

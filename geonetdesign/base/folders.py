@@ -43,7 +43,12 @@ def write_whole(path: Path, data: bytes, *, overwrite: bool) -> None:
         flush(draft)
         if not overwrite:
             path.touch(exist_ok=False)
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except OSError:
+            if not overwrite:
+                path.unlink()  # The empty file that held the name would block the next try.
+            raise
     finally:
         draft.unlink(missing_ok=True)
 
