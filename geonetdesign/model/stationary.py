@@ -5,9 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from geonetdesign.base.arrays import Array
 from geonetdesign.model.families import Family
-from geonetdesign.model.sites import Sites
 from geonetdesign.model.structured import Structured
 from geonetdesign.model.term import Term
 
@@ -33,10 +31,6 @@ class Stationary(Structured):
     @property
     def practical_range(self) -> float:
         return self.terms[0].practical_range
-
-    def scaled_distances(self, first: Array, second: Array) -> Array:
-        """Distances over the range, exactly 0 between sites that coincide."""
-        return self._block(Sites.at(first), Sites.at(second)).scaled(self.uses_chords, self.range)
 
     def _with_terms(self, terms: Sequence[Term], **changes: Any) -> Self:
         return replace(self, **vars(terms[0]), **changes)

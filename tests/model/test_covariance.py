@@ -51,11 +51,10 @@ def test_the_compiled_exponential_is_as_good_as_numpy_s():
 
 @given(st.floats(-180, 180), st.floats(0.001, 179.9), st.booleans())
 def test_arcs_are_right_at_any_length_and_across_the_antimeridian(start, degrees, with_far_site):
-    covariance = covariance_of(reference.Field(sphere=True))
+    covariance = replace(covariance_of(reference.Field(sphere=True)), range=EARTH_RADIUS)
     ends = [[start + degrees, 0], [start + 180, 0]][: 1 + with_far_site]
-    arcs = covariance.scaled_distances(
-        *(covariance.metric.position(np.array(p)) for p in ([[start, 0]], ends))
-    )[0]
+    sites = (Sites.at(covariance.metric.position(np.array(p))) for p in ([[start, 0]], ends))
+    arcs = -EARTH_RADIUS * np.log(covariance.between(*sites)[0])
     assert arcs == pytest.approx(EARTH_RADIUS * np.radians([degrees, 180][: len(ends)]), rel=1e-7)
     assert arcs[0] == pytest.approx(EARTH_RADIUS * np.radians(degrees), rel=1e-12, abs=1e-7)
 
@@ -72,6 +71,5 @@ def test_the_correlation_at_the_practical_range_is_five_percent(family, smoothne
 def test_the_major_axis_is_clockwise_from_north():
     covariance = replace(covariance_of(reference.Field()), anisotropy=(30.0, 0.5))
     along, across = [0.5, 0.75**0.5], [0.75**0.5, -0.5]
-    assert covariance.scaled_distances(np.zeros((1, 2)), np.array([along, across]))[0] == pytest.approx(
-        [1, 2]
-    )
+    found = covariance.between(Sites.at(np.zeros((1, 2))), Sites.at(np.array([along, across])))
+    assert found[0] == pytest.approx(np.exp([-1, -2]))
