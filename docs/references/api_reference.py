@@ -19,6 +19,7 @@ from geonetdesign.base.options.declaration import Topic
 from geonetdesign.results.base import Result
 
 PUBLIC = [getattr(gnd, name) for name in gnd.__all__ if name != "__version__"]
+FUNCTIONS = list(filter(inspect.isfunction, PUBLIC))
 
 
 def blocks() -> Iterator[str]:
@@ -36,7 +37,7 @@ def blocks() -> Iterator[str]:
                 yield from _callable(name, getattr(kind, name))
 
     yield "## Functions"
-    for function in filter(inspect.isfunction, PUBLIC):
+    for function in FUNCTIONS:
         yield f"### gnd.{function.__name__}"
         yield from _callable(function.__name__, function)
 
@@ -69,17 +70,10 @@ def blocks() -> Iterator[str]:
 
 def _callable(name: str, thing: Any) -> Iterator[str]:
     sections = _sections(_docstring(thing))
-    generated = _sections(inspect.getdoc(thing.__init__)) if inspect.isclass(thing) else sections
-    flags = list(_entries(generated.get(FROM_FLAGS, "")))
     returned = "" if inspect.isclass(thing) else _returned(thing)
-    yield f"`{name}{_signature(thing, hidden=flags)}`{returned}"
+    yield f"`{name}{_signature(thing, hidden=_flags(thing))}`{returned}"
     yield sections[""]
-    topics = [
-        f"- [{topic}](command-line.md#{topic.lower().replace(' ', '-')}): {_code(keywords)}"
-        for topic in Topic
-        if (keywords := [each for each in flags if topic_of(each) is topic])
-    ]
-    if topics:
+    if topics := list(_topics(thing)):
         yield "\n".join(topics)
     if entries := _entries(sections.get("Parameters", "")):
         yield table(
@@ -87,6 +81,21 @@ def _callable(name: str, thing: Any) -> Iterator[str]:
         )
     if "Examples" in sections:
         yield f"```pycon\n{sections['Examples']}\n```"
+
+
+def _topics(thing: Any) -> Iterator[str]:
+    """A line for each topic of its keywords. A function points to a class that has listed the same ones."""
+    for topic in Topic:
+        if keywords := _flags(thing, topic):
+            same = [kind for kind in (gnd.Problem, gnd.Model) if _flags(kind, topic) == keywords]
+            listed = f"as in `{same[0].__name__}`" if same and thing in FUNCTIONS else _code(keywords)
+            yield f"- [{topic}](command-line.md#{topic.lower().replace(' ', '-')}): {listed}"
+
+
+def _flags(thing: Any, topic: Topic | None = None) -> list[str]:
+    """Its keywords that are flags too."""
+    sections = _sections(inspect.getdoc(thing.__init__) if inspect.isclass(thing) else _docstring(thing))
+    return [name for name in _entries(sections.get(FROM_FLAGS, "")) if topic in (None, topic_of(name))]
 
 
 def _members(kind: type, names: list[str]) -> Iterator[str]:

@@ -14,12 +14,14 @@ Uses = dict[str, Flag]
 
 
 def blocks() -> Iterator[str]:
+    of_example = [f"`{uses['example'].opts[0]}`" for uses in _flags().values() if "example" in uses]
+    yield f"`example` takes only {_listed(of_example)}. Below, *all* leaves it out."
     for topic in Topic:
         flags = [uses for name, uses in _flags().items() if topic_of(name) is topic]
         flags.sort(key=len, reverse=True)
-        usual, count = Counter(map(_commands, flags)).most_common(1)[0]
+        usual = Counter(map(_commands, flags)).most_common(1)[0][0]
         yield f"### {topic}"
-        yield f"For {usual}{'' if count == len(flags) else ', unless a row says otherwise'}."
+        yield f"For {usual}."
         rows = [
             (
                 _usage(uses),
@@ -77,8 +79,8 @@ def _sentences(flag: Flag) -> list[str]:
 
 
 def _commands(uses: Uses) -> str:
-    lacking = [name for name in COMMANDS if name not in uses]
-    if len(lacking) > 3:
+    lacking = [name for name in COMMANDS if name not in (*uses, "example")]
+    if len(lacking) > 2:
         return _listed(uses)
     return f"all but {_listed(lacking)}" if lacking else "all commands"
 

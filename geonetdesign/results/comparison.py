@@ -16,7 +16,10 @@ class ProposalRanking(Result):
 
     @property
     def table(self) -> "DataFrame":
-        """A row a proposal, best first: `name`, `rank`, `sites`, `added`, `removed`, and each criterion."""
+        """A row a proposal, best first: `name`, `rank`, `sites`, `added`, `removed` and each criterion.
+
+        It also has the typical error as `standard_error`, and `gain_percent` under the first criterion.
+        """
         return self._content.tables["comparison"].copy()
 
     @property
