@@ -20,6 +20,7 @@ from geonetdesign.model.sites import Sites
 
 NEIGHBOURS = 128
 _GROWTH = 5
+_GROUPS_AT_ONCE = 256
 
 
 class ConditionedBlock(NamedTuple):
@@ -60,8 +61,8 @@ def conditioning_blocks(points: Array, neighbours: int = NEIGHBOURS) -> list[Con
         groups = list(_compact_groups(points, order[start:end], math.ceil((end - start) / size)))
         order[start:end] = np.concatenate(groups)
         tree = KDTree(points[order[:end]])
-        for group in groups:
-            earlier = _nearest_before(start, points[group], tree, coarser, neighbours)
+        for group, wanted in zip(groups, _nearest(points, groups, tree, coarser, neighbours), strict=True):
+            earlier = _first_distinct(wanted[wanted < start], neighbours)
             blocks.append(ConditionedBlock(np.concatenate([order[earlier], group]), len(earlier)))
             start += len(group)
         coarser = tree
@@ -79,10 +80,20 @@ def _compact_groups(points: Array, rows: Indices, count: int) -> Iterator[Indice
     yield from _compact_groups(points, along[cut:], count - count // 2)
 
 
-def _nearest_before(start: int, members: Array, tree: KDTree, coarser: KDTree, count: int) -> Indices:
-    """`count` places in the order, all before `start`. `tree` ends with the members' level, and `coarser` before it."""
-    # Every member's nearest, then every member's second nearest: those in a cluster cannot crowd out one alone.
-    near = tree.query(members, k=range(2, count // 6 + 3))[1].T.ravel()
-    spare = coarser.query(members.mean(axis=0), k=range(1, count + 1))[1]
-    wanted = np.concatenate([near[near < start], spare])
-    return wanted[np.sort(np.unique(wanted, return_index=True)[1])[:count]]
+def _nearest(
+    points: Array, groups: list[Indices], tree: KDTree, coarser: KDTree, count: int
+) -> Iterator[Indices]:
+    """For each group, places in the order, best first. `tree` ends with the groups' level, and `coarser` before it."""
+    for first in range(0, len(groups), _GROUPS_AT_ONCE):
+        members = [points[group] for group in groups[first : first + _GROUPS_AT_ONCE]]
+        near = tree.query(np.vstack(members), k=range(2, count // 6 + 3))[1]
+        spares = coarser.query([each.mean(axis=0) for each in members], k=range(1, count + 1))[1]
+        for own, spare in zip(
+            np.split(near, np.cumsum([len(each) for each in members[:-1]], dtype=int)), spares, strict=True
+        ):
+            # Every member's nearest, then every member's second nearest: those in a cluster cannot crowd out one alone.
+            yield np.concatenate([own.T.ravel(), spare])
+
+
+def _first_distinct(rows: Indices, count: int) -> Indices:
+    return rows[np.sort(np.unique(rows, return_index=True)[1])[:count]]

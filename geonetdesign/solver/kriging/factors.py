@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.linalg import LinAlgError, lapack, qr, solve_triangular
 
 from geonetdesign.base.arrays import Array, Indices
-from geonetdesign.base.blas import inverse_cholesky, multiply_rows
+from geonetdesign.base.blas import cholesky, inverse_cholesky, invert_lower, multiply_rows, solve_rows
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites
 from geonetdesign.solver.kriging.parts import blocks, compact_parts
@@ -58,6 +58,10 @@ class Factor(ABC):
     def times(self, columns: Array, *, transposed: bool = False) -> Array:
         """W, or W', times a vector or a matrix."""
 
+    def precisions(self) -> Array:
+        """One over each station's variance given the others, by which a singular covariance is told."""
+        return self.inverse_diagonal
+
 
 def factor_of(covariance: Covariance, sites: Sites) -> Factor:
     """The tree where it pays and passes its check. Raises LinAlgError if S is not positive definite."""
@@ -92,6 +96,41 @@ class WholeFactor(Factor):
         for block in blocks(len(lower), _ROWS_AT_ONCE):
             lower[: block.stop, block] += np.tril(lower[block, : block.stop], block.start - 1).T
         return lower
+
+
+class PassingFactor(WholeFactor):
+    """For one use on one thread. It solves with L, and inverts L only once the rows have been enough to repay that."""
+
+    def __init__(self, matrix: Array) -> None:
+        """Overwrites `matrix`."""
+        self._uninverted: Array | None = cholesky(matrix)
+        self._pivots, self._rows_seen = self._uninverted.diagonal().copy(), 0
+        self.operations = len(matrix) ** 2
+        self.log_determinant = float(2 * np.log(self._pivots).sum())
+
+    @cached_property
+    def _lower(self) -> Array:  # type: ignore[override]
+        factor, self._uninverted = self._uninverted, None
+        assert factor is not None
+        return invert_lower(factor, by_halves=True)
+
+    @cached_property
+    def inverse_diagonal(self) -> Array:  # type: ignore[override]
+        return np.einsum("ij,ij->j", self._lower, self._lower)
+
+    def precisions(self) -> Array:
+        """Given only the stations before each, which needs no inverse."""
+        return self._pivots**-2
+
+    def on_rows(self, rows: Array, *, transposed: bool = False) -> Array:
+        self._rows_seen += len(rows)
+        if self._uninverted is None or 2 * self._rows_seen > len(self._pivots):
+            return super().on_rows(rows, transposed=transposed)
+        return solve_rows(rows, self._uninverted, transposed=transposed)
+
+    def times(self, columns: Array, *, transposed: bool = False) -> Array:
+        rows = np.array(columns.T, dtype=float, order="C", ndmin=2)
+        return self.on_rows(rows, transposed=transposed).T.reshape(columns.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from geonetdesign.base.errors import ModelError, name_some
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Selection, Sites
 from geonetdesign.model.trend import POLYNOMIAL_TERMS
-from geonetdesign.solver.kriging.factors import factor_of
+from geonetdesign.solver.kriging.factors import PassingFactor, factor_of
 from geonetdesign.solver.kriging.parts import blocks
 
 Derived = TypeVar("Derived")
@@ -100,12 +100,15 @@ class Kriging:
         if trend_whitener is None:
             require_estimable(sites.basis)
         try:
-            self._factor = factor_of(covariance, sites)
+            self._factor = (
+                factor_of(covariance, sites)
+                if trend_whitener is None
+                else PassingFactor(covariance.among(sites))
+            )
         except np.linalg.LinAlgError:
             raise SingularCovarianceError(closest_pair(covariance, sites)) from None
-        self._inverse_diagonal = self._factor.inverse_diagonal
         self.independence = (
-            1 / (covariance.diagonal(sites) * self._inverse_diagonal).max() if len(sites) else 1.0
+            1 / (covariance.diagonal(sites) * self._factor.precisions()).max() if len(sites) else 1.0
         )
         """The least share of a station's variance that the others do not explain."""
         if not self.independence >= SINGULAR:
@@ -117,6 +120,10 @@ class Kriging:
             self._trend_span = self._factor.times(sites.basis @ trend_whitener)
             self._trend_whitener = trend_whitener
         self._derived: dict[Any, Any] = {}
+
+    @property
+    def _inverse_diagonal(self) -> Array:
+        return self._factor.inverse_diagonal
 
     @property
     def log_determinant(self) -> float:

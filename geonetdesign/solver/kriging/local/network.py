@@ -20,7 +20,7 @@ from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites
 from geonetdesign.model.vecchia.blocks import correlation_space
 from geonetdesign.solver.kriging.local.tiling import Box, Tiling
-from geonetdesign.solver.kriging.local.trend import SAMPLE, TrendWhitener
+from geonetdesign.solver.kriging.local.trend import SAMPLE, GlobalTrend, trend_blocks
 from geonetdesign.solver.kriging.parts import blocks
 from geonetdesign.solver.kriging.patches import patched_variance
 from geonetdesign.solver.kriging.system import (
@@ -89,15 +89,15 @@ class LocalKriging(Kriging):
         self.accuracy: Accuracy | None = None
         """Once it has been checked."""
         points = correlation_space(covariance, sites)
-        self._tiling = Tiling(points)
+        self._tiling: Tiling
+        self._tiling, conditioned = executor.map(_made_from, (points,), [Tiling, trend_blocks])
         try:
-            self._whole = TrendWhitener(covariance, sites, points, self._tiling.sparsest(SAMPLE))
-            self._whitened_trend, self.independence = self._whole.whiten(sites.basis, executor)
+            self.trend = GlobalTrend(covariance, sites, self._tiling.sparsest(SAMPLE), conditioned, executor)
         except np.linalg.LinAlgError:
             raise SingularCovarianceError(closest_pair(covariance, sites)) from None
+        self.independence, self._trend_whitener = self.trend.independence, self.trend.whitener
         if not self.independence >= SINGULAR:
             raise SingularCovarianceError(closest_pair(covariance, sites))
-        self._trend_whitener = np.linalg.inv(np.linalg.qr(self._whitened_trend, mode="r"))
         self._derived = {}
 
     @property
@@ -114,13 +114,6 @@ class LocalKriging(Kriging):
         other = copy.copy(self)
         other.width, other._tiling = width, self._tiling.at_width(width)
         return other
-
-    def coefficients(self, values: Array, executor: Executor = SERIAL) -> Array:
-        """The trend's, by generalised least squares on all the stations."""
-        if not len(self._trend_whitener):
-            return np.zeros(0)
-        whitened = self._whole.whiten(values[:, None], executor)[0][:, 0]
-        return self._trend_whitener @ (whitened @ self._whitened_trend @ self._trend_whitener)
 
     def tiles(self, sites: Sites) -> Iterator[Tile]:
         """Those that the sites fall in. A site gets the same ones whatever others are asked about with it."""
@@ -179,6 +172,10 @@ def blended(outcomes: Iterable[tuple[tuple[Any, ...], Array]], *shape: int) -> A
     for (tile, *_), values in outcomes:
         whole[..., tile.rows] += tile.shares * values
     return whole
+
+
+def _made_from(points: Array, make: Callable[[Array], Any]) -> Any:
+    return make(points)
 
 
 def _each(function: Callable[..., Outcome], jobs: list[tuple[Any, ...]]) -> list[Outcome]:

@@ -18,7 +18,7 @@ class LocalPredictor(Predictor):
     ) -> None:
         self.kriging = kriging
         self._known_mean = known_mean
-        self._coefficients = kriging.coefficients(values - known_mean, executor)
+        self._coefficients = kriging.trend.coefficients(values - known_mean, executor)
         self._residuals = values - known_mean - kriging.sites.basis @ self._coefficients
 
     def predict(self, sites: Sites) -> Array:

@@ -13,8 +13,10 @@ changes only the boxes around it, and two networks can be compared though both a
 
 import copy
 import math
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -39,6 +41,10 @@ _SLACK = 1.5
 """The distant stations that a box hands down are thinned only once they are this many times too many."""
 _FAVOUR_NEAR = 0.8
 """Under 1, so that each doubling of the distance brings fewer stations than the last."""
+_BOXES_AT_ONCE = 64
+
+_growing = threading.Lock()
+"""Callers on several threads may share a tiling."""
 
 
 @dataclass(eq=False)
@@ -83,18 +89,31 @@ class Tiling:
         other._size, other._roots = round(width * NEIGHBOURHOOD), {}
         return other
 
-    def cover(self, points: Array) -> list[tuple[Box, Indices, Array]]:
-        """Each box that holds some of the points, with their rows and its shares of them. A point's sum to 1."""
-        columns = np.ascontiguousarray(points.T)
-        found = list(self._leaves(self._root(points), columns, np.arange(len(points))))
-        shares, total = [box.fading(columns.take(rows, axis=1)) for box, rows in found], np.zeros(len(points))
-        for (_, rows), share in zip(found, shares, strict=True):
-            total[rows] += share
-        return [(box, rows, share / total[rows]) for (box, rows), share in zip(found, shares, strict=True)]
+    def cover(self, points: Array) -> Iterator[tuple[Box, Indices, Array]]:
+        """Each box that holds some of the points, with their rows and its shares of them. A point's sum to 1.
+
+        A box comes as soon as all that overlap it are known, so that it can be solved while the rest are sought.
+        """
+        columns, total = np.ascontiguousarray(points.T), np.zeros(len(points))
+        waiting, held = [(self._root(points), np.arange(len(points)))] if len(points) else [], []
+        while waiting:
+            for box, rows in islice(self._leaves(waiting, columns), _BOXES_AT_ONCE):
+                share = box.fading(columns.take(rows, axis=1))
+                total[rows] += share
+                held.append((box, rows, share))
+            unfinished = np.zeros(len(points), dtype=bool)
+            for _, rows in waiting:
+                unfinished[rows] = True
+            found, held = held, []
+            for box, rows, share in found:
+                if unfinished.take(rows).any():
+                    held.append((box, rows, share))
+                else:
+                    yield box, rows, share / total[rows]
 
     def neighbourhood(self, box: Box) -> Indices:
         """That of a box from any width, since widths differ only in their stations."""
-        return self.cover(box.centre[None])[0][0].stations
+        return next(self.cover(box.centre[None]))[0].stations
 
     def wider(self, box: Box, size: int) -> Indices:
         """The box's own neighbourhood, and one of this size that is chosen from all the stations."""
@@ -112,17 +131,19 @@ class Tiling:
         """With the origin a third of the way across, a root is a box of every root four times as wide."""
         reach = max(self._farthest, float(np.abs(points).max(initial=0.0))) or 1.0
         side = 4.0 ** math.ceil(math.log(8 * reach, 4))
-        if side not in self._roots:
-            sides = np.full(len(self._columns), side)
-            self._roots[side] = Box(sides / 6, sides, np.arange(len(self._spacings), dtype=np.int32))
-        return self._roots[side]
+        with _growing:
+            if side not in self._roots:
+                sides = np.full(len(self._columns), side)
+                self._roots[side] = Box(sides / 6, sides, np.arange(len(self._spacings), dtype=np.int32))
+            return self._roots[side]
 
-    def _leaves(self, root: Box, columns: Array, rows: Indices) -> Iterator[tuple[Box, Indices]]:
-        waiting = [(root, rows)] if len(rows) else []
+    def _leaves(self, waiting: list[tuple[Box, Indices]], columns: Array) -> Iterator[tuple[Box, Indices]]:
+        """`waiting` is left with the boxes, and their rows, that are yet to be searched."""
         while waiting:
             box, rows = waiting.pop()
-            if box.halves is None:
-                self._settle(box)
+            with _growing:
+                if box.halves is None:
+                    self._settle(box)
             if not box.halves:
                 yield box, rows
                 continue
