@@ -51,9 +51,9 @@ def test_covered_cells(on_the_lines):
 
 def test_a_loop_is_compiled_once_the_work_adds_up_and_follows_its_helpers(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from geonetdesign.base.compiled import deferred, inlined\n"
+        "from geonetdesign.base.compiled import _PATIENCE, deferred, inlined\n"
         "@inlined\ndef scaled(x):\n    return FACTOR * x\n"
-        "@deferred(lambda x: 0.25, lambda x: 'stand-in')\ndef loop(x):\n    return scaled(x)\n"
+        "@deferred(lambda x: 0.4 * _PATIENCE, lambda x: 'stand-in')\ndef loop(x):\n    return scaled(x)\n"
     )
     for factor in (2, 3):
         loop = runpy.run_path(str(tmp_path / "loop.py"), {"FACTOR": factor}, run_name=f"loop{factor}")["loop"]
