@@ -45,7 +45,7 @@ def ranking(count, criterion):
 def meuse(criterion):
     cells = pd.read_csv(ROOT / "data/meuse/grid.csv")[["x", "y"]]
     problem = gnd.Problem(gnd.Model(partial_sill=0.6, range=300, nugget=0.05), targets=cells, jobs=1)
-    problem.design(add=2, method="annealing", bound=False)  # Compiles the search.
+    problem.design(add=12, method="annealing", time_limit=0.2, bound=False)  # Compiles the search.
     return lambda: problem.design(add=50, criterion=criterion, bound=False)
 
 

@@ -26,7 +26,7 @@ def processor_seconds(work):
 if __name__ == "__main__":
     for network, sizes in ((None, (4, 5)), (STATIONS, (4, 6))):
         problem = gnd.Problem(MODEL, network=network, targets=CELLS, jobs=1)
-        problem.design(add=2, bound=False)  # Compiles the search.
+        problem.design(add=3, method="exhaustive", bound=False)  # Compiles the search.
         _, three = processor_seconds(lambda p=problem: p.design(add=3, method="exhaustive", bound=False))
         for add in sizes:
             design, seconds = processor_seconds(lambda p=problem, n=add: p.design(add=n, bound=True))
