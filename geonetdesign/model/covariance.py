@@ -12,12 +12,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, Self
 
+import numpy as np
+
 from geonetdesign.base.arrays import Array
 from geonetdesign.model.lags import Pairs
 from geonetdesign.model.metric import Metric
 from geonetdesign.model.sites import Sites
 
 _DIFFERENCE_STEP = 1e-5
+_MOST_AT_ONCE, _ROWS_IN_A_STRIP = 1024, 64
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,14 @@ class Covariance(ABC):
 
     def among(self, sites: Sites) -> Array:
         """The covariance of measurements at `sites`, error variance included: the papers' Σ."""
-        matrix = self.between(sites, sites)
+        if len(sites) <= _MOST_AT_ONCE:
+            matrix = self.between(sites, sites)
+        else:
+            # Most families need several temporary arrays as large as their answer.
+            matrix = np.empty((len(sites), len(sites)))
+            for start in range(0, len(sites), _ROWS_IN_A_STRIP):
+                rows = slice(start, start + _ROWS_IN_A_STRIP)
+                matrix[rows] = self.between(sites[rows], sites)
         matrix.flat[:: len(sites) + 1] += sites.error_variance
         return matrix
 
