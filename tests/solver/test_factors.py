@@ -1,5 +1,7 @@
 """The factor that is held as a tree, against a from-scratch solution."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -54,6 +56,26 @@ def test_a_tree_that_misses_its_check_gives_way_to_the_whole_factor(monkeypatch)
     monkeypatch.setattr(factors, "_NEGLIGIBLE", 1e-3)
     network = Kriging(covariance_of(reference.Field(range=30.0)), sites_at(strip(400, 0)))
     assert network.operations == 400**2
+
+
+def test_a_hopeless_tree_is_given_up_after_its_first_leaves():
+    sites = sites_at(np.random.default_rng(0).uniform(0, 40, (1600, 2)))
+    covariance = covariance_of(reference.Field("spherical", range=20.0))
+    boxes = []
+    with pytest.raises(np.linalg.LinAlgError):
+        boxes.extend(factors._eliminate(covariance, sites, factors.compact_parts(sites.position, 100)))
+    assert len(boxes) < 3
+
+
+def test_the_whole_factor_needs_no_more_than_the_stated_memory():
+    field, xy = reference.Field("spherical", range=20.0), strip(1100, 0)
+    covariance, sites = covariance_of(field), sites_at(xy, 0.1)
+    tracemalloc.start()
+    matrix = covariance.among(sites)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 16 * len(xy) ** 2
+    np.testing.assert_allclose(matrix, field.covariance(xy, xy) + 0.1 * np.eye(len(xy)), atol=1e-12)
 
 
 def test_a_singular_covariance_is_still_refused():

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import LinAlgError, lapack, qr, solve_triangular
 
-from geonetdesign.base.arrays import Array, Indices
+from geonetdesign.base.arrays import Array, Indices, Mask
 from geonetdesign.base.blas import cholesky, inverse_cholesky, invert_lower, multiply_rows, solve_rows
 from geonetdesign.model.covariance import Covariance
 from geonetdesign.model.sites import Sites
@@ -32,6 +32,8 @@ _ACCEPTED = 1e-6
 _SKETCH_REPEATS, _ROWS_AT_ONCE = 4, 512
 _LARGEST_BOX = 0.3
 """As a share of the stations. Past it the whole factor is quicker."""
+_FIRST_LEAVES, _NEARLY_ALL, _WIDE_REACH = 3, 0.95, 0.1
+"""Leaves that keep nearly all their stations, which covary with this share of the rest, foretell such a box."""
 
 
 class Factor(ABC):
@@ -258,11 +260,23 @@ def _eliminate(covariance: Covariance, sites: Sites, leaves: list[Indices]) -> I
             box, reduced = _cut_loose(rows[order], matrix[np.ix_(order, order)], combinations)
             active[box.skeleton] = True
             skeletons.append((box.skeleton, reduced))
+            if len(level) == len(leaves) and len(skeletons) == _FIRST_LEAVES:
+                _require_promise(covariance, sites, leaves[:_FIRST_LEAVES], active)
             yield box
         level = []
         for (first, upper), (second, lower) in zip(skeletons[::2], skeletons[1::2], strict=False):
             across = covariance.between(sites[first], sites[second])
             level.append((np.append(first, second), np.block([[upper, across], [across.T, lower]])))
+
+
+def _require_promise(covariance: Covariance, sites: Sites, leaves: list[Indices], kept: Mask) -> None:
+    """Give up early, as under a long spherical range: a whole failed attempt costs as much as the whole factor."""
+    rows = np.concatenate(leaves)
+    if (
+        kept[rows].mean() > _NEARLY_ALL
+        and (covariance.between(sites[rows[::16]], sites) != 0).mean() > _WIDE_REACH
+    ):
+        raise LinAlgError
 
 
 def _interpolate(
