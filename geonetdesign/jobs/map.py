@@ -88,7 +88,7 @@ def _words_for_several(context: Context, evaluation: Evaluation) -> dict[str, An
     shares = evaluation.by_variable["mean-variance"][:, 0]
     best, worst = (
         f"{percent(100 * shares[row])} for {context.primaries[row].variable.name}"
-        for row in (int(shares.argmin()), int(shares.argmax()))
+        for row in shares.argsort(kind="stable")[[0, -1]].tolist()
     )
     return {
         "headline": f"Of each variable's sill, the {counted(len(context.study.network), 'station')} leave unknown "
