@@ -8,6 +8,7 @@ kriging from scratch on the 2,500 stations nearest to each window. Needs R with 
 
 import argparse
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -74,6 +75,15 @@ def mapped(folder):
     return seconds, busy, timed(lambda: result.write(folder / "map"))[0], result.summary["approximation"]
 
 
+def by_command(folder):
+    """The same from the command line: starting Python, reading, mapping, and writing the files and the report."""
+    model = f"--covariance exponential --partial-sill {PARTIAL_SILL} --range {RANGE} --nugget {NUGGET}"
+    layers = f"--network stations.csv --input-crs {CRS} --value z --region region.gpkg --spacing {CELL}"
+    flags = f"{model} {layers} --approximate --out by-command".split()
+    command = [sys.executable, "-m", "geonetdesign", "map", *flags]
+    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+
 def windows_of(folder, side):
     """The centres of each window's cells, and our predictions and variances there."""
     corners = np.random.default_rng(2).integers(side - WINDOW, size=(WINDOWS, 2))
@@ -116,21 +126,18 @@ def main(count, clustered):
         write_study(small, count // 10, clustered)
         (tenth, tenth_busy, tenth_writing, _), _ = isolated(mapped, small)
         (seconds, busy, writing, accuracy), gigabytes = isolated(mapped, large)
+        whole = timed(lambda: by_command(large))[0]
         cells, ours = windows_of(large, side)
         rival, theirs = by_gstat(large, cells, side**2)
     exact = np.hstack([from_scratch(stations, window) for window in np.split(cells, WINDOWS)])
     print(f"{count:,} stations, {side**2:,} cells: {accuracy}")
     report(
-        "gstat's time over ours, both from a table in memory",
+        "gstat's time over ours by the clock, both from memory",
         rival / seconds,
         least=10,
         note=f"{rival:.0f} s, {seconds:.1f} s",
     )
-    report(
-        "the same, with our files and report written too",
-        rival / (seconds + writing),
-        note=f"{writing:.1f} s more",
-    )
+    report("the same, over our whole command with files and report", rival / whole, note=f"{whole:.1f} s")
     report("the same as the first, by processor time", rival / busy, note=f"{busy:.1f} s")
     report("peak memory, GB", gigabytes, most=3)
     growth = (seconds + writing) / (tenth + tenth_writing)

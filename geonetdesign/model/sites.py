@@ -85,7 +85,7 @@ class Sites:
 
     def __getitem__(self, rows: Selection) -> "Sites":
         chosen = rows if isinstance(rows, slice | np.ndarray) else np.asarray(rows, dtype=np.intp)
-        return Sites(**{name: array[chosen] for name, array in self._arrays.items()})
+        return Sites(**{name: _rows_of(array, chosen) for name, array in self._arrays.items()})
 
     def __add__(self, other: "Sites") -> "Sites":
         return Sites.concatenate([self, other])
@@ -193,3 +193,10 @@ def merge_values(values: Array, error_variance: Array, groups: Indices) -> Array
     has_exact = np.bincount(groups, exact)[groups] > 0
     weights = np.where(has_exact, exact, 1 / np.where(exact, 1.0, error_variance))
     return np.bincount(groups, weights * values) / np.bincount(groups, weights)
+
+
+def _rows_of(array: NDArray[Any], rows: slice | NDArray[Any]) -> NDArray[Any]:
+    """`take` is several times quicker than indexing, but it would first copy all of an array that is not row-major."""
+    if isinstance(rows, np.ndarray) and rows.dtype.kind == "i" and array.flags.c_contiguous:
+        return array.take(rows, axis=0)
+    return array[rows]

@@ -1,6 +1,8 @@
 """Kriging from neighbourhoods, against the bordered system of all the stations."""
 
 import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from geonetdesign.base.executor import Executor
 from geonetdesign.model.families import FAMILIES
 from geonetdesign.model.sites import Sites
 from geonetdesign.model.stationary import Stationary
+from geonetdesign.solver.kriging.factors import PassingFactor
 from geonetdesign.solver.kriging.local import checking
 from geonetdesign.solver.kriging.local.network import LocalKriging
 from geonetdesign.solver.kriging.local.prediction import LocalPredictor
@@ -58,6 +61,44 @@ def test_a_place_gets_one_answer_whatever_is_asked_with_it_and_on_any_threads():
             targets + sites(np.array([[9e6, 0]])), executor
         )
     assert with_a_far_one[:-1] == pytest.approx(alone, rel=1e-10)
+
+
+def test_threads_that_share_a_tiling_get_the_boxes_of_one_alone():
+    rng = np.random.default_rng(0)
+    stations, places = rng.uniform(0, 1000, (8000, 2)), rng.uniform(0, 1000, (3000, 2))
+
+    def boxes(tiling):
+        return [(box.stations.tolist(), shares.tolist()) for box, _, shares in tiling.cover(places)]
+
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            together = list(pool.map(boxes, [Tiling(stations)] * 4))
+    finally:
+        sys.setswitchinterval(usual)
+    assert together == [boxes(Tiling(stations))] * 4
+
+
+def test_boxes_that_come_early_have_their_final_shares():
+    rng = np.random.default_rng(0)
+    places, total = rng.uniform(0, 1000, (20_000, 2)), np.zeros(20_000)
+    found = list(Tiling(rng.uniform(0, 1000, (15_000, 2))).cover(places))
+    for _, rows, shares in found:
+        total[rows] += shares
+    assert len(found) > 200 and total == pytest.approx(1)
+
+
+@pytest.mark.parametrize("count", [1, 64, 65, 301])
+def test_a_passing_factor_is_the_same_before_and_after_it_inverts(count):
+    rng = np.random.default_rng(count)
+    matrix, few = COVARIANCE.among(sites(rng.uniform(0, 1000, (count, 2)))), rng.normal(size=(count, 2))
+    whitener, factor = np.linalg.inv(np.linalg.cholesky(matrix)), PassingFactor(matrix.copy())
+    for _ in range(2):
+        assert factor.times(few) == pytest.approx(whitener @ few)
+        assert factor.times(few[:, 0], transposed=True) == pytest.approx(whitener.T @ few[:, 0])
+        np.testing.assert_allclose(factor.on_rows(np.eye(count)), whitener.T, atol=1e-10)
+    np.testing.assert_allclose(factor.inverse, np.linalg.inv(matrix), atol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -180,7 +180,9 @@ def _from_rows(
     declared = bool((keys and not placed.features.mark) or asked.time_column or asked.variable_column)
     if not (placed.place >= 0).any() or not (declared or is_long(placed, _about_readings(placed.rows))):
         _refuse_mixing(placed, wanted)
-        return Monitored(_named_by(layer.checked(each_row(layer, rows, kept, options), options), keys))
+        apart = len(placed.features.shapes) == kept.sum()
+        features = placed.features if apart else each_row(layer, rows, kept, options)
+        return Monitored(_named_by(layer.checked(features, options), keys))
     rows = placed.rows
     keys = _with_depth(keys, rows, options.depth)
     timed = rows.require(asked.time_column, "--time-column") if asked.time_column else []

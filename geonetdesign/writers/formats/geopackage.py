@@ -47,7 +47,7 @@ def write_geopackage(layers: Mapping[str, Layer], path: Path) -> dict[str, Layer
     """Write the layers, and return them with their columns named as in the file."""
     stored = {name: _storable(name, layer) for name, layer in layers.items()}
     for name, layer in stored.items():
-        frame, polygons = layer.frame, bool(layer.frame.geom_type.str.contains("Polygon").any())
+        frame, polygons = layer.frame, any("Polygon" in str(kind) for kind in layer.frame.geom_type.unique())
         attributes = [column for column in frame.columns if column != frame.geometry.name]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")

@@ -34,7 +34,7 @@ from geonetdesign.solver.kriging.system import (
 Outcome = TypeVar("Outcome")
 
 _MOST_SITES_IN_A_TILE = 2**14
-_OPERATIONS_IN_A_TASK = 2e9
+_OPERATIONS_IN_A_TASK = 6e8
 
 
 @dataclass(frozen=True, eq=False)

@@ -210,7 +210,9 @@ def _all_round(offsets: Array, near: Mask, remoteness: Array, count: int) -> Mas
 
 
 def _least(remoteness: Array, count: int) -> Mask:
-    return remoteness <= (np.sort(remoteness)[count - 1] if count < len(remoteness) else np.inf)
+    return remoteness <= (
+        np.partition(remoteness, count - 1)[count - 1] if count < len(remoteness) else np.inf
+    )
 
 
 def _cells(points: Array, least: float) -> tuple[Array, Array]:
