@@ -39,12 +39,16 @@ def table():
 def test_the_approximate_fit_is_near_the_exact_one(table, options):
     if "input_crs" in options:
         table = table.assign(x=table["x"] - 50, y=table["y"] - 50)
+    if "structures" in options:  # With only one in the data, two could not be told apart.
+        xy = table[["x", "y"]].to_numpy()
+        root = np.linalg.cholesky(Field("exponential", 2.0, 2.0).covariance(xy, xy))
+        table = table.assign(z=2 * table["z"] + root @ np.random.default_rng(2).normal(size=len(xy)))
     exact, rough = (gnd.fit(table, value="z", approximate=each, **options) for each in (None, True))
     assert "approximation" not in exact.summary["fit"]
     assert rough.summary["fit"]["approximation"]["largest_shift"] < 0.5
     assert rough.model.covariance == exact.model.covariance
     for kind in ("parameters", "coefficients"):
-        wanted, found = getattr(exact, kind).dropna(), getattr(rough, kind).dropna()
+        wanted, found = getattr(exact, kind), getattr(rough, kind)
         assert (abs(found["estimate"] - wanted["estimate"]) <= wanted["standard_error"] / 2).all()
     assert rough.log_likelihood == pytest.approx(exact.log_likelihood, abs=0.5)
     assert rough.leave_one_out["rmse"] == pytest.approx(exact.leave_one_out["rmse"], rel=0.01)
