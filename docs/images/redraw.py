@@ -85,7 +85,7 @@ def from_example(example):
 
 
 PICTURES = {
-    "gain": lambda: teaching_pictures.gain(from_page("README.md", "plan"), Path("plan")),
+    "gain": lambda: teaching_pictures.gain(from_page("README.md", "anywhere"), Path("anywhere")),
     "variogram": teaching_pictures.variogram,
     "fields": teaching_pictures.fields,
     "kriging": teaching_pictures.kriging,
