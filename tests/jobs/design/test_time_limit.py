@@ -9,6 +9,7 @@ import pytest
 
 import geonetdesign as gnd
 from geonetdesign.jobs.design import job, schedule
+from geonetdesign.jobs.design.judging import baselines
 from geonetdesign.jobs.design.schedule import Claim, Claimant, Schedule
 from geonetdesign.solver import bounds
 from geonetdesign.solver.bounds import groups
@@ -159,3 +160,16 @@ def test_each_variables_own_design_is_left_out_once_time_is_up(monkeypatch, now)
     assert alone == pytest.approx(optimum("mean-variance"))
     lasting(monkeypatch, now, "solve_in_detail", 200)
     assert "a design for it alone" in " ".join(posed.design(add=2, time_limit=100).warnings)
+
+
+def test_no_pass_over_random_designs_is_begun_that_would_end_too_late(monkeypatch, now):
+    score, began = baselines.over_targets, now.seconds
+
+    def slowly(*arguments):
+        now.seconds += 60
+        return score(*arguments)
+
+    monkeypatch.setattr(baselines, "over_targets", slowly)
+    design = problem().design(**ASKED, time_limit=100)
+    assert now.seconds - began == pytest.approx(60)
+    assert design.baselines["random"] and "cut short the comparison" in said(design)

@@ -1,6 +1,7 @@
 """A design beside random ones and a coverage design, all of one size and under the same constraints."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -100,6 +101,8 @@ class _Contest:
         self._rules = rules_of(self._task)
         self._rng = np.random.default_rng(space.seed)
         self._passes = 0
+        self._pace = 0.0
+        """The seconds that a nominal one took in the last pass."""
         self.so_far = Baselines()
 
     @property
@@ -160,6 +163,9 @@ class _Contest:
     def _values(self, designs: Indices) -> Array:
         """On all the targets, even where the search thinned them."""
         space, count = self._space, self._task.candidate_count
+        nominal, began = self.seconds(len(designs), designs.shape[1] - self._task.remove), time.monotonic()
+        if self._pace * nominal > self._clock.left:  # A pass cannot be stopped, so it is not begun.
+            raise OutOfTimeError
         used = np.unique(designs[designs < count])
         places, remove = space.candidates[used], self._task.remove
         local = np.where(designs < count, np.searchsorted(used, designs), designs - count + len(used))
@@ -172,7 +178,9 @@ class _Contest:
 
         self._passes += 1
         loaded = [space.targets] if space.step == 1 and space.targets is not None else None
-        return space.context.average(over_targets(space.context, space.criterion, values, loaded))
+        by_model = over_targets(space.context, space.criterion, values, loaded)
+        self._pace = (time.monotonic() - began) / nominal if nominal else 0.0
+        return space.context.average(by_model)
 
     def _ground(self) -> tuple[Array, Array, Array]:
         """Where each change is, the points to cover, and their weights. A depth counts as the model says."""
