@@ -75,6 +75,7 @@ def ranked(**layers):
     return names.tolist(), candidates["mean_variance"].to_numpy()
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     st.integers(0, 10**6),

@@ -109,6 +109,7 @@ def test_limits_admit_every_allowed_design_also_once_candidates_are_merged_or_dr
     assert limits.ceiling(prices, rng.random(len(limits.most))) >= best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [None, "spacing"])
 def test_pruning_keeps_every_design_that_is_good_enough(variances, name):
     rules = rules_of(Task(MEAN, [MODEL], 3, constraints=CONSTRAINTS.get(name, Constraints())))

@@ -83,6 +83,7 @@ def test_the_top_quantile_of_the_empirical_variance_is_its_maximum(seed):
     )
 
 
+@pytest.mark.slow
 def test_annealing_finds_the_enumerated_optimum_of_a_quantile():
     found = []
     for seed, percent in enumerate([50, 75, 90, 95] * 5):

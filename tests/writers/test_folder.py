@@ -239,6 +239,7 @@ except gnd.OutputError:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals and limits")
 @pytest.mark.parametrize("fate, status", [("writing", -9), ("moving", -9), ("full", 2)])
 def test_a_killed_run_or_a_full_disk_leaves_the_earlier_results(earlier, fate, status):

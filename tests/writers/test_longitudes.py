@@ -45,6 +45,7 @@ def test_a_region_is_cut_at_the_edge_of_the_grid():
     assert region.equals(shapely.box(340, 0, 360, 5) | shapely.box(0, 0, 10, 5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("west", "width", "crs"), [(0, 36, 4326), (250, 5, 4326), (0, 36, 5070), (250, 5, 5070), (0, 36, 3857)]
 )

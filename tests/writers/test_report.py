@@ -94,6 +94,7 @@ def test_the_awkward_name_goes_from_a_file_to_the_terminal_and_the_page(browser,
     assert seen.events == []
 
 
+@pytest.mark.slow
 def test_a_design_shows_its_reduction_baselines_and_leeway(browser, tmp_path):
     from tests.pictures import points
 

@@ -20,6 +20,7 @@ def words(design):
     return " ".join(repr(design).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SAMPLE)
 def test_the_bound_never_passes_the_enumerated_optimum(seed):
     found = trial(seed)

@@ -185,6 +185,7 @@ def test_no_earlier_site_of_the_build_order_reaches_the_goal(posed, criterion, g
     assert curve[-1] <= goal < curve[:-1].min()
 
 
+@pytest.mark.slow
 def test_a_sampled_search_still_finds_a_narrow_peak(tmp_path):
     height = np.random.default_rng(0).random((100, 100))
     height[11, 7] = 30

@@ -139,6 +139,7 @@ def test_several_models_are_averaged(criterion):
     assert design.sites.closing_loss[0] == pytest.approx(mean(STATIONS[1:]) - mean(STATIONS))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.sampled_from(["mean-variance", "max-variance", "entropy"]),

@@ -220,6 +220,7 @@ def test_several_variables_each_learn_their_own_covariance(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_ozone_closures_hold_on_other_weeks():
     folder = ROOT / "data" / "ozone"
     history = pd.read_csv(folder / "history.csv", index_col="date")

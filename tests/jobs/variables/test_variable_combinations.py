@@ -68,6 +68,7 @@ def test_area_means_of_each_variable(model):
     assert design.values["mean-variance"]["after"] == pytest.approx(share(best), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [np.eye(2), 1], ids=["alone", "cokriged"])
 def test_off_the_grid_each_variable_is_compared_with_its_own_moved_design(link):
     # Under a rough model, the best place for a site is on a target.
@@ -81,6 +82,7 @@ def test_off_the_grid_each_variable_is_compared_with_its_own_moved_design(link):
     assert lead["alone"] < gnd.Problem(model, **places).design(add=2).summary["variables"]["lead"]["alone"]
 
 
+@pytest.mark.slow
 @MODELS
 def test_on_a_thinned_grid_values_are_those_of_all_the_cells(model):
     problem = gnd.Problem(

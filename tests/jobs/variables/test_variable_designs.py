@@ -53,6 +53,7 @@ def chosen(case, design):
     return [row - case.stations for row in added], removed
 
 
+@pytest.mark.slow
 @KINDS
 @pytest.mark.parametrize(
     ("seed", "criterion", "add", "remove", "method"),
@@ -126,6 +127,7 @@ def test_rank_and_score_match_the_evaluator(joint, seed):
     )
 
 
+@pytest.mark.slow
 @KINDS
 @pytest.mark.parametrize(
     "criterion", ["mean-variance", "max-variance", "entropy", "trend-parameters", "mean-empirical"]

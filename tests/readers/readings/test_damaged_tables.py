@@ -50,6 +50,7 @@ def damaged(rng, table):
     return "".join(",".join(f'"{cell}"' for cell in row) + "\n" for row in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["network", "long history", "wide history"])
 def test_damaged_tables(read, kind):
     rng, histories = random.Random(0), 0

@@ -108,6 +108,7 @@ def test_enumeration_agrees_with_the_bordered_system(joint, shape):
     assert search(metals.task("max-variance", *shape), method="exhaustive").value == pytest.approx(least)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("joint", [False, True])
 @pytest.mark.parametrize("name", VARIANCES)
 def test_units_change_no_design(joint, name):
