@@ -155,6 +155,12 @@ class Task:
         closures = np.asarray(removed, dtype=np.intp) + self.candidate_count
         return np.concatenate([np.asarray(added, dtype=np.intp), closures])
 
+    def partial_design(self, start: tuple[Indices, Indices] | None) -> Indices | None:
+        """The changes of an (added, removed) pair, closures first. None if it has more than are asked for."""
+        if start is None or len(start[0]) > self.add or len(start[1]) > self.remove:
+            return None
+        return self.join(*start)[::-1]
+
 
 def _positions(under_each_model: Sequence[Sites]) -> Array:
     for rows in under_each_model:

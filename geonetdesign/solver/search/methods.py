@@ -83,12 +83,10 @@ def search(
 
 def _beginning(task: Task, rules: Rules, start: tuple[Indices, Indices] | None) -> tuple[Indices, Indices]:
     """The part of `start` to build on (all or none), and a feasible design that contains it."""
-    if start is not None:
-        partial = task.join(*start)[::-1]
-        if len(start[0]) <= task.add and len(start[1]) <= task.remove:
-            witness = try_to_complete(rules, partial, np.random.default_rng(0), 6)
-            if witness is not None:
-                return partial, witness
+    if (partial := task.partial_design(start)) is not None:
+        witness = try_to_complete(rules, partial, np.random.default_rng(0), 6)
+        if witness is not None:
+            return partial, witness
     return _NOTHING, feasible_design(task, rules)
 
 

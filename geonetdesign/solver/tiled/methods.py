@@ -39,8 +39,8 @@ def search_in_tiles(
     """
     greedy = method == "greedy"
     search = _Search(task, executor, Clock(time_limit), seed)
-    if start is not None and len(start[0]) <= task.add and len(start[1]) <= task.remove:
-        search.adopt(task.join(*start)[::-1])
+    if (partial := task.partial_design(start)) is not None:
+        search.adopt(partial)
     try:
         search.build(_CHOOSING)
         if not (greedy or search.stopped) and len(search.ledger.design):
